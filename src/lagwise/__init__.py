@@ -1,0 +1,30 @@
+"""Causal discovery for data that arrives at irregular times.
+
+The names in `__all__` are the public interface. Submodules are private and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from lagwise.errors import InputError, LagwiseWarning
+
+if TYPE_CHECKING:
+    from lagwise.api import discover, read
+    from lagwise.result import Result, load
+
+__all__ = ["InputError", "LagwiseWarning", "Result", "discover", "load", "read"]
+
+# Loaded on first use, so that `lagwise --help` does not wait for pandas.
+_HOMES = {"discover": "api", "read": "api", "Result": "result", "load": "result"}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("lagwise")
+    if name in _HOMES:
+        return getattr(import_module(f"lagwise.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'lagwise' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,128 @@
+"""Clocks, variables and the collection of both."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from lagwise.errors import unknown
+from lagwise.events.axis import TimeAxis
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    """When a variable was observed. Variables observed together share one `Clock` object.
+
+    Entity `e` owns `ticks[starts[e]:starts[e + 1]]`, which strictly increase.
+    """
+
+    ticks: np.ndarray
+    starts: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.ticks)
+
+    @property
+    def counts(self) -> np.ndarray:
+        """Events in each entity, shape (entities,)."""
+        return np.diff(self.starts)
+
+    def spread(self, per_entity: np.ndarray) -> np.ndarray:
+        """Repeat each entity's value for each of its events."""
+        return np.repeat(per_entity, self.counts)
+
+    def positions(self) -> np.ndarray:
+        """How many earlier events each event's entity has."""
+        return np.arange(len(self)) - self.spread(self.starts[:-1])
+
+    def gaps(self) -> np.ndarray:
+        """Ticks between successive events of one entity."""
+        inside = np.ones(len(self) + 1, bool)
+        inside[self.starts] = False
+        return np.diff(self.ticks)[inside[1:-1]]
+
+    def keep(self, mask: np.ndarray) -> "Clock":
+        """The clock of the events where `mask` is true."""
+        return Clock(self.ticks[mask], np.r_[0, np.cumsum(mask)][self.starts])
+
+    def locate(self, entities: np.ndarray, ticks: np.ndarray) -> np.ndarray:
+        """For each (entity, tick), the index of that entity's first event at or after the tick."""
+        low, high = self.starts[entities], self.starts[entities + 1]
+        while (unsettled := low < high).any():
+            middle = (low + high) // 2
+            before = self.ticks[np.minimum(middle, len(self) - 1)] < ticks
+            low = np.where(unsettled & before, middle + 1, low)
+            high = np.where(unsettled & ~before, middle, high)
+        return low
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """One value for each event of `clock`.
+
+    Readings at one time are merged into their mean, and `repeats` then tells how many each
+    value stands for. With `labels` the values are codes of categories. A `counted` variable
+    came without values: its events are all there is.
+    """
+
+    name: str
+    clock: Clock
+    values: np.ndarray
+    repeats: np.ndarray | None = None
+    labels: tuple[str, ...] = ()
+    counted: bool = False
+
+    @property
+    def totals(self) -> np.ndarray:
+        """The sum of the readings at each time."""
+        return self.values if self.repeats is None else self.values * self.repeats
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """All the data of one run. `first` and `last` are each entity's earliest and latest tick.
+
+    `notes` tell what was skipped or merged on the way in; they become warnings of the result.
+    """
+
+    variables: tuple[Variable, ...]
+    axis: TimeAxis
+    first: np.ndarray
+    last: np.ndarray
+    entities: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @property
+    def names(self) -> list[str]:
+        return [variable.name for variable in self.variables]
+
+    @cached_property
+    def clocks(self) -> list[Clock]:
+        """The distinct clocks, in order of first use."""
+        return list(dict.fromkeys(variable.clock for variable in self.variables))
+
+    def index(self, name: str) -> int:
+        if name not in self.names:
+            raise unknown("variable", name, self.names)
+        return self.names.index(name)
+
+    def pieces(self, entities: np.ndarray, begin: np.ndarray, end: np.ndarray) -> "Events":
+        """Cut out the stretches `begin <= tick < end` of `entities`, each as its own entity."""
+        cuts: dict[Clock, tuple[Clock, slice | np.ndarray]] = {}
+        for clock in self.clocks:
+            low, high = clock.locate(entities, begin), clock.locate(entities, end)
+            starts = np.r_[0, np.cumsum(high - low)]
+            rows: slice | np.ndarray = slice(low[0], high[-1])
+            if (low[1:] != high[:-1]).any():
+                rows = np.arange(starts[-1]) + np.repeat(low - starts[:-1], high - low)
+            cuts[clock] = Clock(clock.ticks[rows], starts), rows
+        variables = []
+        for variable in self.variables:
+            clock, rows = cuts[variable.clock]
+            repeats = None if variable.repeats is None else variable.repeats[rows]
+            variables.append(
+                replace(variable, clock=clock, values=variable.values[rows], repeats=repeats)
+            )
+        first = np.maximum(self.first[entities], begin)
+        last = np.minimum(self.last[entities], end - 1)
+        return Events(tuple(variables), self.axis, first, last)

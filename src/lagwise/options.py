@@ -1,0 +1,138 @@
+"""The options of a run, as one object that checks itself."""
+
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from lagwise.errors import InputError, unknown
+
+CHOICES = {
+    "method": ("auto", "window", "pcmciplus", "lpcmci"),
+    "kernel": ("rectangular", "gaussian", "generalized"),
+    "engine": ("lagwise", "tigramite"),
+    "collider_rule": ("majority", "conservative", "none"),
+    "correction": ("fwer", "fdr"),
+}
+TESTS = ("linear", "nonlinear", "RobustParCorr", "GPDC", "CMIknn", "Gsquared", "RegressionCI")
+KINDS = ("level", "impulse")
+TRANSFORMS = ("none", "log", "detrend", "log+detrend")
+
+_LIMITS = ("max_conds_dim", "max_conds_py", "max_conds_px", "max_conds_px_lagged")
+_LEAST = {"tau_max": 1, "max_combinations": 1, "resamples": 0, "seed": 0, "max_samples": 20}
+_LEAST |= dict.fromkeys(_LIMITS, 0)
+
+# An option that is set for a method that would ignore it is refused.
+_METHODS_OF = {
+    "windows": ("window", "lpcmci"),
+    "kernel": ("window", "lpcmci"),
+    "max_delay": ("auto", "window", "lpcmci"),
+    "tau_max": ("pcmciplus",),
+    "engine": ("pcmciplus",),
+    "correction": ("auto",),
+    "kinds": ("auto",),
+    "transforms": ("auto",),
+    "max_combinations": ("window", "pcmciplus"),
+    "collider_rule": ("auto", "window", "pcmciplus"),
+} | dict.fromkeys(_LIMITS, ("window", "pcmciplus"))
+
+
+@dataclass(frozen=True)
+class Options:
+    """Everything that decides a result, apart from the data. See docs/reference.md."""
+
+    method: str = "auto"
+    alpha: float | None = None
+    max_delay: Any = None
+    test: Any = "linear"
+    knowledge: Any = None
+    # auto
+    correction: str = "fwer"
+    kinds: Mapping[str, str] | None = None
+    transforms: Mapping[str, str] | None = None
+    # window and lpcmci
+    windows: Any = None
+    kernel: str = "rectangular"
+    sigma: float | None = None
+    shape: float | None = None
+    # pcmciplus
+    tau_max: int | None = None
+    engine: str = "lagwise"
+    # the search
+    collider_rule: str = "majority"
+    max_conds_dim: int | None = None
+    max_combinations: int = 1
+    max_conds_py: int | None = None
+    max_conds_px: int | None = None
+    max_conds_px_lagged: int | None = None
+    # repeated runs
+    resamples: int = 0
+    period: Any = None
+    period_step: Any = None
+    regime: str | None = None
+    # resources
+    max_samples: int | None = None
+    seed: int = 0
+    n_jobs: int | None = None
+    cluster: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, allowed in CHOICES.items():
+            if getattr(self, name) not in allowed:
+                raise unknown(name, getattr(self, name), allowed)
+        if not hasattr(self.test, "run_test_raw") and self.test not in TESTS:
+            raise unknown("test", self.test, TESTS)
+        self._check_per_variable("kinds", KINDS)
+        self._check_per_variable("transforms", TRANSFORMS)
+        self._check_numbers()
+        self._check_combinations()
+
+    @property
+    def level(self) -> float:
+        """`alpha`, or the method's default."""
+        return self.alpha or (0.05 if self.method == "auto" else 0.01)
+
+    def _check_per_variable(self, name: str, allowed: tuple[str, ...]) -> None:
+        given = getattr(self, name) or {}
+        if not isinstance(given, Mapping):
+            raise InputError(f"{name} maps variables to one of {allowed}; got {given!r}.")
+        for choice in given.values():
+            if choice not in allowed:
+                raise unknown(name.removesuffix("s"), choice, allowed)
+
+    def _check_numbers(self) -> None:
+        for name, least in _LEAST.items():
+            given = getattr(self, name)
+            if given is not None and not (isinstance(given, numbers.Integral) and given >= least):
+                raise InputError(f"{name} must be a whole number, {least} or more; got {given!r}.")
+        ranges = {
+            "alpha": (lambda x: 0 < x < 1, "between 0 and 1"),
+            "sigma": (lambda x: 0 < x <= 10, "a share of the window's width, such as 0.25"),
+            "shape": (lambda x: x >= 2, "2 (Gaussian) or more (towards rectangular)"),
+            "n_jobs": (lambda x: x == -1 or (x >= 1 and x % 1 == 0), "a count, or -1 for all"),
+        }
+        for name, (holds, wanted) in ranges.items():
+            given = getattr(self, name)
+            if given is not None and not (isinstance(given, numbers.Real) and holds(given)):
+                raise InputError(f"{name} must be {wanted}; got {given!r}.")
+
+    def _check_combinations(self) -> None:
+        for option in fields(self):
+            methods = _METHODS_OF.get(option.name, (self.method,))
+            given = getattr(self, option.name)
+            unset = given is None or (option.default is not None and given == option.default)
+            if self.method not in methods and not unset:
+                raise InputError(
+                    f"{option.name} has no effect on method {self.method!r}. Leave it out, or "
+                    f"use method {' or '.join(map(repr, methods))}."
+                )
+        clashes = {
+            "sigma belongs to kernel 'gaussian'.": self.sigma and self.kernel != "gaussian",
+            "shape belongs to kernel 'generalized'.": self.shape and self.kernel != "generalized",
+            "Give windows or max_delay, not both.": self.windows is not None and self.max_delay,
+            "Give period or regime, not both.": self.period is not None and self.regime,
+            "period_step needs period.": self.period_step is not None and self.period is None,
+        }
+        for message, clash in clashes.items():
+            if clash:
+                raise InputError(message)

@@ -1,0 +1,130 @@
+"""The result of a run."""
+
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from lagwise.errors import InputError
+from lagwise.files import atomic
+from lagwise.result.tables import COLUMNS, in_numbers, make_table, spreadsheet_safe, to_records
+
+if TYPE_CHECKING:
+    import networkx
+    from matplotlib.figure import Figure
+
+FORMAT = 1
+_MIRROR = str.maketrans("<>", "><")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """What drives what, after how long, and how sure that is. See docs/results.md.
+
+    `time_unit` is "seconds" (delays are timedeltas), "number" (the time column's own unit) or
+    "rows". `periods` and `timeline` are empty unless the run had a `period` or a `regime`.
+    """
+
+    variables: list[str]
+    time_unit: str
+    edges: pd.DataFrame
+    links: pd.DataFrame
+    profiles: pd.DataFrame
+    windows: pd.DataFrame
+    sampling: pd.DataFrame
+    periods: pd.DataFrame
+    timeline: pd.DataFrame
+    options: dict[str, Any]
+    warnings: list[str]
+    versions: dict[str, str]
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write `result.json` and `edges.csv` into `folder`."""
+        content = {
+            "format": FORMAT,
+            "variables": self.variables,
+            "time_unit": self.time_unit,
+            **{name: to_records(getattr(self, name)) for name in COLUMNS},
+            "options": self.options,
+            "warnings": self.warnings,
+            "versions": self.versions,
+        }
+        with (
+            atomic(Path(folder, "result.json")) as result,
+            atomic(Path(folder, "edges.csv")) as edges,
+        ):
+            result.write_text(json.dumps(content, indent=1, allow_nan=False), encoding="utf-8")
+            spreadsheet_safe(in_numbers(self.edges)).to_csv(edges, index=False)
+
+    def to_networkx(self) -> "networkx.MultiDiGraph":
+        """Every variable as a node, and each row of `edges` as an edge keyed by its kind."""
+        import networkx
+
+        graph = networkx.MultiDiGraph()
+        graph.add_nodes_from(self.variables)
+        for row in self.edges.to_dict("records"):
+            graph.add_edge(row.pop("source"), row.pop("target"), key=row["kind"], **row)
+        return graph
+
+    def to_tigramite(self) -> dict[str, Any]:
+        """Arguments for tigramite's `plot_graph` and `plot_time_series_graph`.
+
+        `graph` and `val_matrix` have shape (variables, variables, 1 + windows). Lag 0 is the
+        instant, and lag k is row k - 1 of `windows`.
+        """
+        windows = [(0.0, 0.0), *in_numbers(self.windows).itertuples(index=False, name=None)]
+        shape = (len(self.variables), len(self.variables), len(windows))
+        graph, values = np.full(shape, "", dtype="<U3"), np.zeros(shape)
+        for link in in_numbers(self.links).itertuples():
+            i, j = self.variables.index(link.source), self.variables.index(link.target)
+            lag = windows.index((link.window_low, link.window_high))
+            graph[i, j, lag], values[i, j, lag] = link.mark, link.strength
+            if lag == 0:
+                graph[j, i, 0], values[j, i, 0] = link.mark[::-1].translate(_MIRROR), link.strength
+        return {"graph": graph, "val_matrix": values, "var_names": list(self.variables)}
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """Draw the graph, and write it to `path` if one is given."""
+        from lagwise.plots.graph import plot_graph
+
+        return plot_graph(self, path)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write a report to `path`: one HTML file that works offline."""
+        from lagwise.report import write_report
+
+        write_report(self, Path(path))
+
+    def __repr__(self) -> str:
+        from lagwise.report.text import summary_text
+
+        return summary_text(self)
+
+    def _repr_html_(self) -> str:
+        from lagwise.report.text import summary_html
+
+        return summary_html(self)
+
+
+def load(folder: str | os.PathLike[str]) -> Result:
+    """Read what `Result.save` wrote, given its folder or the `result.json` itself."""
+    path = Path(folder, "result.json") if Path(folder).is_dir() else Path(folder)
+    try:
+        content = json.loads(path.read_text(encoding="utf-8"))
+        found = content["format"]
+        if found == FORMAT:
+            unit = content["time_unit"]
+            tables = {name: make_table(name, content[name], unit) for name in COLUMNS}
+            plain = ("variables", "time_unit", "options", "warnings", "versions")
+            return Result(**tables, **{name: content[name] for name in plain})
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path} is damaged, or is not a lagwise result ({error}).") from error
+    raise InputError(
+        f"{path} has format {found!r}, and this lagwise reads format {FORMAT}. Upgrade lagwise."
+    )

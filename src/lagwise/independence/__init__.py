@@ -1,0 +1,5 @@
+"""Conditional independence tests, asked in batches."""
+
+from lagwise.independence.protocol import Batch, IndependenceTest
+
+__all__ = ["Batch", "IndependenceTest"]

@@ -1,0 +1,120 @@
+"""Moments of (target event, source event) pairs on any clocks, computed as tests need them."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lagwise.independence.design import Design
+from lagwise.independence.partial import Block, covariance_of
+from lagwise.independence.protocol import Batch
+from lagwise.independence.stretches import Request, Sums
+
+# With few clocks a pass over the data costs more than extra columns do, so passes look ahead.
+_FEW_CLOCKS = 3
+
+
+class Sides(NamedTuple):
+    """A batch as columns: the design's at the target event, then again at the source event."""
+
+    source: np.ndarray
+    target: np.ndarray
+    conditions: np.ndarray
+
+
+class _Known(NamedTuple):
+    columns: np.ndarray
+    covariance: np.ndarray
+    weight: float
+    samples: float
+    delay: float
+
+
+def sides_of(design: Design, batch: Batch) -> Sides:
+    n, width = len(batch.sources), design.width
+    variables, slots = np.divmod(batch.sources, design.slots)
+
+    def at_source(nodes: np.ndarray) -> np.ndarray:
+        columns = design.columns[nodes]
+        return np.where(columns < 0, -1, columns + width)
+
+    given, given_slots = np.divmod(batch.conditions, design.slots)
+    same_event = (batch.conditions >= 0) & (given_slots == slots[:, None]) & (given_slots > 0)
+    same_event &= design.together[design.group[variables, None], given]
+    conditions = np.where(
+        same_event[..., None], at_source(given * design.slots), design.columns[batch.conditions]
+    )
+    return Sides(
+        at_source(variables * design.slots),
+        design.target_columns(batch.targets, slots),
+        np.hstack([conditions.reshape(n, -1), at_source(batch.source_conditions).reshape(n, -1)]),
+    )
+
+
+class PairMoments:
+    """Keeps one covariance for each target clock, source clock and window.
+
+    It covers only the columns that tests have asked for. `compute` makes one pass over the data.
+    """
+
+    def __init__(self, design: Design, compute: Callable[[Sequence[Request]], list[Sums]]) -> None:
+        self.design, self.compute = design, compute
+        self.shape = (len(design.together), len(design.together), design.slots)
+        self.known: dict[int, _Known] = {}
+
+    def blocks(self, batch: Batch) -> Iterator[Block]:
+        design, sides = self.design, sides_of(self.design, batch)
+        variables, slots = np.divmod(batch.sources, design.slots)
+        keys = np.ravel_multi_index(
+            (design.group[batch.targets], design.group[variables], slots), self.shape
+        )
+        order = np.argsort(keys, kind="stable")
+        distinct, begins = np.unique(keys[order], return_index=True)
+        groups = dict(zip(distinct.tolist(), np.split(order, begins[1:]), strict=True))
+        used, missing = np.hstack(sides), {}
+        for key, rows in groups.items():
+            wanted = np.zeros(2 * design.width + 1, bool)
+            wanted[used[rows]] = True
+            known = self.known.get(key)
+            if known is None or wanted[known.columns].sum() < wanted[:-1].sum():
+                if self.shape[0] <= _FEW_CLOCKS:
+                    self._look_ahead(wanted, batch, rows)
+                missing[key] = np.flatnonzero(wanted[:-1])
+        self._learn(missing)
+        index = np.full(2 * design.width + 1, -1)
+        for key, rows in groups.items():
+            known = self.known[key]
+            index[known.columns] = np.arange(1, len(known.columns) + 1)
+            yield Block(rows, known.covariance, known.samples, *(index[side[rows]] for side in sides))
+
+    def pairs(self) -> tuple[np.ndarray, np.ndarray]:
+        keys = range(math.prod(self.shape))
+        self._learn({key: np.arange(0) for key in keys if key not in self.known})
+        by_clock = np.array([(self.known[key].weight, self.known[key].delay) for key in keys])
+        group = self.design.group
+        weight, delay = by_clock.T.reshape(2, *self.shape)[:, group, group[:, None]]
+        return weight, delay
+
+    def _look_ahead(self, wanted: np.ndarray, batch: Batch, rows: np.ndarray) -> None:
+        """Add what the next rounds will condition on: the rival sources, and both events' values."""
+        design = self.design
+        if not batch.conditions.size:
+            return
+        rivals = batch.sources[np.isin(batch.targets, batch.targets[rows])]
+        wanted[design.columns[rivals]] = True
+        wanted[: design.offsets[-1]] = wanted[design.width :][: design.offsets[-1]] = True
+
+    def _learn(self, missing: dict[int, np.ndarray]) -> None:
+        if not missing:
+            return
+        width, requests = self.design.width, []
+        for key, columns in missing.items():
+            target, source, slot = map(int, np.unravel_index(key, self.shape))
+            ends = columns[columns < width], columns[columns >= width] - width
+            requests.append(Request(target, source, slot, *ends))
+        for (key, columns), sums in zip(missing.items(), self.compute(requests), strict=True):
+            weight = float(sums.products[0, 0])
+            # Kish's effective sample size.
+            samples, delay = (weight**2 / sums.square, sums.delay / weight) if weight else (0, 0)
+            self.known[key] = _Known(columns, covariance_of(sums.products), weight, samples, delay)

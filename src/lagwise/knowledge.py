@@ -1,0 +1,139 @@
+"""Background knowledge: stated by variable name, checked for conflicts, and turned into masks."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lagwise.errors import InputError, unknown
+
+KEYS = ("forbidden", "required", "exogenous", "tiers", "delays", "instant", "targets")
+
+
+@dataclass(frozen=True, eq=False)
+class Knowledge:
+    """Arrays over (source, target). An edge's delay must lie in `low < delay <= high`.
+
+    The instant counts as inside when `low` is 0, and so does `high` when it equals `low`.
+    """
+
+    allowed: np.ndarray
+    required: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    instant: bool
+    targets: np.ndarray
+
+    def among(self, kept: Sequence[int]) -> "Knowledge":
+        at = np.ix_(kept, kept)
+        pairs = (self.allowed[at], self.required[at], self.low[at], self.high[at])
+        return Knowledge(*pairs, self.instant, self.targets[list(kept)])
+
+    def mask(self, windows: np.ndarray) -> np.ndarray:
+        """The allowed (source, target, slot), given the bounds (windows, 2) of slots 1 and up."""
+        low, high = self.low[..., None], self.high[..., None]
+        lagged = (windows[:, 0] < high) & ((windows[:, 1] > low) | (windows[:, 1] >= high))
+        instant = (low == 0) & self.instant & ~np.eye(len(low), dtype=bool)[..., None]
+        return np.concatenate([instant, lagged], axis=2) & self.allowed[..., None]
+
+
+def load_knowledge(given: Any) -> dict[str, Any]:
+    """The statements in a mapping or a YAML file, by key."""
+    if isinstance(given, str | os.PathLike):
+        import yaml
+
+        try:
+            # Every scalar stays text, or a variable named "no" or "1:30" would change type.
+            given = yaml.load(Path(given).read_text(encoding="utf-8-sig"), yaml.BaseLoader)
+        except (OSError, UnicodeError, yaml.YAMLError) as error:
+            raise InputError(f"Cannot read the knowledge file {given}: {error}") from error
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError(f"knowledge is a mapping with keys from {KEYS}; got {given!r}.")
+    for key in given or {}:
+        if key not in KEYS:
+            raise unknown("kind of knowledge", key, KEYS)
+    return {key: value for key, value in (given or {}).items() if value is not None}
+
+
+def resolve(
+    statements: Mapping[str, Any], names: Sequence[str], delay: Callable[[Any, str], float]
+) -> Knowledge:
+    """Check the statements against `names` and each other. `delay` reads a user's delay."""
+    n = len(names)
+    bans = _bans(statements, names)
+    allowed, required = np.ones((n, n), bool), np.zeros((n, n), bool)
+    for pair in bans:
+        allowed[pair] = False
+    low, high = np.zeros((n, n)), np.full((n, n), np.inf)
+    instant = str(statements.get("instant", True)).lower()
+    if instant not in ("true", "false", "yes", "no"):
+        raise InputError(f"knowledge: instant is true or false; got {statements['instant']!r}.")
+    if not isinstance(ranges := statements.get("delays", {}), Mapping):
+        raise InputError("knowledge: delays maps an edge to its range, like {'a->b': '1h:4h'}.")
+    for edge, span in ranges.items():
+        pair = _uncontested(edge, "has a delay range", bans, names)
+        ends = span.split(":") if isinstance(span, str) else _listed(span)
+        if len(ends) != 2:
+            raise InputError(f"knowledge: the delay of {edge} needs two ends; got {span!r}.")
+        low[pair], high[pair] = (delay(end, "knowledge") for end in ends)
+        if not 0 <= low[pair] <= high[pair]:
+            raise InputError(f"knowledge: the delay range {span!r} is reversed or below 0.")
+        if high[pair] == 0 and instant in ("false", "no"):
+            raise InputError(f"Contradiction: {edge} has delay 0, but instant edges are off.")
+    targets = np.full(n, not statements.get("targets"))
+    targets[_indices(statements.get("targets", ()), names)] = True
+    for edge in _listed(statements.get("required", ())):
+        pair = _uncontested(edge, "is required", bans, names)
+        if not targets[pair[1]]:
+            raise InputError(f"Contradiction: {edge} is required, but its end is not a target.")
+        required[pair] = True
+    return Knowledge(allowed, required, low, high, instant in ("true", "yes"), targets)
+
+
+def _bans(statements: Mapping[str, Any], names: Sequence[str]) -> dict[tuple[int, int], str]:
+    """Each pair that is ruled out, with the reason."""
+    bans = {_pair(edge, names): "it is forbidden" for edge in _listed(statements.get("forbidden", ()))}
+    for j in _indices(statements.get("exogenous", ()), names):
+        bans |= {(i, j): f"nothing causes {names[j]}" for i in range(len(names)) if i != j}
+    earlier: list[int] = []
+    for tier in _listed(statements.get("tiers", ())):
+        members = _indices(tier, names)
+        for i in members:
+            if i in earlier:
+                raise InputError(f"Contradiction: {names[i]} is in two tiers.")
+            bans |= {(i, j): f"{names[i]} is in a later tier" for j in earlier}
+        earlier += members
+    return bans
+
+
+def _uncontested(
+    edge: Any, claim: str, bans: Mapping[tuple[int, int], str], names: Sequence[str]
+) -> tuple[int, int]:
+    i, j = _pair(edge, names)
+    if (i, j) in bans:
+        raise InputError(f"Contradiction: {names[i]}->{names[j]} {claim}, but {bans[i, j]}.")
+    return i, j
+
+
+def _pair(edge: Any, names: Sequence[str]) -> tuple[int, int]:
+    ends = [end.strip() for end in edge.split("->")] if isinstance(edge, str) else _listed(edge)
+    if len(ends) != 2 or ends[0] == ends[1]:
+        raise InputError(
+            f"knowledge: {edge!r} is not an edge. Name two variables, as 'a->b' or ('a', 'b')."
+        )
+    source, target = _indices(ends, names)
+    return source, target
+
+
+def _indices(given: Any, names: Sequence[str]) -> list[int]:
+    for name in _listed(given):
+        if str(name) not in names:
+            raise unknown("variable", name, names)
+    return [names.index(str(name)) for name in _listed(given)]
+
+
+def _listed(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, list | tuple | set | frozenset) else [given]

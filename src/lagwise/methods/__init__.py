@@ -1,0 +1,52 @@
+"""A method is a choice of windows, samples and test for the one search."""
+
+from dataclasses import replace
+from importlib import import_module
+
+import numpy as np
+
+from lagwise.errors import InputError
+from lagwise.events import Events, TimeAxis
+from lagwise.knowledge import Knowledge, load_knowledge, resolve
+from lagwise.methods.checks import usable_variables
+from lagwise.methods.finding import Finding, select
+from lagwise.options import Options
+
+# By name, so that a run imports only the method that it uses.
+_METHODS = {
+    "auto": ("auto", "discover_auto"),
+    "window": ("window", "discover_window"),
+    "pcmciplus": ("rows", "discover_rows"),
+    "lpcmci": ("latent", "discover_latent"),
+}
+
+
+def run_method(events: Events, options: Options) -> Finding:
+    """Run the chosen method on the usable variables. The finding indexes all of `events`."""
+    knowledge = knowledge_of(options, events.names, events.axis)
+    kept = usable_variables(events, options)
+    for pair in np.argwhere(knowledge.required):
+        if not set(pair) <= set(kept):
+            edge = "->".join(events.names[end] for end in pair)
+            raise InputError(f"{edge} is required, but one of its ends is left out of the search.")
+    module, function = _METHODS[options.method]
+    method = getattr(import_module(f"{__name__}.{module}"), function)
+    usable = replace(events, variables=tuple(events.variables[index] for index in kept))
+    return narrowed(method(usable, options, knowledge.among(kept)), kept, knowledge)
+
+
+def knowledge_of(options: Options, names: list[str], axis: TimeAxis) -> Knowledge:
+    delays = TimeAxis("number") if options.method == "pcmciplus" else axis
+    return resolve(load_knowledge(options.knowledge), names, delays.delay)
+
+
+def narrowed(finding: Finding, kept: list[int], knowledge: Knowledge) -> Finding:
+    """Map the finding's variables to `kept`, and keep what may be a cause of a target."""
+    links, profiles = (
+        table | {end: np.array(kept)[table[end]] for end in ("source", "target")}
+        for table in (finding.links, finding.profiles)
+    )
+    undirected = np.isin(links["mark"], ("o-o", "x-x", "<->"))
+    wanted = knowledge.targets[links["target"]] | (undirected & knowledge.targets[links["source"]])
+    profiles = select(profiles, knowledge.targets[profiles["target"]])
+    return replace(finding, links=select(links, wanted), profiles=profiles)

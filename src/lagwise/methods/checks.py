@@ -1,0 +1,82 @@
+"""What must hold of the data before any method starts."""
+
+import numpy as np
+
+from lagwise.errors import InputError, warn
+from lagwise.events import Events, Variable
+from lagwise.options import Options
+
+LEAST_EVENTS = 10
+MAX_VARIABLES = 500
+MAX_NODES = 5000
+
+
+def usable_variables(events: Events, options: Options) -> list[int]:
+    """The variables that tests can say something about. The rest get a warning."""
+    if len(events.variables) > MAX_VARIABLES:
+        raise InputError(
+            f"{len(events.variables)} variables are more than the limit of {MAX_VARIABLES}. "
+            "Choose some with --columns (columns= in Python)."
+        )
+    for name in [*(options.kinds or {}), *(options.transforms or {})]:
+        events.index(name)
+    counts = [len(variable.clock) for variable in events.variables]
+    if max(counts) < LEAST_EVENTS:
+        raise InputError(
+            f"Too few events: the best observed variable has {max(counts)}, and at least "
+            f"{LEAST_EVENTS} are needed."
+        )
+    rare = [name for name, n in zip(events.names, counts, strict=True) if n < LEAST_EVENTS]
+    if rare:
+        warn(f"Left out for having fewer than {LEAST_EVENTS} events: {', '.join(rare)}.")
+    varying = []
+    for index, variable in enumerate(events.variables):
+        if variable.name in rare:
+            continue
+        impulse = variable.counted or (options.kinds or {}).get(variable.name) == "impulse"
+        if not _constant(variable.values) or (impulse and options.method == "auto"):
+            varying.append(index)
+        elif variable.counted:
+            warn(f"{variable.name} has no values, so it is left out. Method 'auto' counts events.")
+        else:
+            warn(f"{variable.name} is constant, so it is left out of the search.")
+    if not varying:
+        raise InputError("No variable varies, so there is nothing to discover.")
+    copies = _copies([events.variables[index] for index in varying])
+    for copy, original in copies.items():
+        warn(f"{copy} duplicates {original}, so it is left out of the search.")
+    return [index for index in varying if events.variables[index].name not in copies]
+
+
+def check_size(columns: int, windows: int) -> None:
+    if columns * windows > MAX_NODES:
+        raise InputError(
+            f"{columns} columns x {windows} windows are more than the limit of {MAX_NODES}. "
+            "Use fewer variables (--columns) or fewer windows."
+        )
+
+
+def _constant(values: np.ndarray) -> bool:
+    return bool((values[:32] == values[0]).all() and (values == values[0]).all())
+
+
+def _copies(variables: list[Variable]) -> dict[str, str]:
+    """Variables that repeat an earlier one up to scale and shift, with that one's name."""
+    copies: dict[str, str] = {}
+    for clock in dict.fromkeys(variable.clock for variable in variables):
+        group = [v for v in variables if v.clock is clock and not _constant(v.values)]
+        if len(group) < 2:
+            continue
+        glimpse = np.array([v.values[:: len(clock) // 128 + 1] for v in group])
+        for later, earlier in np.argwhere(np.tril(_aligned(glimpse), -1)):
+            one, other = group[later], group[earlier]
+            if one.name not in copies and _aligned(np.array([one.values, other.values]), 0)[0, 1]:
+                copies[one.name] = other.name
+    return copies
+
+
+def _aligned(rows: np.ndarray, if_flat: float = 1) -> np.ndarray:
+    """Which rows are perfectly correlated. A flat row counts as correlation `if_flat`."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        scaled = rows / np.abs(rows).max(1, keepdims=True)
+        return np.abs(np.nan_to_num(np.corrcoef(scaled), nan=if_flat)) > 1 - 1e-12

@@ -1,0 +1,87 @@
+"""What a method hands back: tables by column, with variables as indices and delays as numbers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from lagwise.errors import InputError, warn
+from lagwise.search import Graph
+
+Columns = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """`links` and `profiles` have the result's columns.
+
+    Each link also has the `delay`, `delay_low` and `delay_high` that it would give its edge.
+    `chosen` holds the options that the method settled, such as each variable's kind.
+    """
+
+    links: Columns
+    profiles: Columns
+    windows: np.ndarray
+    chosen: Mapping[str, Any] = field(default_factory=dict)
+
+
+def links_of(graph: Graph, bounds: np.ndarray) -> Columns:
+    """Each link once. `bounds` broadcasts to (sources, targets, slots, 2)."""
+    if graph.bounded:
+        warn(
+            "The search hit its bound on sets of conditions, because many variables are linked "
+            "at the instant. Some instant edges may be spurious or lack a direction."
+        )
+    source, target, slot = np.nonzero(graph.marks != "")
+    marks = graph.marks[source, target, slot]
+    # Of an instant link's two spellings, keep the one whose arrowhead is on the right.
+    left, right = np.char.startswith(marks, "<"), np.char.endswith(marks, ">")
+    once = (slot > 0) | np.where(left == right, source < target, right)
+    at = source[once], target[once], slot[once]
+    low, high = np.broadcast_to(bounds, (*graph.marks.shape, 2))[at].T
+    return {
+        "source": at[0],
+        "target": at[1],
+        "slot": at[2],
+        "kind": np.where(at[2] > 0, "lagged", "instant"),
+        "mark": marks[once],
+        "window_low": low,
+        "window_high": high,
+        "strength": graph.strength[at],
+        "p_value": graph.p_value[at],
+    }
+
+
+def edges_of(links: Columns) -> Columns:
+    """The surest link of each kind and pair of different variables, lagged ones first."""
+    instant = links["slot"] == 0
+    keys = np.stack([instant, links["source"], links["target"]])
+    order = np.lexsort((-np.abs(links["strength"]), links["p_value"], *keys[::-1]))
+    keys = keys[:, order]
+    first = np.r_[True, (np.diff(keys) != 0).any(0)][: len(order)] & (keys[1] != keys[2])
+    return select(links, order[first])
+
+
+def select(columns: Columns, rows: np.ndarray) -> Columns:
+    return {name: column[rows] for name, column in columns.items()}
+
+
+def require_best(
+    required: np.ndarray, allowed: np.ndarray, p_value: np.ndarray, names: list[str]
+) -> np.ndarray:
+    """For each required pair, the allowed slot with the least p-value, as a mask.
+
+    Choosing the instant fixes that link's direction in `allowed`.
+    """
+    mask = np.zeros_like(allowed)
+    for i, j in np.argwhere(required):
+        if not allowed[i, j].any():
+            raise InputError(
+                f"{names[i]}->{names[j]} is required, but no window with events lies in its "
+                "delay range. Widen the range or the windows."
+            )
+        slot = np.where(allowed[i, j], p_value[i, j], np.inf).argmin()
+        mask[i, j, slot] = True
+        allowed[j, i, 0] &= slot > 0
+    return mask

@@ -1,0 +1,84 @@
+"""Using more than one core: threads within a run, and joblib for whole runs and partitions."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+from lagwise.errors import InputError
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
+
+
+@contextmanager
+def threads(n_jobs: int | None) -> Iterator[None]:
+    """Let `thread_map` use `n_jobs` threads (default: every core).
+
+    BLAS is held to one thread, so the cores are not oversubscribed and the rounding of a result
+    does not depend on their number.
+    """
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    count = int(n_jobs if n_jobs and n_jobs > 0 else cores or 1)
+    pool = ThreadPoolExecutor(count) if count > 1 else None
+    token = _pool.set(pool)
+    try:
+        with _blas().limit(limits=1, user_api="blas"):
+            yield
+    finally:
+        _pool.reset(token)
+        if pool:
+            pool.shutdown(cancel_futures=True)
+
+
+def thread_map(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+    """`map`, on the threads of the enclosing `threads`."""
+    pool, items = _pool.get(), list(items)
+    return pool.map(function, items) if pool and len(items) > 1 else map(function, items)
+
+
+@contextmanager
+def workers(n_jobs: int | None, cluster: str | None) -> Iterator[Callable[..., Iterator[Any]]]:
+    """Yield a `map` that runs in other processes: local ones, or those of a Dask cluster."""
+    import joblib
+
+    def mapper(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+        parallel = joblib.Parallel(return_as="generator")
+        return parallel(joblib.delayed(function)(item) for item in items)
+
+    if cluster is None:
+        with joblib.parallel_config("loky", n_jobs=n_jobs or -1, inner_max_num_threads=1):
+            yield mapper
+    else:
+        with connect(cluster), joblib.parallel_config("dask", n_jobs=-1):
+            yield mapper
+
+
+def connect(cluster: str) -> Any:
+    """A client of the Dask scheduler at the address `cluster`."""
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise InputError(
+            "The setting cluster needs Dask, which is not installed. Install lagwise with its "
+            "extra 'dask', or run: pip install 'dask[distributed]'"
+        ) from error
+    try:
+        return Client(cluster, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {cluster!r} ({error}). Give its address, like "
+            "tcp://127.0.0.1:8786."
+        ) from error
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()

@@ -1,0 +1,116 @@
+"""From a method's finding to a result."""
+
+import datetime
+import os
+import platform
+from collections.abc import Mapping, Sequence
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lagwise.events import Events, Variable
+from lagwise.methods.finding import Columns, Finding, edges_of
+from lagwise.result.model import Result
+from lagwise.result.tables import COLUMNS, make_table
+
+_HISTOGRAM_BINS = 60
+
+
+def build_result(
+    finding: Finding,
+    sampling: Sequence[dict[str, Any]],
+    unit: str,
+    options: Mapping[str, Any],
+    warnings: list[str],
+) -> Result:
+    """`sampling` comes from `describe_sampling`, and `unit` is that of the data's time."""
+    names = [row["variable"] for row in sampling]
+    delay_unit = "rows" if options["method"] == "pcmciplus" else unit
+    kinds, transforms = (finding.chosen.get(key, {}) for key in ("kinds", "transforms"))
+    sampling = [
+        row | {"kind": kinds.get(name, row["kind"]), "transform": transforms.get(name, "none")}
+        for name, row in zip(names, sampling, strict=True)
+    ]
+    edges = named("edges", edges_of(finding.links), names)
+    windows = dict(zip(COLUMNS["windows"], finding.windows.T, strict=True))
+    return Result(
+        variables=names,
+        time_unit=delay_unit,
+        edges=make_table("edges", edges, delay_unit),
+        links=make_table("links", named("links", finding.links, names), delay_unit),
+        profiles=make_table("profiles", named("profiles", finding.profiles, names), delay_unit),
+        windows=make_table("windows", windows, delay_unit),
+        sampling=make_table("sampling", sampling, "number" if delay_unit == "rows" else unit),
+        periods=_empty("periods", delay_unit).copy(),
+        timeline=_empty("timeline", delay_unit).copy(),
+        options=plain(options),
+        warnings=warnings,
+        versions=dict(_versions()),
+    )
+
+
+def named(table: str, columns: Columns, names: Sequence[str]) -> Columns:
+    """The columns of a table, with variables by name."""
+    lookup = np.array(names, dtype=object)
+    return {
+        key: lookup[columns[key]] if key in ("source", "target") else columns[key]
+        for key in COLUMNS[table]
+    }
+
+
+def describe_sampling(events: Events) -> list[dict[str, Any]]:
+    """A row of the `sampling` table for each variable."""
+    axis, span = events.axis, (float(events.first.min()), float(events.last.max()))
+    by_clock = {}
+    for clock in events.clocks:
+        gaps, empty = clock.gaps(), not len(clock)
+        ticks = clock.ticks if len(events.first) == 1 else np.sort(clock.ticks)
+        inner = np.linspace(*span, _HISTOGRAM_BINS + 1)[1:-1].astype(np.int64)
+        by_clock[clock] = {
+            "events": len(clock),
+            "first": None if empty else axis.stamp(ticks[0]),
+            "last": None if empty else axis.stamp(ticks[-1]),
+            "median_gap": float(np.median(gaps)) * axis.tick if len(gaps) else None,
+            "longest_gap": float(gaps.max()) * axis.tick if len(gaps) else None,
+            "histogram": np.diff(np.r_[0, np.searchsorted(ticks, inner), len(ticks)]).tolist(),
+        }
+    return [
+        {"variable": v.name, "kind": _stated_kind(v), "transform": "none", **by_clock[v.clock]}
+        for v in events.variables
+    ]
+
+
+def plain(value: Any) -> Any:
+    """An option's value in the types of JSON."""
+    if isinstance(value, Mapping):
+        keys = ("->".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in value)
+        return dict(zip(keys, map(plain, value.values()), strict=True))
+    if isinstance(value, datetime.timedelta | np.timedelta64):
+        return f"{pd.Timedelta(value) / pd.Timedelta(seconds=1):.15g}s"
+    if isinstance(value, list | tuple | set | frozenset | np.ndarray | pd.Index):
+        return [plain(item) for item in value]
+    if isinstance(value, np.generic):
+        return plain(value.item())
+    if isinstance(value, float) and not np.isfinite(value):
+        return str(value)
+    if value is None or isinstance(value, str | int | float):
+        return value
+    return os.fspath(value) if isinstance(value, os.PathLike) else type(value).__name__
+
+
+def _stated_kind(variable: Variable) -> str:
+    return "category" if variable.labels else "impulse" if variable.counted else "level"
+
+
+@cache
+def _empty(table: str, unit: str) -> pd.DataFrame:
+    return make_table(table, [], unit)
+
+
+@cache
+def _versions() -> dict[str, str]:
+    packages = ("lagwise", "numpy", "pandas", "scipy", "numba", "tigramite")
+    return {"python": platform.python_version()} | {name: version(name) for name in packages}

@@ -1,0 +1,55 @@
+"""Phase 1: select each variable's lagged parents (PC1)."""
+
+from itertools import combinations, islice
+
+import numpy as np
+
+from lagwise.errors import progress
+from lagwise.independence import Batch
+from lagwise.search.model import Problem
+
+
+def select_parents(problem: Problem) -> np.ndarray:
+    """Each target's parents as nodes, strongest first: shape (targets, any), padded with -1.
+
+    Round `size` tests every candidate given the `size` strongest others.
+    """
+    limits, n = problem.limits, len(problem.allowed)
+    lagged = np.arange(problem.slots) > 0
+    alive = (problem.allowed & lagged).transpose(1, 0, 2).reshape(n, -1)
+    required = problem.required.transpose(1, 0, 2).reshape(n, -1)
+    weakest = np.full(alive.shape, np.inf)
+    ranked, size = _rank(alive, weakest), 0
+    while size < ranked.shape[1] and (limits.max_conds_dim is None or size <= limits.max_conds_dim):
+        counts = (ranked >= 0).sum(1)
+        progress.info("selecting parents: round %d, %d candidates", size + 1, counts.sum())
+        targets, ranks = np.nonzero((ranked >= 0) & (counts > size)[:, None])
+        for attempt in range(limits.max_combinations):
+            places = np.tile(np.arange(size), (n, 1))
+            if attempt:
+                for target, count in enumerate(counts):
+                    subsets = combinations(range(max(count - 1, 0)), size)
+                    subset = next(islice(subsets, attempt, None), None)
+                    if subset is None:
+                        targets, ranks = targets[targets != target], ranks[targets != target]
+                    else:
+                        places[target] = subset
+            if not len(targets):
+                break
+            sources, others = ranked[targets, ranks], places[targets]
+            conditions = ranked[targets[:, None], others + (others >= ranks[:, None])]
+            strength, p = problem.test.run(Batch(sources, targets, conditions, conditions[:, :0]))
+            weakest[targets, sources] = np.minimum(weakest[targets, sources], np.abs(strength))
+            kept = alive[targets, sources] = (p <= problem.alpha) | required[targets, sources]
+            targets, ranks = targets[kept], ranks[kept]
+        ranked, size = _rank(alive, weakest), size + 1
+    return ranked
+
+
+def _rank(alive: np.ndarray, weakest: np.ndarray) -> np.ndarray:
+    targets, nodes = np.nonzero(alive)
+    order = np.lexsort((-weakest[targets, nodes], targets))
+    counts = alive.sum(1)
+    ranked = np.full((len(alive), counts.max()), -1)
+    ranked[np.arange(ranked.shape[1]) < counts[:, None]] = nodes[order]
+    return ranked

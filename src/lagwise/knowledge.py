@@ -41,13 +41,15 @@ class Knowledge:
 
 
 def load_knowledge(given: Any) -> dict[str, Any]:
-    """The statements in a mapping or a YAML file, by key."""
+    """The statements in a mapping, a YAML file or YAML text in braces, by key."""
     if isinstance(given, str | os.PathLike):
         import yaml
 
         try:
             # Every scalar stays text, or a variable named "no" or "1:30" would change type.
-            given = yaml.load(Path(given).read_text(encoding="utf-8-sig"), yaml.BaseLoader)
+            inline = str(given).lstrip().startswith("{")
+            text = str(given) if inline else Path(given).read_text(encoding="utf-8-sig")
+            given = yaml.load(text, yaml.BaseLoader)
         except (OSError, UnicodeError, yaml.YAMLError) as error:
             raise InputError(f"Cannot read the knowledge file {given}: {error}") from error
     if given is not None and not isinstance(given, Mapping):

@@ -7,12 +7,17 @@ from typing import Any
 
 from lagwise.errors import InputError, unknown
 
+MAX_VARIABLES = 500
+
 CHOICES = {
     "method": ("auto", "window", "pcmciplus", "lpcmci"),
     "kernel": ("rectangular", "gaussian", "generalized"),
     "engine": ("lagwise", "tigramite"),
     "collider_rule": ("majority", "conservative", "none"),
     "correction": ("fwer", "fdr"),
+    "time_unit": ("number", "ns", "us", "ms", "s", "min", "h", "d"),
+    "date_order": ("dmy", "mdy"),
+    "decimal": (".", ","),
 }
 TESTS = ("linear", "nonlinear", "RobustParCorr", "GPDC", "CMIknn", "Gsquared", "RegressionCI")
 KINDS = ("level", "impulse")
@@ -77,9 +82,9 @@ class Options:
     cluster: str | None = None
 
     def __post_init__(self) -> None:
-        for name, allowed in CHOICES.items():
-            if getattr(self, name) not in allowed:
-                raise unknown(name, getattr(self, name), allowed)
+        for name in ("method", "kernel", "engine", "collider_rule", "correction"):
+            if getattr(self, name) not in CHOICES[name]:
+                raise unknown(name, getattr(self, name), CHOICES[name])
         if not hasattr(self.test, "run_test_raw") and self.test not in TESTS:
             raise unknown("test", self.test, TESTS)
         self._check_per_variable("kinds", KINDS)

@@ -17,6 +17,7 @@ from lagwise.errors import InputError
 _SAME_TIME_ULPS = 2
 _BOUNDARY_ULPS = 64
 _LONGEST_TICKS = 2**60
+_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class TimeAxis:
             if number is None or not math.isfinite(number):
                 raise InputError(
                     f"{option}: time is numeric here, so a delay is a plain number in the time "
-                    f"column's unit, not {given!r}."
+                    f"column's unit, not {given!r}. Or give the column a unit with --time-unit."
                 )
             return number
         if number == 0:
@@ -58,7 +59,7 @@ class TimeAxis:
 
     def bound(self, delay: float) -> int:
         """The most ticks that two times can be apart and still be within `delay`."""
-        ticks = min(delay / self.tick, _LONGEST_TICKS)
+        ticks = max(min(delay / self.tick, _LONGEST_TICKS), -_LONGEST_TICKS)
         nearest = round(ticks)
         whole = math.isclose(ticks, nearest, rel_tol=1e-15)
         return (nearest if whole else math.floor(ticks)) + self.slack
@@ -67,12 +68,18 @@ class TimeAxis:
         """A delay in `unit`, for a message."""
         return describe_delay(delay, self.unit)
 
+    def times(self, ticks: np.ndarray) -> np.ndarray:
+        """Ticks as the kind of time that they came from."""
+        if self.kind == "number":
+            return ticks * self.tick if self.slack else ticks
+        unit = next(name for name, seconds in _SECONDS.items() if seconds == self.tick)
+        return ticks.view(f"{'M' if self.kind == 'datetime' else 'm'}8[{unit}]")
+
     def stamp(self, ticks: int) -> float | str:
         """A time as it is stored in results: ISO text for datetimes, else a number in `unit`."""
         if self.kind != "datetime":
             return float(ticks * self.tick)
-        unit = {1.0: "s", 1e-3: "ms", 1e-6: "us", 1e-9: "ns"}[self.tick]
-        return str(pd.Timestamp(int(ticks), unit=unit).isoformat())
+        return str(pd.Timestamp(self.times(np.array([ticks]))[0]).isoformat())
 
 
 def describe_delay(delay: float, unit: str) -> str:
@@ -93,10 +100,7 @@ def to_ticks(times: Sequence[np.ndarray]) -> tuple[TimeAxis, list[np.ndarray]]:
     if kinds in ({"M"}, {"m"}):
         finest = np.result_type(*times, f"{times[0].dtype.kind}8[s]")
         unit = np.datetime_data(finest)[0]
-        axis = TimeAxis(
-            "datetime" if kinds == {"M"} else "duration",
-            {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}[unit],
-        )
+        axis = TimeAxis("datetime" if kinds == {"M"} else "duration", _SECONDS[unit])
         return axis, [array.astype(finest, copy=False).view(np.int64) for array in times]
     if not kinds <= set("iuf"):
         raise InputError(

@@ -7,17 +7,11 @@ from lagwise.events import Events, Variable
 from lagwise.options import Options
 
 LEAST_EVENTS = 10
-MAX_VARIABLES = 500
 MAX_NODES = 5000
 
 
 def usable_variables(events: Events, options: Options) -> list[int]:
     """The variables that tests can say something about. The rest get a warning."""
-    if len(events.variables) > MAX_VARIABLES:
-        raise InputError(
-            f"{len(events.variables)} variables are more than the limit of {MAX_VARIABLES}. "
-            "Choose some with --columns (columns= in Python)."
-        )
     for name in [*(options.kinds or {}), *(options.transforms or {})]:
         events.index(name)
     counts = [len(variable.clock) for variable in events.variables]

@@ -16,7 +16,8 @@ Columns = dict[str, np.ndarray]
 class Finding:
     """`links` and `profiles` have the result's columns.
 
-    Each link also has the `delay`, `delay_low` and `delay_high` that it would give its edge.
+    Each link also has the `delay`, `delay_low` and `delay_high` that it would give its edge,
+    and an `edge_strength` where that differs from its own.
     `chosen` holds the options that the method settled, such as each variable's kind.
     """
 
@@ -60,7 +61,8 @@ def edges_of(links: Columns) -> Columns:
     order = np.lexsort((-np.abs(links["strength"]), links["p_value"], *keys[::-1]))
     keys = keys[:, order]
     first = np.r_[True, (np.diff(keys) != 0).any(0)][: len(order)] & (keys[1] != keys[2])
-    return select(links, order[first])
+    edges = select(links, order[first])
+    return edges | {"strength": edges.get("edge_strength", edges["strength"])}
 
 
 def select(columns: Columns, rows: np.ndarray) -> Columns:

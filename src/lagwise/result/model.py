@@ -1,5 +1,6 @@
 """The result of a run."""
 
+import html
 import json
 import os
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ import pandas as pd
 
 from lagwise.errors import InputError
 from lagwise.files import atomic
+from lagwise.result import words
 from lagwise.result.tables import COLUMNS, in_numbers, make_table, spreadsheet_safe, to_records
 
 if TYPE_CHECKING:
@@ -100,14 +102,13 @@ class Result:
         write_report(self, Path(path))
 
     def __repr__(self) -> str:
-        from lagwise.report.text import summary_text
-
-        return summary_text(self)
+        return words.summary(self)
 
     def _repr_html_(self) -> str:
-        from lagwise.report.text import summary_html
-
-        return summary_html(self)
+        table = words.readable_edges(self).to_html(index=False) if len(self.edges) else ""
+        lines = [f"{words.headline(self)}. {words.scope(self)}", *words.legend(self)]
+        first, *rest = (f"<p>{html.escape(line)}</p>" for line in lines)
+        return first + table + "".join(rest)
 
 
 def load(folder: str | os.PathLike[str]) -> Result:

@@ -19,7 +19,7 @@ def select_parents(problem: Problem) -> np.ndarray:
     alive = (problem.allowed & lagged).transpose(1, 0, 2).reshape(n, -1)
     required = problem.required.transpose(1, 0, 2).reshape(n, -1)
     weakest = np.full(alive.shape, np.inf)
-    ranked, size = _rank(alive, weakest), 0
+    ranked, size = rank_nodes(alive, weakest), 0
     while size < ranked.shape[1] and (limits.max_conds_dim is None or size <= limits.max_conds_dim):
         counts = (ranked >= 0).sum(1)
         progress.info("selecting parents: round %d, %d candidates", size + 1, counts.sum())
@@ -42,11 +42,12 @@ def select_parents(problem: Problem) -> np.ndarray:
             weakest[targets, sources] = np.minimum(weakest[targets, sources], np.abs(strength))
             kept = alive[targets, sources] = (p <= problem.alpha) | required[targets, sources]
             targets, ranks = targets[kept], ranks[kept]
-        ranked, size = _rank(alive, weakest), size + 1
+        ranked, size = rank_nodes(alive, weakest), size + 1
     return ranked
 
 
-def _rank(alive: np.ndarray, weakest: np.ndarray) -> np.ndarray:
+def rank_nodes(alive: np.ndarray, weakest: np.ndarray) -> np.ndarray:
+    """Each target's living nodes by falling strength, padded with -1. Both are (targets, nodes)."""
     targets, nodes = np.nonzero(alive)
     order = np.lexsort((-weakest[targets, nodes], targets))
     counts = alive.sum(1)

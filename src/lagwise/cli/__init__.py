@@ -1,0 +1,75 @@
+"""The command line. Heavy modules load only once a command needs them."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from lagwise.cli.flags import add_reading_flags, add_search_flags
+from lagwise.errors import InputError
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"error: {message}. See {self.prog} --help.\n")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Exit code 2 is bad input, 1 a failure along the way, and 130 an interruption."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    for stream in (sys.stdout, sys.stderr):
+        getattr(stream, "reconfigure", dict)(errors="backslashreplace")
+    try:
+        if arguments[:1] == ["run"]:
+            return int(import_module("lagwise.pipeline.app").run(arguments[1:]))
+        given = vars(build_parser().parse_args(arguments))
+        return int(import_module(f"lagwise.cli.{given.pop('command')}").run(**given) or 0)
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        print(f"error: {error}", file=sys.stderr)
+    except MemoryError:
+        print("error: out of memory. Use fewer variables, windows or events.", file=sys.stderr)
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return 130
+    return 1
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="lagwise",
+        description="Find what drives what, and after how long, in data with irregular times.",
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, default=argparse.SUPPRESS, help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+
+    discover = command("discover", "find the causal graph in your files")
+    inspect = command("inspect", "show how your files are read, and what would be searched")
+    discover.add_argument("--out", metavar="DIR", help="folder for the result, graph and report")
+    discover.add_argument("--track", action="store_true", help="log the run to MLflow")
+    for reader in (discover, inspect):
+        reader.add_argument("files", nargs="+", metavar="FILE")
+        add_reading_flags(reader)
+        add_search_flags(reader)
+    example = command("example", "write a small generated file to try lagwise on")
+    example.add_argument("path", nargs="?", default="example.csv", metavar="FILE")
+    command("run", "run experiments through Hydra, and log them to MLflow")
+    ui = command("ui", "open the MLflow UI on this folder's runs")
+    ui.add_argument("--port", type=int, help="default: 5000, or any free port if that is taken")
+    return parser
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        print(f"lagwise {import_module('lagwise').__version__}")
+        parser.exit()

@@ -1,0 +1,65 @@
+"""An edge's delay, its range, and its profile of effect against delay."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from lagwise.methods.auto.history import History
+from lagwise.methods.auto.scan import Choice, Scan
+from lagwise.windows import Window, pool
+
+_PLAUSIBLE = 0.95
+
+
+@dataclass(frozen=True, eq=False)
+class Delay:
+    """In ticks. `profile` (2, bins) holds each bin's delay and partial correlation."""
+
+    estimate: float
+    low: float
+    high: float
+    strength: float
+    z: float
+    profile: np.ndarray
+
+
+def estimate_delay(scan: Scan, source: History, choice: Choice, others: Sequence[Choice]) -> Delay:
+    """Average the windows' centres by their likelihood, given the target's `others` parents.
+
+    The range holds the best window, and the centres of all plausible ones.
+    """
+    scales = scan.scales
+    correlations = scan.correlations(others)[choice.signal]
+    form, window = map(int, np.unravel_index(np.abs(correlations).argmax(), correlations.shape))
+    if not correlations.any():
+        form, window = choice.form, choice.window
+    [evidence] = scan.evidence([Choice(choice.signal, form, window)], others)
+    # Tempered, so that the best window is as sure as the robust statistic says it is.
+    gain = -np.log1p(-(correlations**2)) * (np.sign(correlations) == np.sign(evidence.strength))
+    log_weight = (gain / (gain.max() or 1) - 1) * evidence.z**2 / 2
+    weights = (np.exp(log_weight) * (gain > 0)).sum(0) + 1e-300
+    weights /= weights.sum()
+    centres = _centres(scan, source)
+    order = np.argsort(centres)
+    tails = np.searchsorted(np.cumsum(weights[order]), [(1 - _PLAUSIBLE) / 2, (1 + _PLAUSIBLE) / 2])
+    plausible = centres[order][tails.clip(0, len(order) - 1)]
+    estimate = float(weights @ centres)
+    ends = [*scales.bounds[window], *plausible, estimate]
+    single = np.diff(scales.windows)[:, 0] == 1
+    profile = np.array([centres[single], correlations[form, single]])
+    return Delay(estimate, min(ends), max(ends), *evidence, profile[:, scan.allowed[choice.signal, form, single]])
+
+
+def _centres(scan: Scan, source: History) -> np.ndarray:
+    """Each window's middle; or, where events act one by one, the mean delay of its pairs."""
+    scales, response = scan.scales, scan.response
+    middles = scales.cuts[scales.windows].mean(1)
+    if source.span or response.forms > 1:
+        return middles
+    cuts, clock = np.floor(scales.cuts).astype(np.int64).tolist(), source.signal.clock
+    some = response.clock.keep(np.arange(len(response.clock)) % (len(response.clock) // 1000 + 1) == 0)
+    pooled = [pool(some, clock, Window(*ends), np.empty((len(clock), 0))) for ends in pairwise(cuts)]
+    counts, delays = (scales.sums @ [(p.weight.sum(), p.delay.sum()) for p in pooled]).T
+    return np.where(counts > 0, delays / counts.clip(1), middles)

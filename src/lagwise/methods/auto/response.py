@@ -1,0 +1,193 @@
+"""A target as a regression: its samples, their weights, and what its own past explains."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+from numba import njit
+
+from lagwise.events import Clock, Events
+from lagwise.methods.auto.history import History, recording
+from lagwise.methods.auto.memory import ages, earlier, mean_gap
+from lagwise.methods.auto.scales import Scales
+from lagwise.methods.auto.signals import Signal
+from lagwise.methods.auto.trends import fit_trend
+
+DRIVE, ECHO = 0, 1
+
+_QUIET_PER_EVENT = 3
+_SAMPLES_PER_TERM = 8
+_BLOCKS = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """Arrays over the samples on `clock`. `basis` and `residual` are already times `root`.
+
+    `root` is the square root of a sample's weight. `basis` (samples, terms) is orthonormal and
+    spans the trend and the own past; `residual` is what it leaves of the value, and `forecast`
+    the rest, unweighted. `event[s]` is the sample's reading, or -1 for a quiet moment of an
+    impulse. `own` is the strength of the own past and its number of terms.
+    """
+
+    signal: Signal
+    clock: Clock
+    event: np.ndarray
+    gaps: np.ndarray
+    root: np.ndarray
+    basis: np.ndarray
+    residual: np.ndarray
+    forecast: np.ndarray
+    own: tuple[float, int]
+    forms: int
+
+    def bins(self, source: History, form: int, edges: np.ndarray, out: np.ndarray) -> None:
+        """Fill `out` (bins, samples) with how the source's bins would show in the samples.
+
+        A target with memory can be driven, and then adds up its cause since its last reading.
+        Or it can echo the cause, and then only what is new in the cause is new in the target.
+        """
+        memory, still = self.signal.memory, np.zeros(len(self.clock))
+        if self.forms == 1:
+            source.bins(self.clock, still, edges, out)
+        elif form == DRIVE:
+            gaps = self.gaps / memory.span
+            mean_age = memory.span * (1 - gaps / np.expm1(gaps.clip(1e-9, 500)))
+            source.bins(self.clock, mean_age.clip(0, memory.span), edges, out)
+            out *= (1 - memory.carry(self.gaps)).astype(out.dtype)
+        else:
+            then = np.empty_like(out)
+            source.bins(self.clock, still, edges, out)
+            source.bins(self.clock, self.gaps, edges, then)
+            out -= then * memory.carry(self.gaps).astype(out.dtype)
+
+    def unexplained(self, columns: np.ndarray) -> np.ndarray:
+        """Columns (any, samples), weighted and with the basis taken out."""
+        columns = columns * self.root
+        return columns - (columns @ self.basis) @ self.basis.T
+
+
+def response_of(signal: Signal, events: Events, scales: Scales, most: int) -> Response:
+    """At most `most` samples are used, in evenly spread blocks."""
+    if signal.impulse:
+        clock, event = _with_quiet_moments(signal.clock, events, scales)
+        values = np.where(event >= 0, signal.values[event], 0)
+        trend, used = fit_trend(values - values.mean(), clock, None), np.ones(len(clock), bool)
+    else:
+        clock, event, values = signal.clock, np.arange(len(signal.clock)), signal.values
+        trend, used = signal.trend, clock.positions() > 0
+    if (count := int(used.sum())) > most:
+        used &= (np.cumsum(used) % (count // _BLOCKS + 1)) < most // _BLOCKS
+    rows = np.flatnonzero(used)
+    past = _past_events(signal, clock, event) if signal.impulse else _past_readings(signal)
+    room = max(len(rows) // _SAMPLES_PER_TERM, 1)
+    own = np.array([column[rows] for column in islice(past, room)]).T
+    timed = trend.columns(clock.ticks[rows]) if trend else np.ones((len(rows), 1))
+    if len(events.first) > 1:
+        since = (clock.ticks - clock.spread(events.first))[rows] / mean_gap(signal.clock)
+        timed = np.c_[timed, np.exp(-since[:, None] / np.array([1, 4, 16, 64])[: room // 2])]
+    samples, values, gaps = clock.keep(used), values[rows], ages(clock)[rows]
+    design, root = np.c_[timed, own], np.ones(len(rows))
+    basis = _orthonormal(design)
+    if signal.memory.span:
+        for _ in range(2):
+            errors = (values * root - basis @ (values * root @ basis)) / root
+            root = _variances(errors, gaps, samples) ** -0.5
+            basis = _orthonormal(design * root[:, None])
+    weighted, plain = values * root, _orthonormal(timed * root[:, None])
+    residual = weighted - basis @ (weighted @ basis)
+    without_past = weighted - plain @ (weighted @ plain)
+    explained = max(1 - residual @ residual / (without_past @ without_past + 1e-300), 0)
+    sign = np.sign(without_past @ (own[:, 0] * root)) or 1
+    strength = float(sign * explained**0.5), basis.shape[1] - plain.shape[1]
+    forms = 2 if signal.memory.span and not scales.regular else 1
+    forecast = values - residual / root
+    return Response(signal, samples, event[rows], gaps, root, basis, residual, forecast, strength, forms)
+
+
+def _orthonormal(design: np.ndarray) -> np.ndarray:
+    scaled = design / (np.linalg.norm(design, axis=0) + 1e-300)
+    sizes, directions = np.linalg.eigh(scaled.T @ scaled)
+    kept = sizes > 1e-11 * sizes[-1]
+    return scaled @ (directions[:, kept] / np.sqrt(sizes[kept]))
+
+
+def _past_readings(signal: Signal) -> Iterator[np.ndarray]:
+    """The last readings, faded by their age at several rates, the most useful first."""
+    clock, values, span = signal.clock, signal.values, signal.memory.span
+    gap, age = mean_gap(clock), [ages(clock, back) for back in (1, 2, 3)]
+    last = [earlier(values, clock, back) for back in (1, 2, 3)]
+    fading = np.exp(-age[0] / (span or gap))
+    yield last[0] * fading
+    yield last[1] * np.exp(-age[1] / (span or gap))
+    means = [_running_mean(clock.ticks, clock.starts, values, scale * gap) for scale in (3, 12, 50)]
+    yield from means
+    yield last[0]
+    if not span:
+        return
+    for scale in (gap, gap / 4, 4 * gap):
+        for reading, since in zip(last, age, strict=True):
+            yield reading * np.exp(-since / scale)
+    yield from (mean * fading for mean in means)
+    ahead = np.nan_to_num(age[0], posinf=0)
+    for reading, since in zip(last[1:], age[1:], strict=True):
+        slope = (last[0] - reading) / (since - ahead + gap / 4)
+        yield from (slope * ahead * np.exp(-ahead / scale) for scale in (2 * gap, 10 * gap))
+
+
+def _past_events(signal: Signal, clock: Clock, event: np.ndarray) -> Iterator[np.ndarray]:
+    """How recent, how frequent and how large an impulse's earlier events were."""
+    gap, own = mean_gap(signal.clock), signal.clock
+    latest = own.locate(clock.spread(np.arange(len(clock.counts))), clock.ticks) - 1
+    seen = latest >= clock.spread(own.starts[:-1])
+    age = np.where(seen, clock.ticks - own.ticks[latest], np.inf) / gap
+    for scale in (0.25, 1, 0.06, 4, 0.015):
+        yield np.exp(-age / scale)
+    for scale in (1, 4, 16):
+        for marks in (event >= 0, np.where(event >= 0, signal.values[event], 0)):
+            yield _running_mean(clock.ticks, clock.starts, marks.astype(float), scale * gap)
+
+
+def _with_quiet_moments(clock: Clock, events: Events, scales: Scales) -> tuple[Clock, np.ndarray]:
+    """An impulse's events among evenly spaced moments without one, to compare them with."""
+    since, until = recording(clock, events).T
+    counts = _QUIET_PER_EVENT * clock.counts
+    entities = np.arange(len(counts))
+    quiet = Clock(np.arange(counts.sum()), np.r_[0, np.cumsum(counts)])
+    offsets = (quiet.positions() + 0.5) * quiet.spread((until - since) / counts.clip(1))
+    if scales.step:
+        offsets = np.rint(offsets / scales.step) * scales.step
+    ticks = np.r_[clock.ticks, quiet.spread(since) + np.rint(offsets).astype(np.int64)]
+    owners = np.r_[clock.spread(entities), quiet.spread(entities)]
+    order = np.lexsort((ticks, owners))
+    merged = Clock(ticks[order], clock.starts + quiet.starts)
+    distinct = ages(merged) > events.axis.slack
+    return merged.keep(distinct), np.where(order < len(clock), order, -1)[distinct]
+
+
+def _variances(errors: np.ndarray, gaps: np.ndarray, clock: Clock) -> np.ndarray:
+    """Each error's expected size squared, from its gap and from the errors just before it."""
+    order = np.argsort(gaps, kind="stable")
+    groups = np.array_split(order, int(np.clip(len(order) // 60, 1, 12)))
+    sizes = np.maximum.accumulate([np.abs(errors[group]).mean() for group in groups])
+    size = np.interp(gaps, [np.median(gaps[group]) for group in groups], sizes)
+    size = size.clip(0.1 * size.mean()) + 1e-12
+    scaled = np.abs(errors) / size
+    scaled /= scaled.mean() or 1
+    recent = _running_mean(np.arange(len(clock)), clock.starts, scaled - 1, 8.0)
+    follows = np.clip(recent @ (scaled - 1) / (recent @ recent + 1e-300), 0, 0.9)
+    return (size * (1 + follows * recent)) ** 2
+
+
+@njit(cache=True, nogil=True)
+def _running_mean(ticks: np.ndarray, starts: np.ndarray, values: np.ndarray, span: float) -> np.ndarray:
+    """The mean of an entity's earlier values, fading with age and drawn towards 0 when few."""
+    means = np.zeros(len(ticks))
+    for entity in range(len(starts) - 1):
+        total = weight = 0.0
+        for k in range(starts[entity] + 1, starts[entity + 1]):
+            fade = np.exp((ticks[k - 1] - ticks[k]) / span)
+            total, weight = (total + values[k - 1]) * fade, (weight + 1) * fade
+            means[k] = total / (weight + 0.5)
+    return means

@@ -1,0 +1,116 @@
+"""The graph as a matplotlib figure."""
+
+import io
+import os
+from functools import cache
+from pathlib import Path
+
+from matplotlib import font_manager
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import FancyBboxPatch, PathPatch
+from matplotlib.path import Path as Curve
+
+from lagwise.files import atomic
+from lagwise.plots import layout
+from lagwise.result import Result
+
+_LEAST_WIDTH = 430
+_FOOT = 44
+_END_MARKERS = {"o": "o", "x": "X"}
+
+
+class _ShownFigure(Figure):
+    """A notebook shows this figure even though pyplot does not know of it."""
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()
+
+
+def plot_graph(result: Result, path: str | os.PathLike[str] | None = None) -> Figure:
+    drawing = layout.lay_out(result)
+    width, height = max(drawing.width, _LEAST_WIDTH), drawing.height + _FOOT
+    figure = _ShownFigure(figsize=(width / 72, height / 72), dpi=150 if width < 2000 else 100)
+    axes = figure.add_axes((0, 0, 1, 1))
+    left = (drawing.width - width) / 2
+    axes.set(xlim=(left, left + width), ylim=(height, 0))
+    axes.set_axis_off()
+    for arrow in drawing.arrows:
+        _draw_arrow(axes, arrow)
+    for node in drawing.nodes:
+        corner = (node.x - node.width / 2, node.y - node.height / 2)
+        shape = "round,pad=0,rounding_size=6"
+        axes.add_patch(
+            FancyBboxPatch(corner, node.width, node.height, shape, fc="#f3f4f6", ec="#6b7280")
+        )
+        _write(axes, (node.x, node.y), node.text, size=layout.NODE_FONT)
+    _draw_key(axes, drawing, len(result.edges))
+    if path is not None:
+        with atomic(Path(path)) as scratch:
+            figure.savefig(scratch, format=Path(path).suffix[1:] or "png")
+    return figure
+
+
+def _draw_arrow(axes: Axes, arrow: layout.Arrow) -> None:
+    codes = [Curve.MOVETO] + [Curve.CURVE4] * (len(arrow.curve) - 1)
+    points, size = list(arrow.curve), 5 + arrow.thickness
+    for (mark, (x, y), facing), tail in zip(arrow.ends(), (slice(3), slice(-3, None)), strict=True):
+        if mark != "-":
+            # The line stops under the marker, so that its square end does not blunt the tip.
+            centre = (x - facing * size / 2, y)
+            points[tail] = [centre if point == (x, y) else point for point in points[tail]]
+            axes.plot(
+                *centre,
+                marker=_END_MARKERS.get(mark, ">" if facing > 0 else "<"),
+                markersize=size,
+                color=arrow.colour,
+                markerfacecolor="white" if mark == "o" else arrow.colour,
+                zorder=3,
+            )
+    style = (0, (2.5, 1.5)) if arrow.edge["kind"] == "instant" else "-"
+    line = PathPatch(Curve(points, codes), fill=False, ec=arrow.colour, lw=arrow.thickness, ls=style)
+    axes.add_patch(line)
+    box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none"}
+    _write(axes, arrow.at, arrow.label, size=layout.LABEL_FONT, bbox=box)
+
+
+def _draw_key(axes: Axes, drawing: layout.Drawing, edges: int) -> None:
+    used = {arrow.colour for arrow in drawing.arrows}
+    meanings = {layout.POSITIVE: "raises", layout.NEGATIVE: "lowers", layout.UNSIGNED: "affects"}
+    keys = [Line2D([], [], color=c, lw=2, label=word) for c, word in meanings.items() if c in used]
+    if any(arrow.edge["kind"] == "instant" for arrow in drawing.arrows):
+        keys.append(Line2D([], [], color="black", ls="--", label="instant"))
+    title = "Labels give the delay. Thicker is stronger." if edges else "No edge was found."
+    if len(drawing.arrows) < edges:
+        title += f" Only the {len(drawing.arrows)} strongest of {edges} edges are drawn."
+    axes.legend(
+        handles=keys, title=title, loc="lower center", ncols=4, frameon=False, fontsize=9, title_fontsize=9
+    )
+
+
+def _write(axes: Axes, at: layout.Point, text: str, **style: object) -> None:
+    """Literal text, in fonts that have its letters; a letter that none has is given by number."""
+    families = {letter: _family_with(letter) for letter in text}
+    shown = "".join(c if families[c] else f"\\u{ord(c):04x}" for c in text)
+    fonts = ["DejaVu Sans", *sorted({family for family in families.values() if family})]
+    label = axes.text(*at, shown, ha="center", va="center", parse_math=False, family=fonts, zorder=4)
+    label.set(**style)
+    label.set_fontsize(float(label.get_fontsize()) * min(1, 1.6 * len(text) / max(len(shown), 1)))
+
+
+@cache
+def _family_with(letter: str) -> str | None:
+    if letter.isascii():
+        return "DejaVu Sans"
+    fonts = sorted(font_manager.fontManager.ttflist, key=lambda font: font.name != "DejaVu Sans")
+    for font in fonts:
+        if font.weight == 400 and "Last Resort" not in font.name:
+            try:
+                if font_manager.get_font(font.fname).get_char_index(ord(letter)):
+                    return font.name
+            except (OSError, RuntimeError):
+                continue
+    return None

@@ -1,0 +1,235 @@
+"""Where to draw a graph: causes to the left of their effects, with room kept for every label.
+
+Variables sit in even columns. Each edge passes through a waypoint in every column that it
+crosses, and the first waypoint holds its label, so that no two things overlap. Units are points.
+"""
+
+import unicodedata
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from lagwise.events.axis import describe_delay
+from lagwise.result import Result
+from lagwise.result.tables import to_records
+from lagwise.result.words import is_signed
+
+NODE_FONT, LABEL_FONT = 11, 9
+POSITIVE, NEGATIVE, UNSIGNED = "#c2410c", "#1d4ed8", "#4b5563"
+
+_MOST_EDGES = 60
+_LONGEST_NAME = 32
+_GAP = 32
+_NODE_HEIGHT, _NODE_SPACE, _PORT = 24, 10, 10
+_MARGIN = 14
+
+Point = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Node:
+    name: str
+    text: str
+    x: float
+    y: float
+    width: float
+    height: float
+
+
+@dataclass(frozen=True)
+class Arrow:
+    """Row `row` of the edges. `curve` is a start and then three points per cubic Bezier piece."""
+
+    row: int
+    edge: dict[str, Any]
+    curve: list[Point]
+    label: str
+    at: Point
+    colour: str
+
+    @property
+    def thickness(self) -> float:
+        return 1 + 4 * min(abs(self.edge["strength"]), 1)
+
+    def ends(self) -> list[tuple[str, Point, float]]:
+        """For the source's end and the target's: its mark, its point, and which way it faces."""
+        forward = 1.0 if self.curve[-1][0] > self.curve[0][0] else -1.0
+        mark = self.edge["mark"]
+        return [(mark[0], self.curve[0], -forward), (mark[2], self.curve[-1], forward)]
+
+
+@dataclass(frozen=True)
+class Drawing:
+    nodes: list[Node]
+    arrows: list[Arrow]
+    width: float
+    height: float
+
+
+def lay_out(result: Result) -> Drawing:
+    """The drawing of all variables and of the strongest edges."""
+    edges = dict(enumerate(to_records(result.edges)))
+    strongest = sorted(edges, key=lambda row: -abs(edges[row]["strength"]))[:_MOST_EDGES]
+    parts = [
+        _component(names, {row: edges[row] for row in rows}, result)
+        for names, rows in _components({row: edges[row] for row in strongest})
+    ]
+    linked = {node.name for part in parts for node in part.nodes}
+    parts += [_component([name], {}, result) for name in result.variables if name not in linked]
+    return _pack(parts)
+
+
+def text_width(text: str, size: float) -> float:
+    wide = sum(unicodedata.east_asian_width(c) in "WF" or c in "MWmw@" for c in text)
+    return size * (0.62 * len(text) + 0.4 * wide)
+
+
+def _components(edges: dict[int, dict[str, Any]]) -> list[tuple[list[str], list[int]]]:
+    group: dict[str, list[str]] = {}
+    for edge in edges.values():
+        one, other = (group.setdefault(edge[end], [edge[end]]) for end in ("source", "target"))
+        if one is not other:
+            group |= dict.fromkeys(other, one)
+            one += other
+    found = sorted({id(names): names for names in group.values()}.values(), key=len, reverse=True)
+    return [(ns, [row for row, edge in edges.items() if edge["source"] in ns]) for ns in found]
+
+
+def _depths(names: list[str], edges: dict[int, dict[str, Any]]) -> dict[str, int]:
+    """Each variable's column. An edge that would close a cycle runs backwards."""
+    after: dict[str, set[str]] = {name: set() for name in names}
+    links = []
+    for edge in sorted(edges.values(), key=lambda edge: edge["mark"] != "-->"):
+        left, right = edge["source"], edge["target"]
+        if left in after[right]:
+            left, right = right, left
+        links.append((left, right))
+        for name in names:
+            if name == left or left in after[name]:
+                after[name] |= {right} | after[right]
+    depth = dict.fromkeys(names, 0)
+    for left, right in sorted(links, key=lambda link: -len(after[link[0]])):
+        depth[right] = max(depth[right], depth[left] + 2)
+    for name in set(names) - {right for _, right in links}:
+        depth[name] = min((depth[right] - 2 for left, right in links if left == name), default=0)
+    return depth
+
+
+def _component(names: list[str], edges: dict[int, dict[str, Any]], result: Result) -> Drawing:
+    column: dict[Any, int] = dict(_depths(names, edges))
+    texts = {name: _shortened(name) for name in names}
+    sizes: dict[Any, Point] = {}
+    routes, labels = {}, {}
+    for row, edge in edges.items():
+        begin, end = column[edge["source"]], column[edge["target"]]
+        step = 1 if end > begin else -1
+        way = [(row, at) for at in range(begin + step, end, step)]
+        column |= {point: point[1] for point in way}
+        instant = edge["kind"] == "instant"
+        labels[row] = "instant" if instant else describe_delay(edge["delay"], result.time_unit)
+        sizes |= dict.fromkeys(way, (0, 9)) | {way[0]: (text_width(labels[row], LABEL_FONT), 18)}
+        routes[row] = [edge["source"], *way, edge["target"]]
+    for name in names:
+        busiest = max((len(side) for side in _sides(name, routes, column).values()), default=0)
+        tall = max(_NODE_HEIGHT, _PORT * busiest + 4)
+        sizes[name] = text_width(texts[name], NODE_FONT) + 16, tall + _NODE_SPACE
+    columns = [[item for item in column if column[item] == at] for at in range(max(column.values()) + 1)]
+    y = _heights(columns, [pair for route in routes.values() for pair in pairwise(route)], sizes)
+    widths = [max(sizes[item][0] for item in items) for items in columns]
+    x = np.cumsum([width + _GAP for width in widths]) - _GAP - np.array(widths) / 2
+    nodes = [Node(n, texts[n], x[column[n]], y[n], sizes[n][0], sizes[n][1] - _NODE_SPACE) for n in names]
+    arrows = []
+    for row, route in routes.items():
+        way_out = 1 if column[route[-1]] > column[route[0]] else -1
+        curve: list[Point] = []
+        for item in route:
+            centre, half = x[column[item]], way_out * widths[column[item]] / 2
+            level, own = y[item], way_out * sizes[item][0] / 2
+            if item in names:
+                beside = route[1] if item == route[0] else route[-2]
+                side = sorted(_sides(item, routes, column)[column[beside]], key=y.__getitem__)
+                level += (side.index(beside) - (len(side) - 1) / 2) * _PORT
+            if curve:
+                (x0, y0), x1 = curve[-1], centre - half - (8 * way_out if item in names else 0)
+                curve += [((x0 + x1) / 2, y0), ((x0 + x1) / 2, level), (x1, level)]
+            else:
+                curve = [(centre + own, level)]
+            until = (centre - own if item == route[-1] else centre + half, level)
+            curve += [curve[-1], until, until]
+        at = (x[column[route[1]]], y[route[1]])
+        arrows.append(Arrow(row, edges[row], curve, labels[row], at, _colour(edges[row], result)))
+    height = max(y[item] + sizes[item][1] / 2 for item in y)
+    return Drawing(nodes, arrows, x[-1] + widths[-1] / 2, height)
+
+
+def _sides(name: str, routes: dict[int, list[Any]], column: dict[Any, int]) -> dict[int, list[Any]]:
+    """The waypoints next to a node, by their column. Each gets its own place on the node."""
+    sides = defaultdict(list)
+    for route in routes.values():
+        for end, beside in ((route[0], route[1]), (route[-1], route[-2])):
+            if end == name:
+                sides[column[beside]].append(beside)
+    return sides
+
+
+def _heights(
+    columns: list[list[Any]], links: list[tuple[Any, Any]], sizes: dict[Any, Point]
+) -> dict[Any, float]:
+    """Move each item towards the mean of its neighbours, keeping those of a column apart."""
+    neighbours = defaultdict(list)
+    for one, other in links:
+        neighbours[one].append(other)
+        neighbours[other].append(one)
+    y = {item: 0.0 for items in columns for item in items}
+    for sweep in range(16):
+        step = -1 if sweep % 2 else 1
+        for at in range(len(columns))[::step]:
+            # Early sweeps look one way only, which untangles; later ones even out.
+            behind = set(columns[at - step]) if 0 <= at - step < len(columns) else set()
+            wish = {}
+            for item in columns[at]:
+                pulls = [y[n] for n in neighbours[item] if sweep > 7 or n in behind]
+                wish[item] = sum(pulls) / len(pulls) if pulls else y[item]
+            items = sorted(wish, key=wish.__getitem__)
+            heights = np.array([sizes[item][1] for item in items])
+            packed = np.cumsum(heights) - heights / 2
+            free = np.array([wish[item] for item in items]) - packed
+            level = (np.maximum.accumulate(free) + np.minimum.accumulate(free[::-1])[::-1]) / 2
+            y |= dict(zip(items, (level + packed).tolist(), strict=True))
+    top = min(y[item] - sizes[item][1] / 2 for item in y)
+    return {item: value - top for item, value in y.items()}
+
+
+def _pack(parts: list[Drawing]) -> Drawing:
+    """Put the parts on shelves, left to right."""
+    area = sum((part.width + _GAP) * part.height for part in parts)
+    room = max(max(part.width for part in parts), (2 * area) ** 0.5, 400)
+    nodes, arrows = [], []
+    x = y = shelf = widest = 0.0
+    for part in parts:
+        if x and x + part.width > room:
+            x, y, shelf = 0, y + shelf + _MARGIN, 0
+        dx, dy = x + _MARGIN, y + _MARGIN
+        nodes += [replace(node, x=node.x + dx, y=node.y + dy) for node in part.nodes]
+        arrows += [
+            replace(a, curve=[(px + dx, py + dy) for px, py in a.curve], at=(a.at[0] + dx, a.at[1] + dy))
+            for a in part.arrows
+        ]
+        widest, shelf = max(widest, x + part.width), max(shelf, part.height)
+        x += part.width + _GAP
+    return Drawing(nodes, arrows, widest + 2 * _MARGIN, y + shelf + 2 * _MARGIN)
+
+
+def _colour(edge: dict[str, Any], result: Result) -> str:
+    if not is_signed(edge, result):
+        return UNSIGNED
+    return POSITIVE if edge["strength"] >= 0 else NEGATIVE
+
+
+def _shortened(name: str) -> str:
+    text = "".join(c if c.isprintable() else " " for c in name)
+    half = _LONGEST_NAME // 2
+    return text if len(text) <= _LONGEST_NAME else f"{text[: half - 1]}…{text[-half:]}"

@@ -1,0 +1,51 @@
+"""From delimited text to numbered rows of cells."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+from lagwise.errors import InputError
+
+Row = tuple[int, list[str]]
+
+# In order of preference: a decimal comma or a space in a date must not pass for the separator.
+_SEPARATORS = "\t;|, "
+_SAMPLE_LINES = 200
+_MOST_LINES_IN_A_ROW = 20
+
+
+def find_separator(text: str) -> str:
+    if stated := re.match(r'"?sep=(.)', text, re.IGNORECASE):
+        return stated[1]
+    lines = [line for line in text[:2_000_000].split("\n")[:_SAMPLE_LINES] if line.strip()]
+    body = lines[len(lines) // 2 :]
+    shares = {}
+    for separator in _SEPARATORS:
+        # Quoted cells are blanked, since they may hold any of the candidates.
+        counts = [re.sub(r'"[^"]*"', "x", line.strip(" ")).count(separator) for line in body]
+        shares[separator] = sum(map(bool, counts)) / max(len(body), 1)
+        usual, times = Counter(counts).most_common(1)[0] if counts else (0, 0)
+        if usual and times >= 0.8 * len(body) and separator != " ":
+            return separator
+    return next((separator for separator in _SEPARATORS if shares[separator] > 0.5), ",")
+
+
+def split_rows(text: str, separator: str, origin: str) -> Iterator[Row]:
+    """Each row with the number of the line that it starts on."""
+    lines: Iterator[str] = io.StringIO(text)
+    if separator == " ":
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if reader.line_num - line >= _MOST_LINES_IN_A_ROW:
+                raise csv.Error
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(
+            f"{origin}: a quote opens on line {line} and does not close. Remove or close it."
+        ) from error

@@ -1,0 +1,58 @@
+"""Whatever the user passed, as a list of tables."""
+
+import glob
+import os
+from pathlib import Path
+from typing import Any
+
+from lagwise.errors import InputError, progress
+from lagwise.reading.files import is_parquet, read_file
+from lagwise.reading.frames import tables_in_memory
+from lagwise.reading.options import ReadOptions
+from lagwise.reading.table import Table
+
+_DOCUMENTS = (".md", ".pdf", ".rst", ".png", ".html")
+
+
+def load_tables(data: Any, options: ReadOptions) -> list[Table]:
+    if not isinstance(data, list | tuple):
+        data, origins = [data], ["the table"]
+    else:
+        origins = [f"table {number}" for number in range(1, len(data) + 1)]
+    tables, notes, seen = [], [], set()
+    for item, origin in zip(data, origins, strict=True):
+        if not isinstance(item, str | os.PathLike):
+            tables += tables_in_memory(item, origin)
+            continue
+        for path in expand(item):
+            if path.suffix.lower() in _DOCUMENTS:
+                notes.append(f"{path}: skipped, since it is a document and not a table.")
+            elif path.resolve() not in seen:
+                seen.add(path.resolve())
+                progress.info("reading %s", path)
+                tables.append(read_file(path, options))
+    if not tables:
+        raise InputError(" ".join(["There is no table to read.", *notes]))
+    tables[0].notes += notes
+    if len({table.stem for table in tables}) < len(tables):
+        for table in tables:
+            table.stem = table.origin
+    return tables
+
+
+def parquet_parts(folder: Path) -> list[Path]:
+    """The files of a Parquet data set; none if the folder holds anything else."""
+    parts = [path for path in sorted(folder.rglob("[!._]*")) if path.is_file()]
+    return parts if all(map(is_parquet, parts)) else []
+
+
+def expand(given: str | os.PathLike[str]) -> list[Path]:
+    """A folder stands for its files, unless it is a Parquet data set; a pattern for its matches."""
+    path = Path(given).expanduser()
+    if path.is_dir() and not parquet_parts(path):
+        return [file for file in sorted(path.glob("[!.]*")) if file.is_file()]
+    if path.exists():
+        return [path]
+    if not (matches := sorted(glob.glob(str(path)))):  # noqa: PTH207
+        raise InputError(f"There is no file {path}.")
+    return [Path(match) for match in matches]

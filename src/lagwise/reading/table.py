@@ -1,0 +1,104 @@
+"""One input as columns of cells, with what is needed to point at a cell in a message."""
+
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from lagwise.errors import InputError, unknown
+
+_SHOWN = 5
+
+
+@dataclass(eq=False)
+class Table:
+    """`origin` names the input in messages, and `stem` in the names of variables.
+
+    `lines` holds each row's line in its file; without it, rows count from 0. `index` names the
+    column that was a frame's index. `separator` is set for text files. Where several inputs are
+    stacked, `stems` tells each row's.
+    """
+
+    origin: str
+    stem: str
+    columns: dict[str, pd.Series]
+    lines: np.ndarray | None = None
+    from_file: bool = False
+    has_header: bool = True
+    index: str | None = None
+    separator: str | None = None
+    stems: pd.Categorical | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values()), ()))
+
+    def place(self, rows: Sequence[int] | np.ndarray) -> str:
+        """Like "line 7" or "lines 7, 9 and 3 more"."""
+        if self.stems is not None and self.lines is not None:
+            return count_off("line", [f"{self.lines[row]} of {self.stems[row]}" for row in rows])
+        if self.lines is None:
+            return count_off("row", rows)
+        return count_off("line", self.lines[np.asarray(rows)])
+
+    def error(self, message: str) -> InputError:
+        return InputError(f"{self.origin}: {message}")
+
+    def note(self, message: str) -> None:
+        self.notes.append(f"{self.origin}: {message}")
+
+    def skip(self, rows: np.ndarray, reason: str) -> None:
+        """Drop the rows where the mask is true, and say so."""
+        if count := int(rows.sum()):
+            where = self.place(np.flatnonzero(rows))
+            self.note(f"skipped {count} row{'s' * (count > 1)} {reason} ({where}).")
+            self.columns = {name: cells[~rows] for name, cells in self.columns.items()}
+            self.lines = None if self.lines is None else self.lines[~rows]
+            self.stems = None if self.stems is None else self.stems[~rows]
+
+    def find(self, name: str) -> str | None:
+        """The column with this name, or else the only one that differs in case or spaces."""
+        if name in self.columns:
+            return name
+        alike = [column for column in self.columns if folded(column) == folded(name)]
+        return alike[0] if len(alike) == 1 else None
+
+    def require(self, name: str) -> str:
+        if (found := self.find(name)) is None:
+            raise self.error(str(unknown("column", name, self.columns)))
+        return found
+
+
+def folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).strip().casefold()
+
+
+def count_off(noun: str, numbers: Sequence[object] | np.ndarray) -> str:
+    shown = ", ".join(str(number) for number in numbers[:_SHOWN])
+    more = f" and {len(numbers) - _SHOWN} more" if len(numbers) > _SHOWN else ""
+    return f"{noun}{'s' * (len(numbers) > 1)} {shown}{more}"
+
+
+def distinct_names(names: Iterable[str], origin: str, notes: list[str]) -> list[str]:
+    """Column names, with a number after any that repeats."""
+    taken: dict[str, None] = {}
+    for name in names:
+        new, copy = name, 1
+        while new in taken:
+            copy += 1
+            new = f"{name} ({copy})"
+        if new != name:
+            notes.append(f"{origin}: two columns are named {name!r}; the later is now {new!r}.")
+        taken[new] = None
+    return list(taken)
+
+
+def as_text(cells: pd.Series) -> pd.Series:
+    """Cells as trimmed text, with "" for none."""
+    return cells.astype("str").fillna("").str.strip()
+
+
+def is_text(cells: pd.Series) -> bool:
+    return cells.dtype.kind not in "biufMm"

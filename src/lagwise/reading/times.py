@@ -1,0 +1,196 @@
+"""From cells to times: numbers, datetimes or durations."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from lagwise.errors import InputError
+from lagwise.reading.numbers import parse_numbers
+from lagwise.reading.options import ReadOptions
+from lagwise.reading.table import Table, as_text, is_text
+
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+DATE = re.compile(
+    r"(?i)((mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?("
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?(\D|$)|\d\d?[-/.]\d\d?[-/.](\d{4}|\d\d)(\D|$)|\d{8}T\d|\d{4}-\d\d$|"
+    rf"\d{{4}}年\d\d?月|\d\d?(st|nd|rd|th)?[-./ ]*{_MONTH}[-./, ]*\d\d|{_MONTH}[-. ]+\d.*\d\d|"
+    rf"\d{{4}}[- ]{_MONTH}[- ]\d)"
+)
+CLOCK = re.compile(r"(?i)(-?\d+ days?,? \+?|-)?\d+:[0-5]\d(:[0-5]\d([.,]\d+)?)?( ?[ap]m|z|[-+]\d\d:?\d\d)?")
+TIME_NAME = re.compile(
+    r"(?i)(^|[\W_])(time(stamp)?|date(time)?|ts|epoch|unix|datum|zeit|fecha|m?jd)($|[\W_])|"
+    r"^(t|when|elapsed|(year|day|hour|minute|second|sec)s?|t[_ ].{1,7})$"
+)
+
+_ELAPSED = r"^(?:(-?\d+) days?,? \+?|(-))?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?$"
+_YEAR_LAST = r"^(?:[A-Za-z]+,? )?(\d\d?)([-/.])(\d\d?)[-/.](\d{4}|\d\d)\b,?(.*)$"
+_OFFSET = r"(?i)\d:\d\d.*(z|[-+]\d\d?(:?\d\d)?)$|T\d+(Z|[-+]\d+)$"
+_ZONES = {"UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1}
+_ZONES |= {"MESZ": 2, "EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5}
+_ZONES |= {"MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+_NANOSECONDS = {"ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9}
+_NANOSECONDS |= {"min": 60 * 10**9, "h": 3600 * 10**9, "d": 86400 * 10**9}
+# Seconds since 1970 for the years 1990 to 2100.
+_EPOCHS = (6.3e8, 4.1e9)
+
+
+def time_cells(table: Table, names: Sequence[str]) -> pd.Series:
+    """The time column, or a date and a clock column joined."""
+    if len(names) == 1:
+        return table.columns[names[0]]
+    date, clock = (as_text(table.columns[name]) for name in names)
+    date = date.str.replace(r"[T ]00:00(:00)?$", "", regex=True)
+    joined = date + " " + clock.str.removeprefix("0 days ")
+    return joined.where((date != "") & (clock != ""), "")
+
+
+def find_date_order(columns: Sequence[tuple[Table, pd.Series]]) -> str | None:
+    """Whether dates like 03/04/2024 have the day first, going by all the inputs."""
+    orders, example = {}, None
+    for table, cells in columns:
+        if not is_text(cells):
+            continue
+        text = as_text(cells)
+        year_last = text.str.match(_YEAR_LAST)
+        dates = text[year_last].str.replace(_YEAR_LAST, r"\1\2\3", regex=True)
+        for date in dates.unique():
+            first, mark, second = re.split(r"(\D)", date)
+            example = example or (table, text[year_last].iloc[0])
+            if int(first) > 12 or int(second) > 12 or mark == ".":
+                orders["mdy" if int(second) > 12 else "dmy"] = f"{date} in {table.origin}"
+    if example and len(orders) != 1:
+        mixed = f"dates come in both orders ({' and '.join(orders.values())})"
+        problem = mixed if orders else f"dates like {example[1]!r} can be read in two ways"
+        raise example[0].error(f"{problem}. Give --date-order dmy or --date-order mdy.")
+    return next(iter(orders), None)
+
+
+def parse_times(
+    table: Table, names: Sequence[str], options: ReadOptions, epochs: bool
+) -> tuple[np.ndarray, bool]:
+    """The times, and whether they are tied to UTC. With `epochs`, large numbers may be dates."""
+    cells = time_cells(table, names)
+    if is_text(cells):
+        text = as_text(cells)
+        sample = text.iloc[:: len(text) // 50 + 1]
+        if sample.str.match(DATE.pattern).mean() >= 0.5:
+            cells = _dates(table, names[0], text, options)
+        elif sample.str.fullmatch(CLOCK.pattern).mean() >= 0.5:
+            return _elapsed(table, names[0], text), False
+        elif text.str.fullmatch(r"-?[0-8]?\d{1,18}").all():
+            cells = text.astype("int64")
+        else:
+            values, unreadable = parse_numbers(table, names[0], replace(options, missing=None))
+            _refuse(table, names[0], text, unreadable)
+            cells = pd.Series(values)
+    if cells.dtype.kind == "M":
+        return _in_utc(table, cells, options.timezone)
+    if cells.dtype.kind == "b":
+        raise table.error(f"column {names[0]!r} holds true and false, not times.")
+    times = cells.to_numpy(getattr(cells.dtype, "numpy_dtype", None))
+    if times.dtype.kind == "m":
+        return times, False
+    _refuse(table, names[0], cells, np.isinf(times))
+    return _from_numbers(table, names[0], times, options.time_unit, epochs), False
+
+
+def _refuse(table: Table, name: str, cells: pd.Series, unreadable: np.ndarray) -> None:
+    if len(rows := np.flatnonzero(unreadable)):
+        raise table.error(
+            f"cannot read {str(cells.iloc[rows[0]])!r} in column {name!r} as a time "
+            f"({table.place(rows)}). Correct it, or name the time column with --time."
+        )
+
+
+def _elapsed(table: Table, name: str, text: pd.Series) -> np.ndarray:
+    _refuse(table, name, text, ~text.str.match(_ELAPSED).to_numpy())
+    days, minus, hours, minutes, seconds = (part for _, part in text.str.extract(_ELAPSED).items())
+    whole = days.fillna("0").astype(int) * 1440 + hours.astype(int) * 60 + minutes.astype(int)
+    fraction = np.rint(seconds.fillna("0").str.replace(",", ".").astype(float) * 1e9).astype(int)
+    return (np.where(minus.isna(), 1, -1) * (whole * 60 * 10**9 + fraction)).to_numpy().view("m8[ns]")
+
+
+def _dates(table: Table, name: str, original: pd.Series, options: ReadOptions) -> pd.Series:
+    """Rewrite the dates towards ISO 8601, which parses fast, and read the rest one by one."""
+    _refuse(table, name, original, ~original.str.match(DATE.pattern).to_numpy())
+    order = r"\4-\1-\3\5" if options.date_order == "mdy" else r"\4-\3-\1\5"
+    text = original.str.replace("[\\s\u202f\xa0]+", " ", regex=True)
+    if (year_last := text.str.match(_YEAR_LAST)).any():
+        text = text.str.replace(_YEAR_LAST, order, regex=True)
+        short = year_last & text.str.match(r"\d\d-")
+        text = text.mask(short, np.where(text < "69", "20", "19") + text)
+    text = text.str.replace(r"^(\d{4})[/.年](\d\d?)[/.月](\d\d?)日?", r"\1-\2-\3", regex=True)
+    text = text.str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
+    if text.str.contains("[A-Z]{3}").any():
+        text = text.str.replace(r" ?(?:UTC|GMT)([-+]\d)", r"\1", regex=True)
+        for zone, hours in _ZONES.items():
+            text = text.str.replace(f" {zone}$", f" {hours:+03d}:00", regex=True)
+    offset = text.str.count(_OFFSET).to_numpy() > 0
+    if offset.any() and not offset.all():
+        rows = np.flatnonzero(offset if offset.mean() < 0.5 else ~offset)
+        raise table.error(
+            f"some times in {name!r} have a UTC offset and some have none ({table.place(rows)}). "
+            "Write them all in one way."
+        )
+    midnight = text.str.contains(r"[T ]24:00(?::00)?$").to_numpy()
+    text = text.mask(midnight, text.str.replace("24:00", "00:00"))
+    times = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce")
+    if times.isna().any():
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            times = pd.to_datetime(text, format="mixed", utc=True, errors="coerce")
+        # The lenient parser would take 2024-13-01 for the 13th of January.
+        swapped = text.str.match(r"\d{4}-(1[3-9]|[2-9]\d)-")
+        _refuse(table, name, original, (times.isna() | swapped).to_numpy())
+    times = times.mask(midnight, times + pd.Timedelta(days=1))
+    return times if offset.any() else times.dt.tz_localize(None)
+
+
+def _in_utc(table: Table, times: pd.Series, timezone: str | None) -> tuple[np.ndarray, bool]:
+    if times.dt.tz is None and timezone:
+        try:
+            times = times.dt.tz_localize(timezone, ambiguous="infer")
+        except ValueError as error:
+            raise table.error(
+                f"a time is skipped or repeated by daylight saving in {timezone}, and the order "
+                f"of the rows does not settle it ({error}). Write the times with their offset."
+            ) from error
+    zoned = times.dt.tz is not None
+    return (times.dt.tz_convert(None) if zoned else times).to_numpy(), zoned
+
+
+def _from_numbers(
+    table: Table, name: str, numbers: np.ndarray, unit: str | None, epochs: bool
+) -> np.ndarray:
+    if unit == "number" or not (unit or epochs):
+        return numbers
+    low, high = float(numbers.min()), float(numbers.max())
+    for layout, size in (("%Y%m%d", 1), ("%Y%m%d%H%M", 1e4), ("%Y%m%d%H%M%S", 1e6)):
+        if not unit and numbers.dtype.kind == "i" and 18e6 * size <= low <= high < 22e6 * size:
+            dates = pd.to_datetime(numbers.astype(str), format=layout, errors="coerce")
+            if dates.notna().all():
+                return dates.to_numpy()
+    since_1970 = [
+        small
+        for small, size in list(_NANOSECONDS.items())[:4]
+        if _EPOCHS[0] <= low * size / 1e9 and high * size / 1e9 <= _EPOCHS[1]
+    ]
+    if not unit:
+        if not since_1970:
+            return numbers
+        unit = since_1970[0]
+        table.note(f"read {name!r} as {unit} since 1970. --time-unit number keeps plain numbers.")
+    size = _NANOSECONDS[unit]
+    if max(-low, high) * size >= 2**63:
+        raise InputError(f"With --time-unit {unit}, the time {high:g} is more than 292 years.")
+    ticks = np.floor(numbers).astype(np.int64) if numbers.dtype.kind == "f" else numbers
+    nanoseconds = ticks.astype(np.int64) * size
+    if numbers.dtype.kind == "f":
+        # Digits below the floats' own precision are noise, and would split equal times.
+        grain = 10 ** max(int(np.ceil(np.log10(np.spacing(max(-low, high, 1)) * size * 2))), 0)
+        nanoseconds += np.rint((numbers - ticks) * size / grain).astype(np.int64) * grain
+    return nanoseconds.view("M8[ns]" if unit in since_1970 else "m8[ns]")

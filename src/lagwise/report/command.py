@@ -1,0 +1,41 @@
+"""The command, or the Python call, that repeats a run."""
+
+import json
+import shlex
+from dataclasses import fields
+from typing import Any
+
+from lagwise.options import TESTS, Options
+
+_DEFAULTS = {option.name: option.default for option in fields(Options)}
+
+
+def repeat_run(options: dict[str, Any]) -> str:
+    given = {
+        name: value
+        for name, value in options.items()
+        if name not in ("files", "chosen") and value is not False and value not in (None, _DEFAULTS.get(name))
+    }
+    if not options["files"] or options["test"] not in TESTS:
+        arguments = [f"{name}={value!r}" for name, value in given.items()]
+        return f"lagwise.discover({', '.join([repr(options['files']) if options['files'] else 'data', *arguments])})"
+    words = ["lagwise", "discover", *options["files"]]
+    for name, value in given.items():
+        flag = f"--{name.replace('_', '-')}"
+        words += [flag] if value is True else [f"{flag}={text}" for text in _texts(name, value)]
+    return shlex.join([*words, "--out", "lagwise-results"])
+
+
+def _texts(name: str, value: Any) -> list[str]:
+    """The value as a flag takes it: once, or for `missing` once per marker."""
+    if name == "knowledge":
+        return [json.dumps(value, ensure_ascii=False)]
+    if isinstance(value, dict):
+        return [",".join(f"{key}={item}" for key, item in value.items() if item is not None)]
+    if not isinstance(value, list):
+        return [str(value)]
+    if name == "windows":
+        return [",".join(f"{low}:{high}" for low, high in value)]
+    if name == "missing":
+        return list(map(str, value))
+    return [",".join(f'"{item}"' if "," in str(item) else str(item) for item in value)]

@@ -1,0 +1,42 @@
+const all = (selector) => [...document.querySelectorAll(selector)];
+
+function choose(row) {
+  for (const item of all("[data-edge]")) item.classList.toggle("chosen", item.dataset.edge === row);
+  for (const figure of all("[data-profile]")) figure.hidden = figure.dataset.profile !== row;
+}
+
+function hideWeak() {
+  const least = Number(document.getElementById("least").value);
+  for (const item of all("[data-edge]")) item.classList.toggle("weak", item.dataset.strength < least);
+  const counts = `${all("#findings li:not(.weak)").length} of ${all("#findings li").length}`;
+  document.getElementById("shown").textContent = `${least.toFixed(2)} (${counts} shown)`;
+}
+
+function sortBy(header) {
+  const ascending = header.getAttribute("aria-sort") !== "ascending";
+  for (const other of all("#edges th")) other.removeAttribute("aria-sort");
+  header.setAttribute("aria-sort", ascending ? "ascending" : "descending");
+  const rows = all("#edges tbody tr").sort((...pair) => {
+    const [a, b] = pair.map((row) => row.cells[header.cellIndex]);
+    const order = "number" in a.dataset
+      ? a.dataset.number - b.dataset.number
+      : a.textContent.localeCompare(b.textContent, undefined, { numeric: true });
+    return ascending ? order : -order;
+  });
+  document.querySelector("#edges tbody").append(...rows);
+}
+
+for (const item of all("[data-edge]")) {
+  const show = () => {
+    choose(item.dataset.edge);
+    document.querySelector("figure:not([hidden])").scrollIntoView({ block: "nearest" });
+  };
+  item.addEventListener("click", show);
+  item.addEventListener("keydown", (event) => event.key === "Enter" && show());
+}
+for (const header of all("#edges th")) header.addEventListener("click", () => sortBy(header));
+if (document.getElementById("findings")) {
+  document.getElementById("least").addEventListener("input", hideWeak);
+  choose(document.querySelector("#findings li").dataset.edge);
+  hideWeak();
+}

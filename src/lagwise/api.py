@@ -2,22 +2,26 @@
 
 import os
 import re
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import pandas as pd
 
-from lagwise.errors import collect_warnings, unknown, warn
+from lagwise.errors import InputError, collect_warnings, unknown, warn
 from lagwise.events import Events
 from lagwise.events.frame import long_frame
+from lagwise.events.sampling import describe_sampling
 from lagwise.knowledge import load_knowledge
-from lagwise.methods import run_method
+from lagwise.methods import repeats, run_method
 from lagwise.options import Options
 from lagwise.parallel import threads
 from lagwise.reading import ReadOptions, read_events
+from lagwise.reading.options import as_names
+from lagwise.reading.partitions import Partitions, find_partitions
 from lagwise.result import Result
-from lagwise.result.build import build_result, describe_sampling, plain
+from lagwise.result.build import build_result, plain, with_timeline
 
+_IN_MEMORY_CELLS = 25_000_000
 _READING = [option.name for option in fields(ReadOptions)]
 _SEARCHING = [option.name for option in fields(Options)]
 
@@ -41,10 +45,20 @@ def discover(data: Any, **options: Any) -> Result:
     """
     reading, settings = split_options(options)
     with collect_warnings() as warnings, threads(settings.n_jobs):
-        events = events_for(data, reading, settings)
+        used = _options_used(data, reading, settings)
+        if partitions := _to_stream(data, reading, settings):
+            from lagwise.methods.streamed import discover_streamed
+
+            finding, survey = discover_streamed(partitions, settings)
+            return build_result(finding, survey.sampling, survey.axis.unit, used, warnings)
+        events, parts = _apart_from_regime(events_for(data, reading, settings), settings)
         finding = run_method(events, settings)
-        used = _options_used(data, reading, settings) | {"chosen": finding.chosen}
-        return build_result(finding, describe_sampling(events), events.axis.unit, used, warnings)
+        result = build_result(finding, describe_sampling(events), events.axis.unit, used, warnings)
+        if settings.resamples:
+            result.edges["stability"] = repeats.stability(events, settings, finding)
+        if parts:
+            result = with_timeline(result, repeats.timeline(parts, settings, finding), events.axis)
+        return result
 
 
 def read(data: Any, **options: Any) -> pd.DataFrame:
@@ -74,14 +88,48 @@ def split_options(options: dict[str, Any]) -> tuple[ReadOptions, Options]:
 
 
 def events_for(data: Any, reading: ReadOptions, options: Options) -> Events:
-    """Read the data. Delays with a unit ask for epoch numbers as dates, and bare ones do not."""
-    delays = [plain(given) for given in (options.windows, options.max_delay, options.period)]
-    with_unit = bool(re.search(r"\d ?(?!e[-+\d])[a-z]", str(delays), re.IGNORECASE))
-    epochs = with_unit if any(delays) else None
-    events = read_events(data, reading, epochs, row_order=options.method == "pcmciplus")
+    if options.regime and reading.columns is not None:
+        reading = replace(reading, columns=[*as_names(reading.columns), options.regime])
+    events = read_events(data, reading, _epochs(options), row_order=options.method == "pcmciplus")
     for note in events.notes:
         warn(note)
     return events
+
+
+def _epochs(options: Options) -> bool | None:
+    """Delays with a unit ask for epoch numbers as dates, and bare numbers do not."""
+    delays = [plain(given) for given in (options.windows, options.max_delay, options.period)]
+    with_unit = bool(re.search(r"\d ?(?!e[-+\d])[a-z]", str(delays), re.IGNORECASE))
+    return with_unit if any(delays) else None
+
+
+def _to_stream(data: Any, reading: ReadOptions, options: Options) -> Partitions | None:
+    """A Parquet folder is read in parts if it is large or goes to a cluster, and the run allows."""
+    repeated = options.resamples or options.period or options.regime
+    partitions = None
+    if options.method == "window" and options.test == "linear" and not repeated:
+        partitions = find_partitions(data, reading, _epochs(options))
+    if options.cluster and not (partitions or repeated):
+        raise InputError(
+            "cluster has nothing to run here. It serves resamples, periods, regimes, and method "
+            "'window' on a folder of Parquet files."
+        )
+    return (
+        partitions
+        if partitions and (options.cluster or partitions.cells > _IN_MEMORY_CELLS)
+        else None
+    )
+
+
+def _apart_from_regime(events: Events, options: Options) -> tuple[Events, list[repeats.Part]]:
+    """The variables to search, and the periods or regimes to search them in as well."""
+    if options.regime is None:
+        return events, [] if options.period is None else repeats.periods(events, options)
+    regime = events.index(str(options.regime))
+    others = events.only(index for index in range(len(events.variables)) if index != regime)
+    if not others.variables:
+        raise InputError("There is no variable besides the regime.")
+    return others, repeats.regimes(others, events.variables[regime])
 
 
 def _options_used(data: Any, reading: ReadOptions, options: Options) -> dict[str, Any]:

@@ -97,7 +97,9 @@ def resolve(
 
 def _bans(statements: Mapping[str, Any], names: Sequence[str]) -> dict[tuple[int, int], str]:
     """Each pair that is ruled out, with the reason."""
-    bans = {_pair(edge, names): "it is forbidden" for edge in _listed(statements.get("forbidden", ()))}
+    bans = {
+        _pair(edge, names): "it is forbidden" for edge in _listed(statements.get("forbidden", ()))
+    }
     for j in _indices(statements.get("exogenous", ()), names):
         bans |= {(i, j): f"nothing causes {names[j]}" for i in range(len(names)) if i != j}
     earlier: list[int] = []

@@ -57,7 +57,9 @@ def _directed_f1(edges: pd.DataFrame, truth: pd.DataFrame) -> float:
 
 def _delay_scores(edges: pd.DataFrame, truth: pd.DataFrame) -> dict[str, float]:
     """Over the true lagged edges found: the median relative error, and the ranges' coverage."""
-    both = edges.merge(truth[truth["delay"] > 0], on=["source", "target", "kind"], suffixes=("", "_true"))
+    both = edges.merge(
+        truth[truth["delay"] > 0], on=["source", "target", "kind"], suffixes=("", "_true")
+    )
     if both.empty:
         return {}
     true = both["delay_true"]

@@ -97,6 +97,11 @@ class Options:
         """`alpha`, or the method's default."""
         return self.alpha or (0.05 if self.method == "auto" else 0.01)
 
+    @property
+    def rows_back(self) -> int:
+        """`tau_max`, or the paper's."""
+        return self.tau_max or 10
+
     def _check_per_variable(self, name: str, allowed: tuple[str, ...]) -> None:
         given = getattr(self, name) or {}
         if not isinstance(given, Mapping):

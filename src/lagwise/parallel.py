@@ -50,7 +50,7 @@ def workers(n_jobs: int | None, cluster: str | None) -> Iterator[Callable[..., I
     import joblib
 
     def mapper(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
-        parallel = joblib.Parallel(return_as="generator")
+        parallel = joblib.Parallel(return_as="generator", batch_size=1)
         return parallel(joblib.delayed(function)(item) for item in items)
 
     if cluster is None:

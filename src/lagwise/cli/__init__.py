@@ -1,9 +1,10 @@
 """The command line. Heavy modules load only once a command needs them."""
 
 import argparse
+import io
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import NoReturn
 
@@ -17,15 +18,25 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    parser = build_parser()
+    given, rest = parser.parse_known_args(arguments)
+    flags = vars(given)
+    # Like Hydra, take files and overrides on either side of a flag.
+    positional = flags.get("overrides", flags.get("files"))
+    if rest and (positional is None or any(word.startswith("-") for word in rest)):
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    if positional is not None:
+        positional += rest
+    return guarded(lambda: import_module(f"lagwise.cli.{flags.pop('command')}").run(**flags))
+
+
+def guarded(command: Callable[[], int | None]) -> int:
     """Exit code 2 is bad input, 1 a failure along the way, and 130 an interruption."""
-    arguments = list(sys.argv[1:] if arguments is None else arguments)
     for stream in (sys.stdout, sys.stderr):
-        getattr(stream, "reconfigure", dict)(errors="backslashreplace")
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     try:
-        if arguments[:1] == ["run"]:
-            return int(import_module("lagwise.pipeline.app").run(arguments[1:]))
-        given = vars(build_parser().parse_args(arguments))
-        return int(import_module(f"lagwise.cli.{given.pop('command')}").run(**given) or 0)
+        return command() or 0
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
@@ -47,7 +58,13 @@ def build_parser() -> argparse.ArgumentParser:
         prog="lagwise",
         description="Find what drives what, and after how long, in data with irregular times.",
     )
-    parser.add_argument("--version", action=_Version, nargs=0, default=argparse.SUPPRESS, help="show the version and exit")
+    parser.add_argument(
+        "--version",
+        action=_Version,
+        nargs=0,
+        default=argparse.SUPPRESS,
+        help="show the version and exit",
+    )
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
@@ -63,7 +80,14 @@ def build_parser() -> argparse.ArgumentParser:
         add_search_flags(reader)
     example = command("example", "write a small generated file to try lagwise on")
     example.add_argument("path", nargs="?", default="example.csv", metavar="FILE")
-    command("run", "run experiments through Hydra, and log them to MLflow")
+    run = command("run", "run experiments through Hydra, and log them to MLflow")
+    run.add_argument(
+        "overrides", nargs="*", metavar="KEY=VALUE", help="like method=auto seeds=[0,1]"
+    )
+    run.add_argument("-m", "--multirun", action="store_true", help="sweep over KEY=A,B")
+    run.add_argument(
+        "-c", "--cfg", choices=("job", "groups"), help="only show the settings or groups"
+    )
     ui = command("ui", "open the MLflow UI on this folder's runs")
     ui.add_argument("--port", type=int, help="default: 5000, or any free port if that is taken")
     return parser

@@ -1,7 +1,6 @@
 """`lagwise discover`."""
 
 import os
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +9,7 @@ from lagwise.cli.console import console
 from lagwise.cli.flags import as_options
 from lagwise.errors import InputError, progress
 from lagwise.reading.sources import expand
-from lagwise.result import Result
-
-_OUTPUTS = ("edges.csv", "graph.png", "report.html", "result.json")
+from lagwise.report.outputs import OUTPUTS, write_outputs
 
 
 def run(files: list[str], out: str | None, track: bool, **flags: Any) -> None:
@@ -23,12 +20,12 @@ def run(files: list[str], out: str | None, track: bool, **flags: Any) -> None:
         result = discover(files, **as_options(flags))
         if out is not None:
             progress.info("drawing the graph and the report")
-            _write_all(result, Path(out))
+            write_outputs(result, Path(out))
     print(result)
     if out is None:
         print("\nAdd --out DIR to save the result with a picture and a report.")
     else:
-        print(f"\nWrote {', '.join(_OUTPUTS)} to {out}. Open {Path(out, 'report.html')}.")
+        print(f"\nWrote {', '.join(OUTPUTS)} to {out}. Open {Path(out, 'report.html')}.")
     if track:
         from lagwise.pipeline.tracking import track_discovery
 
@@ -40,19 +37,12 @@ def _check_folder(folder: Path, inputs: list[Path]) -> None:
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise InputError(f"Cannot write to {folder}: {existing} is not a writable folder.")
-    for output in (folder / name for name in _OUTPUTS):
+    for output in (folder / name for name in OUTPUTS):
         if output.is_dir():
-            raise InputError(f"{output} is a folder, so it cannot be written. Choose another --out.")
+            raise InputError(
+                f"{output} is a folder, so it cannot be written. Choose another --out."
+            )
         if output.exists() and any(output.samefile(path) for path in inputs):
-            raise InputError(f"{output} is an input and would be overwritten. Choose another --out.")
-
-
-def _write_all(result: Result, folder: Path) -> None:
-    """No output replaces an older one until all of them are complete."""
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder, prefix=".part") as scratch:
-        result.save(scratch)
-        result.plot(Path(scratch, "graph.png"))
-        result.report(Path(scratch, "report.html"))
-        for name in _OUTPUTS:
-            Path(scratch, name).replace(folder / name)
+            raise InputError(
+                f"{output} is an input and would be overwritten. Choose another --out."
+            )

@@ -76,7 +76,10 @@ def as_options(flags: dict[str, Any]) -> dict[str, Any]:
     for flag in (*names, "exogenous", "targets"):
         if stated := flags.pop(flag):
             before = known.get(names.get(flag, flag), [])
-            known[names.get(flag, flag)] = [*([before] if isinstance(before, str) else before), *stated]
+            known[names.get(flag, flag)] = [
+                *([before] if isinstance(before, str) else before),
+                *stated,
+            ]
     for ranges in flags.pop("delay") or ():
         known["delays"] = {**known.get("delays", {}), **ranges}
     if flags.pop("no_instant"):

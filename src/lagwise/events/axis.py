@@ -94,6 +94,13 @@ def describe_delay(delay: float, unit: str) -> str:
     return _three_digits(delay)
 
 
+def describe_time(time: str | float | None, unit: str) -> str:
+    """A time as results store it, for reading."""
+    if time is None or isinstance(time, str):
+        return (time or "")[:19].replace("T", " ").removesuffix(" 00:00:00")
+    return describe_delay(time, unit) if unit == "seconds" else f"{time:.10g}"
+
+
 def to_ticks(times: Sequence[np.ndarray]) -> tuple[TimeAxis, list[np.ndarray]]:
     """One axis for several arrays of times, and each array as int64 ticks on it."""
     kinds = {array.dtype.kind for array in times}

@@ -22,5 +22,7 @@ def long_frame(events: Events) -> pd.DataFrame:
         )
         if events.entities:
             part.insert(0, "entity", clock.spread(np.array(events.entities)))
-        parts.append(part if variable.repeats is None else part.loc[part.index.repeat(variable.repeats)])
+        parts.append(
+            part if variable.repeats is None else part.loc[part.index.repeat(variable.repeats)]
+        )
     return pd.concat(parts, ignore_index=True)

@@ -1,5 +1,6 @@
 """Clocks, variables and the collection of both."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,11 +14,13 @@ from lagwise.events.axis import TimeAxis
 class Clock:
     """When a variable was observed. Variables observed together share one `Clock` object.
 
-    Entity `e` owns `ticks[starts[e]:starts[e + 1]]`, which strictly increase.
+    Entity `e` owns `ticks[starts[e]:starts[e + 1]]`, which strictly increase. With `focus`, only
+    the events where it is true count as targets; all of them can be causes.
     """
 
     ticks: np.ndarray
     starts: np.ndarray
+    focus: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.ticks)
@@ -43,7 +46,15 @@ class Clock:
 
     def keep(self, mask: np.ndarray) -> "Clock":
         """The clock of the events where `mask` is true."""
-        return Clock(self.ticks[mask], np.r_[0, np.cumsum(mask)][self.starts])
+        return self.take(mask, np.r_[0, np.cumsum(mask)][self.starts])
+
+    def take(self, rows: np.ndarray | slice, starts: np.ndarray) -> "Clock":
+        return Clock(self.ticks[rows], starts, None if self.focus is None else self.focus[rows])
+
+    def counted(self, begin: np.ndarray) -> np.ndarray:
+        """The mask of events that count as targets, given each entity's earliest tick for that."""
+        late = self.ticks >= self.spread(begin)
+        return late if self.focus is None else late & self.focus
 
     def locate(self, entities: np.ndarray, ticks: np.ndarray) -> np.ndarray:
         """For each (entity, tick), the index of that entity's first event at or after the tick."""
@@ -106,6 +117,9 @@ class Events:
             raise unknown("variable", name, self.names)
         return self.names.index(name)
 
+    def only(self, indices: Iterable[int]) -> "Events":
+        return replace(self, variables=tuple(self.variables[index] for index in indices))
+
     def pieces(self, entities: np.ndarray, begin: np.ndarray, end: np.ndarray) -> "Events":
         """Cut out the stretches `begin <= tick < end` of `entities`, each as its own entity."""
         cuts: dict[Clock, tuple[Clock, slice | np.ndarray]] = {}
@@ -115,7 +129,7 @@ class Events:
             rows: slice | np.ndarray = slice(low[0], high[-1])
             if (low[1:] != high[:-1]).any():
                 rows = np.arange(starts[-1]) + np.repeat(low - starts[:-1], high - low)
-            cuts[clock] = Clock(clock.ticks[rows], starts), rows
+            cuts[clock] = clock.take(rows, starts), rows
         variables = []
         for variable in self.variables:
             clock, rows = cuts[variable.clock]
@@ -125,4 +139,5 @@ class Events:
             )
         first = np.maximum(self.first[entities], begin)
         last = np.minimum(self.last[entities], end - 1)
-        return Events(tuple(variables), self.axis, first, last)
+        names = tuple(self.entities[e] for e in entities) if self.entities else ()
+        return Events(tuple(variables), self.axis, first, last, names)

@@ -59,7 +59,9 @@ class Design:
         columns = self.columns[targets * self.slots]
         if columns.shape[1] > 1:
             widths = np.array([encoding.response_width for encoding in self.encodings])
-            columns[(slots > 0)[:, None] & (np.arange(columns.shape[1]) >= widths[targets, None])] = -1
+            columns[
+                (slots > 0)[:, None] & (np.arange(columns.shape[1]) >= widths[targets, None])
+            ] = -1
         return columns
 
     def clocks(self, events: Events) -> list[Clock]:
@@ -90,7 +92,9 @@ class Design:
             for queries, table in zip(clocks, tables, strict=True):
                 for slot, window in enumerate(self.windows):
                     pooled = pool(queries, clock, window, values)
-                    _place_means(pooled.values, pooled.weight, table, columns + slot * self.offsets[-1])
+                    _place_means(
+                        pooled.values, pooled.weight, table, columns + slot * self.offsets[-1]
+                    )
         return tables
 
 

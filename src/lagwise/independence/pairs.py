@@ -86,7 +86,9 @@ class PairMoments:
         for key, rows in groups.items():
             known = self.known[key]
             index[known.columns] = np.arange(1, len(known.columns) + 1)
-            yield Block(rows, known.covariance, known.samples, *(index[side[rows]] for side in sides))
+            yield Block(
+                rows, known.covariance, known.samples, *(index[side[rows]] for side in sides)
+            )
 
     def pairs(self) -> tuple[np.ndarray, np.ndarray]:
         keys = range(math.prod(self.shape))

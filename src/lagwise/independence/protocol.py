@@ -19,7 +19,7 @@ class Batch(NamedTuple):
     conditions: np.ndarray
     source_conditions: np.ndarray
 
-    def take(self, rows: np.ndarray | slice) -> "Batch":
+    def take(self, rows: int | np.ndarray | slice) -> "Batch":
         return Batch(*(part[rows] for part in self))
 
 

@@ -1,11 +1,11 @@
 """Weighted moments of event pairs within one stretch of the data. They add up over stretches."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from itertools import pairwise
 from operator import add
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
@@ -36,10 +36,6 @@ class Sums(NamedTuple):
     delay: float
 
 
-class Stretch(Protocol):
-    def sums(self, design: Design, requests: Sequence[Request]) -> list[Sums]: ...
-
-
 @dataclass(eq=False)
 class EventStretch:
     """Events whose targets count from tick `begin[entity]`; what lies before is only history."""
@@ -54,7 +50,7 @@ class EventStretch:
         if self.keep:
             self._tables = tables
         clocks = design.clocks(self.events)
-        counted = [(clock.ticks >= clock.spread(self.begin)).astype(float) for clock in clocks]
+        counted = [clock.counted(self.begin).astype(float) for clock in clocks]
         answers = []
         for target, source, slot, at_target, at_source in requests:
             window, in_use = design.windows[slot], counted[target]
@@ -102,7 +98,7 @@ def split(events: Events, design: Design, begin: np.ndarray | None = None) -> li
         part = np.arange(low, high + 1)
         starts, ends, counted = events.first[part], events.last[part] + 1, begin[part]
         starts[0], ends[-1], counted[0] = since - design.reach, until, max(since, counted[0])
-        piece = events.pieces(part, starts, ends)
+        piece = replace(events, entities=()).pieces(part, starts, ends)
         stretches.append(EventStretch(piece, counted, keep=cells <= _KEPT_CELLS))
     return stretches
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from importlib import import_module
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from lagwise.knowledge import Knowledge, load_knowledge, resolve
 from lagwise.methods.checks import usable_variables
 from lagwise.methods.finding import Finding, select
 from lagwise.options import Options
+from lagwise.windows import even_windows
 
 # By name, so that a run imports only the method that it uses.
 _METHODS = {
@@ -31,8 +33,19 @@ def run_method(events: Events, options: Options) -> Finding:
             raise InputError(f"{edge} is required, but one of its ends is left out of the search.")
     module, function = _METHODS[options.method]
     method = getattr(import_module(f"{__name__}.{module}"), function)
-    usable = replace(events, variables=tuple(events.variables[index] for index in kept))
-    return narrowed(method(usable, options, knowledge.among(kept)), kept, knowledge)
+    return narrowed(method(events.only(kept), options, knowledge.among(kept)), kept, knowledge)
+
+
+def preview(events: Events, options: Options) -> tuple[np.ndarray, dict[str, Any]]:
+    """The windows that a run would use, and what it would choose, without the search."""
+    knowledge_of(options, events.names, events.axis)
+    usable = events.only(usable_variables(events, options))
+    if options.method == "pcmciplus":
+        return np.array(even_windows(1, options.rows_back, 1)), {}
+    if options.method != "auto":
+        return import_module(f"{__name__}.window").window_bounds(options, events.axis), {}
+    plan = import_module(f"{__name__}.auto.setup").make_plan(usable, options)
+    return plan.scales.bounds * events.axis.tick, plan.chosen(usable.names)
 
 
 def knowledge_of(options: Options, names: list[str], axis: TimeAxis) -> Knowledge:

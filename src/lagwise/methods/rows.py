@@ -12,18 +12,18 @@ from lagwise.methods.window import describe_graph, limits_of, search_windows, th
 from lagwise.options import Options
 from lagwise.search import Graph
 
-_DEFAULT_TAU_MAX = 10
-
 
 def discover_rows(events: Events, options: Options, knowledge: Knowledge) -> Finding:
     """Row order is a time axis on which every window is one step wide."""
-    tau_max = options.tau_max or _DEFAULT_TAU_MAX
+    tau_max = options.rows_back
     rows, events = on_rows(events)
     steps = {"width": 1, "count": tau_max}
     as_windows = replace(options, method="window", windows=steps, tau_max=None, engine="lagwise")
     data = through_windows(events, as_windows)
     if options.engine == "tigramite":
-        finding = describe_graph(data, _run_tigramite(rows, events, options, knowledge, data.bounds))
+        finding = describe_graph(
+            data, _run_tigramite(rows, events, options, knowledge, data.bounds)
+        )
     else:
         finding = search_windows(data, as_windows, knowledge)
     return replace(finding, chosen={"tau_max": tau_max})
@@ -39,9 +39,11 @@ def on_rows(events: Events) -> tuple[Clock, Events]:
         ticks = np.concatenate([clock.ticks for clock in clocks])
         order = np.lexsort((ticks, owners))
         new = np.r_[True, (np.diff(ticks[order]) != 0) | (np.diff(owners[order]) != 0)]
-        rows = Clock(ticks[order][new], np.searchsorted(owners[order][new], np.r_[entities, len(entities)]))
+        rows = Clock(
+            ticks[order][new], np.searchsorted(owners[order][new], np.r_[entities, len(entities)])
+        )
         numbers = [rows.locate(clock.spread(entities), clock.ticks) for clock in clocks]
-    renumbered = {c: Clock(n, c.starts) for c, n in zip(clocks, numbers, strict=True)}
+    renumbered = {c: Clock(n, c.starts, c.focus) for c, n in zip(clocks, numbers, strict=True)}
     variables = tuple(replace(v, clock=renumbered[v.clock]) for v in events.variables)
     return rows, Events(variables, TimeAxis("number"), rows.starts[:-1], rows.starts[1:] - 1)
 
@@ -54,8 +56,8 @@ def _run_tigramite(
 
     from lagwise.independence.external import tigramite_test
 
-    if knowledge.required.any() or options.test == "nonlinear":
-        raise InputError("Required edges and test 'nonlinear' need engine 'lagwise'.")
+    if knowledge.required.any() or options.test == "nonlinear" or options.regime:
+        raise InputError("Required edges, regimes and test 'nonlinear' need engine 'lagwise'.")
     table = np.full((len(rows), len(events.variables)), np.nan)
     for column, variable in enumerate(events.variables):
         table[variable.clock.ticks, column] = variable.values

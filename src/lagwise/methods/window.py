@@ -88,8 +88,9 @@ def through_windows(events: Events, options: Options) -> Windowed:
     encodings = [fit_encoding(v, options.test == "nonlinear") for v in events.variables]
     group = np.array([events.clocks.index(variable.clock) for variable in events.variables])
     design = make_design(options, events.axis, encodings, group, shared_times(events.clocks))
-    entities, begin = np.arange(len(events.first)), events.first + design.warm_up
-    samples = max((c.starts[1:] - c.locate(entities, begin)).sum() for c in events.clocks)
+    samples = max(
+        int(clock.counted(events.first + design.warm_up).sum()) for clock in events.clocks
+    )
     check_samples(samples, options, events.axis)
     moments: Moments | None = grid_moments(events, design)
     if moments is None:
@@ -99,20 +100,25 @@ def through_windows(events: Events, options: Options) -> Windowed:
         )
     test: IndependenceTest = PartialCorrelation(moments)
     if options.test not in ("linear", "nonlinear"):
-        from lagwise.independence.external import ExternalTest
+        from lagwise.independence.external import External, ExternalTest
         from lagwise.independence.samples import PairSamples
 
-        test = ExternalTest(options, PairSamples(events, design), events)
+        external = External(options)
+        test = ExternalTest(external, PairSamples(events, design, external, options.seed))
     bounds = window_bounds(options, events.axis)
     return Windowed(events.names, events.axis, bounds, moments, test)
 
 
-def search_windows(data: Windowed, options: Options, knowledge: Knowledge) -> Finding:
+def link_masks(data: Windowed, knowledge: Knowledge) -> tuple[np.ndarray, np.ndarray]:
+    """The allowed links, and the required ones."""
     allowed = knowledge.mask(data.bounds)
     p_value = np.ones(allowed.shape)
-    if knowledge.required.any():
-        p_value[knowledge.required] = _correlations(data, np.argwhere(knowledge.required))[1]
-    required = require_best(knowledge.required, allowed, p_value, data.names)
+    p_value[knowledge.required] = _correlations(data, np.argwhere(knowledge.required))[1]
+    return allowed, require_best(knowledge.required, allowed, p_value, data.names)
+
+
+def search_windows(data: Windowed, options: Options, knowledge: Knowledge) -> Finding:
+    allowed, required = link_masks(data, knowledge)
     problem = Problem(
         data.test, options.level, allowed, required, options.collider_rule, limits_of(options)
     )

@@ -71,7 +71,9 @@ def _draw_arrow(axes: Axes, arrow: layout.Arrow) -> None:
                 zorder=3,
             )
     style = (0, (2.5, 1.5)) if arrow.edge["kind"] == "instant" else "-"
-    line = PathPatch(Curve(points, codes), fill=False, ec=arrow.colour, lw=arrow.thickness, ls=style)
+    line = PathPatch(
+        Curve(points, codes), fill=False, ec=arrow.colour, lw=arrow.thickness, ls=style
+    )
     axes.add_patch(line)
     box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none"}
     _write(axes, arrow.at, arrow.label, size=layout.LABEL_FONT, bbox=box)
@@ -87,7 +89,13 @@ def _draw_key(axes: Axes, drawing: layout.Drawing, edges: int) -> None:
     if len(drawing.arrows) < edges:
         title += f" Only the {len(drawing.arrows)} strongest of {edges} edges are drawn."
     axes.legend(
-        handles=keys, title=title, loc="lower center", ncols=4, frameon=False, fontsize=9, title_fontsize=9
+        handles=keys,
+        title=title,
+        loc="lower center",
+        ncols=4,
+        frameon=False,
+        fontsize=9,
+        title_fontsize=9,
     )
 
 
@@ -96,7 +104,9 @@ def _write(axes: Axes, at: layout.Point, text: str, **style: object) -> None:
     families = {letter: _family_with(letter) for letter in text}
     shown = "".join(c if families[c] else f"\\u{ord(c):04x}" for c in text)
     fonts = ["DejaVu Sans", *sorted({family for family in families.values() if family})]
-    label = axes.text(*at, shown, ha="center", va="center", parse_math=False, family=fonts, zorder=4)
+    label = axes.text(
+        *at, shown, ha="center", va="center", parse_math=False, family=fonts, zorder=4
+    )
     label.set(**style)
     label.set_fontsize(float(label.get_fontsize()) * min(1, 1.6 * len(text) / max(len(shown), 1)))
 

@@ -136,11 +136,15 @@ def _component(names: list[str], edges: dict[int, dict[str, Any]], result: Resul
         busiest = max((len(side) for side in _sides(name, routes, column).values()), default=0)
         tall = max(_NODE_HEIGHT, _PORT * busiest + 4)
         sizes[name] = text_width(texts[name], NODE_FONT) + 16, tall + _NODE_SPACE
-    columns = [[item for item in column if column[item] == at] for at in range(max(column.values()) + 1)]
+    columns = [
+        [item for item in column if column[item] == at] for at in range(max(column.values()) + 1)
+    ]
     y = _heights(columns, [pair for route in routes.values() for pair in pairwise(route)], sizes)
     widths = [max(sizes[item][0] for item in items) for items in columns]
     x = np.cumsum([width + _GAP for width in widths]) - _GAP - np.array(widths) / 2
-    nodes = [Node(n, texts[n], x[column[n]], y[n], sizes[n][0], sizes[n][1] - _NODE_SPACE) for n in names]
+    nodes = [
+        Node(n, texts[n], x[column[n]], y[n], sizes[n][0], sizes[n][1] - _NODE_SPACE) for n in names
+    ]
     arrows = []
     for row, route in routes.items():
         way_out = 1 if column[route[-1]] > column[route[0]] else -1
@@ -215,7 +219,9 @@ def _pack(parts: list[Drawing]) -> Drawing:
         dx, dy = x + _MARGIN, y + _MARGIN
         nodes += [replace(node, x=node.x + dx, y=node.y + dy) for node in part.nodes]
         arrows += [
-            replace(a, curve=[(px + dx, py + dy) for px, py in a.curve], at=(a.at[0] + dx, a.at[1] + dy))
+            replace(
+                a, curve=[(px + dx, py + dy) for px, py in a.curve], at=(a.at[0] + dx, a.at[1] + dy)
+            )
             for a in part.arrows
         ]
         widest, shelf = max(widest, x + part.width), max(shelf, part.height)

@@ -30,7 +30,19 @@ def read_events(
     `epochs` says whether large numeric times may be taken for dates; by default only in files.
     With `row_order`, a table needs no times.
     """
-    tables = stack_entities(load_tables(data, options), options)
+    return events_of(
+        stack_entities(load_tables(data, options), options), options, epochs, row_order
+    )
+
+
+def events_of(
+    tables: list[Table],
+    options: ReadOptions,
+    epochs: bool | None,
+    row_order: bool = False,
+    partial: bool = False,
+) -> Events:
+    """With `partial` the tables are a part of the data, so a chosen variable may be absent."""
     roles = [find_roles(table, options, row_order) for table in tables]
     for table, found in zip(tables, roles, strict=True):
         _skip_incomplete(table, found)
@@ -48,7 +60,7 @@ def read_events(
             "without it with --timezone."
         )
     for name in as_names(options.columns):
-        if not any(folded(name) in spellings for spellings in offered.values()):
+        if not partial and not any(folded(name) in spellings for spellings in offered.values()):
             raise unknown("column or variable", name, offered)
     parts = {table: readings for table, (readings, _) in read.items()}
     readings = _side_by_side(parts)

@@ -16,7 +16,7 @@ from lagwise.reading.decoding import MAX_TEXT_BYTES, decode, read_bytes, too_lar
 from lagwise.reading.delimited import find_separator, split_rows
 from lagwise.reading.frames import fill_from_frame
 from lagwise.reading.header import fill_table
-from lagwise.reading.options import ReadOptions
+from lagwise.reading.options import ReadOptions, as_names
 from lagwise.reading.table import Table
 
 MAX_CELLS = 500_000_000
@@ -30,7 +30,7 @@ def read_file(path: Path, options: ReadOptions) -> Table:
     table = Table(str(path), stem, {}, from_file=True)
     try:
         if path.is_dir() or is_parquet(path):
-            return _parquet(table, path)
+            return _parquet(table, path, options)
         content = read_bytes(path)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror or error}.") from error
@@ -50,14 +50,26 @@ def is_parquet(path: Path) -> bool:
         return file.read(4) == b"PAR1"
 
 
-def _parquet(table: Table, path: Path) -> Table:
+def open_parquet(path: Path, options: ReadOptions) -> tuple[Any, list[str]]:
+    """The data set, and its columns but for partition keys (month=3/) that were given no role."""
     import pyarrow.dataset
 
     try:
-        data = pyarrow.dataset.dataset(path, partitioning="hive")
-        if data.count_rows() * len(data.schema) > MAX_CELLS:
+        dataset = pyarrow.dataset.dataset(path, partitioning="hive")
+        stored = next(iter(dataset.get_fragments())).physical_schema.names
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"{path} cannot be read as Parquet ({error}).") from error
+    roles = (options.time, options.entity, options.variable, options.columns)
+    named = {name for role in roles for name in as_names(role)}
+    return dataset, [name for name in dataset.schema.names if name in stored or name in named]
+
+
+def _parquet(table: Table, path: Path, options: ReadOptions) -> Table:
+    dataset, columns = open_parquet(path, options)
+    try:
+        if dataset.count_rows() * len(columns) > MAX_CELLS:
             raise too_large(table.origin, f"{MAX_CELLS:,} cells")
-        return fill_from_frame(table, data.to_table().to_pandas(date_as_object=False))
+        return fill_from_frame(table, dataset.to_table(columns).to_pandas(date_as_object=False))
     except pa.ArrowException as error:
         raise table.error(f"cannot be read as Parquet ({error}).") from error
 

@@ -51,7 +51,10 @@ def fill_table(table: Table, rows: Iterator[Row]) -> Table:
     if header is not None and not names[0]:
         table.index = named.get(0)
     unique = distinct_names(named.values(), table.origin, table.notes)
-    table.columns, table.lines = dict(zip(unique, map(columns.__getitem__, named), strict=True)), lines
+    table.columns, table.lines = (
+        dict(zip(unique, map(columns.__getitem__, named), strict=True)),
+        lines,
+    )
     return table
 
 

@@ -47,9 +47,13 @@ def _from_text(
     group = _OTHER[mark]
     if not decimal and _votes(text.iloc[:: len(text) // _SAMPLE + 1])[group]:
         # Both marks are in use for decimals, as when files from two countries are stacked.
-        text = text.mask(text.str.fullmatch(rf"[-+]?\d*[{group}]\d+"), text.str.replace(group, mark))
+        text = text.mask(
+            text.str.fullmatch(rf"[-+]?\d*[{group}]\d+"), text.str.replace(group, mark)
+        )
     if text.str.contains(group, regex=False).any():
-        grouped = text.str.fullmatch(rf"[-+]?\d{{1,3}}([{group}]\d{{2,3}})*[{group}]\d{{3}}([{mark}]\d*)?")
+        grouped = text.str.fullmatch(
+            rf"[-+]?\d{{1,3}}([{group}]\d{{2,3}})*[{group}]\d{{3}}([{mark}]\d*)?"
+        )
         text = text.mask(grouped, text.str.replace(group, "", regex=False))
         text = text.mask(text.str.contains(group, regex=False), "x")
     if mark == ",":

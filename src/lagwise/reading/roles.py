@@ -13,7 +13,9 @@ from lagwise.reading.times import CLOCK, DATE, TIME_NAME
 _VARIABLE_NAMES = {"variable", "var", "parameter", "param", "name", "metric", "series", "signal"}
 _VARIABLE_NAMES |= {"sensor", "channel", "measure", "measurement", "key", "tag", "feature"}
 VALUE_NAMES = {"value", "val", "values", "reading", "result", "wert", "valor", "valeur"}
-_ENTITY_NAME = re.compile(r"(?i:(^|[\W_])id|^(entity|patient|subject|customer|user|account))$|[a-z]I[dD]$")
+_ENTITY_NAME = re.compile(
+    r"(?i:(^|[\W_])id|^(entity|patient|subject|customer|user|account))$|[a-z]I[dD]$"
+)
 
 
 @dataclass(frozen=True)

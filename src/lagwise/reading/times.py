@@ -20,7 +20,9 @@ DATE = re.compile(
     rf"\d{{4}}年\d\d?月|\d\d?(st|nd|rd|th)?[-./ ]*{_MONTH}[-./, ]*\d\d|{_MONTH}[-. ]+\d.*\d\d|"
     rf"\d{{4}}[- ]{_MONTH}[- ]\d)"
 )
-CLOCK = re.compile(r"(?i)(-?\d+ days?,? \+?|-)?\d+:[0-5]\d(:[0-5]\d([.,]\d+)?)?( ?[ap]m|z|[-+]\d\d:?\d\d)?")
+CLOCK = re.compile(
+    r"(?i)(-?\d+ days?,? \+?|-)?\d+:[0-5]\d(:[0-5]\d([.,]\d+)?)?( ?[ap]m|z|[-+]\d\d:?\d\d)?"
+)
 TIME_NAME = re.compile(
     r"(?i)(^|[\W_])(time(stamp)?|date(time)?|ts|epoch|unix|datum|zeit|fecha|m?jd)($|[\W_])|"
     r"^(t|when|elapsed|(year|day|hour|minute|second|sec)s?|t[_ ].{1,7})$"
@@ -111,7 +113,9 @@ def _elapsed(table: Table, name: str, text: pd.Series) -> np.ndarray:
     days, minus, hours, minutes, seconds = (part for _, part in text.str.extract(_ELAPSED).items())
     whole = days.fillna("0").astype(int) * 1440 + hours.astype(int) * 60 + minutes.astype(int)
     fraction = np.rint(seconds.fillna("0").str.replace(",", ".").astype(float) * 1e9).astype(int)
-    return (np.where(minus.isna(), 1, -1) * (whole * 60 * 10**9 + fraction)).to_numpy().view("m8[ns]")
+    return (
+        (np.where(minus.isna(), 1, -1) * (whole * 60 * 10**9 + fraction)).to_numpy().view("m8[ns]")
+    )
 
 
 def _dates(table: Table, name: str, original: pd.Series, options: ReadOptions) -> pd.Series:

@@ -124,7 +124,9 @@ def _labels(table: Table, name: str, text: pd.Series) -> pd.Categorical:
         return labels
     usual: dict[str, tuple[str, int]] = {}
     spelling = {}
-    for label, count in text.value_counts().sort_index().sort_values(ascending=False, kind="stable").items():
+    for label, count in (
+        text.value_counts().sort_index().sort_values(ascending=False, kind="stable").items()
+    ):
         first, most = usual.setdefault(folded(label), (label, count))
         # Short names such as T and t may well be different things, unless one is a rare slip.
         same = len(label) > 2 or 4 * count < most

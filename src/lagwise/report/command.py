@@ -14,7 +14,9 @@ def repeat_run(options: dict[str, Any]) -> str:
     given = {
         name: value
         for name, value in options.items()
-        if name not in ("files", "chosen") and value is not False and value not in (None, _DEFAULTS.get(name))
+        if name not in ("files", "chosen")
+        and value is not False
+        and value not in (None, _DEFAULTS.get(name))
     }
     if not options["files"] or options["test"] not in TESTS:
         arguments = [f"{name}={value!r}" for name, value in given.items()]

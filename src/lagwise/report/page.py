@@ -6,7 +6,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from lagwise.events.axis import describe_delay
+from lagwise.events.axis import describe_delay, describe_time
 from lagwise.files import atomic
 from lagwise.plots import layout
 from lagwise.report.command import repeat_run
@@ -26,7 +26,7 @@ def write_report(result: Result, path: Path) -> None:
     )
     gap_unit = "number" if result.time_unit == "rows" else result.time_unit
     environment.filters["delay"] = lambda x: "" if x is None else describe_delay(x, gap_unit)
-    environment.filters["stamp"] = lambda x: x[:19].replace("T", " ") if isinstance(x, str) else _elapsed(x, gap_unit)
+    environment.filters["stamp"] = lambda x: describe_time(x, gap_unit)
     page = environment.get_template("report.html").render(
         result=result,
         words=words,
@@ -41,12 +41,6 @@ def write_report(result: Result, path: Path) -> None:
         scratch.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _elapsed(time: float | None, unit: str) -> str:
-    if time is None:
-        return ""
-    return describe_delay(time, unit) if unit == "seconds" else f"{time:.8g}"
-
-
 def _edges(result: Result) -> list[dict[str, Any]]:
     """Each edge with its row, its sentence, its table cells and its profile, strongest first."""
     profiles: dict[tuple[str, str], list[tuple[float, float]]] = {}
@@ -56,7 +50,9 @@ def _edges(result: Result) -> list[dict[str, Any]]:
     cells = words.readable_edges(result).to_dict("records")
     edges = []
     for row, edge in enumerate(to_records(result.edges)):
-        points = profiles.get((edge["source"], edge["target"])) if edge["kind"] == "lagged" else None
+        points = (
+            profiles.get((edge["source"], edge["target"])) if edge["kind"] == "lagged" else None
+        )
         shown = {
             "row": row,
             "sentence": words.sentence(edge, result),

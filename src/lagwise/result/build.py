@@ -4,6 +4,7 @@ import datetime
 import os
 import platform
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
 from typing import Any
@@ -11,12 +12,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lagwise.events import Events, Variable
+from lagwise.events import TimeAxis
 from lagwise.methods.finding import Columns, Finding, edges_of
+from lagwise.methods.repeats import Part
 from lagwise.result.model import Result
 from lagwise.result.tables import COLUMNS, make_table
-
-_HISTOGRAM_BINS = 60
 
 
 def build_result(
@@ -46,9 +46,28 @@ def build_result(
         sampling=make_table("sampling", sampling, "number" if delay_unit == "rows" else unit),
         periods=_empty("periods", delay_unit).copy(),
         timeline=_empty("timeline", delay_unit).copy(),
-        options=plain(options),
+        options=plain({**options, "chosen": finding.chosen}),
         warnings=warnings,
         versions=dict(_versions()),
+    )
+
+
+def with_timeline(
+    result: Result, searched: Sequence[tuple[Part, Columns]], axis: TimeAxis
+) -> Result:
+    periods, edges = [], []
+    for part, found in searched:
+        clocks = [variable.clock for variable in part.events.variables]
+        count = sum(len(c) if c.focus is None else int(c.focus.sum()) for c in clocks)
+        start, end = axis.stamp(part.start), axis.stamp(part.end)
+        periods.append({"period": part.label, "start": start, "end": end, "events": count})
+        rows = pd.DataFrame(named("edges", found, result.variables)).assign(period=part.label)
+        edges += rows.to_dict("records")
+    unit = result.time_unit
+    return replace(
+        result,
+        periods=make_table("periods", periods, unit),
+        timeline=make_table("timeline", edges, unit),
     )
 
 
@@ -59,28 +78,6 @@ def named(table: str, columns: Columns, names: Sequence[str]) -> Columns:
         key: lookup[columns[key]] if key in ("source", "target") else columns[key]
         for key in COLUMNS[table]
     }
-
-
-def describe_sampling(events: Events) -> list[dict[str, Any]]:
-    """A row of the `sampling` table for each variable."""
-    axis, span = events.axis, (float(events.first.min()), float(events.last.max()))
-    by_clock = {}
-    for clock in events.clocks:
-        gaps, empty = clock.gaps(), not len(clock)
-        ticks = clock.ticks if len(events.first) == 1 else np.sort(clock.ticks)
-        inner = np.linspace(*span, _HISTOGRAM_BINS + 1)[1:-1].astype(np.int64)
-        by_clock[clock] = {
-            "events": len(clock),
-            "first": None if empty else axis.stamp(ticks[0]),
-            "last": None if empty else axis.stamp(ticks[-1]),
-            "median_gap": float(np.median(gaps)) * axis.tick if len(gaps) else None,
-            "longest_gap": float(gaps.max()) * axis.tick if len(gaps) else None,
-            "histogram": np.diff(np.r_[0, np.searchsorted(ticks, inner), len(ticks)]).tolist(),
-        }
-    return [
-        {"variable": v.name, "kind": _stated_kind(v), "transform": "none", **by_clock[v.clock]}
-        for v in events.variables
-    ]
 
 
 def plain(value: Any) -> Any:
@@ -99,10 +96,6 @@ def plain(value: Any) -> Any:
     if value is None or isinstance(value, str | int | float):
         return value
     return os.fspath(value) if isinstance(value, os.PathLike) else type(value).__name__
-
-
-def _stated_kind(variable: Variable) -> str:
-    return "category" if variable.labels else "impulse" if variable.counted else "level"
 
 
 @cache

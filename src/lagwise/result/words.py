@@ -34,7 +34,10 @@ def sentence(edge: dict[str, Any], result: "Result") -> str:
     """An edge, with its delays as numbers, as one sentence."""
     source, target = edge["source"], edge["target"]
     if is_signed(edge, result):
-        cause, effect = f"Higher {source}", f"{'higher' if edge['strength'] > 0 else 'lower'} {target}"
+        cause, effect = (
+            f"Higher {source}",
+            f"{'higher' if edge['strength'] > 0 else 'lower'} {target}",
+        )
     else:
         cause, effect = f"A change in {source}", f"a change in {target}"
     if edge["kind"] == "lagged":
@@ -51,7 +54,8 @@ def readable_edges(result: "Result") -> pd.DataFrame:
     rows = []
     for edge in to_records(result.edges):
         delay, low, high = (
-            describe_delay(edge[key], result.time_unit) for key in ("delay", "delay_low", "delay_high")
+            describe_delay(edge[key], result.time_unit)
+            for key in ("delay", "delay_low", "delay_high")
         )
         lagged = edge["kind"] == "lagged"
         row = {
@@ -63,7 +67,9 @@ def readable_edges(result: "Result") -> pd.DataFrame:
             "strength": f"{edge['strength']:{'+' if is_signed(edge, result) else ''}.2f}",
             "p_value": f"{edge['p_value']:.2g}" if edge["p_value"] > 1e-300 else "<1e-300",
         }
-        rows.append(row | ({"stability": f"{edge['stability']:.0%}"} if "stability" in edge else {}))
+        rows.append(
+            row | ({"stability": f"{edge['stability']:.0%}"} if "stability" in edge else {})
+        )
     return pd.DataFrame(rows)
 
 
@@ -104,7 +110,10 @@ def summary(result: "Result") -> str:
     if len(result.periods):
         periods = list(result.periods["period"])
         rows = [
-            {"edge": f"{source} to {target} ({kind})", "found": "".join(".#"[p in found] for p in periods)}
+            {
+                "edge": f"{source} to {target} ({kind})",
+                "found": "".join(".#"[p in found] for p in periods),
+            }
             for (source, target, kind), found in timeline_rows(result).items()
         ]
         parts.append(f"By period, from {periods[0]} to {periods[-1]} (# is found):")

@@ -79,7 +79,9 @@ def _separating_subsets(
     separating = defaultdict(list)
     if asked:
         widest = max(len(subset) for _, subset in asked)
-        padded = np.array([subset + (-1,) * (widest - len(subset)) for _, subset in asked], np.int64)
+        padded = np.array(
+            [subset + (-1,) * (widest - len(subset)) for _, subset in asked], np.int64
+        )
         _, p = mci.run(np.array([link for link, _ in asked]), padded)
         for row in np.flatnonzero(p > mci.problem.alpha):
             separating[asked[row][0]].append(asked[row][1])

@@ -18,7 +18,9 @@ class Mci:
     def run(self, links: np.ndarray, subsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Test `links` (n, 3: source, target, slot) given instant variables (n, any; -1 pads)."""
         parts = [
-            self.problem.test.run(self._batch(links[at:][:_MOST_AT_ONCE], subsets[at:][:_MOST_AT_ONCE]))
+            self.problem.test.run(
+                self._batch(links[at:][:_MOST_AT_ONCE], subsets[at:][:_MOST_AT_ONCE])
+            )
             for at in range(0, len(links), _MOST_AT_ONCE)
         ]
         strength, p = np.hstack(parts) if parts else np.empty((2, 0))

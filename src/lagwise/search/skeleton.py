@@ -41,7 +41,9 @@ def find_skeleton(mci: Mci) -> Skeleton:
     targets, places = np.nonzero(mci.parents >= 0)
     sources, slots = np.divmod(mci.parents[targets, places], problem.slots)
     present[sources, targets, slots] = True
-    present[:, :, 0] = (problem.allowed[:, :, 0] | problem.allowed[:, :, 0].T) & ~np.eye(n, dtype=bool)
+    present[:, :, 0] = (problem.allowed[:, :, 0] | problem.allowed[:, :, 0].T) & ~np.eye(
+        n, dtype=bool
+    )
     protected = problem.required.copy()
     protected[:, :, 0] |= protected[:, :, 0].T
     skeleton = Skeleton(
@@ -92,7 +94,9 @@ def _separate(
     found: dict[Link, set[int]] = {}
     done, wave = 0, 4
     while pending:
-        waves = [pool[subsets_of(len(pool), size, most)[done : done + wave]] for pool in pending.values()]
+        waves = [
+            pool[subsets_of(len(pool), size, most)[done : done + wave]] for pool in pending.values()
+        ]
         asked = np.repeat(list(pending), [len(subsets) for subsets in waves], axis=0)
         subsets = np.vstack(waves)
         strength, p = mci.run(asked, subsets)

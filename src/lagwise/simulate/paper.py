@@ -78,7 +78,9 @@ class PaperStream:
         times = np.r_[times, rng.uniform(0, horizon, extra)]
         values = np.vstack([values, rng.normal(0, self.noise_sd, (extra, self.variables))])
         order, names = np.argsort(times), [f"F{v + 1}" for v in range(self.variables)]
-        frame = pd.DataFrame({"time": times[order] * unit, **dict(zip(names, values[order].T, strict=True))})
+        frame = pd.DataFrame(
+            {"time": times[order] * unit, **dict(zip(names, values[order].T, strict=True))}
+        )
         truth = [(names[i], names[j], k * self.gap_mean * unit) for i, j, _, k in edges if i != j]
         return Dataset(frame, {"time": "time"}, truth_table(truth))
 

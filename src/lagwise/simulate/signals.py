@@ -63,7 +63,9 @@ class Signals:
         unexplained = [v for v in range(self.variables) if all(v != edge[1] for edge in edges)]
         for v in dict.fromkeys([*unexplained, *(edge[1] for edge in edges)]):
             causes = [(paths[i], weight, delay) for i, j, weight, delay in edges if j == v]
-            paths[v] = self._impulses(rng, shape) if v < self.impulses else self._path(rng, shape, causes)
+            paths[v] = (
+                self._impulses(rng, shape) if v < self.impulses else self._path(rng, shape, causes)
+            )
         levels, parts = rng.normal(size=self.entities), []
         for v, name in enumerate(names):
             path = paths[v][:, lead:]
@@ -93,7 +95,9 @@ class Signals:
         chosen = np.sort(rng.choice(len(every), min(self.edges, len(every)), replace=False))
         weights = rng.uniform(*self.weights, len(chosen)) * rng.choice([-1, 1], len(chosen))
         delays = np.rint(rng.uniform(*self.delays, len(chosen)) * _STEPS_PER_GAP)
-        return [(*every[k], w, max(int(d), 1)) for k, w, d in zip(chosen, weights, delays, strict=True)]
+        return [
+            (*every[k], w, max(int(d), 1)) for k, w, d in zip(chosen, weights, delays, strict=True)
+        ]
 
     def _impulses(self, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
         daily = np.sin(2 * np.pi * np.arange(shape[1]) / _STEPS_PER_GAP / 24)

@@ -5,5 +5,13 @@ from lagwise.windows.layout import Bounds, even_windows, parse_windows
 from lagwise.windows.sums import members, pool
 
 __all__ = [
-    "INSTANT", "Bounds", "Kernel", "Window", "even_windows", "make_kernel", "members", "parse_windows", "pool"
+    "INSTANT",
+    "Bounds",
+    "Kernel",
+    "Window",
+    "even_windows",
+    "make_kernel",
+    "members",
+    "parse_windows",
+    "pool",
 ]

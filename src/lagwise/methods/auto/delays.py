@@ -8,20 +8,25 @@ import numpy as np
 
 from lagwise.methods.auto.history import History
 from lagwise.methods.auto.scan import Choice, Scan
-from lagwise.windows import Window, pool
+from lagwise.windows import Window, members, pool
 
-_PLAUSIBLE = 0.95
+_PLAUSIBLE = 0.99
 
 
 @dataclass(frozen=True, eq=False)
 class Delay:
-    """In ticks. `profile` (2, bins) holds each bin's delay and partial correlation."""
+    """In ticks. `profile` (2, bins) holds each bin's delay and partial correlation.
+
+    `blur` is the share of the source, at that delay, that its readings leave unknown.
+    """
 
     estimate: float
     low: float
     high: float
     strength: float
     z: float
+    blur: float
+    memory: float
     profile: np.ndarray
 
 
@@ -49,7 +54,29 @@ def estimate_delay(scan: Scan, source: History, choice: Choice, others: Sequence
     ends = [*scales.bounds[window], *plausible, estimate]
     single = np.diff(scales.windows)[:, 0] == 1
     profile = np.array([centres[single], correlations[form, single]])
-    return Delay(estimate, min(ends), max(ends), *evidence, profile[:, scan.allowed[choice.signal, form, single]])
+    return Delay(
+        estimate,
+        min(ends),
+        max(ends),
+        *evidence,
+        _blur(scan, source, window),
+        source.span,
+        profile[:, scan.allowed[choice.signal, form, single]],
+    )
+
+
+def _blur(scan: Scan, source: History, window: int) -> float:
+    clock, scales = source.signal.clock, scan.scales
+    # Little is known of a source at the start of an entity, nor of its baseline there.
+    known = 1 - min(3 * np.count_nonzero(clock.counts) / len(clock), 1)
+    if source.span:
+        gaps = clock.gaps() / source.span + 1e-4
+        known *= source.signal.memory.share * (1 - (gaps / np.tanh(gaps) - 1).sum() / gaps.sum())
+    elif not source.signal.impulse and not scales.regular:
+        near, far = np.floor(scales.cuts[scales.windows[window]]).astype(np.int64).tolist()
+        low, high = members(scan.response.clock, clock, Window(near, far))
+        known *= np.mean(high - low == 1)
+    return float(1 - known)
 
 
 def _centres(scan: Scan, source: History) -> np.ndarray:
@@ -59,7 +86,11 @@ def _centres(scan: Scan, source: History) -> np.ndarray:
     if source.span or response.forms > 1:
         return middles
     cuts, clock = np.floor(scales.cuts).astype(np.int64).tolist(), source.signal.clock
-    some = response.clock.keep(np.arange(len(response.clock)) % (len(response.clock) // 1000 + 1) == 0)
-    pooled = [pool(some, clock, Window(*ends), np.empty((len(clock), 0))) for ends in pairwise(cuts)]
+    some = response.clock.keep(
+        np.arange(len(response.clock)) % (len(response.clock) // 1000 + 1) == 0
+    )
+    pooled = [
+        pool(some, clock, Window(*ends), np.empty((len(clock), 0))) for ends in pairwise(cuts)
+    ]
     counts, delays = (scales.sums @ [(p.weight.sum(), p.delay.sum()) for p in pooled]).T
     return np.where(counts > 0, delays / counts.clip(1), middles)

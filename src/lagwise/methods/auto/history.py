@@ -74,7 +74,7 @@ def recording(clock: Clock, events: Events) -> np.ndarray:
     return ends.clip(clock.ticks.min(), clock.ticks.max())
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "arcp"})
+@njit(cache=True, nogil=True, fastmath={"contract", "arcp"}, error_model="numpy")
 def _integrate(
     queries: tuple[np.ndarray, np.ndarray, np.ndarray],
     source: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray],
@@ -85,25 +85,26 @@ def _integrate(
     times, query_starts, shifts = queries
     ticks, starts, values, totals, path = source
     span, rate, recorded = form
+    places = np.empty(len(edges), np.int64)
     for entity in range(len(starts) - 1):
         first = known = starts[entity]
-        end = starts[entity + 1]
+        end, places[:] = starts[entity + 1], first
         for q in range(query_starts[entity], query_starts[entity + 1]):
             now = times[q]
             while known < end and ticks[known] < now:
                 known += 1
-            before, previous = known, 0.0
+            previous = 0.0
             for m in range(len(edges)):
-                back = shifts[q] + edges[m]
-                # `before` readings lie before the edge. Dense data is skipped in strides.
-                stride = 8
-                while stride >= 8:
-                    if before - stride >= first and now - ticks[before - stride] <= back:
-                        before, stride = before - stride, 2 * stride
-                    else:
-                        stride //= 2
-                while before > first and now - ticks[before - 1] <= back:
-                    before -= 1
+                # `before` readings lie before the edge. It moves on by a few from query to query,
+                # which two steps without a branch mostly settle.
+                back, before = shifts[q] + edges[m], places[m]
+                before += (before < known) & (now - ticks[min(before, end - 1)] > back)
+                before += (before < known) & (now - ticks[min(before, end - 1)] > back)
+                while before + 64 < known and now - ticks[before + 64] > back:
+                    before += 64
+                while before < known and now - ticks[before] > back:
+                    before += 1
+                places[m] = before
                 if span == 0:
                     total = totals[before]
                     if rate != 0:
@@ -118,8 +119,14 @@ def _integrate(
                         total = totals[k] + span * values[k] * (1 - decay)
                     else:
                         kept = path[k, 2]
-                        rise = kept / decay if kept > 1e-200 else np.exp((now - ticks[before] - back) / span)
-                        total = totals[k] + span * (path[k, 0] * (1 - decay) + path[k, 1] * (rise - kept))
+                        rise = (
+                            kept / decay
+                            if kept > 1e-200
+                            else np.exp((now - ticks[before] - back) / span)
+                        )
+                        total = totals[k] + span * (
+                            path[k, 0] * (1 - decay) + path[k, 1] * (rise - kept)
+                        )
                 if m:
                     out[m - 1, q] = (previous - total) / (span if span else 1.0)
                 previous = total

@@ -24,13 +24,15 @@ _FIRST_WINDOW = 2
 
 # A node, and the variable at whose event it is read: the target, or the source of an instant link.
 Term = tuple[int, int]
+# The source node, the target and the conditions.
+Question = tuple[int, int, frozenset[Term]]
 
 
 class WindowTest:
     """P-values allow for every window that was tried for the pair, but not for other pairs."""
 
     def __init__(self, setting: Setting, parents: Sequence[Parents]) -> None:
-        self.setting = setting
+        self.setting, self.parents = setting, parents
         self.choices: list[list[Choice]] = [[] for _ in setting.names]
         for choice in dict.fromkeys(choice for own in parents for choice in own.choices):
             self.choices[setting.owners[choice.signal]].append(choice)
@@ -39,7 +41,7 @@ class WindowTest:
         for response in setting.responses:
             self.responses[response.signal.variable].append(response)
         self._columns: dict[tuple[Response, Term], np.ndarray] = {}
-        self._answers: dict[tuple[int, int, frozenset[Term]], tuple[float, float]] = {}
+        self._answers: dict[Question, tuple[float, float]] = {}
 
     def node(self, choice: Choice) -> int:
         source = self.setting.owners[choice.signal]
@@ -49,16 +51,27 @@ class WindowTest:
         source, slot = divmod(node, self.slots)
         return self.choices[source][slot - _FIRST_WINDOW]
 
-    def run(self, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
+    def questions(self, batch: Batch) -> list[Question]:
         questions = []
         for node, target, given, at_source in zip(*(part.tolist() for part in batch), strict=True):
-            terms = [(n, target) for n in given if n >= 0 and n != target * self.slots + OWN_PAST]
+            given = [n for n in given if n >= 0 and n != target * self.slots + OWN_PAST]
+            if node % self.slots >= _FIRST_WINDOW:
+                # Two windows of one source would share out the evidence for their common edge.
+                given = [
+                    n for n in given if n // self.slots != node // self.slots or not n % self.slots
+                ]
+            terms = [(n, target) for n in given]
             terms += [(n, node // self.slots) for n in at_source if n >= 0]
             questions.append((node, target, frozenset(terms)))
-        by_target = defaultdict(list)
+        return questions
+
+    def run(self, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
+        questions, by_target = self.questions(batch), defaultdict(list)
         for question in set(questions) - self._answers.keys():
             by_target[question[1]].append(question)
-        for answers in thread_map(lambda own: {q: self.answer(*q) for q in own}, by_target.values()):
+        for answers in thread_map(
+            lambda own: {q: self.answer(*q) for q in own}, by_target.values()
+        ):
             self._answers |= answers
         strength, p = np.array([self._answers[question] for question in questions]).T
         return strength, p
@@ -70,12 +83,14 @@ class WindowTest:
         found: list[Evidence] = []
         for response in self.responses[target]:
             sources, conditions = self.arrays(response, node, terms)
-            found += weigh(sources, response.residual, conditions, response.basis.shape[1])
+            found += weigh(sources, response, conditions)
         best = max(found, key=lambda evidence: abs(evidence.z), default=NONE)
-        tries = self.setting.tries[source, target] if slot >= _FIRST_WINDOW else len(found)
+        tries = self.parents[target].tries[source] if slot >= _FIRST_WINDOW else len(found)
         return best.strength, min(2 * ndtr(-abs(best.z)) * max(tries, 1), 1)
 
-    def arrays(self, response: Response, node: int, terms: frozenset[Term]) -> tuple[np.ndarray, np.ndarray]:
+    def arrays(
+        self, response: Response, node: int, terms: frozenset[Term]
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The source's columns and the conditions', each (any, samples)."""
         sources = self._term(response, (node, response.signal.variable))
         return sources, np.vstack([sources[:0], *(self._term(response, t) for t in sorted(terms))])
@@ -86,7 +101,9 @@ class WindowTest:
         (strength, terms), (n, used) = response.own, response.basis.shape
         if not terms or n <= used:
             return 0.0, 1.0
-        return strength, float(fdtrc(terms, n - used, strength**2 / max(1 - strength**2, 1e-16) * (n - used) / terms))
+        return strength, float(
+            fdtrc(terms, n - used, strength**2 / max(1 - strength**2, 1e-16) * (n - used) / terms)
+        )
 
     def _term(self, response: Response, term: Term) -> np.ndarray:
         if (response, term) in self._columns:
@@ -99,7 +116,9 @@ class WindowTest:
         elif slot == OWN_PAST:
             columns = _carried_over(response, self.responses[variable], lambda own: own.forecast)
         elif at != response.signal.variable:
-            columns = _carried_over(response, self.responses[at][:1], lambda own: self._window(own, node))
+            columns = _carried_over(
+                response, self.responses[at][:1], lambda own: self._window(own, node)
+            )
         else:
             columns = self._window(response, node)[None]
         columns = response.unexplained(columns)
@@ -109,9 +128,11 @@ class WindowTest:
 
     def _window(self, response: Response, node: int) -> np.ndarray:
         choice, scales = self.choice(node), self.setting.scales
-        source, out = self.setting.seen_by(response)[choice.signal], np.empty((1, len(response.root)))
-        response.bins(source, choice.form, scales.cuts[scales.windows[choice.window]], out)
-        return out[0]
+        low, high = scales.windows[choice.window]
+        out = np.empty((high - low, len(response.root)))
+        source = self.setting.seen_by(response)[choice.signal]
+        response.bins(source, choice.form, scales.cuts[low : high + 1], out)
+        return out.sum(0)
 
 
 def _carried_over(
@@ -120,11 +141,15 @@ def _carried_over(
     """Columns of another variable's samples, at the response's samples of the same time."""
     real = others[0].event >= 0
     values = np.array([column(other)[real] for other in others])
+    if others[0].signal.clock is response.signal.clock and len(response.event) == values.shape[1]:
+        return values
     return _at_instant(response, others[0].clock.keep(real), values)
 
 
 def _at_instant(response: Response, clock: Clock, values: np.ndarray) -> np.ndarray:
     """`values` (any, events) centred where the response has an event at the same time, else 0."""
+    if response.signal.clock is clock and not response.signal.impulse:
+        return values[:, response.event]
     low, high = members(response.clock, clock, INSTANT)
     met = (high > low) & (response.event >= 0)
     columns = np.zeros((len(values), len(met)))

@@ -1,1 +1,100 @@
-def find_leaks(*a): return []
+"""Edges that a fork or a chain could have leaked.
+
+A window is a blurred stand-in for the true cause, so conditioning on it blocks a path only in
+part. What is left has the path's delay and sign, and is weaker than the path's weakest edge. An
+edge is a leak if it is no longer significant once that much is taken off its statistic.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from math import prod
+
+_MOST_LEAKED = 0.5
+_PER_FURTHER_EDGE = 0.6
+_LONGEST_PATH = 4
+_NEARLY_AS_STRONG = 0.75
+
+
+@dataclass(frozen=True, eq=False)
+class Edge:
+    """`z` is signed and must pass `needed`. Delays are in ticks, and 0 for an instant edge.
+
+    `blur` is the share of the source that its readings miss, and `memory` the source's span.
+    """
+
+    source: int
+    target: int
+    z: float
+    needed: float
+    delay: float = 0.0
+    spread: float = 0.0
+    blur: float = 0.0
+    memory: float = 0.0
+
+
+Path = tuple[Edge, ...]
+
+
+def find_leaks(edges: Sequence[Edge]) -> list[Edge]:
+    """The leaks, best explained first. A leak cannot explain another."""
+    kept, leaks = list(edges), []
+    margins = {edge: _margin(edge, kept) for edge in kept}
+    while suspects := [edge for edge in kept if margins[edge] < 0]:
+        worst = min(suspects, key=margins.__getitem__)
+        # Margins only grow as edges go, so it is enough to bring the least up to date.
+        before, margins[worst] = margins[worst], _margin(worst, kept)
+        if margins[worst] <= before:
+            kept.remove(worst)
+            leaks.append(worst)
+    return leaks
+
+
+def _margin(edge: Edge, edges: Sequence[Edge]) -> float:
+    into = defaultdict(list)
+    for other in edges:
+        if other is not edge and abs(other.z) >= _NEARLY_AS_STRONG * abs(edge.z):
+            into[other.target].append(other)
+            if not other.delay:
+                into[other.source].append(replace(other, source=other.target, target=other.source))
+    from_top = defaultdict(list)
+    for top, path in _paths_into(edge.target, into):
+        from_top[top].append(path)
+    leaked = sum(
+        _leak(edge, to_source, to_target)
+        for top, to_source in _paths_into(edge.source, into)
+        for to_target in from_top[top]
+    )
+    return abs(edge.z) - leaked - edge.needed if leaked else 0.0
+
+
+def _paths_into(
+    end: int, into: dict[int, list[Edge]], path: Path = ()
+) -> Iterator[tuple[int, Path]]:
+    """Every short directed path that ends at a variable, the empty one too, with its start."""
+    yield end, path
+    if len(path) < _LONGEST_PATH - 1:
+        for edge in into[end]:
+            if all(edge.source != later.target for later in path):
+                yield from _paths_into(edge.source, into, (edge, *path))
+
+
+def _leak(edge: Edge, to_source: Path, to_target: Path) -> float:
+    """The statistic that two paths from one variable, to the edge's two ends, could give it."""
+    path = (*to_source, *to_target)
+    crossing = {step.target for step in to_source} & {step.target for step in to_target}
+    if not path or len(path) > _LONGEST_PATH or crossing:
+        return 0.0
+    inner = [step for step in path if step.source != edge.source or not edge.delay]
+    if edge.delay and not to_target:
+        # An effect tells of its cause's past, and a cause with memory carries that forward.
+        fits = to_source[0].memory > 0
+    else:
+        delay = sum(step.delay for step in to_target) - sum(step.delay for step in to_source)
+        slack = sum(step.spread for step in (edge, *path)) + sum({step.memory for step in inner})
+        same_sign = prod(step.z for step in (edge, *path)) > 0
+        fits = len(path) > 1 and same_sign and abs(delay - edge.delay) <= slack
+    if not fits:
+        return 0.0
+    share = _MOST_LEAKED * max((step.blur for step in inner), default=0) ** 0.5
+    return share * _PER_FURTHER_EDGE ** max(len(path) - 2, 0) * min(abs(step.z) for step in path)

@@ -40,7 +40,7 @@ def mean_gap(clock: Clock) -> float:
 
 
 def fit_memory(values: np.ndarray, clock: Clock) -> Memory:
-    """The span and share that best predict centred values from the two readings before."""
+    """The span and share that best predict centred values from the reading before."""
     rows = np.flatnonzero(clock.positions() >= 1)
     rows = rows[:: len(rows) // _MOST_PAIRS + 1]
     if len(rows) < 5 or not values.any():
@@ -49,12 +49,17 @@ def fit_memory(values: np.ndarray, clock: Clock) -> Memory:
     now, before = values[rows].clip(-bound, bound), values[rows - 1].clip(-bound, bound)
     spans = _SPANS * mean_gap(clock)
     guess = np.exp(-(clock.ticks[rows] - clock.ticks[rows - 1]) / spans[:, None]) * before
-    cross, norm = guess @ now, np.einsum("ij,ij->i", guess, guess) + 1e-300
-    shares = (cross / norm).clip(0, 1)
-    gain = 2 * shares * cross - shares**2 * norm
-    best = int(gain.argmax())
-    if gain[best] / (now @ now + 1e-300) < max(12 / len(rows), 0.01):
-        return Memory()
+    weights = np.ones(len(rows))
+    for attempt in range(3):
+        cross, norm = guess @ (weights * now), guess**2 @ weights + 1e-300
+        shares = (cross / norm).clip(0, 1)
+        gain = 2 * shares * cross - shares**2 * norm
+        best = int(gain.argmax())
+        if not attempt and gain[best] / (now @ now + 1e-300) < max(12 / len(rows), 0.01):
+            return Memory()
+        # Huber's weights, so that a few jumps do not set the pace of the whole series.
+        errors = np.abs(now - shares[best] * guess[best])
+        weights = 1 / np.maximum(errors, 1.5 * errors.mean() + 1e-300)
     if np.ptp(clock.gaps()) < 0.2 * mean_gap(clock):
         # Even gaps cannot tell a short span from a small share, so take the plain decay.
         carried = min(shares[best] * np.exp(-1 / _SPANS[best]), 0.999)

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from lagwise.errors import warn
 from lagwise.events import Events
 from lagwise.independence import IndependenceTest
 from lagwise.knowledge import Knowledge
 from lagwise.methods.auto.independence import OWN_PAST, WindowTest
-from lagwise.methods.auto.leakage import find_leaks
+from lagwise.methods.auto.leakage import Edge, find_leaks
 from lagwise.methods.auto.memory import mean_gap
 from lagwise.methods.auto.selection import Parents, select_parents
 from lagwise.methods.auto.setup import make_plan, make_setting
@@ -29,9 +30,13 @@ def discover_auto(events: Events, options: Options, knowledge: Knowledge) -> Fin
     setting = make_setting(events, plan, options, knowledge)
     others = ~np.eye(len(setting.names), dtype=bool)
     instant = setting.allowed[:, :, 0]
-    pairs = max((setting.allowed[:, :, 1:].any(2) & others).sum() + (instant | instant.T).sum() // 2, 1)
+    pairs = max(
+        (setting.allowed[:, :, 1:].any(2) & others).sum() + (instant | instant.T).sum() // 2, 1
+    )
     level = options.level if options.correction == "fdr" else options.level / pairs
-    parents = select_parents(setting, min(level, 10 * options.level / pairs), knowledge)
+    # The false discovery rate admits more, up to what two edges for each variable would allow.
+    entry = min(level, 2 * len(others) * options.level / pairs)
+    setting, parents = select_parents(setting, entry, knowledge)
     test = WindowTest(setting, parents)
     problem = _problem(test, parents, level, options, knowledge)
     graph = _search(problem, test, parents)
@@ -49,16 +54,16 @@ def discover_auto(events: Events, options: Options, knowledge: Knowledge) -> Fin
             f"The effect of {events.names[source]} on {events.names[target]} sits at the end of the "
             f"delays searched ({events.axis.describe(longest)}). Try a longer max_delay."
         )
-    by_name = list(zip(events.names, plan.prepared, strict=True))
-    chosen = {
-        "kinds": {name: own.kind for name, own in by_name},
-        "transforms": {name: own.transform for name, own in by_name},
-    } | ({"max_delay": longest} if options.max_delay is None else {})
+    chosen = plan.chosen(events.names) | ({} if options.max_delay else {"max_delay": longest})
     return Finding(links, profiles, plan.scales.bounds * events.axis.tick, chosen)
 
 
 def _problem(
-    test: WindowTest, parents: Sequence[Parents], level: float, options: Options, knowledge: Knowledge
+    test: WindowTest,
+    parents: Sequence[Parents],
+    level: float,
+    options: Options,
+    knowledge: Knowledge,
 ) -> Problem:
     setting, n = test.setting, len(parents)
     allowed = np.zeros((n, n, test.slots), bool)
@@ -72,13 +77,15 @@ def _problem(
             allowed[source, target, slot] = True
     asked: IndependenceTest = test
     if options.test not in ("linear", "nonlinear"):
-        from lagwise.methods.auto.external import ExternalWindowTest
+        from lagwise.methods.auto.external import ConfirmedTest
 
-        asked = ExternalWindowTest(test, options)
+        asked = ConfirmedTest(test, options, level)
     if knowledge.required.any():
         p_value = np.ones(allowed.shape)
         for source, target, slot in np.argwhere(allowed & knowledge.required[..., None]).tolist():
-            p_value[source, target, slot] = test.answer(source * test.slots + slot, target, frozenset())[1]
+            p_value[source, target, slot] = test.answer(
+                source * test.slots + slot, target, frozenset()
+            )[1]
         required = require_best(knowledge.required, allowed, p_value, setting.names)
     return Problem(asked, level, allowed, required, options.collider_rule, _LIMITS)
 
@@ -87,22 +94,48 @@ def _search(problem: Problem, test: WindowTest, parents: Sequence[Parents]) -> G
     """PCMCI+ from the scan's parents, again and again while it leaves links that may be leaks."""
     allowed = problem.allowed.copy()
     while True:
-        lagged = (allowed & (np.arange(test.slots) > 0)).transpose(1, 0, 2).reshape(len(allowed), -1)
-        graph = pcmciplus(replace(problem, allowed=allowed), rank_nodes(lagged, np.zeros(lagged.shape)))
-        leaks = find_leaks(graph, test, parents, problem)
+        lagged = (
+            (allowed & (np.arange(test.slots) > 0)).transpose(1, 0, 2).reshape(len(allowed), -1)
+        )
+        graph = pcmciplus(
+            replace(problem, allowed=allowed), rank_nodes(lagged, np.zeros(lagged.shape))
+        )
+        leaks = find_leaks(_edges(graph, test, parents, problem))
         if not leaks:
             return graph
-        for source, target, instant in leaks:
-            if instant:
-                allowed[source, target, 0] = allowed[target, source, 0] = False
+        for leak in leaks:
+            if leak.delay:
+                allowed[leak.source, leak.target, 1:] = False
             else:
-                allowed[source, target, 1:] = False
+                allowed[leak.source, leak.target, 0] = allowed[leak.target, leak.source, 0] = False
+
+
+def _edges(
+    graph: Graph, test: WindowTest, parents: Sequence[Parents], problem: Problem
+) -> list[Edge]:
+    """The graph's edges as evidence. A required edge needs none."""
+    edges, present = [], graph.marks != ""
+    for i, j in np.argwhere(present[:, :, 1:].any(2)).tolist():
+        if i != j:
+            d = parents[j].delays[i]
+            needed = -ndtri(problem.alpha / parents[j].tries[i] / 2)
+            needed = -np.inf if problem.required[i, j, 1:].any() else needed
+            edges.append(
+                Edge(i, j, d.z, needed, d.estimate, (d.high - d.low) / 2, d.blur, d.memory)
+            )
+    for i, j in np.argwhere(np.triu(present[:, :, 0])).tolist():
+        z = -ndtri(max(graph.p_value[i, j, 0], 1e-300) / 2) * np.sign(graph.strength[i, j, 0])
+        required = problem.required[i, j, 0] or problem.required[j, i, 0]
+        edges.append(Edge(i, j, z, -np.inf if required else -ndtri(problem.alpha / 2)))
+    return edges
 
 
 def _pair_p_values(graph: Graph) -> np.ndarray:
     """One p-value for each edge."""
     p_value, n = np.where(graph.marks != "", graph.p_value, np.inf), len(graph.marks)
-    return np.r_[p_value[:, :, 1:].min(2)[~np.eye(n, dtype=bool)], p_value[:, :, 0][np.triu_indices(n, 1)]]
+    return np.r_[
+        p_value[:, :, 1:].min(2)[~np.eye(n, dtype=bool)], p_value[:, :, 0][np.triu_indices(n, 1)]
+    ]
 
 
 def _describe(
@@ -124,12 +157,22 @@ def _describe(
     for row, (source, target) in enumerate(zip(links["source"], links["target"], strict=True)):
         if links["slot"][row] and source != target:
             delay = parents[target].delays[source]
-            delays[row], links["edge_strength"][row] = (delay.estimate, delay.low, delay.high), delay.strength
+            delays[row], links["edge_strength"][row] = (
+                (delay.estimate, delay.low, delay.high),
+                delay.strength,
+            )
             points[source, target] = delay.profile
     links |= dict(zip(("delay", "delay_low", "delay_high"), delays.T * tick, strict=True))
-    ends = np.repeat(np.array(list(points), int).reshape(-1, 2), [p.shape[1] for p in points.values()], 0)
+    ends = np.repeat(
+        np.array(list(points), int).reshape(-1, 2), [p.shape[1] for p in points.values()], 0
+    )
     delay_points, strength = np.hstack([np.empty((2, 0)), *points.values()])
-    profiles = {"source": ends[:, 0], "target": ends[:, 1], "delay": delay_points * tick, "strength": strength}
+    profiles = {
+        "source": ends[:, 0],
+        "target": ends[:, 1],
+        "delay": delay_points * tick,
+        "strength": strength,
+    }
     return links, profiles
 
 

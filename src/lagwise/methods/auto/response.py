@@ -19,6 +19,10 @@ DRIVE, ECHO = 0, 1
 _QUIET_PER_EVENT = 3
 _SAMPLES_PER_TERM = 8
 _BLOCKS = 50
+_WILD_KURTOSIS = 5
+_HUBER = 3.0
+_ECHO_BOUND = 0.7
+_MOST_VOLATILITY = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +32,8 @@ class Response:
     `root` is the square root of a sample's weight. `basis` (samples, terms) is orthonormal and
     spans the trend and the own past; `residual` is what it leaves of the value, and `forecast`
     the rest, unweighted. `event[s]` is the sample's reading, or -1 for a quiet moment of an
-    impulse. `own` is the strength of the own past and its number of terms.
+    impulse. `own` is the strength of the own past and its number of terms. `forms` counts
+    the ways in which a cause can show, and `wild` says that the errors have heavy tails.
     """
 
     signal: Signal
@@ -41,6 +46,7 @@ class Response:
     forecast: np.ndarray
     own: tuple[float, int]
     forms: int
+    wild: bool
 
     def bins(self, source: History, form: int, edges: np.ndarray, out: np.ndarray) -> None:
         """Fill `out` (bins, samples) with how the source's bins would show in the samples.
@@ -61,6 +67,8 @@ class Response:
             source.bins(self.clock, still, edges, out)
             source.bins(self.clock, self.gaps, edges, then)
             out -= then * memory.carry(self.gaps).astype(out.dtype)
+            if self.wild:
+                out[:] = tamed(out * self.root, _ECHO_BOUND) / self.root
 
     def unexplained(self, columns: np.ndarray) -> np.ndarray:
         """Columns (any, samples), weighted and with the basis taken out."""
@@ -77,6 +85,9 @@ def response_of(signal: Signal, events: Events, scales: Scales, most: int) -> Re
     else:
         clock, event, values = signal.clock, np.arange(len(signal.clock)), signal.values
         trend, used = signal.trend, clock.positions() > 0
+    if signal.clock.focus is not None:
+        # A quiet moment goes with the event before it.
+        used &= signal.clock.focus[np.maximum.accumulate(event).clip(0)]
     if (count := int(used.sum())) > most:
         used &= (np.cumsum(used) % (count // _BLOCKS + 1)) < most // _BLOCKS
     rows = np.flatnonzero(used)
@@ -88,14 +99,14 @@ def response_of(signal: Signal, events: Events, scales: Scales, most: int) -> Re
         since = (clock.ticks - clock.spread(events.first))[rows] / mean_gap(signal.clock)
         timed = np.c_[timed, np.exp(-since[:, None] / np.array([1, 4, 16, 64])[: room // 2])]
     samples, values, gaps = clock.keep(used), values[rows], ages(clock)[rows]
-    design, root = np.c_[timed, own], np.ones(len(rows))
-    basis = _orthonormal(design)
-    if signal.memory.span:
-        for _ in range(2):
-            errors = (values * root - basis @ (values * root @ basis)) / root
-            root = _variances(errors, gaps, samples) ** -0.5
-            basis = _orthonormal(design * root[:, None])
-    weighted, plain = values * root, _orthonormal(timed * root[:, None])
+    design = np.c_[timed, own]
+    basis, root, wild = orthonormal(design), np.ones(len(rows)), False
+    for _ in range(2 if signal.memory.span else 0):
+        root, wild = _weights(
+            (values * root - basis @ (values * root @ basis)) / root, gaps, samples
+        )
+        basis = orthonormal(design * root[:, None])
+    weighted, plain = values * root, orthonormal(timed * root[:, None])
     residual = weighted - basis @ (weighted @ basis)
     without_past = weighted - plain @ (weighted @ plain)
     explained = max(1 - residual @ residual / (without_past @ without_past + 1e-300), 0)
@@ -103,10 +114,20 @@ def response_of(signal: Signal, events: Events, scales: Scales, most: int) -> Re
     strength = float(sign * explained**0.5), basis.shape[1] - plain.shape[1]
     forms = 2 if signal.memory.span and not scales.regular else 1
     forecast = values - residual / root
-    return Response(signal, samples, event[rows], gaps, root, basis, residual, forecast, strength, forms)
+    return Response(
+        signal, samples, event[rows], gaps, root, basis, residual, forecast, strength, forms, wild
+    )
 
 
-def _orthonormal(design: np.ndarray) -> np.ndarray:
+def tamed(rows: np.ndarray, bound: float) -> np.ndarray:
+    """Clip each row at `bound` typical sizes, weighted by size so that a sparse row stays whole."""
+    roots = np.sqrt(np.abs(rows))
+    typical = np.einsum("...t,...t,...t->...", roots, roots, roots) / (roots.sum(-1) + 1e-30)
+    limit = bound * typical[..., None]
+    return np.minimum(np.maximum(rows, -limit), limit)
+
+
+def orthonormal(design: np.ndarray) -> np.ndarray:
     scaled = design / (np.linalg.norm(design, axis=0) + 1e-300)
     sizes, directions = np.linalg.eigh(scaled.T @ scaled)
     kept = sizes > 1e-11 * sizes[-1]
@@ -131,6 +152,7 @@ def _past_readings(signal: Signal) -> Iterator[np.ndarray]:
             yield reading * np.exp(-since / scale)
     yield from (mean * fading for mean in means)
     ahead = np.nan_to_num(age[0], posinf=0)
+    yield -np.expm1(-ahead / (4 * gap))
     for reading, since in zip(last[1:], age[1:], strict=True):
         slope = (last[0] - reading) / (since - ahead + gap / 4)
         yield from (slope * ahead * np.exp(-ahead / scale) for scale in (2 * gap, 10 * gap))
@@ -166,8 +188,12 @@ def _with_quiet_moments(clock: Clock, events: Events, scales: Scales) -> tuple[C
     return merged.keep(distinct), np.where(order < len(clock), order, -1)[distinct]
 
 
-def _variances(errors: np.ndarray, gaps: np.ndarray, clock: Clock) -> np.ndarray:
-    """Each error's expected size squared, from its gap and from the errors just before it."""
+def _weights(errors: np.ndarray, gaps: np.ndarray, clock: Clock) -> tuple[np.ndarray, bool]:
+    """Roots of the weights, and whether the errors have heavy tails.
+
+    An error's expected size follows from its gap and from the errors just before it. With heavy
+    tails, Huber's weights then limit what one sample can do.
+    """
     order = np.argsort(gaps, kind="stable")
     groups = np.array_split(order, int(np.clip(len(order) // 60, 1, 12)))
     sizes = np.maximum.accumulate([np.abs(errors[group]).mean() for group in groups])
@@ -176,12 +202,18 @@ def _variances(errors: np.ndarray, gaps: np.ndarray, clock: Clock) -> np.ndarray
     scaled = np.abs(errors) / size
     scaled /= scaled.mean() or 1
     recent = _running_mean(np.arange(len(clock)), clock.starts, scaled - 1, 8.0)
-    follows = np.clip(recent @ (scaled - 1) / (recent @ recent + 1e-300), 0, 0.9)
-    return (size * (1 + follows * recent)) ** 2
+    follows = np.clip(recent @ (scaled - 1) / (recent @ recent + 1e-300), 0, _MOST_VOLATILITY)
+    root = 1 / (size * (1 + follows * recent))
+    scaled = np.abs(errors) * root + 1e-12
+    if wild := bool(np.mean(scaled**4) > _WILD_KURTOSIS * np.mean(scaled**2) ** 2):
+        root *= np.minimum(_HUBER * np.median(scaled) / scaled, 1) ** 0.5
+    return root, wild
 
 
 @njit(cache=True, nogil=True)
-def _running_mean(ticks: np.ndarray, starts: np.ndarray, values: np.ndarray, span: float) -> np.ndarray:
+def _running_mean(
+    ticks: np.ndarray, starts: np.ndarray, values: np.ndarray, span: float
+) -> np.ndarray:
     """The mean of an entity's earlier values, fading with age and drawn towards 0 when few."""
     means = np.zeros(len(ticks))
     for entity in range(len(starts) - 1):

@@ -1,6 +1,6 @@
 """Parent selection for one target: try every source in every window, and keep the best."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,6 +14,8 @@ from lagwise.methods.auto.scales import Scales
 MOST_PARENTS = 20
 
 _SHORTLIST = 6
+# The plain statistic only ranks. With heavy tails it can be well below the robust one.
+_WORTH_A_LOOK = 0.7
 _MOST_PER_SOURCE = 4
 
 
@@ -27,22 +29,28 @@ class Choice(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Bins:
-    """Weighted bins (signals, forms, bins, samples), and each window's sum of squares."""
+    """Weighted bins (signals, forms, bins, samples), and their products (..., bins, bins)."""
 
     values: np.ndarray
+    grams: np.ndarray
     norms: np.ndarray
 
 
-def bins_of(response: Response, sources: Sequence[History], scales: Scales) -> Bins:
+def bins_of(
+    response: Response, sources: Sequence[History], scales: Scales, mapper: Callable
+) -> Bins:
     shape = (len(sources), response.forms, len(scales.edges) - 1, len(response.root))
     values, root = np.empty(shape, np.float32), response.root.astype(np.float32)
-    for source, forms in zip(sources, values, strict=True):
-        for form, out in enumerate(forms):
-            response.bins(source, form, scales.cuts, out)
+
+    def fill(signal: int) -> np.ndarray:
+        for form, out in enumerate(values[signal]):
+            response.bins(sources[signal], form, scales.cuts, out)
             if response.signal.memory.span:
                 out *= root
-    grams = values @ values.swapaxes(-1, -2)
-    return Bins(values, np.einsum("sfwb,wb->sfw", scales.sums @ grams, scales.sums))
+        return np.array([out @ out.T for out in values[signal]])
+
+    grams = np.array(list(mapper(fill, range(len(sources)))))
+    return Bins(values, grams, np.einsum("sfwb,wb->sfw", scales.sums @ grams, scales.sums))
 
 
 class Scan:
@@ -51,9 +59,10 @@ class Scan:
     def __init__(self, response: Response, bins: Bins, scales: Scales, allowed: np.ndarray) -> None:
         self.response, self.bins, self.scales = response, bins, scales
         products = self._products(np.c_[response.basis, response.residual])
-        self.score = products[..., -1]
-        self.norms = bins.norms - np.einsum("...k,...k->...", products[..., :-1], products[..., :-1])
-        self.allowed = allowed[:, None] & (self.norms > 1e-5 * bins.norms) & (bins.norms > 0)
+        self.score, explained = products[..., -1] @ scales.sums.T, products[..., :-1]
+        self._grams = bins.grams - explained @ explained.swapaxes(-1, -2)
+        self.norms = np.einsum("sfwb,wb->sfw", scales.sums @ self._grams, scales.sums)
+        self.allowed = allowed & (self.norms > 1e-5 * bins.norms) & (bins.norms > 0)
         self._columns: dict[Choice, np.ndarray] = {}
         self._crosses: dict[Choice, np.ndarray] = {}
 
@@ -74,7 +83,9 @@ class Scan:
             columns = self.columns(given)
             for choice, column in zip(given, columns, strict=True):
                 if choice not in self._crosses:
-                    self._crosses[choice] = self._products(column[:, None])[..., 0]
+                    self._crosses[choice] = (
+                        self._products(column[:, None])[..., 0] @ self.scales.sums.T
+                    )
             gram = columns @ columns.T
             whiten = np.linalg.inv(np.linalg.cholesky(gram + np.diag(1e-9 * gram.diagonal())))
             cross = np.tensordot(whiten, [self._crosses[choice] for choice in given], 1)
@@ -85,21 +96,36 @@ class Scan:
         scale = np.sqrt(np.where(usable, norms, 1) * max(spread, 1e-300))
         return np.where(usable, score / scale, 0).clip(-1 + 1e-9, 1 - 1e-9)
 
+    def tries(self, smooth: np.ndarray) -> np.ndarray:
+        """For each signal, the number of independent tests that its windows are worth.
+
+        Among the windows of `smooth` signals, one at a small angle to an earlier one adds only
+        that part of a test (the bound of Hunter and Worsley, near the usual thresholds).
+        """
+        worth = self.allowed.astype(np.float32)
+        sums = self.scales.sums.astype(np.float32)
+        before = np.tri(len(sums), k=-1, dtype=np.float32)
+        for s in np.flatnonzero(smooth):
+            units = sums * (self.allowed[s] / np.sqrt(self.norms[s].clip(1e-300)))[..., None]
+            cosines = (units @ self._grams[s]).astype(np.float32) @ units.astype(
+                np.float32
+            ).swapaxes(1, 2)
+            worth[s] *= np.minimum(2 * np.arccos((cosines * before).max(2).clip(0, 1)), 1)
+        return worth.sum((1, 2))
+
     def evidence(self, choices: Sequence[Choice], given: Sequence[Choice]) -> list[Evidence]:
-        response = self.response
-        return weigh(self.columns(choices), response.residual, self.columns(given), response.basis.shape[1])
+        return weigh(self.columns(choices), self.response, self.columns(given))
 
     def _products(self, columns: np.ndarray) -> np.ndarray:
         values = self.bins.values
         flat = values.reshape(-1, values.shape[-1]) @ columns.astype(np.float32)
-        return self.scales.sums @ flat.reshape(*values.shape[:-1], -1)
+        return flat.reshape(*values.shape[:-1], -1).astype(np.float64)
 
 
-def select(scan: Scan, owners: np.ndarray, entry: np.ndarray, again: np.ndarray) -> list[Choice]:
+def select(scan: Scan, owners: np.ndarray, entry: np.ndarray) -> list[Choice]:
     """Forward selection, in which each newcomer makes the others choose their window anew.
 
-    `owners` maps signals to variables. A variable's first window needs a statistic of `entry`,
-    and a further one of `again`.
+    `owners` maps signals to variables. A variable's window needs a statistic of `entry`.
     """
     chosen: list[Choice] = []
     tried: set[frozenset[Choice]] = set()
@@ -107,11 +133,15 @@ def select(scan: Scan, owners: np.ndarray, entry: np.ndarray, again: np.ndarray)
     while len(chosen) < MOST_PARENTS and frozenset(chosen) not in tried:
         tried.add(frozenset(chosen))
         held = np.bincount(owners[[choice.signal for choice in chosen]], minlength=len(entry))
-        needed = np.where(held >= _MOST_PER_SOURCE, np.inf, np.where(held, again, entry))[owners]
+        needed = np.where(held >= _MOST_PER_SOURCE, np.inf, entry)[owners]
         sizes = np.abs(scan.correlations(chosen))
-        best = sizes.max(2) * (sizes.max(2) * root_n > 0.8 * needed[:, None])
+        best = sizes.max(2) * (sizes.max(2) * root_n > _WORTH_A_LOOK * needed[:, None])
         order = np.unravel_index(np.argsort(-best, axis=None)[:_SHORTLIST], best.shape)
-        short = [Choice(s, f, sizes[s, f].argmax()) for s, f in zip(*order, strict=True) if best[s, f]]
+        short = [
+            Choice(int(s), int(f), int(sizes[s, f].argmax()))
+            for s, f in zip(*order, strict=True)
+            if best[s, f]
+        ]
         passed = [
             choice
             for choice, evidence in zip(short, scan.evidence(short, chosen), strict=True)
@@ -129,13 +159,17 @@ def best_window(scan: Scan, signals: np.ndarray, given: Sequence[Choice]) -> Cho
     return Choice(*map(int, np.unravel_index(sizes.argmax(), sizes.shape))) if sizes.any() else None
 
 
-def _revise(scan: Scan, chosen: list[Choice], owners: np.ndarray, entry: np.ndarray) -> list[Choice]:
+def _revise(
+    scan: Scan, chosen: list[Choice], owners: np.ndarray, entry: np.ndarray
+) -> list[Choice]:
     """Move each earlier choice to its best window given the rest, or drop it if it has faded."""
     for choice in chosen[:-1]:
         others = [other for other in chosen if other != choice]
         moved = best_window(scan, owners == owners[choice.signal], others) or choice
         options = list(dict.fromkeys([moved, choice]))
         evidence = scan.evidence(options, others)
-        kept = [c for c, e in zip(options, evidence, strict=True) if abs(e.z) >= entry[owners[c.signal]]]
+        kept = [
+            c for c, e in zip(options, evidence, strict=True) if abs(e.z) >= entry[owners[c.signal]]
+        ]
         chosen = [kept[0] if other == choice else other for other in chosen] if kept else others
     return chosen

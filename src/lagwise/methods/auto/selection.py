@@ -1,8 +1,8 @@
 """Phase 1 for all targets: the lagged parents, each with its window and its delay."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 
@@ -11,15 +11,13 @@ from scipy.special import ndtri
 
 from lagwise.errors import progress, warn
 from lagwise.knowledge import Knowledge
+from lagwise.methods.auto.crowd import given_the_crowd
 from lagwise.methods.auto.delays import Delay, estimate_delay
 from lagwise.methods.auto.history import History
-from lagwise.methods.auto.response import Response
+from lagwise.methods.auto.response import ECHO, Response
 from lagwise.methods.auto.scales import Scales
-from lagwise.methods.auto.scan import MOST_PARENTS, Choice, Scan, best_window, bins_of, select
+from lagwise.methods.auto.scan import MOST_PARENTS, Bins, Choice, Scan, best_window, bins_of, select
 from lagwise.parallel import thread_map
-
-# A parent enters at this many times the final level, so that near misses serve as conditions.
-_LENIENCY = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,67 +34,89 @@ class Setting:
     def owners(self) -> np.ndarray:
         return np.array([source.signal.variable for source in self.sources])
 
-    @cached_property
-    def tries(self) -> np.ndarray:
-        """How many regressions the scan tries for each (source, target)."""
-        forms = np.zeros(len(self.names))
-        for response in self.responses:
-            forms[response.signal.variable] += response.forms
-        signals = np.bincount(self.owners, minlength=len(self.names))
-        return signals[:, None] * forms * self.allowed[:, :, 1:].sum(2)
-
     def seen_by(self, response: Response) -> list[History]:
         """An impulse on the target's own clock tells it nothing by its timing, only by its size."""
         clock = response.signal.clock
-        return [s.sizes if s.signal.clock is clock and s.signal.variable != response.signal.variable else s for s in self.sources]
+        return [
+            s.sizes
+            if s.signal.clock is clock and s.signal.variable != response.signal.variable
+            else s
+            for s in self.sources
+        ]
 
 
 @dataclass(frozen=True, eq=False)
 class Parents:
-    """One target's windows, and the delay from each source that has one."""
+    """One target's windows, and the delay from each source that has one.
+
+    `tries` counts, for each source, the independent tests that its windows were worth.
+    """
 
     choices: list[Choice]
     delays: dict[int, Delay]
+    tries: np.ndarray
 
 
-def select_parents(setting: Setting, level: float, knowledge: Knowledge) -> list[Parents]:
-    """`level` is the chance of a false edge that one pair of variables is allowed."""
+def select_parents(
+    setting: Setting, level: float, knowledge: Knowledge
+) -> tuple[Setting, list[Parents]]:
+    """Each target's parents, and the setting with the responses as they were scanned.
+
+    `level` is the chance of a false edge that one pair of variables is allowed.
+    """
     # Targets that have the same samples and weights, and no memory, share their bins.
-    groups = defaultdict(list)
+    groups: dict[object, list[Response]] = defaultdict(list)
     for response in setting.responses:
         signal = response.signal
         groups[response if signal.memory.span or signal.impulse else signal.clock].append(response)
 
-    def scan_group(responses: list[Response]) -> list[tuple[int, Parents, bool]]:
+    def scan_group(
+        responses: list[Response], mapper: Callable = map
+    ) -> list[tuple[Response, Parents]]:
         sources = setting.seen_by(responses[0])
-        bins, found = bins_of(responses[0], sources, setting.scales), []
-        for response in responses:
-            target = response.signal.variable
-            progress.info("choosing windows for %s", setting.names[target])
-            scan = Scan(response, bins, setting.scales, setting.allowed[setting.owners, target, 1:])
-            tries = setting.tries[:, target].clip(1)
-            entry, again = (-ndtri(min(p, 0.05) / tries / 2) for p in (_LENIENCY * level, level))
-            chosen = select(scan, setting.owners, entry, again)
-            full = len(chosen) >= MOST_PARENTS
-            for source in np.flatnonzero(knowledge.required[:, target]):
-                if source not in setting.owners[[choice.signal for choice in chosen]]:
-                    chosen += filter(None, [best_window(scan, setting.owners == source, chosen)])
-            found.append((target, Parents(chosen, _delays(scan, sources, chosen, setting.owners)), full))
-        return found
+        bins = bins_of(responses[0], sources, setting.scales, mapper)
+        return list(mapper(lambda r: _scan_target(setting, r, bins, level, knowledge), responses))
 
-    parents = [Parents([], {}) for _ in setting.names]
-    for target, found, full in chain.from_iterable(thread_map(scan_group, groups.values())):
-        if full:
+    if len(groups) == 1:
+        scanned = scan_group(list(setting.responses), thread_map)
+    else:
+        scanned = list(chain.from_iterable(thread_map(scan_group, groups.values())))
+    parents = [Parents([], {}, np.ones(len(setting.names))) for _ in setting.names]
+    for response, found in scanned:
+        if len(found.choices) >= MOST_PARENTS:
             warn(
                 f"The search hit its bound of {MOST_PARENTS} parent windows for "
-                f"{setting.names[target]}, so weaker causes of it may be missing."
+                f"{setting.names[response.signal.variable]}, so weaker causes of it may be missing."
             )
-        merged = parents[target]
+        # A categorical target has a response for each label.
+        merged = parents[response.signal.variable]
         merged.choices.extend(choice for choice in found.choices if choice not in merged.choices)
+        np.maximum(merged.tries, found.tries, out=merged.tries)
         for source, delay in found.delays.items():
             if source not in merged.delays or abs(delay.z) > abs(merged.delays[source].z):
                 merged.delays[source] = delay
-    return parents
+    return replace(setting, responses=[response for response, _ in scanned]), parents
+
+
+def _scan_target(
+    setting: Setting, response: Response, bins: Bins, level: float, knowledge: Knowledge
+) -> tuple[Response, Parents]:
+    target, owners, sources = response.signal.variable, setting.owners, setting.seen_by(response)
+    progress.info("choosing windows for %s", setting.names[target])
+    plain = np.array([source.signal.answers for source in sources])
+    response = given_the_crowd(response, bins, plain & (owners != target))
+    allowed = np.repeat(setting.allowed[owners, target, None, 1:], response.forms, axis=1)
+    # An impulse has no level to echo, and the echo of a spike would blur the effect's sign.
+    allowed[[source.signal.impulse for source in sources], ECHO:] = False
+    scan = Scan(response, bins, setting.scales, allowed)
+    smooth = np.array([source.span > 0 for source in sources])
+    tries = np.bincount(owners, scan.tries(smooth), len(setting.names)).clip(1)
+    tries *= sum(other.signal.variable == target for other in setting.responses)
+    chosen = select(scan, owners, -ndtri(level / tries / 2))
+    for source in np.flatnonzero(knowledge.required[:, target]):
+        if source not in owners[[choice.signal for choice in chosen]]:
+            chosen += filter(None, [best_window(scan, owners == source, chosen)])
+    return response, Parents(chosen, _delays(scan, sources, chosen, owners), tries)
 
 
 def _delays(

@@ -1,11 +1,12 @@
 """Everything that the default method settles before it searches."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from lagwise.errors import InputError, progress, warn
-from lagwise.events import Events
+from lagwise.events import Clock, Events
 from lagwise.independence.design import shared_times
 from lagwise.knowledge import Knowledge
 from lagwise.methods.auto.history import history_of
@@ -31,6 +32,13 @@ class Plan:
     @property
     def signals(self) -> list[Signal]:
         return [signal for variable in self.prepared for signal in variable.signals]
+
+    def chosen(self, names: list[str]) -> dict[str, Any]:
+        by_name = list(zip(names, self.prepared, strict=True))
+        return {
+            "kinds": {name: own.kind for name, own in by_name},
+            "transforms": {name: own.transform for name, own in by_name},
+        }
 
 
 def make_plan(events: Events, options: Options) -> Plan:
@@ -61,10 +69,13 @@ def make_setting(events: Events, plan: Plan, options: Options, knowledge: Knowle
             f"As targets, these use {most:,} of their events, in evenly spread blocks: "
             f"{', '.join(long)}. max_samples raises that bound."
         )
-    targets = [s for s in signals if s.answers and len(s.clock.gaps()) >= LEAST_EVENTS - 1]
+    targets = [s for s in signals if s.answers and _samples(s.clock) >= LEAST_EVENTS]
+    if not targets:
+        raise InputError("Too few events: no variable has enough readings that follow another.")
     responses = list(thread_map(lambda signal: response_of(signal, events, scales, most), targets))
     acts, answers = (
-        np.isin(np.arange(len(events.names)), [s.variable for s in some]) for some in (signals, targets)
+        np.isin(np.arange(len(events.names)), [s.variable for s in some])
+        for some in (signals, targets)
     )
     allowed = knowledge.mask(scales.bounds * events.axis.tick) & np.outer(acts, answers)[..., None]
     group = [events.clocks.index(variable.clock) for variable in events.variables]
@@ -72,3 +83,8 @@ def make_setting(events: Events, plan: Plan, options: Options, knowledge: Knowle
     allowed[:, :, 0] &= together & np.outer(answers, answers)
     sources = [history_of(signal, events, scales) for signal in signals]
     return Setting(events.names, sources, responses, scales, allowed)
+
+
+def _samples(clock: Clock) -> int:
+    """The readings that can be targets: those in focus that follow another of their entity."""
+    return int(((clock.positions() > 0) & (True if clock.focus is None else clock.focus)).sum())

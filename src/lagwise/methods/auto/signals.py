@@ -52,10 +52,10 @@ def prepare(events: Events, index: int, options: Options) -> Prepared:
     if kind == "category":
         columns = fit_encoding(variable).encode(variable.values).T
         series = [*columns, -columns.sum(0)] if len(columns) > 1 else list(columns)
-        levels = [_level(index, variable.clock, values, drift) for values in series]
+        levels = [_level(index, events, values, drift) for values in series]
         return Prepared(kind, "none", [signal for signal in levels if signal])
     logged = _skewed(variable.values) if stated is None else "log" in stated
-    level = _level(index, variable.clock, _log(variable) if logged else variable.values, drift)
+    level = _level(index, events, _log(variable) if logged else variable.values, drift)
     if level is None or level.trend is None:
         return Prepared(kind, "none", [])
     steps = ["log"] * logged + ["detrend"] * (level.trend.degree > 0)
@@ -87,14 +87,12 @@ def _kind(variable: Variable, events: Events, stated: str | None) -> str:
 
 
 def _skewed(values: np.ndarray) -> bool:
-    def skew(x: np.ndarray) -> float:
-        z = (x - x.mean()) / (x.std() or 1)
-        return float(z**2 @ z / len(z))
-
+    """Whether steps from one reading to the next are likelier on the log scale (Box and Cox)."""
     if values.min() < 0 or np.mean(values == 0) > 0.2:
         return False
-    raw = skew(values / values.max())
-    return raw > 1 and abs(skew(np.log(values + _floor(values)))) < 0.75 * raw
+    logs = np.log(values + _floor(values))
+    plain, logged = (np.abs(np.diff(x)).mean() for x in (values, logs))
+    return bool(logged > 0 and np.log(plain / logged) - logs.mean() > 0.03)
 
 
 def _floor(values: np.ndarray) -> float:
@@ -107,10 +105,10 @@ def _log(variable: Variable) -> np.ndarray:
     return np.log(variable.values + _floor(variable.values))
 
 
-def _level(index: int, clock: Clock, values: np.ndarray, drift: bool | None) -> Signal | None:
+def _level(index: int, events: Events, values: np.ndarray, drift: bool | None) -> Signal | None:
     values = (values - values.mean()) / (np.ptp(values) or 1)
-    whole = values.std()
-    values = _within_entities(values, clock)
+    clock, whole = events.variables[index].clock, values.std()
+    values = _within_entities(values, clock) if events.entities else values
     trend = fit_trend(values, clock, drift)
     values = trend.removed(values, clock.ticks)
     if values.std() <= 1e-7 * whole:
@@ -147,6 +145,13 @@ def _basis(signal: Signal, variable: Variable, options: Options) -> list[Signal]
     terms = fit_encoding(as_variable, nonlinear=True).encode(signal.values).T[1:]
     terms = [term / term.std() for term in terms if term.std() > 1e-6]
     return [
-        Signal(signal.variable, signal.clock, term, False, fit_memory(term, signal.clock), answers=False)
+        Signal(
+            signal.variable,
+            signal.clock,
+            term,
+            False,
+            fit_memory(term, signal.clock),
+            answers=False,
+        )
         for term in terms
     ]

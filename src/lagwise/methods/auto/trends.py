@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lagwise.events import Clock
-from lagwise.methods.auto.memory import ages, fit_memory
+from lagwise.methods.auto.memory import ages, earlier, fit_memory
 
 _DEGREES = (0, 1, 3, 6, 12)
 _READINGS_PER_TERM = 20
@@ -57,13 +57,24 @@ def fit_trend(values: np.ndarray, clock: Clock, drift: bool | None) -> Trend:
         rest = replace(trend, degree=min(3, degrees[-1])).removed(values, ticks)
     if drift is False:
         return trend
-    return replace(trend, degree=_degree(values, clock, trend, degrees[1:] if drift else degrees))
+    for _ in range(2):
+        degree = _degree(values, clock, trend, degrees[1:] if drift else degrees)
+        if degree == trend.degree:
+            break
+        trend = replace(trend, degree=degree)
+    return trend
+
+
+def _carry(values: np.ndarray, clock: Clock) -> np.ndarray:
+    return fit_memory(values, clock).carry(ages(clock)).clip(0, 0.998)
 
 
 def _degree(values: np.ndarray, clock: Clock, trend: Trend, degrees: list[int]) -> int:
-    """By BIC, after taking out what each reading owes to the one before."""
-    richest = replace(trend, degree=degrees[-1])
-    carry = fit_memory(richest.removed(values, clock.ticks), clock).carry(ages(clock)).clip(0, 0.99)
+    """By BIC, after taking out what each reading owes to the one before, given `trend`."""
+    richest, carry = (
+        replace(trend, degree=degrees[-1]),
+        _carry(trend.removed(values, clock.ticks), clock),
+    )
     rows = np.arange(len(clock))[:: len(clock) // _MOST_READINGS + 1]
     now, before = (np.c_[richest.columns(clock.ticks[at]), values[at]] for at in (rows, rows - 1))
     fresh = (now - carry[rows, None] * before) / np.sqrt(1 - carry[rows, None] ** 2)
@@ -77,7 +88,7 @@ def _degree(values: np.ndarray, clock: Clock, trend: Trend, degrees: list[int]) 
 
 
 def _cycles(values: np.ndarray, trend: Trend, clock: Clock) -> list[float]:
-    """Lines of the periodogram that stand far above their neighbourhood, strongest first.
+    """Lines in the periodogram of what is new in each reading that stand far above their neighbourhood, strongest first.
 
     Weaker lines wait for the next call, since they may only be echoes of the strongest.
     """
@@ -87,15 +98,21 @@ def _cycles(values: np.ndarray, trend: Trend, clock: Clock) -> list[float]:
     if highest < 4 * _LEAST_TURNS:
         return []
     bins = 1 << int(4 * highest).bit_length() - 1
-    binned = np.bincount((position * (bins - 1)).round().astype(int), values, bins)
+    fresh = values - _carry(values, clock) * earlier(values, clock)
+    binned = np.bincount((position * (bins - 1)).round().astype(int), fresh, bins)
     power = np.abs(np.fft.rfft(binned, _PADDING * bins)[: _PADDING * highest]) ** 2
     plain = power[::_PADDING]
     edges = np.unique(np.geomspace(1, highest, 3 * highest.bit_length()).astype(int))
-    floors = [np.median(plain[max(int(k * 0.7) - 5, 1) : int(k * 1.4) + 6]) for k in edges]
+    floors = [np.median(plain[max(int(k * 0.6) - 10, 1) : int(k * 1.5) + 15]) for k in edges]
     floor = np.interp(np.arange(len(power)) / _PADDING, edges, floors) / np.log(2) + 1e-300
     peaks = np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:])) + 1
     peaks = peaks[peaks >= _PADDING * _LEAST_TURNS]
-    peaks = peaks[power[peaks] / floor[peaks] > np.log(highest) + 6 + 200 / (peaks / _PADDING + 10)]
+    # A false line costs two terms and a missed one may cost an edge, so the bar is low. It is
+    # lower still at multiples of a known line, where a cycle that is no sine has its overtones.
+    at = peaks / _PADDING
+    overtones = np.outer(trend.turns, np.arange(2, 9)).ravel()
+    expected = (np.abs(at[:, None] - overtones) < 0.5).any(1)
+    peaks = peaks[power[peaks] / floor[peaks] > np.where(expected, 4, np.log(at) + 7)]
     found: list[float] = []
     for peak in peaks[np.argsort(-power[peaks])]:
         low, top, high = np.sqrt(power[peak - 1 : peak + 2])

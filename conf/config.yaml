@@ -1,0 +1,31 @@
+defaults:
+  - schema
+  - _self_
+  - data: paper
+  - method: window
+  - windows: exp1
+  - kernel: rectangular
+  - test: linear
+  - experiment: null
+
+# The MLflow experiment, and the folder under outputs/runs.
+name: lagwise
+seeds: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
+# Noise events per causal event: 0.5 is the paper's 2:1, and 4 its 1:4.
+noise_ratios: [0, 0.5, 1, 2, 3, 4]
+
+# Processes; -1 is one per core. A Dask scheduler's address in cluster takes their place.
+n_jobs: -1
+cluster: null
+
+# As the options of lagwise.discover with the same names.
+knowledge: null
+resamples: 0
+period: null
+period_step: null
+regime: null
+
+# An experiment lists sweeps, each a line of overrides, and may ask for the paper's figures or
+# the benchmark's.
+sweeps: []
+figures: scores

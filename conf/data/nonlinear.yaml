@@ -1,0 +1,6 @@
+# The paper's process with nonlinear links.
+defaults:
+  - paper
+  - _self_
+
+links: [squared, cosine, threshold]

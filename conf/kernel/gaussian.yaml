@@ -1,0 +1,7 @@
+# sigma is a share of the window's width.
+defaults:
+  - kernel_schema
+  - _self_
+
+name: gaussian
+sigma: 0.25

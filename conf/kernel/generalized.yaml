@@ -1,0 +1,7 @@
+# Shape 2 is the Gaussian, and a larger one is more rectangular.
+defaults:
+  - kernel_schema
+  - _self_
+
+name: generalized
+shape: 4

@@ -1,0 +1,11 @@
+# The default method of lagwise.discover.
+defaults:
+  - auto_schema
+  - _self_
+
+alpha: 0.05
+max_delay: null
+correction: fwer
+kinds: null
+transforms: null
+collider_rule: majority

@@ -1,0 +1,11 @@
+# What users do today: put the data on a grid, then run PCMCI+.
+defaults:
+  - resampled_schema
+  - _self_
+
+alpha: 0.01
+# interpolate or bin
+fill: interpolate
+# The grid's step and the longest delay, in mean gaps between readings.
+step: 1
+reach: 12

@@ -1,0 +1,12 @@
+# The paper's method, on the groups windows and kernel.
+defaults:
+  - window_schema
+  - _self_
+
+alpha: 0.01
+collider_rule: majority
+max_conds_dim: null
+max_combinations: 1
+max_conds_py: null
+max_conds_px: null
+max_conds_px_lagged: null

@@ -1,0 +1,3 @@
+# What `dvc repro` runs: overrides as for `lagwise run`.
+overrides:
+  - experiment=paper

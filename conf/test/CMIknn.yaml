@@ -1,0 +1,7 @@
+# tigramite's CMIknn. max_samples bounds its sample.
+defaults:
+  - test_schema
+  - _self_
+
+name: CMIknn
+max_samples: null

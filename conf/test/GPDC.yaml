@@ -1,0 +1,7 @@
+# tigramite's GPDC. max_samples bounds its sample.
+defaults:
+  - test_schema
+  - _self_
+
+name: GPDC
+max_samples: null

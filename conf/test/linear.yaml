@@ -1,0 +1,6 @@
+# Partial correlation.
+defaults:
+  - test_schema
+  - _self_
+
+name: linear

@@ -1,0 +1,11 @@
+# Experiment 2: the true delay lies on a boundary.
+defaults:
+  - layout_schema
+  - _self_
+
+width: 4
+stride: 4
+offset: 2
+count: 3
+bounds: null
+in_gaps: false

@@ -1,0 +1,11 @@
+# Experiment 4: overlapping and narrow.
+defaults:
+  - layout_schema
+  - _self_
+
+width: 2
+stride: 1
+offset: 0
+count: 12
+bounds: null
+in_gaps: false

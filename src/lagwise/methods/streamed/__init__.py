@@ -1,0 +1,5 @@
+"""The paper's method on data larger than memory."""
+
+from lagwise.methods.streamed.method import discover_streamed
+
+__all__ = ["discover_streamed"]

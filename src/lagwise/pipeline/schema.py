@@ -1,0 +1,92 @@
+"""The types of the settings. Their values are in `conf/` alone."""
+
+from dataclasses import dataclass, field, fields, make_dataclass
+from typing import Any
+
+from hydra.core.config_store import ConfigStore
+from omegaconf import MISSING, OmegaConf
+
+from lagwise.pipeline.datasets import UserFile
+from lagwise.simulate import PaperStream, Signals
+
+
+@dataclass
+class Layout:
+    width: Any = MISSING
+    stride: Any = MISSING
+    offset: Any = MISSING
+    count: int = MISSING
+    bounds: Any = MISSING
+    in_gaps: bool = MISSING
+
+
+@dataclass
+class Kernel:
+    name: str = MISSING
+    sigma: float | None = None
+    shape: float | None = None
+
+
+@dataclass
+class Test:
+    name: str = MISSING
+    max_samples: int | None = None
+
+
+@dataclass
+class Config:
+    data: Any = MISSING
+    method: Any = MISSING
+    windows: Layout = MISSING
+    kernel: Kernel = MISSING
+    test: Test = MISSING
+    name: str = MISSING
+    seeds: list[int] = MISSING
+    noise_ratios: list[float] = MISSING
+    n_jobs: int = MISSING
+    cluster: str | None = MISSING
+    knowledge: Any = MISSING
+    resamples: int = MISSING
+    period: Any = MISSING
+    period_step: Any = MISSING
+    regime: str | None = MISSING
+    sweeps: list[str] = MISSING
+    figures: str = MISSING
+
+
+_SEARCH: dict[str, Any] = {"collider_rule": str, "max_combinations": int}
+_SEARCH |= {f"max_conds_{what}": int | None for what in ("dim", "py", "px", "px_lagged")}
+_METHODS: dict[str, dict[str, Any]] = {
+    "auto": {
+        "max_delay": Any,
+        "correction": str,
+        "kinds": Any,
+        "transforms": Any,
+        "collider_rule": str,
+    },
+    "window": _SEARCH,
+    "pcmciplus": {"tau_max": int, "engine": str} | _SEARCH,
+    "lpcmci": {},
+    "resampled": {"fill": str, "step": float, "reach": float},
+}
+_DATA: dict[str, Any] = {"stream": PaperStream, "signals": Signals, "file": UserFile}
+
+
+def register() -> None:
+    store = ConfigStore.instance().store
+    store("schema", Config)
+    store("layout_schema", Layout, group="windows")
+    store("kernel_schema", Kernel, group="kernel")
+    store("test_schema", Test, group="test")
+    for name, types in _METHODS.items():
+        store(f"{name}_schema", _schema("name", name, {"alpha": float} | types), group="method")
+    for name, source in _DATA.items():
+        target = f"{source.__module__}.{source.__name__}"
+        types = {setting.name: setting.type for setting in fields(source)}
+        store(f"{name}_schema", _schema("_target_", target, types), group="data")
+    OmegaConf.register_new_resolver("range", lambda *ends: list(range(*ends)), replace=True)
+
+
+def _schema(key: str, value: str, types: dict[str, Any]) -> type:
+    settings = [(name, kind, field(default=MISSING)) for name, kind in types.items()]
+    return make_dataclass(value.rpartition(".")[2], [(key, str, field(default=value)), *settings])

@@ -1,0 +1,41 @@
+"""Tables of scores: one row for each cell, and their means with intervals."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+from scipy.special import stdtrit
+
+KEYS = ["run", "data", "method", "kernel", "windows", "test", "seed", "noise_ratio"]
+ORACLE_NOTE = "_oracle is at the best p-value threshold, which needs the truth."
+
+
+def score_row(
+    label: str, run: Mapping[str, Any], seed: int, noise_ratio: float, metrics: Mapping[str, float]
+) -> dict[str, Any]:
+    groups = {"kernel": "none", "windows": "none", **run["groups"], "data": run["data"]}
+    return {"run": label, **groups, "seed": seed, "noise_ratio": noise_ratio, **metrics}
+
+
+def metric_columns(scores: pd.DataFrame) -> list[str]:
+    return [column for column in scores if column not in KEYS]
+
+
+def intervals(scores: pd.DataFrame) -> dict[str, float]:
+    """Each metric's mean and 95% interval. A seed counts once: its noise ratios share a stream."""
+    summary = {}
+    for name, values in scores.groupby("seed")[metric_columns(scores)].mean().items():
+        if count := values.count():
+            summary[f"{name}_mean"] = mean = float(values.mean())
+            if count > 1:
+                half = float(stdtrit(count - 1, 0.975) * values.sem())
+                summary |= {f"{name}_low": mean - half, f"{name}_high": mean + half}
+    return summary
+
+
+def overview(scores: pd.DataFrame) -> pd.DataFrame:
+    """The headline figures of each run. Time is a median: a process' first cell also loads code."""
+    shown = ["edges", "shd", "shd_oracle", "f1", "f1_oracle", "any_false", "delay_error"]
+    by_run = scores.groupby("run", sort=False)
+    means = by_run[[name for name in shown if name in scores]].mean()
+    return means.assign(seconds=by_run["seconds"].median()).round(3)

@@ -1,0 +1,133 @@
+"""Figures of scores. Bands and bars are 95% intervals over seeds."""
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.special import stdtrit
+
+from lagwise.plots.style import COLOURS, NOISE_AXIS, layout_title, panels, ratio_label, themed
+
+_LEVELS = {"_oracle": "best threshold (needs the truth)", "": "fixed level"}
+_METRICS = {"shd": "SHD", "f1": "F1", "recall": "Recall", "precision": "Precision"}
+_METHODS = {"pcmciplus": "PCMCI+ on rows", "auto": "auto (chooses its windows)"}
+_ORDER = ["PCMCI+ on rows", "rectangular", "gaussian", "auto (chooses its windows)"]
+_RIVALS = {
+    "auto": "auto, no tuning",
+    "resampled": "grid + PCMCI+, best step and fill",
+    "window": "the paper's method",
+    "pcmciplus": "PCMCI+ on rows",
+}
+
+
+@themed()
+def paper_results(scores: pd.DataFrame) -> dict[str, Figure]:
+    return {
+        "shd": _by_layout(scores, ["shd"], "", "All edges"),
+        "recall_precision": _by_layout(scores, ["recall", "precision"], "", "All edges"),
+        "lagged": _by_layout(
+            scores, ["shd", "recall", "precision"], "_lagged", "Lagged edges only"
+        ),
+    }
+
+
+@themed()
+def by_noise(scores: pd.DataFrame) -> Figure:
+    """SHD of each run; where the truth is unknown, the number of edges."""
+    shown = {f"shd{suffix}": f"SHD, {level}" for suffix, level in _LEVELS.items()}
+    shown = shown if "shd" in scores else {"edges": "Edges found"}
+    figure, [row] = panels(1, len(shown), (4.5, 3 + 0.1 * scores["run"].nunique()), sharey=True)
+    runs = list(scores["run"].unique())
+    palette = dict(
+        zip(
+            runs,
+            sns.color_palette("husl" if len(runs) > 10 else "colorblind", len(runs)),
+            strict=True,
+        )
+    )
+    for axes, (metric, title) in zip(row, shown.items(), strict=True):
+        _lines(axes, scores, metric, "run", palette)
+        axes.set(title=title, ylabel="", xlabel="noise ratio")
+        axes.set_xticks(
+            axes.get_xticks(), [f"{r:g}" for r in sorted(scores["noise_ratio"].unique())]
+        )
+    _legend(figure, row[0], 2)
+    return figure
+
+
+@themed()
+def benchmark(scores: pd.DataFrame) -> Figure:
+    """F1 by kind of data. Each method is shown with the best of its runs on that data."""
+    figure, grid = panels(2, 1, (11, 3), sharex=True, sharey=True)
+    for axes, (suffix, level) in zip(grid[::-1, 0], _LEVELS.items(), strict=True):
+        metric = f"f1{suffix}"
+        means = scores.groupby(["data", "method", "run"], sort=False)[metric].mean()
+        best = [run for *_, run in means.groupby(["data", "method"]).idxmax()]
+        part = scores[scores["run"].isin(best)].replace({"method": _RIVALS})
+        order = [name for name in _RIVALS.values() if name in set(part["method"])]
+        sns.barplot(
+            part,
+            x="data",
+            y=metric,
+            hue="method",
+            order=scores["data"].unique(),
+            hue_order=order,
+            palette=COLOURS[: len(order)],
+            errorbar=_interval,
+            err_kws={"linewidth": 1},
+            ax=axes,
+        )
+        axes.set(title=f"F1 at the {level}", xlabel="", ylabel="F1", ylim=(0, 1.03))
+        axes.get_legend().remove()
+    _legend(figure, grid[0, 0], 4)
+    return figure
+
+
+def _by_layout(scores: pd.DataFrame, metrics: list[str], edges: str, title: str) -> Figure:
+    """A column for each layout of windows. Methods without windows appear in every column."""
+    names = scores["kernel"].where(scores["method"] == "window", scores["method"].replace(_METHODS))
+    scores = scores.assign(line=names)
+    lines = list(dict.fromkeys([*_ORDER, *names]))
+    palette = {line: COLOURS[at % len(COLOURS)] for at, line in enumerate(lines)}
+    layouts = sorted(set(scores["windows"]) - {"none"}) or ["none"]
+    rows = [(metric, suffix) for metric in metrics for suffix in _LEVELS]
+    figure, grid = panels(len(rows), len(layouts), (3.1, 2.5), sharex=True, sharey="row")
+    for row, (metric, suffix) in zip(grid, rows, strict=True):
+        for axes, layout in zip(row, layouts, strict=True):
+            part = scores[scores["windows"].isin([layout, "none"])]
+            _lines(axes, part, f"{metric}{edges}{suffix}", "line", palette)
+            axes.set(xlabel=NOISE_AXIS, ylabel=f"{_METRICS[metric]}\n{_LEVELS[suffix]}")
+            axes.set_title(layout_title(layout) if axes in grid[0] else "")
+            if metric != "shd":
+                axes.set_ylim(-0.03, 1.03)
+    figure.suptitle(title)
+    _legend(figure, grid[0, 0], 4)
+    return figure
+
+
+def _lines(axes: Axes, scores: pd.DataFrame, metric: str, hue: str, palette: dict) -> None:
+    ratios = sorted(scores["noise_ratio"].unique())
+    sns.lineplot(
+        scores,
+        x=np.searchsorted(ratios, scores["noise_ratio"]),
+        y=metric,
+        hue=hue,
+        palette=palette,
+        marker="o",
+        errorbar=_interval,
+        err_style="band" if len(ratios) > 1 else "bars",
+        ax=axes,
+    )
+    axes.set_xticks(range(len(ratios)), [ratio_label(ratio) for ratio in ratios])
+    axes.get_legend().remove()
+
+
+def _interval(values: pd.Series) -> tuple[float, float]:
+    half = stdtrit(len(values) - 1, 0.975) * values.sem()
+    return max(values.mean() - half, 0), values.mean() + half
+
+
+def _legend(figure: Figure, axes: Axes, columns: int) -> None:
+    handles, labels = axes.get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)

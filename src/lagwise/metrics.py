@@ -15,7 +15,7 @@ def score(edges: pd.DataFrame, truth: pd.DataFrame) -> dict[str, float]:
     least SHD. That needs the truth, so it is a bound and not what a user would get.
     """
     edges = in_numbers(edges)
-    scores = {}
+    scores: dict[str, float] = {}
     for suffix, kinds in (("", ("lagged", "instant")), ("_lagged", ("lagged",))):
         true = set(_keys(truth[truth["kind"].isin(kinds)]))
         chosen = edges[edges["kind"].isin(kinds)]

@@ -113,7 +113,9 @@ class Options:
     def _check_numbers(self) -> None:
         for name, least in _LEAST.items():
             given = getattr(self, name)
-            if given is not None and not (isinstance(given, numbers.Integral) and given >= least):
+            if given is not None and not (
+                isinstance(given, numbers.Integral) and int(given) >= least
+            ):
                 raise InputError(f"{name} must be a whole number, {least} or more; got {given!r}.")
         ranges = {
             "alpha": (lambda x: 0 < x < 1, "between 0 and 1"),

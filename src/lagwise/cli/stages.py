@@ -1,4 +1,4 @@
-"""The stages of `dvc.yaml`: `python -m lagwise.cli.stages STAGE`. Each reads what the last wrote."""
+"""The stages of `dvc.yaml`: `python -m lagwise.cli.stages STAGE`. Each reads files."""
 
 import hashlib
 import json

@@ -14,6 +14,8 @@ from lagwise.pipeline.store import FOLDER, connect, stated_uri, tracking_uri
 
 _HOST = "127.0.0.1"
 _USUAL_PORT = 5000
+# Without the query the UI opens on its view for language models, which shows no runs.
+_RUNS_PAGE = "/#/experiments/{}/runs?workflowType=machine_learning"
 
 
 def run(port: int | None) -> int:
@@ -23,7 +25,7 @@ def run(port: int | None) -> int:
         )
     client, _ = connect()
     pages = {
-        experiment.name: f"/#/experiments/{experiment.experiment_id}/runs?workflowType=machine_learning"
+        experiment.name: _RUNS_PAGE.format(experiment.experiment_id)
         for experiment in client.search_experiments(order_by=["creation_time DESC"])
         if client.search_runs([experiment.experiment_id], max_results=1)
     }

@@ -83,7 +83,8 @@ class External:
 
     def run(self, sample: Sample) -> tuple[float, float]:
         """Constant columns and repeated conditions are left out, as tigramite leaves them out."""
-        values, kept = sample.values, []
+        values = sample.values
+        kept: list[int] = []
         if values.shape[1] < _LEAST_SAMPLES or not np.ptp(values[:2], axis=1).all():
             return 0.0, 1.0
         for row in range(2, len(values)):

@@ -99,7 +99,7 @@ class PairMoments:
         return weight, delay
 
     def _look_ahead(self, wanted: np.ndarray, batch: Batch, rows: np.ndarray) -> None:
-        """Add what the next rounds will condition on: the rival sources, and both events' values."""
+        """Add what the next rounds will condition on: rival sources, and both events' values."""
         design = self.design
         if not batch.conditions.size:
             return

@@ -45,7 +45,7 @@ class PairSamples:
         for variable, own in (divmod(n, slots) for n in question.conditions if n >= 0):
             same = 0 < own == slot and self.design.together[self.design.group[source], variable]
             wanted.append((variable, 0, at_source) if same else (variable, own, at_target))
-        wanted += [(*divmod(n, slots), at_source) for n in question.source_conditions if n >= 0]
+        wanted += [(n // slots, n % slots, at_source) for n in question.source_conditions if n >= 0]
         values = [self._column(variable, own, *at) for variable, own, at in wanted]
         return Sample(np.array(values, float), self.discrete[[v for v, _, _ in wanted]])
 

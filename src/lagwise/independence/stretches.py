@@ -88,7 +88,7 @@ def split(events: Events, design: Design, begin: np.ndarray | None = None) -> li
     # A cut is of no use if the history that it must repeat is longer than the stretch itself.
     history = rows - busiest.locate(entities, busiest.ticks[rows] - design.reach)
     cuts, previous = [(0, events.first[0])], 0
-    for row, entity, repeated in zip(rows, entities, history, strict=True):
+    for row, entity, repeated in zip(rows.tolist(), entities, history, strict=True):
         if row - previous >= repeated:
             cuts.append((entity, busiest.ticks[row]))
             previous = row

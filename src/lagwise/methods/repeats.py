@@ -95,7 +95,7 @@ def regimes(events: Events, regime: Variable) -> list[Part]:
     values = np.unique(regime.values)
     if len(values) > _MOST_REGIMES:
         raise InputError(
-            f"The regime {regime.name!r} has {len(values)} values, and the limit is {_MOST_REGIMES}."
+            f"The regime {regime.name!r} has {len(values)} values; the limit is {_MOST_REGIMES}."
         )
     current = {}
     for clock in events.clocks:

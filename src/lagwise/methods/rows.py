@@ -33,7 +33,8 @@ def on_rows(events: Events) -> tuple[Clock, Events]:
     """A row for each distinct time of an entity, and the events with their row as their time."""
     clocks, entities = events.clocks, np.arange(len(events.first))
     if len(clocks) == 1:
-        rows, numbers = clocks[0], [np.arange(len(clocks[0]))]
+        rows = clocks[0]
+        numbers: list[np.ndarray] = [np.arange(len(rows))]
     else:
         owners = np.concatenate([clock.spread(entities) for clock in clocks])
         ticks = np.concatenate([clock.ticks for clock in clocks])
@@ -43,7 +44,7 @@ def on_rows(events: Events) -> tuple[Clock, Events]:
             ticks[order][new], np.searchsorted(owners[order][new], np.r_[entities, len(entities)])
         )
         numbers = [rows.locate(clock.spread(entities), clock.ticks) for clock in clocks]
-    renumbered = {c: Clock(n, c.starts, c.focus) for c, n in zip(clocks, numbers, strict=True)}
+    renumbered = {c: Clock(at, c.starts, c.focus) for c, at in zip(clocks, numbers, strict=True)}
     variables = tuple(replace(v, clock=renumbered[v.clock]) for v in events.variables)
     return rows, Events(variables, TimeAxis("number"), rows.starts[:-1], rows.starts[1:] - 1)
 

@@ -38,6 +38,11 @@ class Cell:
     reused: bool = False
     error: str | None = None
 
+    @property
+    def reason(self) -> str:
+        """The error's last line."""
+        return (self.error or "").strip().rpartition("\n")[2]
+
     def metrics(self) -> dict[str, float]:
         return {} if self.error else metrics_of(self.folder, self.truth)
 

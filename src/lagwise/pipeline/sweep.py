@@ -28,7 +28,7 @@ class Outcome:
 
     def failures(self) -> list[str]:
         return [
-            f"{label}, seed {cell.seed}, noise {cell.noise_ratio:g}: {cell.error.strip().splitlines()[-1]}"
+            f"{label}, seed {cell.seed}, noise {cell.noise_ratio:g}: {cell.reason}"
             for label, cells in self.cells.items()
             for cell in cells
             if cell.error
@@ -36,7 +36,7 @@ class Outcome:
 
 
 def sweep(study: Study, data: Callable[[str, int, float], Dataset]) -> Outcome:
-    """`data(label, seed, noise_ratio)` gives a data set. One run is logged while the next computes."""
+    """`data(label, seed, noise_ratio)` gives a data set. Logging overlaps with computing."""
     tracker, cells, logged = Tracker(*connect(study["name"])), {}, {}
     scribe = ThreadPoolExecutor(1)
     try:

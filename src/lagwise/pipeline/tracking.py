@@ -68,7 +68,7 @@ class Tracker:
     def _log_cell(self, parent: str, params: Mapping[str, Any], cell: Cell) -> dict[str, float]:
         tags = {"mlflow.parentRunId": parent, "level": "cell", "reused": cell.reused}
         tags |= {"data_fingerprint": cell.data_fingerprint}
-        tags |= {"error": cell.error.strip().splitlines()[-1]} if cell.error else {}
+        tags |= {"error": cell.reason} if cell.error else {}
         name, metrics = f"seed {cell.seed}, noise {cell.noise_ratio:g}", cell.metrics()
         with self.run(name, tags, failed=bool(cell.error)) as child:
             self.log(

@@ -79,7 +79,7 @@ def benchmark(scores: pd.DataFrame) -> Figure:
             ax=axes,
         )
         axes.set(title=f"F1 at the {level}", xlabel="", ylabel="F1", ylim=(0, 1.03))
-        axes.get_legend().remove()
+        axes.legend().remove()
     _legend(figure, grid[0, 0], 4)
     return figure
 
@@ -120,7 +120,7 @@ def _lines(axes: Axes, scores: pd.DataFrame, metric: str, hue: str, palette: dic
         ax=axes,
     )
     axes.set_xticks(range(len(ratios)), [ratio_label(ratio) for ratio in ratios])
-    axes.get_legend().remove()
+    axes.legend().remove()
 
 
 def _interval(values: pd.Series) -> tuple[float, float]:

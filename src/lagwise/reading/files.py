@@ -77,7 +77,8 @@ def _parquet(table: Table, path: Path, options: ReadOptions) -> Table:
 def _json(table: Table, text: str) -> Table:
     """JSON Lines, or one array of objects."""
     array = text.lstrip().startswith("[")
-    records, lines = [], []
+    records: list[Any] = []
+    lines = []
     for line, content in enumerate([text] if array else text.split("\n"), 1):
         if content.strip():
             try:

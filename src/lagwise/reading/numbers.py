@@ -20,7 +20,7 @@ _SAMPLE = 5000
 
 
 def parse_numbers(table: Table, name: str, options: ReadOptions) -> tuple[np.ndarray, np.ndarray]:
-    """A column as floats with NaN for "not observed", and the mask of cells that hold other text."""
+    """A column as floats with NaN for "not observed", and the mask of cells with other text."""
     cells, markers = table.columns[name], as_names(options.missing)
     if is_text(cells):
         values, other = _from_text(table, name, options.decimal, markers)

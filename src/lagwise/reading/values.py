@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Callable, Iterator
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,14 +16,14 @@ from lagwise.reading.table import Table, as_text, folded, is_text
 
 MAX_LABELS = 20
 
-Column = np.ndarray | pd.Categorical
+Column: TypeAlias = np.ndarray | pd.Categorical
 Wanted = Callable[[str], bool]
 
 
 def wide_columns(
     table: Table, roles: Roles, options: ReadOptions, wanted: Wanted
 ) -> dict[str, Column]:
-    columns = {}
+    columns: dict[str, Column] = {}
     for name in filter(wanted, roles.rest):
         cells = table.columns[name]
         if cells.dtype.kind in "Mm":
@@ -57,7 +58,8 @@ def long_readings(
         name, at = names.categories[code], order[starts[code] : starts[code + 1]]
         column = None
         if roles.value and parsed and not _blank(table.columns[roles.value].iloc[at]):
-            if (column := _column(table, roles.value, name, parsed, at, options)) is None:
+            column = _column(table, roles.value, name, parsed, at, options)
+            if column is None:
                 continue
         entities = None if rows.entities is None else rows.entities[at]
         yield Readings(rows.times[at], {name: column}, entities)

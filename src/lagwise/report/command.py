@@ -20,7 +20,8 @@ def repeat_run(options: dict[str, Any]) -> str:
     }
     if not options["files"] or options["test"] not in TESTS:
         arguments = [f"{name}={value!r}" for name, value in given.items()]
-        return f"lagwise.discover({', '.join([repr(options['files']) if options['files'] else 'data', *arguments])})"
+        data = repr(options["files"]) if options["files"] else "data"
+        return f"lagwise.discover({', '.join([data, *arguments])})"
     words = ["lagwise", "discover", *options["files"]]
     for name, value in given.items():
         flag = f"--{name.replace('_', '-')}"

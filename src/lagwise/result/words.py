@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 MARKS = {
     "o-o": "the two are linked, but the data does not tell which drives which",
     "x-x": "the two are linked, but the evidence on the direction conflicts",
-    "o->": "the second does not drive the first; the first drives it, or a hidden cause drives both",
+    "o->": "the first drives the second, or a hidden cause drives both; the reverse is ruled out",
     "<->": "neither drives the other: a hidden common cause links them",
     "x->": "the second does not drive the first; the evidence on the first conflicts",
     "o-x": "the two are linked; one end is undecided, and the evidence on the other conflicts",
@@ -45,7 +45,8 @@ def sentence(edge: dict[str, Any], result: "Result") -> str:
         unit = " time units" if result.time_unit == "number" else ""
         claim = f"{cause} is followed by {effect} about {delay}{unit} later"
     else:
-        claim = f"{cause} {'brings' if edge['mark'] == '-->' else 'goes with'} {effect} at the same time"
+        verb = "brings" if edge["mark"] == "-->" else "goes with"
+        claim = f"{cause} {verb} {effect} at the same time"
     return f"{claim}." if edge["mark"] == "-->" else f"{claim}; {MARKS[edge['mark']]}."
 
 

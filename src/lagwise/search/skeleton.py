@@ -65,7 +65,7 @@ def find_skeleton(mci: Mci) -> Skeleton:
             removed = links[(p > problem.alpha) & ~protected[tuple(links.T)]]
         present[tuple(removed.T)] = False
         present[:, :, 0] &= present[:, :, 0].T
-    mirror = skeleton.p_value[:, :, 0].T > skeleton.p_value[:, :, 0]
+    mirror = skeleton.p_value[:, :, 0] < skeleton.p_value[:, :, 0].T
     for values in (skeleton.strength[:, :, 0], skeleton.p_value[:, :, 0]):
         values[mirror] = values.T[mirror]
     return skeleton

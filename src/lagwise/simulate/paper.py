@@ -115,7 +115,7 @@ class PaperStream:
     def _edge(self, edge: Any) -> Edge:
         try:
             i, j = (int(str(end).removeprefix("F")) - 1 for end in edge[:2])
-            weight, steps = [*edge[2:], *(self.weight, 1)[len(edge) - 2 :]]
+            weight, steps = [*edge, *[self.weight, 1][len(edge) - 2 :]][2:]
             if min(i, j, steps) >= 0 and max(i, j) < self.variables:
                 return i, j, float(weight), int(steps)
         except (TypeError, ValueError):

@@ -33,9 +33,9 @@ class Signals:
     length: int = 2000
     entities: int = 1
     clock: str = "poisson"
-    memory: tuple[float, ...] = (1.0, 3.0)
-    delays: tuple[float, ...] = (2.0, 10.0)
-    weights: tuple[float, ...] = (0.6, 1.0)
+    memory: tuple[float, float] = (1.0, 3.0)
+    delays: tuple[float, float] = (2.0, 10.0)
+    weights: tuple[float, float] = (0.6, 1.0)
     heavy_tails: bool = False
     impulses: int = 0
     baseline: float = 0.0
@@ -96,7 +96,8 @@ class Signals:
         weights = rng.uniform(*self.weights, len(chosen)) * rng.choice([-1, 1], len(chosen))
         delays = np.rint(rng.uniform(*self.delays, len(chosen)) * _STEPS_PER_GAP)
         return [
-            (*every[k], w, max(int(d), 1)) for k, w, d in zip(chosen, weights, delays, strict=True)
+            (every[k][0], every[k][1], w, max(int(d), 1))
+            for k, w, d in zip(chosen, weights, delays, strict=True)
         ]
 
     def _impulses(self, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:

@@ -46,7 +46,7 @@ def _from_pair(pair: Any, axis: TimeAxis) -> Bounds:
             f"windows: {pair!r} is not a window. Give its two ends, as (0, 4) or as 0:4h."
         )
     low, high = (axis.delay(end, "windows") for end in pair)
-    shown = f"{pair[0]}:{pair[1]}"
+    shown = ":".join(map(str, pair))
     if low < 0:
         raise InputError(f"The window {shown} starts below 0. Delays count back from the effect.")
     if low >= high:

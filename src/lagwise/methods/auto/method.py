@@ -51,8 +51,8 @@ def discover_auto(events: Events, options: Options, knowledge: Knowledge) -> Fin
     longest = float(plan.scales.edges[-1] * events.axis.tick)
     for source, target in sorted(_near_the_end(links, longest)):
         warn(
-            f"The effect of {events.names[source]} on {events.names[target]} sits at the end of the "
-            f"delays searched ({events.axis.describe(longest)}). Try a longer max_delay."
+            f"The effect of {events.names[source]} on {events.names[target]} sits at the end of "
+            f"the delays searched ({events.axis.describe(longest)}). Try a longer max_delay."
         )
     chosen = plan.chosen(events.names) | ({} if options.max_delay else {"max_delay": longest})
     return Finding(links, profiles, plan.scales.bounds * events.axis.tick, chosen)

@@ -12,7 +12,7 @@ from lagwise.methods.auto.history import History, recording
 from lagwise.methods.auto.memory import ages, earlier, mean_gap
 from lagwise.methods.auto.scales import Scales
 from lagwise.methods.auto.signals import Signal
-from lagwise.methods.auto.trends import fit_trend
+from lagwise.methods.auto.trends import Trend, fit_trend
 
 DRIVE, ECHO = 0, 1
 
@@ -78,6 +78,7 @@ class Response:
 
 def response_of(signal: Signal, events: Events, scales: Scales, most: int) -> Response:
     """At most `most` samples are used, in evenly spread blocks."""
+    trend: Trend | None
     if signal.impulse:
         clock, event = _with_quiet_moments(signal.clock, events, scales)
         values = np.where(event >= 0, signal.values[event], 0)
@@ -168,7 +169,7 @@ def _past_events(signal: Signal, clock: Clock, event: np.ndarray) -> Iterator[np
         yield np.exp(-age / scale)
     for scale in (1, 4, 16):
         for marks in (event >= 0, np.where(event >= 0, signal.values[event], 0)):
-            yield _running_mean(clock.ticks, clock.starts, marks.astype(float), scale * gap)
+            yield _running_sums(clock.ticks, clock.starts, marks.astype(float), scale * gap)[0]
 
 
 def _with_quiet_moments(clock: Clock, events: Events, scales: Scales) -> tuple[Clock, np.ndarray]:
@@ -210,16 +211,23 @@ def _weights(errors: np.ndarray, gaps: np.ndarray, clock: Clock) -> tuple[np.nda
     return root, wild
 
 
-@njit(cache=True, nogil=True)
 def _running_mean(
     ticks: np.ndarray, starts: np.ndarray, values: np.ndarray, span: float
 ) -> np.ndarray:
     """The mean of an entity's earlier values, fading with age and drawn towards 0 when few."""
-    means = np.zeros(len(ticks))
+    totals, weights = _running_sums(ticks, starts, values, span)
+    return totals / (weights + 0.5)
+
+
+@njit(cache=True, nogil=True)
+def _running_sums(
+    ticks: np.ndarray, starts: np.ndarray, values: np.ndarray, span: float
+) -> np.ndarray:
+    """Shape (2, events): the faded sum of an entity's earlier values, and of their weights."""
+    sums = np.zeros((2, len(ticks)))
     for entity in range(len(starts) - 1):
-        total = weight = 0.0
         for k in range(starts[entity] + 1, starts[entity + 1]):
             fade = np.exp((ticks[k - 1] - ticks[k]) / span)
-            total, weight = (total + values[k - 1]) * fade, (weight + 1) * fade
-            means[k] = total / (weight + 0.5)
-    return means
+            sums[0, k] = (sums[0, k - 1] + values[k - 1]) * fade
+            sums[1, k] = (sums[1, k - 1] + 1) * fade
+    return sums

@@ -1,4 +1,4 @@
-"""A partial correlation whose error holds under heavy tails, uneven variance and autocorrelation."""
+"""A partial correlation whose test holds under heavy tails, uneven variance and autocorrelation."""
 
 from typing import NamedTuple
 

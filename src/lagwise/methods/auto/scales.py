@@ -72,9 +72,10 @@ def choose_scales(events: Events, signals: Sequence[Signal], longest: float | No
         wanted = max(_GAPS_BACK * np.median(gaps), 3 * memory)
         longest = max(min(wanted, span / (10 if len(spans) == 1 else 2)), step)
     if longest < max(step - events.axis.slack, 1):
+        closest = events.axis.describe(max(step, 1) * events.axis.tick)
         raise InputError(
-            f"max_delay is shorter than the {events.axis.describe(max(step, 1) * events.axis.tick)} "
-            "between the closest readings, so no cause could be seen. Make it longer."
+            f"max_delay is shorter than the {closest} between the closest readings, so no cause "
+            "could be seen. Make it longer."
         )
     longest = min(longest, max(spans.max(), 1))
     finest = np.clip(min(gaps) / 4, longest * _FINEST_SHARE, longest / 8)

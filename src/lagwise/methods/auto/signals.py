@@ -143,7 +143,8 @@ def _basis(signal: Signal, variable: Variable, options: Options) -> list[Signal]
         return []
     as_variable = Variable(variable.name, signal.clock, signal.values)
     terms = fit_encoding(as_variable, nonlinear=True).encode(signal.values).T[1:]
-    terms = [term / term.std() for term in terms if term.std() > 1e-6]
+    terms = terms[terms.std(1) > 1e-6]
+    terms = terms / terms.std(1, keepdims=True)
     return [
         Signal(
             signal.variable,

@@ -88,7 +88,7 @@ def _degree(values: np.ndarray, clock: Clock, trend: Trend, degrees: list[int]) 
 
 
 def _cycles(values: np.ndarray, trend: Trend, clock: Clock) -> list[float]:
-    """Lines in the periodogram of what is new in each reading that stand far above their neighbourhood, strongest first.
+    """Lines that stand out in the periodogram of what is new in each reading, strongest first.
 
     Weaker lines wait for the next call, since they may only be echoes of the strongest.
     """

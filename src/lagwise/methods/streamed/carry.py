@@ -40,7 +40,7 @@ def read_stretches(
         last, goes_on = span["last"].to_numpy(), span["ends"].to_numpy() > at
         place = np.full(len(codes), -1)
         place[present] = np.arange(len(present))
-        variables = {}
+        variables: dict[str, Variable] = {}
         for g, members in enumerate(groups):
             old = carried[g]
             rows = old.take(place[old.entities] >= 0).join(

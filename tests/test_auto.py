@@ -1,0 +1,159 @@
+"""The default method on simulated data. The benchmark's experiments do the same on many seeds."""
+
+from dataclasses import replace
+
+import naive
+import numpy as np
+import pandas as pd
+import pytest
+from systems import irregular, pairs, true_pairs
+
+import lagwise
+from lagwise.methods.auto.history import history_of
+from lagwise.methods.auto.memory import Memory
+from lagwise.methods.auto.setup import make_plan
+from lagwise.metrics import score
+from lagwise.options import Options
+from lagwise.reading import ReadOptions, read_events
+from lagwise.simulate import PaperStream, Signals
+
+SMALL = Signals(variables=4, edges=3, length=2500, weights=(1, 1.3))
+KINDS = {
+    "poisson": SMALL,
+    "bursty": replace(SMALL, clock="bursty"),
+    "heavy": replace(SMALL, memory=(10, 20), heavy_tails=True),
+    "impulses": replace(SMALL, impulses=2),
+    "entities": replace(SMALL, entities=100, length=25, delays=(2, 4), baseline=2),
+    "seasonal": replace(SMALL, trend=1, cycle=1),
+}
+
+
+def discover(dataset, **options):
+    return lagwise.discover(dataset.frame, **dataset.reading, **options)
+
+
+@pytest.mark.parametrize("noise_ratio", [0, 1, 4])
+def test_the_papers_graph_with_no_options(noise_ratio):
+    data = PaperStream().generate(0, noise_ratio)
+    result = discover(data)
+    assert score(result.edges, data.truth)["shd"] == 0
+    assert result.edges["delay"].between(5.5, 6.5).all()
+    assert result.options["chosen"]["max_delay"] == result.windows["window_high"].max()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_coupled_signals(kind):
+    data = KINDS[kind].generate(1, 0)
+    scores = score(discover(data).edges, data.truth)
+    assert scores["shd"] == 0
+    assert scores["delay_error"] < 0.25
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_unrelated_signals_rarely_get_an_edge(kind):
+    source = replace(KINDS[kind], edges=0, variables=3, length=KINDS[kind].length // 4 + 15)
+    assert sum(len(discover(source.generate(seed, 0)).edges) > 0 for seed in range(30)) <= 4
+
+
+def test_a_true_shortcut_and_a_true_instant_edge_are_not_taken_for_leaks():
+    graph = [
+        ["F1", "F2"],
+        ["F2", "F3"],
+        ["F1", "F3", 0.5, 2],
+        ["F4", "F5"],
+        ["F4", "F6"],
+        ["F5", "F6", 0.5, 0],
+    ]
+    data = PaperStream(variables=6, graph=graph).generate(0, 2)
+    result = discover(data)
+    assert pairs(result) == true_pairs(data)
+    assert [set(pair) for pair in pairs(result, "instant")] == [{"F5", "F6"}]
+
+
+def test_leaks_stay_out_however_much_data_there_is():
+    data = PaperStream(days=4000, variables=4, graph=[[1, 2], [1, 3], [2, 4]]).generate(0, 2)
+    assert score(discover(data).edges, data.truth)["shd"] == 0
+
+
+def test_memory_orients_an_instant_edge():
+    x = np.random.default_rng(0).normal(size=(2000, 2))
+    for t in range(1, 2000):
+        x[t, 1] += 0.7 * x[t - 1, 1]
+        x[t, 0] += 0.5 * x[t - 1, 0] + 0.6 * x[t, 1]
+    edges = lagwise.discover(x, step=1).edges
+    assert edges[["source", "mark", "target", "kind"]].to_numpy().tolist() == [
+        ["1", "-->", "0", "instant"]
+    ]
+
+
+def test_bare_events_trigger_bare_events():
+    rng = np.random.default_rng(0)
+    alarms, other = rng.uniform(0, 5000, (2, 400))
+    calls = np.r_[alarms[:200] + rng.normal(3, 0.3, 200), rng.uniform(0, 5000, 200)]
+    log = pd.DataFrame(
+        {"t": np.r_[alarms, calls, other], "what": np.repeat(["alarm", "call", "other"], 400)}
+    )
+    result = lagwise.discover(log, variable="what")
+    assert pairs(result) == {("alarm", "call")}
+    assert result.edges["delay_low"][0] < 3 < result.edges["delay_high"][0]
+
+
+def test_kinds_and_transforms_are_inferred_reported_and_settable():
+    rng = np.random.default_rng(0)
+    walk = pd.Series(rng.normal(size=600)).ewm(alpha=0.2).mean().to_numpy()
+    values = {
+        "plain": rng.normal(size=600),
+        "skewed": np.exp(4 * walk),
+        "drifting": rng.normal(size=600) + np.linspace(-3, 3, 600),
+        "dose": rng.lognormal(size=600),
+    }
+    data = {name: (np.sort(rng.uniform(0, 600, 600)), own) for name, own in values.items()}
+    found = lagwise.discover(data).sampling
+    assert list(found["kind"]) == ["level", "level", "level", "impulse"]
+    assert list(found["transform"]) == ["none", "log", "detrend", "none"]
+    found = lagwise.discover(data, kinds={"dose": "level"}, transforms={"skewed": "none"}).sampling
+    assert (set(found["kind"]), list(found["transform"])) == (
+        {"level"},
+        ["none", "none", "detrend", "log"],
+    )
+
+
+def test_an_effect_at_the_end_of_the_range_gets_a_warning():
+    with pytest.warns(lagwise.LagwiseWarning, match="end of the delays searched"):
+        lagwise.discover(irregular(0), max_delay=2.1)
+
+
+def test_the_profile_peaks_at_the_delay():
+    profile = lagwise.discover(irregular(0)).profiles.query("source == 'b'")
+    assert profile["delay"][profile["strength"].idxmin()] == pytest.approx(2, abs=0.3)
+
+
+def test_the_false_discovery_rate_admits_more():
+    data = PaperStream(days=100, weight=0.24, graph="random", edges=14).generate(0, 0)
+    strict, lenient = (discover(data, correction=correction) for correction in ("fwer", "fdr"))
+    assert pairs(strict) < pairs(lenient)
+    assert score(lenient.edges, data.truth)["precision"] > 0.85
+    assert lenient.edges["p_value"].max() <= 0.05
+
+
+def test_dense_data_hits_the_bound_and_says_so():
+    rng = np.random.default_rng(0)
+    dense = rng.normal(size=(3000, 8)) @ np.linalg.cholesky(np.linalg.inv(np.eye(8) + 0.8)).T
+    with pytest.warns(lagwise.LagwiseWarning, match="hit its bound"):
+        lagwise.discover(dense, step=1, max_delay=2)
+
+
+def test_history_is_the_integral_of_the_path_through_earlier_readings():
+    rng = np.random.default_rng(0)
+    ticks = np.unique(rng.integers(0, 10**5, 60))
+    events = read_events({"a": (ticks, rng.normal(size=len(ticks)))}, ReadOptions())
+    plan = make_plan(events, Options())
+    signal = replace(plan.signals[0], memory=Memory(3000.0, 1.0))
+    edges, out = np.array([0, 700, 2500, 9000.0]), np.empty((3, len(ticks)))
+    history_of(signal, events, plan.scales).bins(signal.clock, np.zeros(len(ticks)), edges, out)
+    for row in (2, 20, 50):
+        expected = [
+            naive.integral_of_path(ticks, signal.values, 3000, ticks[row], *edges[m : m + 2])
+            for m in range(3)
+        ]
+        np.testing.assert_allclose(out[:, row] * 3000, expected, rtol=1e-3, atol=2)

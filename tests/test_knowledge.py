@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+from systems import irregular, pairs
+
+import lagwise
+
+FRAME = irregular(0, rows=800)
+FRAME["d"] = FRAME["a"] + np.random.default_rng(1).normal(size=800)
+FRAME["e"] = np.random.default_rng(2).normal(size=800)
+WINDOWS = {"windows": {"width": 1.25, "count": 3}, "alpha": 1e-5}
+METHODS = {
+    "auto": {"max_delay": 3},
+    "window": {"method": "window", **WINDOWS},
+    "lpcmci": {"method": "lpcmci", **WINDOWS},
+    "pcmciplus": {"method": "pcmciplus", "tau_max": 3, "alpha": 1e-5},
+}
+
+
+@pytest.fixture(params=METHODS)
+def knowing(request):
+    return lambda **knowledge: lagwise.discover(
+        FRAME, knowledge=knowledge, **METHODS[request.param]
+    )
+
+
+def test_nothing_known(knowing):
+    assert pairs(knowing()) == {("a", "b"), ("b", "c")}
+    assert len(pairs(knowing(), "instant")) == 1
+
+
+def test_forbidden(knowing):
+    assert ("b", "c") not in pairs(knowing(forbidden=["b->c"]))
+
+
+def test_required(knowing):
+    result = knowing(required=[("e", "c")])
+    assert ("e", "c") in pairs(result) | pairs(result, "instant")
+
+
+def test_exogenous_orients_an_instant_edge(knowing):
+    result = knowing(exogenous=["d", "c"])
+    assert pairs(result, "instant") == {("d", "a")}
+    assert ("b", "c") not in pairs(result)
+
+
+def test_tiers(knowing):
+    assert not {("a", "b"), ("d", "b")} & pairs(knowing(tiers=[["b"], ["a", "d"]]))
+
+
+def test_a_delay_range(knowing):
+    assert ("b", "c") in pairs(knowing(delays={"b->c": (1.5, 2.5)}))
+    assert ("b", "c") not in pairs(knowing(delays={("b", "c"): "0:1"}))
+
+
+def test_no_instant_edges(knowing):
+    assert not pairs(knowing(instant=False), "instant")
+
+
+def test_targets(knowing):
+    assert knowing(targets=["c"]).edges[["source", "target"]].to_numpy().tolist() == [["b", "c"]]
+
+
+@pytest.mark.parametrize(
+    ("knowledge", "message"),
+    [
+        ({"forbidden": ["a->b"], "required": ["a->b"]}, "Contradiction.*forbidden"),
+        ({"exogenous": ["b"], "required": ["a->b"]}, "nothing causes b"),
+        ({"tiers": [["b"], ["a"]], "delays": {"a->b": [1, 2]}}, "later tier"),
+        ({"tiers": [["a"], ["a", "b"]]}, "two tiers"),
+        ({"targets": ["c"], "required": ["a->b"]}, "not a target"),
+        ({"delays": {"a->b": [50, 60]}, "required": ["a->b"]}, "no window"),
+        ({"delays": {"a->b": [2, 1]}}, "reversed"),
+        ({"forbidden": ["a->zz"]}, "no variable 'zz'"),
+        ({"forbidden": ["a"]}, "not an edge"),
+        ({"forbiden": []}, "Did you mean 'forbidden'"),
+        ("absent.yaml", "Cannot read"),
+    ],
+)
+def test_refused(knowledge, message):
+    with pytest.raises(lagwise.InputError, match=message):
+        lagwise.discover(FRAME, max_delay=3, knowledge=knowledge)
+
+
+def test_a_file_and_flags_add_up(cli, tmp_path):
+    FRAME.to_csv("data.csv", index=False)
+    (tmp_path / "known.yaml").write_text("forbidden:\n  - a -> b\ninstant: no\n")
+    assert (
+        cli("discover", "data.csv", "--knowledge", "known.yaml", "--forbid", "d->b", "--out", ".")[
+            0
+        ]
+        == 0
+    )
+    assert lagwise.load(".").edges[["source", "target"]].to_numpy().tolist() == [["b", "c"]]

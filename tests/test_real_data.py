@@ -1,0 +1,55 @@
+"""The commands of docs/real-data.md."""
+
+import numpy as np
+import pandas as pd
+from systems import pairs
+
+import lagwise
+from lagwise.metrics import score
+from lagwise.pipeline.datasets import UserFile
+
+
+def test_the_papers_method_on_the_elbe(real_data, cli, tmp_path):
+    flags = "--columns 177,176,175,174 --method window --windows 0:4h,4h:8h,8h:12h --out elbe"
+    code, out, _ = cli("discover", real_data / "rivers/discharge.csv", *flags.split())
+    assert code == 0
+    assert "the data does not tell which drives which" in out
+    assert {"result.json", "edges.csv", "graph.png"} < {
+        path.name for path in (tmp_path / "elbe").iterdir()
+    }
+    assert {("177", "176"), ("176", "175"), ("175", "174")} <= pairs(lagwise.load("elbe"))
+
+
+def test_the_light_echo(real_data):
+    [edge] = lagwise.discover(real_data / "ngc5548/*").edges.query("kind == 'lagged'").itertuples()
+    assert (edge.source, edge.target) == ("c5100", "hbeta")
+    assert edge.strength > 0
+    assert 5 <= edge.delay <= 30
+
+
+def test_carbohydrates_raise_glucose_and_insulin_lowers_it(real_data):
+    edges = lagwise.discover(real_data / "diabetes/*2405*", max_delay="4h").edges
+    glucose = edges[edges["target"] == "UoMGlucose2405"].set_index("source")["strength"]
+    assert glucose["carbs_g"] > 0 > glucose["bolus_dose"]
+
+
+def test_thinned_rivers_beat_tuned_resampling(real_data):
+    rivers = UserFile(real_data / "rivers/discharge.csv", real_data / "rivers/edges.csv", {}, 0.3)
+    data = rivers.generate(0, 0)
+    result = lagwise.discover(data.frame, **data.reading, max_delay="24h")
+    assert score(result.edges, data.truth)["f1_directed"] > 0.3
+
+
+def test_oxygen_in_intensive_care(real_data):
+    result = lagwise.discover(real_data / "icu/*", entity_per_file=True, missing=-1)
+    assert ("FiO2", "PaO2") in pairs(result)
+    assert "Na" in result.variables
+
+
+def test_the_danube_files(real_data):
+    table = lagwise.read(real_data / "danube/*", columns="Mittelwert")
+    assert table.groupby("variable").size().to_dict() == dict.fromkeys(
+        ["data_dillingen", "data_kempten", "data_lenggries"], 1095
+    )
+    first = table[table["variable"] == "data_kempten"].iloc[0]
+    assert (first["time"], first["value"]) == (pd.Timestamp("2017-01-01"), np.float64(12.2))

@@ -75,6 +75,21 @@ def test_leaks_stay_out_however_much_data_there_is():
     assert score(discover(data).edges, data.truth)["shd"] == 0
 
 
+def test_very_short_entities_with_shared_baselines():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(3, 3000, 10))
+    for t in range(1, 10):
+        x[:, :, t] += 0.5 * x[:, :, t - 1]
+        x[1:, :, t] += 0.6 * x[:2, :, t - 1]
+    x += 3 * rng.normal(size=(1, 3000, 1)) + rng.normal(size=(3, 3000, 1))
+    frame = pd.DataFrame(x.reshape(3, -1).T).assign(who=np.arange(30_000) // 10)
+    edges = lagwise.discover(frame, entity="who", step=1).edges
+    assert edges[["source", "target", "delay"]].to_numpy().tolist() == [
+        ["0", "1", 1],
+        ["1", "2", 1],
+    ]
+
+
 def test_memory_orients_an_instant_edge():
     x = np.random.default_rng(0).normal(size=(2000, 2))
     for t in range(1, 2000):
@@ -138,7 +153,7 @@ def test_the_false_discovery_rate_admits_more():
 
 def test_dense_data_hits_the_bound_and_says_so():
     rng = np.random.default_rng(0)
-    dense = rng.normal(size=(3000, 8)) @ np.linalg.cholesky(np.linalg.inv(np.eye(8) + 0.8)).T
+    dense = rng.normal(size=(6000, 10)) @ np.linalg.cholesky(np.linalg.inv(np.eye(10) + 0.8)).T
     with pytest.warns(lagwise.LagwiseWarning, match="hit its bound"):
         lagwise.discover(dense, step=1, max_delay=2)
 

@@ -86,7 +86,7 @@ def test_the_report_in_a_browser(cli, tmp_path):
         assert page.locator("figure:visible circle").count() > 5
         page.get_by_role("button", name="strength").click()
         assert page.locator("#edges td").first.inner_text() == "=1+1"
-        page.locator("#least").fill("0.5")
+        page.locator("#least").fill(f"{lagwise.load('out').edges['strength'].abs().mean():.2g}")
         assert page.locator("#graph [data-edge]:visible").count() == 1
         assert page.locator("#timeline .found").count() >= 4
         assert "flat is constant" in page.inner_text("body")

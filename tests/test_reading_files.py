@@ -123,7 +123,7 @@ def test_a_workbook_with_a_title(tmp_path, frame):
 
 
 @pytest.mark.parametrize(
-    ("name", "encoding"), [("температура", "cp1251"), ("水位の観測値", "cp932")]
+    ("name", "encoding"), [("температура", "cp1251"), ("かわのみずのたかさ", "cp932")]
 )
 def test_other_code_pages(tmp_path, name, encoding):
     with pytest.warns(lagwise.LagwiseWarning, match="--encoding"):
@@ -173,7 +173,7 @@ def test_elapsed_times_numbers_and_steps(tmp_path):
         ("time,x\n", "no data"),
         ("", "empty"),
         (b"\x80\x04\x95\x10\x00\x00\x00\x00\x00\x00\x00\x8c\x02os\x94.", "not a table"),
-        (gzip.compress(csv(WIDE).encode())[:-20], "damaged gzip"),
+        (gzip.compress(csv(WIDE).encode(), mtime=0)[:-20], "damaged gzip"),
         ('{"t": 1, "x": 2}\n{"t": 2,\n', "line 2 is not valid JSON"),
     ],
     ids=lambda value: repr(value)[:30],

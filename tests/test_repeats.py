@@ -24,13 +24,13 @@ def switching(on):
 
 
 def found_in(result, source):
-    return list(result.timeline.query("source == @source")["period"])
+    return list(result.timeline.query("source == @source and kind == 'lagged'")["period"])
 
 
 @pytest.mark.parametrize("entities", [1, 20])
 def test_true_edges_are_stable_and_chance_edges_less_so(entities):
     frame = irregular(3, rows=1200, entities=entities)
-    frame[["x", "y"]] = np.random.default_rng(0).normal(size=(1200, 2))
+    frame[list("uvwxyz")] = np.random.default_rng(0).normal(size=(1200, 6))
     options = WINDOW | {"entity": "who" if entities > 1 else None, "alpha": 0.1, "resamples": 20}
     edges = lagwise.discover(frame, **options, n_jobs=1).edges.set_index(
         ["kind", "source", "target"]
@@ -60,7 +60,10 @@ def test_an_edge_that_appears_halfway(options):
 
 def test_a_steady_stream_shows_no_change():
     result = lagwise.discover(switching(np.zeros(3000)), period=500, n_jobs=1)
-    assert result.timeline[["source", "target"]].to_numpy().tolist() == [["a", "b"]] * 6
+    assert (
+        result.timeline.query("kind == 'lagged'")[["source", "target"]].to_numpy().tolist()
+        == [["a", "b"]] * 6
+    )
 
 
 @both_methods

@@ -44,11 +44,17 @@ class Samples(Protocol):
         """The samples of one row of a batch."""
 
 
-def tigramite_test(test: Any, seed: int) -> Any:
+def tigramite_test(options: Options) -> Any:
     """A fresh test object, from its name or as a copy of the user's."""
-    if not isinstance(test, str):
-        return copy.deepcopy(test)
-    name = "ParCorr" if test == "linear" else test
+    test = _named(options) if isinstance(options.test, str) else copy.deepcopy(options.test)
+    if getattr(test, "sig_blocklength", 1) is None:
+        # tigramite's own estimate of the block length fails on NumPy 2.4.
+        test.sig_blocklength = 1
+    return test
+
+
+def _named(options: Options) -> Any:
+    name = "ParCorr" if options.test == "linear" else options.test
     try:
         module = import_module(f"tigramite.independence_tests.{_MODULES[name]}")
     except ImportError as error:
@@ -56,14 +62,16 @@ def tigramite_test(test: Any, seed: int) -> Any:
             f"The test {name} needs a package that is not installed ({error.name}). Install "
             "lagwise with its extra 'gpdc', or run: pip install dcor scikit-learn"
         ) from error
-    return getattr(module, name)(seed=seed)
+    # A shuffle test can only reach a level that is above one in its number of shuffles.
+    shuffles = min(max(200, round(2 / options.level)), 20_000) if name == "CMIknn" else 500
+    return getattr(module, name)(seed=options.seed, sig_samples=shuffles)
 
 
 class External:
     """One of tigramite's tests, with what it can take."""
 
     def __init__(self, options: Options) -> None:
-        self.test = tigramite_test(options.test, options.seed)
+        self.test = tigramite_test(options)
         self.name = type(self.test).__name__
         usual, seconds = _COSTS.get(self.name, _USUAL_COST)
         self.most = options.max_samples or usual

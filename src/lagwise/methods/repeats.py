@@ -84,7 +84,9 @@ def periods(events: Events, options: Options) -> list[Part]:
         active = np.flatnonzero((events.first < end) & (events.last >= start))
         active = active if len(active) else np.zeros(1, int)
         piece = events.pieces(active, np.full(len(active), start), np.full(len(active), end))
-        parts.append(Part(describe_time(axis.stamp(start), axis.unit), start, end, piece))
+        stamp = axis.stamp(start)
+        label = f"{stamp:.6g}" if axis.kind == "number" else describe_time(stamp, axis.unit)
+        parts.append(Part(label, start, end, piece))
     if len({part.label for part in parts}) < len(parts):
         parts = [replace(part, label=str(axis.stamp(part.start))) for part in parts]
     return parts

@@ -1,5 +1,6 @@
 """The paper's baseline: standard PCMCI+, with lags counted in rows."""
 
+import warnings
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -69,14 +70,16 @@ def _run_tigramite(
     if any(discrete) and options.test == "linear":
         raise InputError("On engine 'tigramite', categories need test 'RegressionCI'.")
     types = {key: np.tile(discrete, (len(part), 1)).astype(int) for key, part in data.items()}
-    frame = DataFrame(data, data_type=types, missing_flag=missing, analysis_mode="multiple")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "In analysis mode 'multiple'")
+        frame = DataFrame(data, data_type=types, missing_flag=missing, analysis_mode="multiple")
     allowed = knowledge.mask(bounds)
     assumptions: dict[int, dict[tuple[int, int], str]] = {j: {} for j in range(len(allowed))}
     for i, j, lag in np.argwhere(allowed).tolist():
         assumptions[j][i, -lag] = "o?o" if not lag and allowed[j, i, 0] else "-?>"
     limits = asdict(limits_of(options))
     del limits["max_subsets"]
-    found = PCMCI(frame, tigramite_test(options.test, options.seed)).run_pcmciplus(
+    found = PCMCI(frame, tigramite_test(options)).run_pcmciplus(
         link_assumptions=assumptions,
         tau_max=len(bounds),
         pc_alpha=options.level,

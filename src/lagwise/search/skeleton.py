@@ -65,7 +65,9 @@ def find_skeleton(mci: Mci) -> Skeleton:
             removed = links[(p > problem.alpha) & ~protected[tuple(links.T)]]
         present[tuple(removed.T)] = False
         present[:, :, 0] &= present[:, :, 0].T
-    mirror = skeleton.p_value[:, :, 0] < skeleton.p_value[:, :, 0].T
+    # An instant link reports the less sure of its two directions, or the one that is allowed.
+    forward, p_value = problem.allowed[:, :, 0], skeleton.p_value[:, :, 0]
+    mirror = np.where(forward == forward.T, p_value < p_value.T, forward.T)
     for values in (skeleton.strength[:, :, 0], skeleton.p_value[:, :, 0]):
         values[mirror] = values.T[mirror]
     return skeleton

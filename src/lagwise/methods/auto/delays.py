@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from lagwise.methods.auto.history import History
+from lagwise.methods.auto.memory import mean_gap
 from lagwise.methods.auto.scan import Choice, Scan
 from lagwise.windows import Window, members, pool
 
@@ -51,7 +52,10 @@ def estimate_delay(scan: Scan, source: History, choice: Choice, others: Sequence
     tails = np.searchsorted(np.cumsum(weights[order]), [(1 - _PLAUSIBLE) / 2, (1 + _PLAUSIBLE) / 2])
     plausible = centres[order][tails.clip(0, len(order) - 1)]
     estimate = float(weights @ centres)
-    ends = [*scales.bounds[window], *plausible, estimate]
+    # A target with memory shows only that its cause acted at some time since its last reading.
+    own = scan.response.signal
+    doubt = min(mean_gap(own.clock), own.memory.span) / 4 * (scan.response.forms > 1)
+    ends = [*scales.bounds[window], estimate, max(plausible[0] - doubt, 0), plausible[1] + doubt]
     single = np.diff(scales.windows)[:, 0] == 1
     profile = np.array([centres[single], correlations[form, single]])
     return Delay(

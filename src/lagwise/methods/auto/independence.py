@@ -80,13 +80,21 @@ class WindowTest:
         source, slot = divmod(node, self.slots)
         if slot == OWN_PAST and source == target:
             return self.own_past(target)
-        found: list[Evidence] = []
-        for response in self.responses[target]:
-            sources, conditions = self.arrays(response, node, terms)
-            found += weigh(sources, response, conditions)
+        found = self._evidence(node, target, terms)
+        if slot == 0 and not all(s.signal.answers for s in self.setting.sources):
+            # If y is the square of x, only x foretells y. So a nonlinear link may show either way.
+            own_past = (target * self.slots + OWN_PAST, target)
+            found += self._evidence(target * self.slots, source, terms | {own_past})
         best = max(found, key=lambda evidence: abs(evidence.z), default=NONE)
         tries = self.parents[target].tries[source] if slot >= _FIRST_WINDOW else len(found)
         return best.strength, min(2 * ndtr(-abs(best.z)) * max(tries, 1), 1)
+
+    def _evidence(self, node: int, target: int, terms: frozenset[Term]) -> list[Evidence]:
+        found = []
+        for response in self.responses[target]:
+            sources, conditions = self.arrays(response, node, terms)
+            found += weigh(sources, response, conditions)
+        return found
 
     def arrays(
         self, response: Response, node: int, terms: frozenset[Term]

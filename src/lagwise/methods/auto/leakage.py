@@ -10,6 +10,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from math import prod
 
+import numpy as np
+from scipy.special import ndtri
+
+from lagwise.methods.auto.independence import WindowTest
+from lagwise.search import Graph, Problem
+
 _MOST_LEAKED = 0.5
 _PER_FURTHER_EDGE = 0.6
 _LONGEST_PATH = 4
@@ -21,6 +27,7 @@ class Edge:
     """`z` is signed and must pass `needed`. Delays are in ticks, and 0 for an instant edge.
 
     `blur` is the share of the source that its readings miss, and `memory` the source's span.
+    `smear` is the share of the edge that can show at any delay and with any sign.
     """
 
     source: int
@@ -31,9 +38,33 @@ class Edge:
     spread: float = 0.0
     blur: float = 0.0
     memory: float = 0.0
+    smear: float = 0.0
 
 
 Path = tuple[Edge, ...]
+
+
+def edges_of(graph: Graph, test: WindowTest, problem: Problem) -> list[Edge]:
+    """The graph's edges as evidence. A required edge needs none."""
+    edges, present = [], graph.marks != ""
+    smear = {source.signal.variable: source.signal.smear for source in test.setting.sources[::-1]}
+    for i, j in np.argwhere(present[:, :, 1:].any(2) & ~np.eye(len(present), dtype=bool)).tolist():
+        found, tries = test.parents[j].delays[i], test.parents[j].tries[i]
+        needed = -np.inf if problem.required[i, j, 1:].any() else -ndtri(problem.alpha / tries / 2)
+        timing = found.estimate, (found.high - found.low) / 2, found.blur, found.memory
+        edges.append(Edge(i, j, found.z, needed, *timing, smear=max(smear[i], smear[j])))
+    for i, j in np.argwhere(np.triu(present[:, :, 0])).tolist():
+        p, strength = graph.p_value[i, j, 0], graph.strength[i, j, 0]
+        # Past 37 the p-value is too small for a float, and the correlation must tell the rest.
+        z = (
+            -ndtri(p / 2)
+            if p > 1e-300
+            else max(37, abs(strength) * len(test.responses[j][0].root) ** 0.5)
+        )
+        required = problem.required[i, j, 0] or problem.required[j, i, 0]
+        needed = -np.inf if required else -ndtri(problem.alpha / 2)
+        edges.append(Edge(i, j, z * np.sign(strength), needed, smear=max(smear[i], smear[j])))
+    return edges
 
 
 def find_leaks(edges: Sequence[Edge]) -> list[Edge]:
@@ -94,7 +125,6 @@ def _leak(edge: Edge, to_source: Path, to_target: Path) -> float:
         slack = sum(step.spread for step in (edge, *path)) + sum({step.memory for step in inner})
         same_sign = prod(step.z for step in (edge, *path)) > 0
         fits = len(path) > 1 and same_sign and abs(delay - edge.delay) <= slack
-    if not fits:
-        return 0.0
-    share = _MOST_LEAKED * max((step.blur for step in inner), default=0) ** 0.5
+    blurred = fits * _MOST_LEAKED * max((step.blur for step in inner), default=0) ** 0.5
+    share = max(blurred, *(step.smear for step in path))
     return share * _PER_FURTHER_EDGE ** max(len(path) - 2, 0) * min(abs(step.z) for step in path)

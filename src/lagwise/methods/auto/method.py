@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtri
 
 from lagwise.errors import warn
 from lagwise.events import Events
 from lagwise.independence import IndependenceTest
 from lagwise.knowledge import Knowledge
 from lagwise.methods.auto.independence import OWN_PAST, WindowTest
-from lagwise.methods.auto.leakage import Edge, find_leaks
+from lagwise.methods.auto.leakage import edges_of, find_leaks
 from lagwise.methods.auto.memory import mean_gap
 from lagwise.methods.auto.selection import Parents, select_parents
 from lagwise.methods.auto.setup import make_plan, make_setting
@@ -39,12 +38,12 @@ def discover_auto(events: Events, options: Options, knowledge: Knowledge) -> Fin
     setting, parents = select_parents(setting, entry, knowledge)
     test = WindowTest(setting, parents)
     problem = _problem(test, parents, level, options, knowledge)
-    graph = _search(problem, test, parents)
+    graph = _search(problem, test)
     if options.correction == "fdr":
         p_values = np.sort(_pair_p_values(graph))
         passed = np.flatnonzero(p_values <= level * np.arange(1, len(p_values) + 1) / pairs)
         level *= (passed[-1] + 1 if len(passed) else 1) / pairs
-        graph = _search(replace(problem, alpha=level), test, parents)
+        graph = _search(replace(problem, alpha=level), test)
     # On this scale an edge is in the graph exactly if its p-value is at most alpha.
     graph = replace(graph, p_value=np.minimum(graph.p_value * options.level / level, 1))
     links, profiles = _describe(graph, test, parents, events.axis.tick)
@@ -90,7 +89,7 @@ def _problem(
     return Problem(asked, level, allowed, required, options.collider_rule, _LIMITS)
 
 
-def _search(problem: Problem, test: WindowTest, parents: Sequence[Parents]) -> Graph:
+def _search(problem: Problem, test: WindowTest) -> Graph:
     """PCMCI+ from the scan's parents, again and again while it leaves links that may be leaks."""
     allowed = problem.allowed.copy()
     while True:
@@ -100,7 +99,7 @@ def _search(problem: Problem, test: WindowTest, parents: Sequence[Parents]) -> G
         graph = pcmciplus(
             replace(problem, allowed=allowed), rank_nodes(lagged, np.zeros(lagged.shape))
         )
-        leaks = find_leaks(_edges(graph, test, parents, problem))
+        leaks = find_leaks(edges_of(graph, test, problem))
         if not leaks:
             return graph
         for leak in leaks:
@@ -108,26 +107,6 @@ def _search(problem: Problem, test: WindowTest, parents: Sequence[Parents]) -> G
                 allowed[leak.source, leak.target, 1:] = False
             else:
                 allowed[leak.source, leak.target, 0] = allowed[leak.target, leak.source, 0] = False
-
-
-def _edges(
-    graph: Graph, test: WindowTest, parents: Sequence[Parents], problem: Problem
-) -> list[Edge]:
-    """The graph's edges as evidence. A required edge needs none."""
-    edges, present = [], graph.marks != ""
-    for i, j in np.argwhere(present[:, :, 1:].any(2)).tolist():
-        if i != j:
-            d = parents[j].delays[i]
-            needed = -ndtri(problem.alpha / parents[j].tries[i] / 2)
-            needed = -np.inf if problem.required[i, j, 1:].any() else needed
-            edges.append(
-                Edge(i, j, d.z, needed, d.estimate, (d.high - d.low) / 2, d.blur, d.memory)
-            )
-    for i, j in np.argwhere(np.triu(present[:, :, 0])).tolist():
-        z = -ndtri(max(graph.p_value[i, j, 0], 1e-300) / 2) * np.sign(graph.strength[i, j, 0])
-        required = problem.required[i, j, 0] or problem.required[j, i, 0]
-        edges.append(Edge(i, j, z, -np.inf if required else -ndtri(problem.alpha / 2)))
-    return edges
 
 
 def _pair_p_values(graph: Graph) -> np.ndarray:

@@ -77,7 +77,10 @@ def make_setting(events: Events, plan: Plan, options: Options, knowledge: Knowle
         np.isin(np.arange(len(events.names)), [s.variable for s in some])
         for some in (signals, targets)
     )
-    allowed = knowledge.mask(scales.bounds * events.axis.tick) & np.outer(acts, answers)[..., None]
+    # A window is allowed only if each of its bins is, or a wide one would reach out of a range.
+    by_bin = knowledge.mask(np.c_[scales.edges[:-1], scales.edges[1:]] * events.axis.tick)
+    allowed = np.dstack([by_bin[:, :, 0], ~by_bin[:, :, 1:] @ scales.sums.T == 0])
+    allowed &= np.outer(acts, answers)[..., None]
     group = [events.clocks.index(variable.clock) for variable in events.variables]
     together = shared_times(events.clocks)[np.ix_(group, group)] >= LEAST_EVENTS
     allowed[:, :, 0] &= together & np.outer(answers, answers)

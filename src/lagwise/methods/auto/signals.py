@@ -7,7 +7,7 @@ import numpy as np
 from lagwise.errors import InputError
 from lagwise.events import Clock, Events, Variable
 from lagwise.independence.columns import fit_encoding
-from lagwise.methods.auto.memory import Memory, earlier, fit_memory
+from lagwise.methods.auto.memory import Memory, earlier, fit_memory, mean_gap
 from lagwise.methods.auto.trends import Trend, fit_trend
 from lagwise.options import Options
 
@@ -18,6 +18,7 @@ class Signal:
 
     A level is centred and has unit variance. An impulse keeps its zero, and has mean size 1.
     `answers` says that causes are sought for it; the further terms of a nonlinear basis only act.
+    `centred` says that each entity is measured against its own mean.
     """
 
     variable: int
@@ -27,6 +28,18 @@ class Signal:
     memory: Memory
     trend: Trend | None = None
     answers: bool = True
+    centred: bool = False
+
+    @property
+    def smear(self) -> float:
+        """The share of an effect that can show at any delay, through an entity's own mean.
+
+        That mean holds later readings too, and the shorter the entity, the more each one counts.
+        """
+        if not self.centred:
+            return 0.0
+        steps = 3 + self.memory.span / mean_gap(self.clock)
+        return float(min(steps * np.count_nonzero(self.clock.counts) / len(self.clock), 0.5))
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +59,7 @@ def prepare(events: Events, index: int, options: Options) -> Prepared:
         raise InputError(f"Only a level takes a transform, and {variable.name} is of kind {kind}.")
     if kind == "impulse":
         sizes = variable.totals / np.abs(variable.totals).mean()
-        signal = Signal(index, variable.clock, sizes, True, Memory())
+        signal = Signal(index, variable.clock, sizes, True, Memory(), centred=bool(events.entities))
         return Prepared(kind, "none", [signal, *_basis(signal, variable, options)])
     drift = None if stated is None else "detrend" in stated
     if kind == "category":
@@ -108,33 +121,27 @@ def _log(variable: Variable) -> np.ndarray:
 def _level(index: int, events: Events, values: np.ndarray, drift: bool | None) -> Signal | None:
     values = (values - values.mean()) / (np.ptp(values) or 1)
     clock, whole = events.variables[index].clock, values.std()
-    values = _within_entities(values, clock) if events.entities else values
+    if (baselines := _baselines(values, clock) if events.entities else None) is not None:
+        values = values - clock.spread(baselines)
     trend = fit_trend(values, clock, drift)
     values = trend.removed(values, clock.ticks)
     if values.std() <= 1e-7 * whole:
         return None
     values = values / values.std()
-    return Signal(index, clock, values, False, fit_memory(values, clock), trend)
+    return Signal(
+        index, clock, values, False, fit_memory(values, clock), trend, centred=baselines is not None
+    )
 
 
-def _within_entities(values: np.ndarray, clock: Clock) -> np.ndarray:
-    """If entities have their own baselines, measure each reading against its entity's past.
-
-    The entity's whole mean would let later readings into earlier ones, and so effects into
-    their causes.
-    """
+def _baselines(values: np.ndarray, clock: Clock) -> np.ndarray | None:
+    """Each entity's mean of the centred values, if the means differ by more than chance."""
     counts = clock.counts
     groups, n = np.count_nonzero(counts), len(values)
+    means = np.diff(np.r_[0, np.cumsum(values)][clock.starts]) / counts.clip(1)
     if groups < 2:
-        return values
-    running = np.r_[0, np.cumsum(values)]
-    between = (np.diff(running[clock.starts]) ** 2 / counts.clip(1)).sum() / (values @ values)
-    chance = (groups - 1) / (n - 1)
-    if groups < n and between < chance * (1 + 3 * (2 / (groups - 1)) ** 0.5):
-        return values
-    seen = clock.positions()
-    past = (running[:-1] - clock.spread(running[clock.starts[:-1]])) / seen.clip(1)
-    return (values - past) * np.sqrt(seen / (seen + 1))
+        return None
+    between, chance = counts @ means**2 / (values @ values + 1e-300), (groups - 1) / (n - 1)
+    return means if between > min(chance * (1 + 3 * (2 / (groups - 1)) ** 0.5), 0.9) else None
 
 
 def _basis(signal: Signal, variable: Variable, options: Options) -> list[Signal]:

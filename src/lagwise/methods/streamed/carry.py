@@ -38,6 +38,7 @@ def read_stretches(
         progress.info("reading file %d of %d", at + 1, len(survey.order))
         part, present = data.read(survey.order[at]), codes.get_indexer(span["entity"])
         last, goes_on = span["last"].to_numpy(), span["ends"].to_numpy() > at
+        since = span["since"].to_numpy()
         place = np.full(len(codes), -1)
         place[present] = np.arange(len(present))
         variables: dict[str, Variable] = {}
@@ -49,6 +50,10 @@ def read_stretches(
             if (np.diff(place[rows.entities]) < 0).any():
                 rows = rows.take(np.argsort(place[rows.entities], kind="stable"))
             own = place[rows.entities]
+            if slack := survey.axis.slack:
+                # Two files may round the float time that they share to different ticks.
+                shared = (since[own] <= rows.ticks + slack) & (rows.ticks - slack <= since[own])
+                rows.ticks[shared] = since[own][shared]
             recent = goes_on[own] & (rows.ticks >= last[own] - design.reach)
             carried[g] = old.take(place[old.entities] < 0).join(rows.take(recent))
             starts = np.searchsorted(own, np.arange(len(present) + 1))
@@ -57,7 +62,7 @@ def read_stretches(
                 n: Variable(n, clock, x) for n, x in zip(members, rows.values, strict=True)
             }
         born = span["born"].to_numpy()
-        begin = np.maximum(born + design.warm_up, span["since"].to_numpy())
+        begin = np.maximum(born + design.warm_up, since)
         events = Events(tuple(variables[name] for name in names), survey.axis, born, last)
         samples += [clock.counted(begin).sum() for clock in design.clocks(events)]
         yield [replace(stretch, keep=False) for stretch in split(events, design, begin)]

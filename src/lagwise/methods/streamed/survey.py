@@ -68,7 +68,7 @@ def take_survey(data: Partitions) -> Survey:
         by_entity["first"].transform("min"),
         by_entity["file"].transform("max"),
     )
-    for clash in table[table["first"] < table["since"]].head(1).itertuples():
+    for clash in table[table["first"] + axis.slack < table["since"]].head(1).itertuples():
         raise InputError(
             f"{data.files[order[clash.file]].path} overlaps an earlier file in time. To be read in "
             "parts, the data must be partitioned by time, by entity, or by both."

@@ -159,11 +159,13 @@ def entities():
 def bursts():
     for kernel in ("rectangular", "gaussian"):
         taken = []
+        frame = system(15, 200_000)
+        shares = np.sort(np.random.default_rng(1).random(len(frame)))
         for size in (1000, 10_000):
-            frame = system(15, 20 * size)
-            frame["t"] = np.sort(np.random.default_rng(1).uniform(0, 80, len(frame)))
+            frame["t"] = shares * 4 * len(frame) / size
             taken.append(seconds(window(frame, THREE_WINDOWS, kernel=kernel, alpha=1e-4)))
-        show(f"10,000 events a window, {kernel}", taken[1], times_1000_a_window=taken[1] / taken[0])
+        case = f"200,000 events, 10,000 to a window, {kernel}"
+        show(case, taken[1], times_1000_to_a_window=taken[1] / taken[0])
 
 
 def start_up():

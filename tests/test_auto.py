@@ -55,6 +55,23 @@ def test_unrelated_signals_rarely_get_an_edge(kind):
     assert sum(len(discover(source.generate(seed, 0)).edges) > 0 for seed in range(30)) <= 4
 
 
+SHARED = {
+    "opening hours": lambda t: 2.0 * (t % 24 > 14) + 1.5 * (t % 168 > 120),
+    "growth": lambda t: np.exp(t / 200),
+    "a lasting shift": lambda t: 2.0 * (t > 400),
+}
+
+
+@pytest.mark.parametrize("shape", SHARED)
+def test_what_time_alone_does_to_all_variables_is_no_edge(shape):
+    def edges(rng):
+        times = np.sort(rng.uniform(0, 800, 800))
+        values = SHARED[shape](times) + 0.5 * rng.normal(size=(3, 800))
+        return lagwise.discover({"t": times, **dict(zip("abc", values, strict=True))}).edges
+
+    assert sum(len(edges(np.random.default_rng(seed))) > 0 for seed in range(20)) <= 3
+
+
 def test_a_true_shortcut_and_a_true_instant_edge_are_not_taken_for_leaks():
     graph = [
         ["F1", "F2"],

@@ -67,6 +67,12 @@ def test_a_window_without_events_is_named():
     assert ("a", "b") in pairs(result)
 
 
+def test_variables_that_never_meet_are_named():
+    data = {"early": (FRAME["t"], FRAME["a"]), "late": (FRAME["t"] + 1000, FRAME["b"])}
+    with pytest.warns(lagwise.LagwiseWarning, match="Never recorded.*early, late"):
+        assert lagwise.discover(data).edges.empty
+
+
 def test_too_many_variables_times_windows():
     frame = np.random.default_rng(0).normal(size=(50, 60))
     with pytest.raises(lagwise.InputError, match=r"limit of 5000.*fewer"):

@@ -209,7 +209,7 @@ def test_runs_can_be_compared_in_the_ui(cli, tmp_path):
     with open_page() as page, started("lagwise", "ui", folder=tmp_path) as ui:
         link = re.search(r"http://127\.0\.0\.1:\S+", ui.stdout.readline())[0]
         page.goto(link)
-        page.get_by_text("paper: window gaussian exp1").first.wait_for(timeout=60_000)
+        page.get_by_text("window gaussian exp1 on paper").first.wait_for(timeout=60_000)
         page.goto(f'{link.split("#")[0]}#/compare-runs?runs={json.dumps(chosen)}&experiments=["1"]')
         for name, values in (("kernel", ("gaussian", "rectangular")), ("noise_ratio", ("0", "1"))):
             row = page.locator("tr", has=page.get_by_text(name, exact=True)).last

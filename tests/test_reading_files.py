@@ -61,6 +61,7 @@ WAYS = {
         numbers(f, lambda x: f"{x:,.2f}".translate({44: 160, 46: 44})), sep=";"
     ),
     "accounting": lambda f: csv(numbers(f, lambda x: f"${x}" if x > 0 else f"(${-x})")),
+    "units in cells": lambda f: csv(numbers(f, "{} m".format)),
     "typographic minus": lambda f: csv(numbers(f, lambda x: str(x).replace("-", "\u2212"))),
     "missing spelled out": lambda f: csv(f, na_rep="#N/A"),
     "titles": lambda f: "Gauge report\nExported:,2024-05-01,\n\n" + csv(f),

@@ -23,8 +23,9 @@ def switching(on):
     return pd.DataFrame(x, columns=list("abcd")).assign(t=times)
 
 
-def found_in(result, source):
-    return list(result.timeline.query("source == @source and kind == 'lagged'")["period"])
+def found_in(result, pair):
+    edges = result.timeline.query("kind == 'lagged'")
+    return list(edges["period"][edges["source"] + edges["target"] == pair])
 
 
 @pytest.mark.parametrize("entities", [1, 20])
@@ -53,9 +54,9 @@ def test_an_edge_that_appears_halfway(options):
         switching(np.arange(4000) >= 2000), period=500, period_step=250, n_jobs=1, **options
     )
     periods = result.periods.set_index("period")
-    assert found_in(result, "a") == list(periods.index)
-    assert set(periods.query("start > 1999").index) <= set(found_in(result, "c"))
-    assert periods["end"][found_in(result, "c")].min() > 2000
+    assert found_in(result, "ab") == list(periods.index)
+    assert set(periods.query("start > 1999").index) <= set(found_in(result, "cd"))
+    assert periods["end"][found_in(result, "cd")].min() > 2000
 
 
 def test_a_steady_stream_shows_no_change():
@@ -72,7 +73,7 @@ def test_a_regime_that_switches_at_every_event(options):
     frame = switching(on).assign(shift=np.where(on, "day", "night"))
     result = lagwise.discover(frame, regime="shift", columns=list("abcd"), n_jobs=1, **options)
     assert "shift" not in result.variables
-    assert (found_in(result, "a"), found_in(result, "c")) == (["day", "night"], ["day"])
+    assert (found_in(result, "ab"), found_in(result, "cd")) == (["day", "night"], ["day"])
 
 
 def test_a_period_without_events_is_left_out():

@@ -14,7 +14,7 @@ from lagwise.independence import Batch
 from lagwise.methods.window import through_windows
 from lagwise.options import Options
 from lagwise.reading import ReadOptions, read_events
-from lagwise.windows import make_kernel, pool
+from lagwise.windows import Window, make_kernel, pair_up, pool
 
 KERNELS = {"rectangular": None, "gaussian": 2, "generalized": 4}
 WINDOWS = [(0, 1.5), (1, 3), (2.5, 4)]
@@ -56,12 +56,25 @@ def test_window_sums(seed, kernel, span):
     values = rng.normal(size=(len(ticks), 2))
     low = rng.uniform(0, 500)
     window = make_kernel(kernel).place((low, low + rng.uniform(800, 2000)), TimeAxis("number"))
-    for own in (window, window.mirrored()):
+    for own in (window, Window(-window.far - 1, -window.near - 1, -window.centre, *window[3:])):
         fast = pool(clock(queries), clock(ticks), own, values)
         for found, expected in zip(
             fast, naive.window_sums(queries, ticks, values, own), strict=True
         ):
             np.testing.assert_allclose(found, expected, atol=1e-8 * np.abs(expected).max())
+
+
+def test_the_pairs_of_a_burst():
+    rng = np.random.default_rng(0)
+    ticks, table = np.unique(rng.integers(0, 4000, 1500)), rng.normal(size=(1500, 2))
+    table, in_use = table[: len(ticks)], (ticks > 1000) * 1.0
+    window = make_kernel("gaussian").place((0, 1500), TimeAxis("number"))
+    ends = (table, np.array([0])), (table, np.array([1]))
+    fast = pair_up(clock(ticks), clock(ticks), window, in_use, *ends)
+    weights = window.weight(ticks[:, None] - ticks) * in_use[:, None]
+    y, x = table.T
+    assert fast.later[:, 1] @ fast.pooled[:, 1] == pytest.approx(y @ weights @ x)
+    assert fast.earlier[:, 1] @ fast.earlier[:, 1] == pytest.approx(weights.sum(0) @ x**2)
 
 
 def test_the_kernel_family_runs_from_gaussian_to_rectangular():
@@ -106,5 +119,6 @@ def test_stretches_add_up_to_the_whole(gaps, entities, monkeypatch):
     options |= {"entity": "who"} if entities > 1 else {}
     whole = lagwise.discover(frame, **options)
     monkeypatch.setattr("lagwise.independence.stretches._STRETCH_CELLS", 1000)
+    monkeypatch.setattr("lagwise.independence.stretches._LEAST_ROWS", 10)
     monkeypatch.setattr("lagwise.independence.stretches._KEPT_CELLS", 0)
     assert_same(whole, lagwise.discover(frame, **options), tolerance=1e-10)

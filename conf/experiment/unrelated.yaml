@@ -4,5 +4,5 @@ name: unrelated
 seeds: ${range:1000,1200}
 noise_ratios: [0]
 sweeps:
-  - data=fast,slow,heavy,bursty,impulses,entities,seasonal data.edges=0 method=auto
-  - data=random data.edges=0 noise_ratios=[0.5] method=auto test=linear,nonlinear
+  - data=fast,slow,heavy,bursty,impulses,entities,seasonal data.edges=0 data.variables=4 method=auto
+  - data=random data.edges=0 data.variables=6 noise_ratios=[0.5] method=auto test=linear,nonlinear

@@ -8,6 +8,7 @@ from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from lagwise.errors import InputError
@@ -15,6 +16,7 @@ from lagwise.errors import InputError
 T = TypeVar("T")
 R = TypeVar("R")
 
+_LARGE_BLOCK = 31 * 2**20
 _pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
 
 
@@ -27,6 +29,9 @@ def threads(n_jobs: int | None) -> Iterator[None]:
     """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     count = int(n_jobs if n_jobs and n_jobs > 0 else cores or 1)
+    # Once glibc has freed a block this large, it keeps the memory of smaller ones for reuse.
+    # Otherwise page faults on work arrays take as long as the arithmetic.
+    np.empty(_LARGE_BLOCK, np.uint8)
     pool = ThreadPoolExecutor(count) if count > 1 else None
     token = _pool.set(pool)
     try:

@@ -58,6 +58,8 @@ class Clock:
 
     def locate(self, entities: np.ndarray, ticks: np.ndarray) -> np.ndarray:
         """For each (entity, tick), the index of that entity's first event at or after the tick."""
+        if len(self.starts) == 2:
+            return np.searchsorted(self.ticks, ticks)
         low, high = self.starts[entities], self.starts[entities + 1]
         while (unsettled := low < high).any():
             middle = (low + high) // 2

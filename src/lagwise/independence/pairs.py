@@ -35,9 +35,12 @@ def sides_of(design: Design, batch: Batch) -> Sides:
     n, width = len(batch.sources), design.width
     variables, slots = np.divmod(batch.sources, design.slots)
 
+    # At the instant and on one clock, the source event is the target event.
+    apart = (slots > 0) | (design.group[variables] != design.group[batch.targets])
+    lookup = np.stack([design.columns, np.where(design.columns < 0, -1, design.columns + width)])
+
     def at_source(nodes: np.ndarray) -> np.ndarray:
-        columns = design.columns[nodes]
-        return np.where(columns < 0, -1, columns + width)
+        return lookup[apart.astype(np.int8).reshape(-1, *[1] * (nodes.ndim - 1)), nodes]
 
     given, given_slots = np.divmod(batch.conditions, design.slots)
     same_event = (batch.conditions >= 0) & (given_slots == slots[:, None]) & (given_slots > 0)
@@ -105,7 +108,8 @@ class PairMoments:
             return
         rivals = batch.sources[np.isin(batch.targets, batch.targets[rows])]
         wanted[design.columns[rivals]] = True
-        wanted[: design.offsets[-1]] = wanted[design.width :][: design.offsets[-1]] = True
+        wanted[: design.offsets[-1]] = True
+        wanted[design.width :][: design.offsets[-1]] |= bool(batch.sources[rows[0]] % design.slots)
 
     def _learn(self, missing: dict[int, np.ndarray]) -> None:
         if not missing:

@@ -8,13 +8,14 @@ from operator import add
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from lagwise.events import Events
 from lagwise.independence.design import Design
-from lagwise.windows import pool
+from lagwise.windows import pair_up
 
-_STRETCH_CELLS = 2**22
+# A stretch is sized to stay in the processor's cache, but not so short that calls cost more.
+_STRETCH_CELLS = 2**19
+_LEAST_ROWS = 1024
 _KEPT_CELLS = 2**25
 
 
@@ -53,21 +54,21 @@ class EventStretch:
         counted = [clock.counted(self.begin).astype(float) for clock in clocks]
         answers = []
         for target, source, slot, at_target, at_source in requests:
-            window, in_use = design.windows[slot], counted[target]
-            earlier = _gather(tables[source], at_source, np.ones(len(clocks[source])))
-            pooled = pool(clocks[target], clocks[source], window, earlier)
-            mirrored = pool(clocks[source], clocks[target], window.mirrored(), in_use[:, None])
-            root = np.sqrt(pooled.weight * in_use)
-            later = _gather(tables[target], at_target, root)
-            _scale(pooled.values, np.divide(1, root, out=np.zeros_like(root), where=root > 0))
-            _scale(earlier, np.sqrt(mirrored.values[:, 0].clip(0)))
+            later, pooled, earlier, square, delay = pair_up(
+                clocks[target],
+                clocks[source],
+                design.windows[slot],
+                counted[target],
+                (tables[target], at_target),
+                (tables[source], at_source),
+            )
             a = later.shape[1]
             products = np.empty((a + len(at_source),) * 2)
             products[:a, :a] = later.T @ later
-            products[:a, a:] = (later.T @ pooled.values)[:, 1:]
+            products[:a, a:] = (later.T @ pooled)[:, 1:]
             products[a:, :a] = products[:a, a:].T
             products[a:, a:] = (earlier.T @ earlier)[1:, 1:]
-            answers.append(Sums(products, pooled.square @ in_use, pooled.delay @ in_use))
+            answers.append(Sums(products, square, delay))
         return answers
 
 
@@ -80,16 +81,16 @@ def split(events: Events, design: Design, begin: np.ndarray | None = None) -> li
     clocks = design.clocks(events)
     cells = sum(map(len, clocks)) * design.width
     busiest = max(clocks, key=len)
-    count = min(max(-(-cells // _STRETCH_CELLS), 2 if len(busiest) > 4000 else 1), len(busiest))
+    count = 2 * -(-min(cells // _STRETCH_CELLS, len(busiest) // _LEAST_ROWS) // 2)
     if count <= 1:
-        return [EventStretch(events, begin, keep=True)]
+        return [EventStretch(events, begin, keep=cells <= _KEPT_CELLS)]
     rows = np.arange(1, count) * len(busiest) // count
     entities = np.searchsorted(busiest.starts, rows, side="right") - 1
-    # A cut is of no use if the history that it must repeat is longer than the stretch itself.
+    # A cut is of no use if the history that it must repeat is much of the stretch.
     history = rows - busiest.locate(entities, busiest.ticks[rows] - design.reach)
     cuts, previous = [(0, events.first[0])], 0
     for row, entity, repeated in zip(rows.tolist(), entities, history, strict=True):
-        if row - previous >= repeated:
+        if row - previous >= 4 * repeated:
             cuts.append((entity, busiest.ticks[row]))
             previous = row
     cuts.append((len(begin) - 1, events.last[-1] + 1))
@@ -108,22 +109,3 @@ def add_up(parts: Iterable[list[Sums]]) -> list[Sums]:
     return reduce(
         lambda total, part: [Sums(*map(add, a, b)) for a, b in zip(total, part, strict=True)], parts
     )
-
-
-@njit(cache=True, nogil=True)
-def _gather(table: np.ndarray, columns: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    """[1, the chosen columns], each row times its factor."""
-    out = np.empty((len(table), len(columns) + 1))
-    for row in range(len(table)):
-        factor = out[row, 0] = factors[row]
-        for c in range(len(columns)):
-            out[row, c + 1] = table[row, np.uint64(columns[c])] * factor
-    return out
-
-
-@njit(cache=True, nogil=True)
-def _scale(table: np.ndarray, factors: np.ndarray) -> None:
-    for row in range(len(table)):
-        factor = factors[row]
-        for c in range(table.shape[1]):
-            table[row, c] *= factor

@@ -36,6 +36,7 @@ def usable_variables(events: Events, options: Options) -> list[int]:
             warn(f"{variable.name} is constant, so it is left out of the search.")
     if not varying:
         raise InputError("No variable varies, so there is nothing to discover.")
+    _check_overlap([events.variables[index] for index in varying])
     copies = _copies([events.variables[index] for index in varying])
     for copy, original in copies.items():
         warn(f"{copy} duplicates {original}, so it is left out of the search.")
@@ -47,6 +48,18 @@ def check_size(columns: int, windows: int) -> None:
         raise InputError(
             f"{columns} columns x {windows} windows are more than the limit of {MAX_NODES}. "
             "Use fewer variables (--columns) or fewer windows."
+        )
+
+
+def _check_overlap(variables: list[Variable]) -> None:
+    spans = {c: (c.ticks.min(), c.ticks.max()) for c in {v.clock for v in variables}}
+    first, last = np.array([spans[variable.clock] for variable in variables]).T
+    meetings = ((first[:, None] <= last) & (first <= last[:, None])).sum(1)
+    alone = [v.name for v, count in zip(variables, meetings, strict=True) if count == 1]
+    if alone and len(variables) > 1:
+        warn(
+            f"Never recorded in the same period as any other variable: {', '.join(alone)}. Check "
+            "that the files' times agree, or give --entity-per-file if they hold the same variables."
         )
 
 

@@ -78,7 +78,7 @@ def make_study(overrides: Sequence[str], multirun: bool) -> Study:
         details = ("method.", "test.", *(("kernel.", "windows.") if "kernel" in groups else ()))
         method = _label([word for word in words if word != "linear"], given, details)
         run = {"data": data, "groups": groups, "options": arm.options, "in_gaps": arm.in_gaps}
-        _add(study["runs"], f"{data}: {method}", run)
+        _add(study["runs"], f"{method} on {data}", run)
     for dataset in study["datasets"].values():
         source_of(dataset).generate(dataset["seeds"][0], max(dataset["noise_ratios"]))
     return study

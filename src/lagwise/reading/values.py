@@ -1,7 +1,9 @@
 """From a table's columns to variables: numbers, categories or bare events."""
 
+import re
 import unicodedata
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -96,6 +98,8 @@ def _column(
         # "None" and "-" are ordinary categories, though in a column of numbers they are gaps.
         gaps = is_missing(text, as_names(options.missing)) & ~text.isin(["None", "none", "-"])
         text = text.mask(gaps)
+        if (numbers := _without_unit(table, name, text, options)) is not None:
+            return numbers
         distinct = text.str.lower().nunique()
         if distinct <= min(MAX_LABELS, max(len(text) // 2, 2)):
             return _labels(table, name, text)
@@ -119,8 +123,24 @@ def _column(
     return values
 
 
+def _without_unit(
+    table: Table, name: str, text: pd.Series, options: ReadOptions
+) -> np.ndarray | None:
+    """The numbers, if every cell is one followed by the same unit, like "3.5 kg"."""
+    cells = text.dropna()
+    unit = re.fullmatch(r"[-+]?[\d.,]+ ?([^\d\s.,].{0,9})", cells.iloc[0]) if len(cells) else None
+    if not unit or not cells.str.endswith(unit[1]).all():
+        return None
+    bare = replace(table, columns={**table.columns, name: text.str.removesuffix(unit[1])})
+    numbers, other = parse_numbers(bare, name, options)
+    if other.any():
+        return None
+    table.note(f"read {name!r} as numbers in {unit[1]!r}.")
+    return numbers
+
+
 def _labels(table: Table, name: str, text: pd.Series) -> pd.Categorical:
-    """Text as categories. In a file, spellings that differ only in letter case are one."""
+    """Text as categories. In a file, spellings that differ in case or a full stop are one."""
     labels = pd.Categorical(text)
     if not table.from_file or len(labels.categories) > 10 * MAX_VARIABLES:
         return labels
@@ -129,7 +149,7 @@ def _labels(table: Table, name: str, text: pd.Series) -> pd.Categorical:
     for label, count in (
         text.value_counts().sort_index().sort_values(ascending=False, kind="stable").items()
     ):
-        first, most = usual.setdefault(folded(label), (label, count))
+        first, most = usual.setdefault(folded(label).rstrip("."), (label, count))
         # Short names such as T and t may well be different things, unless one is a rare slip.
         same = len(label) > 2 or 4 * count < most
         spelling[label] = unicodedata.normalize("NFC", first if same else label)

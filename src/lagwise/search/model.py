@@ -16,7 +16,7 @@ class Limits:
     max_conds_py: int | None = None
     max_conds_px: int | None = None
     max_conds_px_lagged: int | None = None
-    max_subsets: int = 5000
+    max_subsets: int = 1024
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 from lagwise.windows.kernels import INSTANT, Kernel, Window, make_kernel
 from lagwise.windows.layout import Bounds, even_windows, parse_windows
-from lagwise.windows.sums import members, pool
+from lagwise.windows.sums import members, pair_up, pool
 
 __all__ = [
     "INSTANT",
@@ -12,6 +12,7 @@ __all__ = [
     "even_windows",
     "make_kernel",
     "members",
+    "pair_up",
     "parse_windows",
     "pool",
 ]

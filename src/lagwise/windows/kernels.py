@@ -25,10 +25,6 @@ class Window(NamedTuple):
     scale: float = 1.0
     shape: float = 0.0
 
-    def mirrored(self) -> "Window":
-        """The same pairs, seen from the earlier event."""
-        return Window(-self.far - 1, -self.near - 1, -self.centre, self.scale, self.shape)
-
     def weight(self, delays: np.ndarray) -> np.ndarray:
         inside = (self.near < delays) & (delays <= self.far)
         if not self.shape:

@@ -9,8 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from lagwise.methods.auto.response import Response, orthonormal
+from lagwise.methods.auto.response import Response
 from lagwise.methods.auto.scan import Bins
+from lagwise.methods.auto.trends import orthonormal
 
 _LEAST_SOURCES = 10
 _LEAST_SHARE = 0.1

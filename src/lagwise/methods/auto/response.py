@@ -12,7 +12,7 @@ from lagwise.methods.auto.history import History, recording
 from lagwise.methods.auto.memory import ages, earlier, mean_gap
 from lagwise.methods.auto.scales import Scales
 from lagwise.methods.auto.signals import Signal
-from lagwise.methods.auto.trends import Trend, fit_trend
+from lagwise.methods.auto.trends import Trend, fit_trend, orthonormal
 
 DRIVE, ECHO = 0, 1
 
@@ -128,13 +128,6 @@ def tamed(rows: np.ndarray, bound: float) -> np.ndarray:
     return np.minimum(np.maximum(rows, -limit), limit)
 
 
-def orthonormal(design: np.ndarray) -> np.ndarray:
-    scaled = design / (np.linalg.norm(design, axis=0) + 1e-300)
-    sizes, directions = np.linalg.eigh(scaled.T @ scaled)
-    kept = sizes > 1e-11 * sizes[-1]
-    return scaled @ (directions[:, kept] / np.sqrt(sizes[kept]))
-
-
 def _past_readings(signal: Signal) -> Iterator[np.ndarray]:
     """The last readings, faded by their age at several rates, the most useful first."""
     clock, values, span = signal.clock, signal.values, signal.memory.span
@@ -154,8 +147,9 @@ def _past_readings(signal: Signal) -> Iterator[np.ndarray]:
     yield from (mean * fading for mean in means)
     ahead = np.nan_to_num(age[0], posinf=0)
     yield -np.expm1(-ahead / (4 * gap))
-    for reading, since in zip(last[1:], age[1:], strict=True):
-        slope = (last[0] - reading) / (since - ahead + gap / 4)
+    # A smooth series goes on as its last step went, however short. A noisy one needs a longer base.
+    for back, least in ((1, gap / 4), (2, gap / 4), (1, gap / 1000)):
+        slope = (last[0] - last[back]) / (age[back] - ahead + least)
         yield from (slope * ahead * np.exp(-ahead / scale) for scale in (2 * gap, 10 * gap))
 
 

@@ -5,25 +5,32 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lagwise.events import Clock
+from lagwise.methods.auto.cycles import best_jump, find_lines, fundamentals, sawtooth
 from lagwise.methods.auto.memory import ages, earlier, fit_memory
 
 _DEGREES = (0, 1, 3, 6, 12)
 _READINGS_PER_TERM = 20
 _MOST_READINGS = 50_000
-_MOST_CYCLES = 16
-_MOST_BINS = 2**19
-_LEAST_TURNS = 3
-_PADDING = 4
+_MOST_LINES = 16
+_MOST_JUMPS = 10
+_JUMP_READINGS = 10_000
+_LITTLE_MEMORY = 0.5
+# The turns of a jump that does not repeat.
+_ONCE = 0.999
 
 
 @dataclass(frozen=True)
 class Trend:
-    """A polynomial over `begin` to `begin + span` ticks, and sines with `turns` cycles in it."""
+    """Over `begin` to `begin + span` ticks: a polynomial, sines with `turns` cycles, and jumps.
+
+    A jump is a sawtooth's turns and phase.
+    """
 
     begin: int
     span: float
     degree: int = 0
     turns: tuple[float, ...] = ()
+    jumps: tuple[tuple[float, float], ...] = ()
 
     def position(self, ticks: np.ndarray) -> np.ndarray:
         return (ticks - self.begin) / self.span
@@ -33,7 +40,8 @@ class Trend:
         position = self.position(ticks)
         angles = 2 * np.pi * position[:, None] * np.array(self.turns)
         drift = np.polynomial.legendre.legvander(2 * position - 1, self.degree)
-        return np.hstack([drift, np.cos(angles), np.sin(angles)])
+        jumps = [sawtooth(position, *jump) for jump in self.jumps]
+        return np.column_stack([drift, np.cos(angles), np.sin(angles), *jumps])
 
     def removed(self, values: np.ndarray, ticks: np.ndarray) -> np.ndarray:
         if not self.degree and not self.turns:
@@ -50,19 +58,68 @@ def fit_trend(values: np.ndarray, clock: Clock, drift: bool | None) -> Trend:
     ticks = clock.ticks
     trend = Trend(int(ticks.min()), float(ticks.max() - ticks.min()) or 1.0)
     degrees = [d for d in _DEGREES if d * _READINGS_PER_TERM <= max(len(ticks), 20)]
-    rest = replace(trend, degree=min(3, degrees[-1])).removed(values, ticks)
-    most = min(_MOST_CYCLES, len(ticks) // (2 * _READINGS_PER_TERM))
-    while len(trend.turns) < most and (found := _cycles(rest, trend, clock)):
-        trend = replace(trend, turns=(*trend.turns, *found)[:most])
-        rest = replace(trend, degree=min(3, degrees[-1])).removed(values, ticks)
-    if drift is False:
-        return trend
-    for _ in range(2):
-        degree = _degree(values, clock, trend, degrees[1:] if drift else degrees)
-        if degree == trend.degree:
+    most = min(_MOST_LINES, len(ticks) // (2 * _READINGS_PER_TERM))
+    while len(trend.turns) < most:
+        rest = replace(trend, degree=min(6, degrees[-1])).removed(values, ticks)
+        fresh = rest - _carry(rest, clock) * earlier(rest, clock)
+        if not (found := find_lines(fresh, trend.position(ticks), clock, trend.turns)):
             break
-        trend = replace(trend, degree=degree)
+        trend = replace(trend, turns=(*trend.turns, *found)[:most])
+    allowed = {None: degrees, True: degrees[1:], False: degrees[:1]}[drift]
+    trend = _with_drift(values, clock, trend, allowed)
+    jumpy = _with_jumps(values, clock, trend, once=drift is not False)
+    return _with_drift(values, clock, jumpy, allowed) if jumpy.jumps else trend
+
+
+def _with_drift(values: np.ndarray, clock: Clock, trend: Trend, degrees: list[int]) -> Trend:
+    """A drift looks like memory and memory like a drift, so each is fitted given the other.
+
+    That starts from the richest drift only if it leaves little memory: a random walk has none.
+    """
+    richest = replace(trend, degree=degrees[-1])
+    if _carry(richest.removed(values, clock.ticks), clock).mean() < _LITTLE_MEMORY:
+        trend = richest
+    for _ in range(3):
+        before, trend = trend, replace(trend, degree=_degree(values, clock, trend, degrees))
+        if trend.degree in (0, before.degree):
+            break
     return trend
+
+
+def _with_jumps(values: np.ndarray, clock: Clock, trend: Trend, once: bool) -> Trend:
+    """Add jumps that repeat with a cycle that has overtones, and with `once` lasting ones."""
+    some = slice(None, None, len(clock) // _JUMP_READINGS + 1)
+    ticks = clock.ticks[some]
+    folds = dict.fromkeys(fundamentals(trend.turns), 0.1) | ({_ONCE: 0.0} if once else {})
+    while folds and len(trend.jumps) < min(_MOST_JUMPS, len(ticks) // _READINGS_PER_TERM):
+        basis = orthonormal(replace(trend, degree=max(trend.degree, 1)).columns(ticks))
+        residual = values[some] - basis @ (values[some] @ basis)
+        gain, turns, phase, fold = max(
+            (*best_jump(residual, basis, trend.position(ticks), *fold), fold[0])
+            for fold in folds.items()
+        )
+        # A series that is known to jump gets a lower bar for its further jumps.
+        odds = np.log(len(ticks)) + 3 if trend.jumps else 2 * np.log(len(ticks)) + 6
+        bar = odds * (residual @ residual - gain) / len(ticks)
+        if gain <= bar:
+            break
+        jumpy = replace(
+            trend, degree=max(trend.degree, turns == _ONCE), jumps=(*trend.jumps, (turns, phase))
+        )
+        # Memory makes a lasting shift cheap, by about this factor.
+        carry = _carry(jumpy.removed(values, clock.ticks), clock).mean()
+        doubt = folds.pop(fold)
+        if turns != _ONCE or gain > bar * (1 + carry) / (1 - carry):
+            trend, folds[turns] = jumpy, doubt / 4
+    return trend
+
+
+def orthonormal(design: np.ndarray) -> np.ndarray:
+    """A basis of the columns' span, shape (rows, rank)."""
+    scaled = design / (np.linalg.norm(design, axis=0) + 1e-300)
+    sizes, directions = np.linalg.eigh(scaled.T @ scaled)
+    kept = sizes > 1e-11 * sizes[-1]
+    return scaled @ (directions[:, kept] / np.sqrt(sizes[kept]))
 
 
 def _carry(values: np.ndarray, clock: Clock) -> np.ndarray:
@@ -85,40 +142,3 @@ def _degree(values: np.ndarray, clock: Clock, trend: Trend, degrees: list[int]) 
         left = max(gram[-1, -1] - fit @ gram[terms, -1], 1e-12 * gram[-1, -1], 1e-300)
         costs.append(len(rows) * np.log(left) + degree * np.log(len(rows)) + 4 * (degree > 0))
     return degrees[int(np.argmin(costs))]
-
-
-def _cycles(values: np.ndarray, trend: Trend, clock: Clock) -> list[float]:
-    """Lines that stand out in the periodogram of what is new in each reading, strongest first.
-
-    Weaker lines wait for the next call, since they may only be echoes of the strongest.
-    """
-    position = trend.position(clock.ticks)
-    typical = max(np.median(gaps), gaps.mean() / 4) if len(gaps := clock.gaps()) else trend.span
-    highest = int(min(trend.span / typical / 2, _MOST_BINS / 4))
-    if highest < 4 * _LEAST_TURNS:
-        return []
-    bins = 1 << int(4 * highest).bit_length() - 1
-    fresh = values - _carry(values, clock) * earlier(values, clock)
-    binned = np.bincount((position * (bins - 1)).round().astype(int), fresh, bins)
-    power = np.abs(np.fft.rfft(binned, _PADDING * bins)[: _PADDING * highest]) ** 2
-    plain = power[::_PADDING]
-    edges = np.unique(np.geomspace(1, highest, 3 * highest.bit_length()).astype(int))
-    floors = [np.median(plain[max(int(k * 0.6) - 10, 1) : int(k * 1.5) + 15]) for k in edges]
-    floor = np.interp(np.arange(len(power)) / _PADDING, edges, floors) / np.log(2) + 1e-300
-    peaks = np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:])) + 1
-    peaks = peaks[peaks >= _PADDING * _LEAST_TURNS]
-    # A false line costs two terms and a missed one may cost an edge, so the bar is low. It is
-    # lower still at multiples of a known line, where a cycle that is no sine has its overtones.
-    at = peaks / _PADDING
-    overtones = np.outer(trend.turns, np.arange(2, 9)).ravel()
-    expected = (np.abs(at[:, None] - overtones) < 0.5).any(1)
-    peaks = peaks[power[peaks] / floor[peaks] > np.where(expected, 4, np.log(at) + 7)]
-    found: list[float] = []
-    for peak in peaks[np.argsort(-power[peaks])]:
-        low, top, high = np.sqrt(power[peak - 1 : peak + 2])
-        turns = (peak + (low - high) / (low - 2 * top + high) / 2) / _PADDING * (bins - 1) / bins
-        if found and power[peak] < power[peaks].max() / 10:
-            break
-        if all(abs(turns - other) > 0.3 for other in (*trend.turns, *found)):
-            found.append(float(turns))
-    return found

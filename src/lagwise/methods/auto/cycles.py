@@ -1,0 +1,98 @@
+"""Finding what repeats in a series: the lines of its spectrum, and jumps at a fixed phase."""
+
+import numpy as np
+
+from lagwise.events import Clock
+
+_MOST_BINS = 2**19
+_LEAST_TURNS = 3
+_PADDING = 4
+
+
+def find_lines(
+    fresh: np.ndarray, position: np.ndarray, clock: Clock, known: tuple[float, ...]
+) -> list[float]:
+    """Lines that stand out in the periodogram of what is new in each reading, strongest first.
+
+    `position` runs from 0 to 1, and a line is its number of turns over that.
+    Weaker lines wait for the next call, since they may only be echoes of the strongest.
+    """
+    span = float(np.ptp(clock.ticks))
+    typical = max(np.median(gaps), gaps.mean() / 4) if len(gaps := clock.gaps()) else span
+    highest = int(min(span / max(typical, 1) / 2, _MOST_BINS / 4))
+    if highest < 4 * _LEAST_TURNS:
+        return []
+    bins = 1 << int(4 * highest).bit_length() - 1
+    binned = np.bincount((position * (bins - 1)).round().astype(int), fresh, bins)
+    power = np.abs(np.fft.rfft(binned, _PADDING * bins)[: _PADDING * highest]) ** 2
+    plain = power[::_PADDING]
+    edges = np.unique(np.geomspace(1, highest, 3 * highest.bit_length()).astype(int))
+    floors = [np.median(plain[max(int(k * 0.6) - 10, 1) : int(k * 1.5) + 15]) for k in edges]
+    floor = np.interp(np.arange(len(power)) / _PADDING, edges, floors) / np.log(2) + 1e-300
+    peaks = np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:])) + 1
+    peaks = peaks[peaks >= _PADDING * _LEAST_TURNS]
+    # A false line costs two terms and a missed one may cost an edge, so the bar is low. It is
+    # lower still at multiples of a known line, where a cycle that is no sine has its overtones.
+    at = peaks / _PADDING
+    overtones = np.outer(known, np.arange(2, 9)).ravel()
+    expected = (np.abs(at[:, None] - overtones) < 0.5).any(1)
+    peaks = peaks[power[peaks] / floor[peaks] > np.where(expected, 4, np.log(at) + 7)]
+    found: list[float] = []
+    for peak in peaks[np.argsort(-power[peaks])]:
+        low, top, high = np.sqrt(power[peak - 1 : peak + 2])
+        turns = (peak + (low - high) / (low - 2 * top + high) / 2) / _PADDING * (bins - 1) / bins
+        if found and power[peak] < power[peaks].max() / 10:
+            break
+        if all(abs(turns - other) > 0.3 for other in (*known, *found)):
+            found.append(float(turns))
+    return found
+
+
+def fundamentals(lines: tuple[float, ...]) -> list[float]:
+    """The lines that have overtones, and are no overtone of a stronger such line."""
+
+    def overtone(line: float, of: float) -> bool:
+        return line > 1.5 * of and abs(line - round(line / of) * of) < 0.5
+
+    found: list[float] = []
+    for line in lines:
+        if any(overtone(o, line) for o in lines) and not any(overtone(line, f) for f in found):
+            found.append(line)
+    return found
+
+
+def sawtooth(position: np.ndarray, turns: float, phase: float) -> np.ndarray:
+    """One jump in every turn. Two of these make a square wave, such as opening hours."""
+    return (position * turns - phase) % 1
+
+
+def best_jump(
+    residual: np.ndarray, basis: np.ndarray, position: np.ndarray, turns: float, doubt: float
+) -> tuple[float, float, float]:
+    """The sawtooth that explains most of `residual`, given the orthonormal `basis`.
+
+    Returns the sum of squares that it explains, its turns and its phase. The turns are sought
+    within `doubt` of those given, since a jump is far sharper than the line that led to it.
+    """
+    best = _best_phase(residual, basis, position, turns)
+    while doubt > turns / len(position) / 4:
+        trials = best[1] + doubt * np.array([-1, -0.5, 0.5, 1])
+        best = max(best, *(_best_phase(residual, basis, position, trial) for trial in trials))
+        doubt /= 2
+    return best
+
+
+def _best_phase(
+    residual: np.ndarray, basis: np.ndarray, position: np.ndarray, turns: float
+) -> tuple[float, float, float]:
+    """All phases at once: a sawtooth is the phase itself, plus 1 before the jump."""
+    phase = position * turns % 1
+    order = np.argsort(phase)
+    phase, both = phase[order], np.c_[residual, basis][order]
+    products = phase @ both + np.cumsum(both, axis=0)
+    norms = phase @ phase + np.cumsum(2 * phase + 1)
+    norms -= np.einsum("ij,ij->i", products[:, 1:], products[:, 1:])
+    # Readings at one phase, as on a regular clock, cannot be split by a jump.
+    gains = products[:-1, 0] ** 2 / norms[:-1].clip(1) * (np.diff(phase) > 1e-9)
+    at = int(gains.argmax())
+    return float(gains[at]), float(turns), float(phase[at] + phase[at + 1]) / 2

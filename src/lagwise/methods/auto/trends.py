@@ -15,6 +15,7 @@ _MOST_LINES = 16
 _MOST_JUMPS = 10
 _JUMP_READINGS = 10_000
 _LITTLE_MEMORY = 0.5
+_LONG_MEMORY = 0.9
 # The turns of a jump that does not repeat.
 _ONCE = 0.999
 
@@ -67,7 +68,9 @@ def fit_trend(values: np.ndarray, clock: Clock, drift: bool | None) -> Trend:
         trend = replace(trend, turns=(*trend.turns, *found)[:most])
     allowed = {None: degrees, True: degrees[1:], False: degrees[:1]}[drift]
     trend = _with_drift(values, clock, trend, allowed)
-    jumpy = _with_jumps(values, clock, trend, once=drift is not False)
+    # In a series that hardly forgets, a lasting shift is an ordinary shock, and may be a cause.
+    forgets = _carry(trend.removed(values, ticks), clock).mean() < _LONG_MEMORY
+    jumpy = _with_jumps(values, clock, trend, once=drift is not False and forgets)
     return _with_drift(values, clock, jumpy, allowed) if jumpy.jumps else trend
 
 

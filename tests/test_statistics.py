@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from systems import assert_same, irregular
+from systems import assert_same, irregular, pairs, true_pairs
 
 import lagwise
 from lagwise.events import Clock, TimeAxis
@@ -14,6 +14,7 @@ from lagwise.independence import Batch
 from lagwise.methods.window import through_windows
 from lagwise.options import Options
 from lagwise.reading import ReadOptions, read_events
+from lagwise.simulate import PaperStream
 from lagwise.windows import Window, make_kernel, pair_up, pool
 
 KERNELS = {"rectangular": None, "gaussian": 2, "generalized": 4}
@@ -87,6 +88,13 @@ def test_the_kernel_family_runs_from_gaussian_to_rectangular():
     np.testing.assert_allclose(weights("gaussian"), gaussian, atol=4e-4)
     np.testing.assert_array_equal(weights("generalized", 2), weights("gaussian"))
     np.testing.assert_allclose(weights("generalized", 1000), weights("rectangular"), atol=1e-6)
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_windows_that_hold_the_same_events_do_not_cancel(kernel):
+    data, layout = PaperStream().generate(0, 0), {"width": 4, "stride": 2, "count": 6}
+    result = lagwise.discover(data.frame, method="window", windows=layout, kernel=kernel)
+    assert true_pairs(data) <= pairs(result)
 
 
 def test_a_categorical_source_gives_the_analysis_of_variance():

@@ -13,14 +13,19 @@ from lagwise.independence.stretches import Request, Sums
 
 # With few clocks a pass over the data costs more than extra columns do, so passes look ahead.
 _FEW_CLOCKS = 3
+_SAME_EVENTS = 0.995
 
 
 class Sides(NamedTuple):
-    """A batch as columns: the design's at the target event, then again at the source event."""
+    """A batch as columns: the design's at the target event, then again at the source event.
+
+    `twins` marks the conditions that are the source's own variable in an overlapping window.
+    """
 
     source: np.ndarray
     target: np.ndarray
     conditions: np.ndarray
+    twins: np.ndarray
 
 
 class _Known(NamedTuple):
@@ -48,11 +53,25 @@ def sides_of(design: Design, batch: Batch) -> Sides:
     conditions = np.where(
         same_event[..., None], at_source(given * design.slots), design.columns[batch.conditions]
     )
-    return Sides(
-        at_source(variables * design.slots),
-        design.target_columns(batch.targets, slots),
-        np.hstack([conditions.reshape(n, -1), at_source(batch.source_conditions).reshape(n, -1)]),
+    every = np.hstack(
+        [conditions.reshape(n, -1), at_source(batch.source_conditions).reshape(n, -1)]
     )
+    near, far = np.array([window[:2] for window in design.windows]).T
+    overlap = (near[:, None] < far) & (near < far[:, None])
+    twins = np.zeros(every.shape, bool)
+    overlapping = (given == variables[:, None]) & overlap[slots[:, None], given_slots]
+    twins[:, : conditions[0].size] = np.repeat(overlapping, conditions.shape[2], axis=1)
+    target = design.target_columns(batch.targets, slots)
+    return Sides(at_source(variables * design.slots), target, every, twins)
+
+
+def _alike(covariance: np.ndarray, source: np.ndarray, conditions: np.ndarray) -> np.ndarray:
+    """Where two windows hold the same events but for a kernel's tail.
+
+    Given each other, both would look idle, and their common edge would be lost.
+    """
+    spread = np.sqrt(covariance.diagonal().clip(0))
+    return covariance[source, conditions] > _SAME_EVENTS * spread[source] * spread[conditions]
 
 
 class PairMoments:
@@ -75,7 +94,7 @@ class PairMoments:
         order = np.argsort(keys, kind="stable")
         distinct, begins = np.unique(keys[order], return_index=True)
         groups = dict(zip(distinct.tolist(), np.split(order, begins[1:]), strict=True))
-        used, missing = np.hstack(sides), {}
+        used, missing = np.hstack(sides[:3]), {}
         for key, rows in groups.items():
             wanted = np.zeros(2 * design.width + 1, bool)
             wanted[used[rows]] = True
@@ -89,9 +108,11 @@ class PairMoments:
         for key, rows in groups.items():
             known = self.known[key]
             index[known.columns] = np.arange(1, len(known.columns) + 1)
-            yield Block(
-                rows, known.covariance, known.samples, *(index[side[rows]] for side in sides)
-            )
+            source, target, conditions = (index[side[rows]] for side in sides[:3])
+            if sides.twins[rows].any():
+                twins = sides.twins[rows] & _alike(known.covariance, source[:, :1], conditions)
+                conditions[twins] = -1
+            yield Block(rows, known.covariance, known.samples, source, target, conditions)
 
     def pairs(self) -> tuple[np.ndarray, np.ndarray]:
         keys = range(math.prod(self.shape))

@@ -40,9 +40,11 @@ def test_thinned_rivers_beat_tuned_resampling(real_data):
     assert score(result.edges, data.truth)["f1_directed"] > 0.3
 
 
-def test_oxygen_in_intensive_care(real_data):
+def test_pressures_move_together_in_intensive_care(real_data):
     result = lagwise.discover(real_data / "icu/*", entity_per_file=True, missing=-1)
-    assert ("FiO2", "PaO2") in pairs(result)
+    instant = [set(pair) for pair in pairs(result, "instant")]
+    assert {"DiasABP", "MAP"} in instant
+    assert {"SysABP", "MAP"} in instant
     assert "Na" in result.variables
 
 

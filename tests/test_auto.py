@@ -11,7 +11,7 @@ from systems import irregular, pairs, true_pairs
 import lagwise
 from lagwise.methods.auto.history import history_of
 from lagwise.methods.auto.memory import Memory
-from lagwise.methods.auto.setup import make_plan
+from lagwise.methods.auto.plan import make_plan
 from lagwise.metrics import score
 from lagwise.options import Options
 from lagwise.reading import ReadOptions, read_events

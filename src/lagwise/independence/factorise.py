@@ -1,4 +1,4 @@
-"""Regressing conditions out of a source and a target, by a Cholesky factor that grows row by row."""
+"""Regressing conditions out of a source and a target, by a growing Cholesky factor."""
 
 import numpy as np
 from numba import njit

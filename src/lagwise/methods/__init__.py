@@ -44,7 +44,7 @@ def preview(events: Events, options: Options) -> tuple[np.ndarray, dict[str, Any
         return np.array(even_windows(1, options.rows_back, 1)), {}
     if options.method != "auto":
         return import_module(f"{__name__}.window").window_bounds(options, events.axis), {}
-    plan = import_module(f"{__name__}.auto.setup").make_plan(usable, options)
+    plan = import_module(f"{__name__}.auto.plan").make_plan(usable, options)
     return plan.scales.bounds * events.axis.tick, plan.chosen(usable.names)
 
 

@@ -59,7 +59,7 @@ def _check_overlap(variables: list[Variable]) -> None:
     if alone and len(variables) > 1:
         warn(
             f"Never recorded in the same period as any other variable: {', '.join(alone)}. Check "
-            "that the files' times agree, or give --entity-per-file if they hold the same variables."
+            "that the files' times agree, or give --entity-per-file if each is one entity."
         )
 
 

@@ -41,9 +41,8 @@ def on_rows(events: Events) -> tuple[Clock, Events]:
         ticks = np.concatenate([clock.ticks for clock in clocks])
         order = np.lexsort((ticks, owners))
         new = np.r_[True, (np.diff(ticks[order]) != 0) | (np.diff(owners[order]) != 0)]
-        rows = Clock(
-            ticks[order][new], np.searchsorted(owners[order][new], np.r_[entities, len(entities)])
-        )
+        starts = np.searchsorted(owners[order][new], np.arange(len(entities) + 1))
+        rows = Clock(ticks[order][new], starts)
         numbers = [rows.locate(clock.spread(entities), clock.ticks) for clock in clocks]
     renumbered = {c: Clock(at, c.starts, c.focus) for c, at in zip(clocks, numbers, strict=True)}
     variables = tuple(replace(v, clock=renumbered[v.clock]) for v in events.variables)

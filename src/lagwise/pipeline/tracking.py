@@ -50,9 +50,8 @@ class Tracker:
             self.client.log_text(parent, config, "config.yaml")
             for cell in cells:
                 metrics = self._log_cell(parent, params, cell)
-                rows += [score_row(label, run, cell.seed, cell.noise_ratio, metrics)] * bool(
-                    metrics
-                )
+                if metrics:
+                    rows.append(score_row(label, run, cell.seed, cell.noise_ratio, metrics))
             summary = {"failed_cells": float(failed)}
             if rows:
                 scores = pd.DataFrame(rows)

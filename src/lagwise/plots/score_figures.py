@@ -39,13 +39,8 @@ def by_noise(scores: pd.DataFrame) -> Figure:
     shown = shown if "shd" in scores else {"edges": "Edges found"}
     figure, [row] = panels(1, len(shown), (4.5, 3 + 0.1 * scores["run"].nunique()), sharey=True)
     runs = list(scores["run"].unique())
-    palette = dict(
-        zip(
-            runs,
-            sns.color_palette("husl" if len(runs) > 10 else "colorblind", len(runs)),
-            strict=True,
-        )
-    )
+    colours = sns.color_palette("husl" if len(runs) > 10 else "colorblind", len(runs))
+    palette = dict(zip(runs, colours, strict=True))
     for axes, (metric, title) in zip(row, shown.items(), strict=True):
         _lines(axes, scores, metric, "run", palette)
         axes.set(title=title, ylabel="", xlabel="noise ratio")

@@ -59,7 +59,7 @@ class Table:
             self.stems = None if self.stems is None else self.stems[~rows]
 
     def find(self, name: str) -> str | None:
-        """The column with this name, or else the only one that differs in case, spaces or underscores."""
+        """The column of this name, or the only one that differs in case, spaces or underscores."""
         if name in self.columns:
             return name
         alike = [column for column in self.columns if folded(column) == folded(name)]

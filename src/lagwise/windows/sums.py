@@ -40,7 +40,7 @@ def members(queries: Clock, events: Clock, window: Window) -> tuple[np.ndarray, 
 
 def pool(queries: Clock, events: Clock, window: Window, values: np.ndarray) -> Pooled:
     """Sum `values` (events, columns) over the events in the window before each query."""
-    sums, totals = loops.pool(_plain(queries), _plain(events), tuple(window), values)
+    sums, totals = loops.pool(_plain(queries), _plain(events), window[:], values)
     return Pooled(sums, *totals)
 
 
@@ -54,7 +54,7 @@ def pair_up(
 ) -> Paired:
     """`in_use` is 1 for targets that count. Each end brings a table and the columns to take."""
     clocks = _plain(targets), _plain(sources)
-    return Paired(*loops.pair_up(*clocks, tuple(window), in_use, at_target, at_source))
+    return Paired(*loops.pair_up(*clocks, window[:], in_use, at_target, at_source))
 
 
 def _plain(clock: Clock) -> loops.Times:

@@ -44,7 +44,7 @@ class Edge:
 Path = tuple[Edge, ...]
 
 
-def edges_of(graph: Graph, test: WindowTest, problem: Problem) -> list[Edge]:
+def evidence_of(graph: Graph, test: WindowTest, problem: Problem) -> list[Edge]:
     """The graph's edges as evidence. A required edge needs none."""
     edges, present = [], graph.marks != ""
     smear = {source.signal.variable: source.signal.smear for source in test.setting.sources[::-1]}

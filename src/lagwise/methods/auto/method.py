@@ -10,10 +10,10 @@ from lagwise.events import Events
 from lagwise.independence import IndependenceTest
 from lagwise.knowledge import Knowledge
 from lagwise.methods.auto.independence import OWN_PAST, WindowTest
-from lagwise.methods.auto.leakage import edges_of, find_leaks
+from lagwise.methods.auto.leakage import evidence_of, find_leaks
 from lagwise.methods.auto.memory import mean_gap
+from lagwise.methods.auto.plan import make_plan, make_setting
 from lagwise.methods.auto.selection import Parents, select_parents
-from lagwise.methods.auto.setup import make_plan, make_setting
 from lagwise.methods.finding import Columns, Finding, links_of, require_best
 from lagwise.options import Options
 from lagwise.search import Graph, Limits, Problem, pcmciplus
@@ -93,13 +93,11 @@ def _search(problem: Problem, test: WindowTest) -> Graph:
     """PCMCI+ from the scan's parents, again and again while it leaves links that may be leaks."""
     allowed = problem.allowed.copy()
     while True:
-        lagged = (
-            (allowed & (np.arange(test.slots) > 0)).transpose(1, 0, 2).reshape(len(allowed), -1)
-        )
-        graph = pcmciplus(
-            replace(problem, allowed=allowed), rank_nodes(lagged, np.zeros(lagged.shape))
-        )
-        leaks = find_leaks(edges_of(graph, test, problem))
+        lagged = allowed & (np.arange(test.slots) > 0)
+        by_target = lagged.transpose(1, 0, 2).reshape(len(allowed), -1)
+        parents = rank_nodes(by_target, np.zeros(by_target.shape))
+        graph = pcmciplus(replace(problem, allowed=allowed), parents)
+        leaks = find_leaks(evidence_of(graph, test, problem))
         if not leaks:
             return graph
         for leak in leaks:
@@ -126,7 +124,7 @@ def _describe(
         for choice in choices:
             bounds[source, 0, test.node(choice) % test.slots] = scales.bounds[choice.window]
     for variable, (response, *_) in test.responses.items():
-        # The own past is reported in the widest window that starts at 0 and is a few gaps long.
+        # The own past is reported in the window from 0 that is nearest to a few gaps long.
         ends = scales.bounds[scales.bounds[:, 0] == 0, 1]
         usual = (1 if scales.regular else 3) * mean_gap(response.signal.clock)
         bounds[variable, 0, OWN_PAST, 1] = ends[np.abs(ends - usual).argmin()]
@@ -136,10 +134,8 @@ def _describe(
     for row, (source, target) in enumerate(zip(links["source"], links["target"], strict=True)):
         if links["slot"][row] and source != target:
             delay = parents[target].delays[source]
-            delays[row], links["edge_strength"][row] = (
-                (delay.estimate, delay.low, delay.high),
-                delay.strength,
-            )
+            delays[row] = delay.estimate, delay.low, delay.high
+            links["edge_strength"][row] = delay.strength
             points[source, target] = delay.profile
     links |= dict(zip(("delay", "delay_low", "delay_high"), delays.T * tick, strict=True))
     ends = np.repeat(

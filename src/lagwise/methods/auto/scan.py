@@ -107,9 +107,8 @@ class Scan:
         before = np.tri(len(sums), k=-1, dtype=np.float32)
         for s in np.flatnonzero(smooth):
             units = sums * (self.allowed[s] / np.sqrt(self.norms[s].clip(1e-300)))[..., None]
-            cosines = (units @ self._grams[s]).astype(np.float32) @ units.astype(
-                np.float32
-            ).swapaxes(1, 2)
+            products = (units @ self._grams[s]).astype(np.float32)
+            cosines = products @ units.astype(np.float32).swapaxes(1, 2)
             worth[s] *= np.minimum(2 * np.arccos((cosines * before).max(2).clip(0, 1)), 1)
         return worth.sum((1, 2))
 

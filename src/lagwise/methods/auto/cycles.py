@@ -32,10 +32,11 @@ def find_lines(
     peaks = np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:])) + 1
     peaks = peaks[peaks >= _PADDING * _LEAST_TURNS]
     # A false line costs two terms and a missed one may cost an edge, so the bar is low. It is
-    # lower still at multiples of a known line, where a cycle that is no sine has its overtones.
+    # lower still at multiples of a known line, where a cycle that is no sine has its overtones,
+    # and at sevenths of the strongest: if that is the day, they are the week.
     at = peaks / _PADDING
-    overtones = np.outer(known, np.arange(2, 9)).ravel()
-    expected = (np.abs(at[:, None] - overtones) < 0.5).any(1)
+    likely = np.append(np.outer(known, np.arange(2, 9)), np.outer(known[:1], [1 / 7, 2 / 7]))
+    expected = (np.abs(at[:, None] - likely) < 0.5).any(1)
     peaks = peaks[power[peaks] / floor[peaks] > np.where(expected, 4, np.log(at) + 7)]
     found: list[float] = []
     for peak in peaks[np.argsort(-power[peaks])]:

@@ -70,12 +70,11 @@ def test_the_pairs_of_a_burst():
     ticks, table = np.unique(rng.integers(0, 4000, 1500)), rng.normal(size=(1500, 2))
     table, in_use = table[: len(ticks)], (ticks > 1000) * 1.0
     window = make_kernel("gaussian").place((0, 1500), TimeAxis("number"))
-    ends = (table, np.array([0])), (table, np.array([1]))
-    fast = pair_up(clock(ticks), clock(ticks), window, in_use, *ends)
+    means = np.empty((2, len(ticks)))
+    fast = pair_up(clock(ticks), clock(ticks), window, in_use, table, (means, np.arange(2)))
     weights = window.weight(ticks[:, None] - ticks) * in_use[:, None]
-    y, x = table.T
-    assert fast.later[:, 1] @ fast.pooled[:, 1] == pytest.approx(y @ weights @ x)
-    assert fast.earlier[:, 1] @ fast.earlier[:, 1] == pytest.approx(weights.sum(0) @ x**2)
+    np.testing.assert_allclose(means * fast.by_target, (weights @ table).T, atol=1e-6)
+    np.testing.assert_allclose(fast.by_source, weights.sum(0), atol=1e-6)
 
 
 def test_the_kernel_family_runs_from_gaussian_to_rectangular():

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 
 from lagwise.events import Clock, Events
 from lagwise.independence.columns import Encoding
-from lagwise.windows import INSTANT, Window, members, pool
+from lagwise.windows import INSTANT, Window, members
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,26 +76,6 @@ class Design:
             encoding.write(events.variables[v].values, out[:, end - encoding.width : end])
         return np.ascontiguousarray(out)
 
-    def tables(self, events: Events) -> list[np.ndarray]:
-        """For each group, all columns at each of its events: shape (events, width).
-
-        A window without events, or a variable not observed at the instant, gives 0: the mean.
-        """
-        clocks = self.clocks(events)
-        tables = [np.empty((len(clock), self.width)) for clock in clocks]
-        for g, clock in enumerate(clocks):
-            variables = np.flatnonzero(self.group == g)
-            values = self.values(events, variables)
-            columns = self.columns[variables * self.slots]
-            columns = columns[columns >= 0]
-            for queries, table in zip(clocks, tables, strict=True):
-                for slot, window in enumerate(self.windows):
-                    pooled = pool(queries, clock, window, values)
-                    _place_means(
-                        pooled.values, pooled.weight, table, columns + slot * self.offsets[-1]
-                    )
-        return tables
-
 
 def shared_times(clocks: Sequence[Clock]) -> np.ndarray:
     """`[a, b]`: how many of clock a's events have an event of clock b at the same time."""
@@ -106,11 +85,3 @@ def shared_times(clocks: Sequence[Clock]) -> np.ndarray:
             low, high = members(one, other, INSTANT)
             shared[a, b] = shared[b, a] = (high - low).sum()
     return shared
-
-
-@njit(cache=True, nogil=True)
-def _place_means(sums: np.ndarray, weight: np.ndarray, table: np.ndarray, at: np.ndarray) -> None:
-    for row in range(len(sums)):
-        factor = 1 / weight[row] if weight[row] > 0 else 0.0
-        for c in range(len(at)):
-            table[row, at[c]] = sums[row, c] * factor

@@ -1,9 +1,9 @@
 """Weighted moments of event pairs within one stretch of the data. They add up over stretches."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import reduce
-from itertools import pairwise
+from itertools import pairwise, product
 from operator import add
 from typing import NamedTuple
 
@@ -11,12 +11,13 @@ import numpy as np
 
 from lagwise.events import Events
 from lagwise.independence.design import Design
-from lagwise.windows import pair_up
+from lagwise.independence.products import pair_products
+from lagwise.windows import Paired, pair_up
 
 # A stretch is sized to stay in the processor's cache, but not so short that calls cost more.
 _STRETCH_CELLS = 2**19
 _LEAST_ROWS = 1024
-_KEPT_CELLS = 2**25
+_KEPT_CELLS = 3 * 2**24
 
 
 class Request(NamedTuple):
@@ -37,6 +38,51 @@ class Sums(NamedTuple):
     delay: float
 
 
+class _Tables:
+    """For each clock, all columns at each of its events: shape (width, events).
+
+    A window without events, or a variable not observed at the instant, gives 0: the mean.
+    """
+
+    def __init__(self, events: Events, design: Design, begin: np.ndarray) -> None:
+        self.windows, self.clocks = design.windows, design.clocks(events)
+        self.in_use = [clock.counted(begin).astype(float) for clock in self.clocks]
+        self.tables = [np.empty((design.width, len(clock))) for clock in self.clocks]
+        self.pairs: dict[tuple[int, int, int], Paired] = {}
+        # A variable's value has its window means in the tables, `stride` columns on for each slot.
+        self.group_of_value, self.stride = np.full(design.width, -1), design.offsets[-1]
+        for source in range(len(self.clocks)):
+            variables = np.flatnonzero(design.group == source)
+            values = design.values(events, variables)
+            own = design.columns[variables * design.slots]
+            own = own[own >= 0]
+            self.group_of_value[own] = source
+            for target, slot in product(range(len(self.clocks)), range(design.slots)):
+                key, out = (target, source, slot), (self.tables[target], own + slot * self.stride)
+                self.pairs[key] = self._pair_up(key, values, out)
+
+    def sums(self, request: Request) -> Sums:
+        target, source, slot, at_target, at_source = request
+        pairs = self.pairs[target, source, slot]
+        own = self.group_of_value[at_source] == source
+        ready = np.where(own, at_source + slot * self.stride, -1)
+        unready = at_source[~own]
+        fresh = np.empty((len(unready), len(pairs.by_target)))
+        if len(unready):
+            values = np.ascontiguousarray(self.tables[source][unready].T)
+            self._pair_up(request[:3], values, (fresh, np.arange(len(fresh))))
+        later = self.tables[target], at_target, pairs.by_target
+        earlier = self.tables[source], at_source, pairs.by_source
+        return Sums(pair_products(later, earlier, ready, fresh), pairs.square, pairs.delay)
+
+    def _pair_up(
+        self, key: tuple[int, int, int], values: np.ndarray, out: tuple[np.ndarray, np.ndarray]
+    ) -> Paired:
+        target, source, slot = key
+        clocks = self.clocks[target], self.clocks[source]
+        return pair_up(*clocks, self.windows[slot], self.in_use[target], values, out)
+
+
 @dataclass(eq=False)
 class EventStretch:
     """Events whose targets count from tick `begin[entity]`; what lies before is only history."""
@@ -44,32 +90,13 @@ class EventStretch:
     events: Events
     begin: np.ndarray
     keep: bool = False
-    _tables: list[np.ndarray] = field(default_factory=list)
+    _tables: _Tables | None = None
 
     def sums(self, design: Design, requests: Sequence[Request]) -> list[Sums]:
-        tables = self._tables or design.tables(self.events)
+        tables = self._tables or _Tables(self.events, design, self.begin)
         if self.keep:
             self._tables = tables
-        clocks = design.clocks(self.events)
-        counted = [clock.counted(self.begin).astype(float) for clock in clocks]
-        answers = []
-        for target, source, slot, at_target, at_source in requests:
-            later, pooled, earlier, square, delay = pair_up(
-                clocks[target],
-                clocks[source],
-                design.windows[slot],
-                counted[target],
-                (tables[target], at_target),
-                (tables[source], at_source),
-            )
-            a = later.shape[1]
-            products = np.empty((a + len(at_source),) * 2)
-            products[:a, :a] = later.T @ later
-            products[:a, a:] = (later.T @ pooled)[:, 1:]
-            products[a:, :a] = products[:a, a:].T
-            products[a:, a:] = (earlier.T @ earlier)[1:, 1:]
-            answers.append(Sums(products, square, delay))
-        return answers
+        return [tables.sums(request) for request in requests]
 
 
 def split(events: Events, design: Design, begin: np.ndarray | None = None) -> list[EventStretch]:
@@ -80,10 +107,12 @@ def split(events: Events, design: Design, begin: np.ndarray | None = None) -> li
     begin = events.first + design.warm_up if begin is None else begin
     clocks = design.clocks(events)
     cells = sum(map(len, clocks)) * design.width
+    # Beside its columns, an event has two weights for each clock and window.
+    keep = cells + sum(map(len, clocks)) * 2 * len(clocks) * design.slots <= _KEPT_CELLS
     busiest = max(clocks, key=len)
     count = 2 * -(-min(cells // _STRETCH_CELLS, len(busiest) // _LEAST_ROWS) // 2)
     if count <= 1:
-        return [EventStretch(events, begin, keep=cells <= _KEPT_CELLS)]
+        return [EventStretch(events, begin, keep)]
     rows = np.arange(1, count) * len(busiest) // count
     entities = np.searchsorted(busiest.starts, rows, side="right") - 1
     # A cut is of no use if the history that it must repeat is much of the stretch.
@@ -100,7 +129,7 @@ def split(events: Events, design: Design, begin: np.ndarray | None = None) -> li
         starts, ends, counted = events.first[part], events.last[part] + 1, begin[part]
         starts[0], ends[-1], counted[0] = since - design.reach, until, max(since, counted[0])
         piece = replace(events, entities=()).pieces(part, starts, ends)
-        stretches.append(EventStretch(piece, counted, keep=cells <= _KEPT_CELLS))
+        stretches.append(EventStretch(piece, counted, keep))
     return stretches
 
 

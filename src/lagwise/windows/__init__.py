@@ -2,12 +2,13 @@
 
 from lagwise.windows.kernels import INSTANT, Kernel, Window, make_kernel
 from lagwise.windows.layout import Bounds, even_windows, parse_windows
-from lagwise.windows.sums import members, pair_up, pool
+from lagwise.windows.sums import Paired, members, pair_up, pool
 
 __all__ = [
     "INSTANT",
     "Bounds",
     "Kernel",
+    "Paired",
     "Window",
     "even_windows",
     "make_kernel",

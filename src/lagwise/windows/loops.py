@@ -14,6 +14,8 @@ Outputs: TypeAlias = tuple[np.ndarray, np.ndarray]
 # Past this many pairs per event, a smooth kernel is summed by interpolation, not pair by pair.
 _DENSE = 100
 _NODES = 14
+# Rows transposed at a time, to stay in the cache.
+_TILE = 128
 
 _compiled = njit(cache=True, nogil=True, fastmath={"contract", "arcp"}, error_model="numpy")
 
@@ -51,40 +53,27 @@ def pair_up(
     sources: Times,
     kernel: Kernel,
     in_use: np.ndarray,
-    at_target: tuple[np.ndarray, np.ndarray],
-    at_source: tuple[np.ndarray, np.ndarray],
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, float]:
+    values: np.ndarray,
+    out: tuple[np.ndarray, np.ndarray],
+) -> tuple[np.ndarray, np.ndarray, float, float]:
     near, far, centre, scale, shape = kernel
-    ranges, given = members(targets, sources, near, far), np.zeros(len(sources[0]) + 1)
-    earlier = _gather(at_source, np.ones(len(sources[0])))
-    pooled, totals = _pool(targets[0], sources[0], ranges, kernel, earlier, in_use, given)
-    if shape and _dense(ranges, len(earlier)):
+    ranges, given = members(targets, sources, near, far), np.zeros(len(values) + 1)
+    sums, totals = _pool(targets[0], sources[0], ranges, kernel, values, in_use, given)
+    if shape and _dense(ranges, len(values)):
         mirror = (-far - 1, -near - 1, -centre, scale, shape)
         given = pool(sources, targets, mirror, in_use.reshape(-1, 1))[0].ravel()
-    roots, square, delay = np.empty(len(pooled)), 0.0, 0.0
-    for q in range(len(pooled)):
-        roots[q] = np.sqrt(totals[0, q] * in_use[q])
+    taken, factors, square, delay = np.empty(len(sums)), np.empty(len(sums)), 0.0, 0.0
+    for q in range(len(sums)):
+        taken[q], factors[q] = totals[0, q] * in_use[q], 1 / totals[0, q] if totals[0, q] > 0 else 0
         square, delay = square + totals[1, q] * in_use[q], delay + totals[2, q] * in_use[q]
-        factor = 1 / roots[q] if roots[q] > 0 else 0.0
-        for c in range(pooled.shape[1]):
-            pooled[q, c] *= factor
-    for e in range(len(earlier)):
-        factor = np.sqrt(max(given[e], 0))
-        for c in range(earlier.shape[1]):
-            earlier[e, c] *= factor
-    return _gather(at_target, roots), pooled, earlier, square, delay
-
-
-@_compiled
-def _gather(chosen: tuple[np.ndarray, np.ndarray], factors: np.ndarray) -> np.ndarray:
-    """[1, a table's chosen columns], each row times its factor."""
-    table, columns = chosen
-    out = np.empty((len(table), len(columns) + 1))
-    for row in range(len(table)):
-        factor = out[row, 0] = factors[row]
-        for c in range(np.uint64(len(columns))):
-            out[row, c + np.uint64(1)] = table[row, np.uint64(columns[c])] * factor
-    return out
+    table, rows = out
+    for low in range(0, len(sums), _TILE):
+        part, own = sums[low : low + _TILE], factors[low : low + _TILE]
+        for c in range(len(rows)):
+            means = table[rows[c], low : low + _TILE]
+            for q in range(len(part)):
+                means[q] = part[q, c] * own[q]
+    return taken, given[: len(values)], square, delay
 
 
 @_compiled

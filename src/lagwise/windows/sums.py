@@ -19,16 +19,10 @@ class Pooled(NamedTuple):
 
 
 class Paired(NamedTuple):
-    """Factors of the weighted moments of all (target, source) pairs, with a column of ones first.
+    """Sums over all pairs: of w for each target and for each source, of w ** 2, of w * delay."""
 
-    `later.T @ later`, `later.T @ pooled` and `earlier.T @ earlier` are the sums of w times the
-    products within the target's columns, across, and within the source's. `square` and `delay`
-    are the sums of w ** 2 and of w * delay.
-    """
-
-    later: np.ndarray
-    pooled: np.ndarray
-    earlier: np.ndarray
+    by_target: np.ndarray
+    by_source: np.ndarray
     square: float
     delay: float
 
@@ -49,12 +43,16 @@ def pair_up(
     sources: Clock,
     window: Window,
     in_use: np.ndarray,
-    at_target: tuple[np.ndarray, np.ndarray],
-    at_source: tuple[np.ndarray, np.ndarray],
+    values: np.ndarray,
+    out: tuple[np.ndarray, np.ndarray],
 ) -> Paired:
-    """`in_use` is 1 for targets that count. Each end brings a table and the columns to take."""
+    """The pairs of the targets whose `in_use` is 1.
+
+    The window means of `values` (sources, columns) go into the given rows of the table in `out`,
+    for every target. A window without events gives 0.
+    """
     clocks = _plain(targets), _plain(sources)
-    return Paired(*loops.pair_up(*clocks, window[:], in_use, at_target, at_source))
+    return Paired(*loops.pair_up(*clocks, window[:], in_use, values, out))
 
 
 def _plain(clock: Clock) -> loops.Times:

@@ -2,7 +2,7 @@
 
 import argparse
 import os
-import resource
+import re
 import subprocess
 import sys
 import tempfile
@@ -134,7 +134,9 @@ def stream(events):
 
 def timed_stream(events):
     work = window(stream(events), THREE_WINDOWS)
-    return seconds(work), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+    taken = seconds(work)
+    # Not getrusage, whose peak includes that of the parent process. This needs Linux.
+    return taken, int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024
 
 
 def scale():

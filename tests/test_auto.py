@@ -9,7 +9,7 @@ import pytest
 from systems import irregular, pairs, true_pairs
 
 import lagwise
-from lagwise.methods.auto.history import history_of
+from lagwise.methods.auto.history import Lookback, history_of
 from lagwise.methods.auto.memory import Memory
 from lagwise.methods.auto.plan import make_plan
 from lagwise.metrics import score
@@ -182,7 +182,8 @@ def test_history_is_the_integral_of_the_path_through_earlier_readings():
     plan = make_plan(events, Options())
     signal = replace(plan.signals[0], memory=Memory(3000.0, 1.0))
     edges, out = np.array([0, 700, 2500, 9000.0]), np.empty((3, len(ticks)))
-    history_of(signal, events, plan.scales).bins(signal.clock, np.zeros(len(ticks)), edges, out)
+    lookback = Lookback(signal.clock, np.zeros(len(ticks)), edges)
+    lookback.fill(history_of(signal, events, plan.scales), out)
     for row in (2, 20, 50):
         expected = [
             naive.integral_of_path(ticks, signal.values, 3000, ticks[row], *edges[m : m + 2])

@@ -1,6 +1,7 @@
 """Finding what repeats in a series: the lines of its spectrum, and jumps at a fixed phase."""
 
 import numpy as np
+from numba import njit
 
 from lagwise.events import Clock
 
@@ -27,7 +28,7 @@ def find_lines(
     power = np.abs(np.fft.rfft(binned, _PADDING * bins)[: _PADDING * highest]) ** 2
     plain = power[::_PADDING]
     edges = np.unique(np.geomspace(1, highest, 3 * highest.bit_length()).astype(int))
-    floors = [np.median(plain[max(int(k * 0.6) - 10, 1) : int(k * 1.5) + 15]) for k in edges]
+    floors = [_median(plain[max(int(k * 0.6) - 10, 1) : int(k * 1.5) + 15]) for k in edges]
     floor = np.interp(np.arange(len(power)) / _PADDING, edges, floors) / np.log(2) + 1e-300
     peaks = np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:])) + 1
     peaks = peaks[peaks >= _PADDING * _LEAST_TURNS]
@@ -47,6 +48,12 @@ def find_lines(
         if all(abs(turns - other) > 0.3 for other in (*known, *found)):
             found.append(float(turns))
     return found
+
+
+def _median(values: np.ndarray) -> float:
+    """For short arrays, on which `np.median` spends most of its time in preparation."""
+    ordered = np.sort(values)
+    return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
 
 
 def fundamentals(lines: tuple[float, ...]) -> list[float]:
@@ -89,11 +96,27 @@ def _best_phase(
     """All phases at once: a sawtooth is the phase itself, plus 1 before the jump."""
     phase = position * turns % 1
     order = np.argsort(phase)
-    phase, both = phase[order], np.c_[residual, basis][order]
-    products = phase @ both + np.cumsum(both, axis=0)
-    norms = phase @ phase + np.cumsum(2 * phase + 1)
-    norms -= np.einsum("ij,ij->i", products[:, 1:], products[:, 1:])
-    # Readings at one phase, as on a regular clock, cannot be split by a jump.
-    gains = products[:-1, 0] ** 2 / norms[:-1].clip(1) * (np.diff(phase) > 1e-9)
+    gains = _gains(phase, order, np.vstack([residual, basis.T]))
+    phase = phase[order]
     at = int(gains.argmax())
     return float(gains[at]), float(turns), float(phase[at] + phase[at + 1]) / 2
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _gains(phase: np.ndarray, order: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """For a jump after each reading in `order`: what it explains of row 0, given the others."""
+    products, norm, gains = np.zeros(len(rows)), 0.0, np.zeros(len(order) - 1)
+    for t in range(len(phase)):
+        norm += phase[t] ** 2
+        for k in range(len(rows)):
+            products[k] += phase[t] * rows[k, t]
+    for at in range(len(gains)):
+        t, explained = order[at], 0.0
+        norm += 2 * phase[t] + 1
+        for k in range(len(rows)):
+            products[k] += rows[k, t]
+            explained += (k > 0) * products[k] ** 2
+        # Readings at one phase, as on a regular clock, cannot be split by a jump.
+        if phase[order[at + 1]] - phase[t] > 1e-9:
+            gains[at] = products[0] ** 2 / max(norm - explained, 1.0)
+    return gains

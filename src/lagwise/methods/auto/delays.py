@@ -12,6 +12,7 @@ from lagwise.methods.auto.scan import Choice, Scan
 from lagwise.windows import Window, members, pool
 
 _PLAUSIBLE = 0.99
+_MOST_QUERIES = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,12 +90,12 @@ def _centres(scan: Scan, source: History) -> np.ndarray:
     middles = scales.cuts[scales.windows].mean(1)
     if source.span or response.forms > 1:
         return middles
-    cuts, clock = np.floor(scales.cuts).astype(np.int64).tolist(), source.signal.clock
-    some = response.clock.keep(
-        np.arange(len(response.clock)) % (len(response.clock) // 1000 + 1) == 0
-    )
-    pooled = [
-        pool(some, clock, Window(*ends), np.empty((len(clock), 0))) for ends in pairwise(cuts)
-    ]
-    counts, delays = (scales.sums @ [(p.weight.sum(), p.delay.sum()) for p in pooled]).T
-    return np.where(counts > 0, delays / counts.clip(1), middles)
+    clock, known = source.signal.clock, scan.bins.pair_delays
+    if clock not in known:
+        rows, cuts = np.arange(len(response.clock)), np.floor(scales.cuts).astype(np.int64).tolist()
+        some = response.clock.keep(rows % (len(rows) // _MOST_QUERIES + 1) == 0)
+        nothing = np.empty((len(clock), 0))
+        pooled = [pool(some, clock, Window(*ends), nothing) for ends in pairwise(cuts)]
+        counts, delays = (scales.sums @ [(p.weight.sum(), p.delay.sum()) for p in pooled]).T
+        known[clock] = np.where(counts > 0, delays / counts.clip(1), middles)
+    return known[clock]

@@ -15,6 +15,11 @@ from lagwise.events import Clock, Events
 from lagwise.methods.auto.scales import Scales
 from lagwise.methods.auto.signals import Signal
 
+# The queries' ticks, starts and shifts, and the edges of the bins.
+Queries = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+
+_compiled = njit(cache=True, nogil=True, fastmath={"contract", "arcp"}, error_model="numpy")
+
 
 @dataclass(frozen=True, eq=False)
 class History:
@@ -40,16 +45,26 @@ class History:
         values = self.signal.values
         return replace(self, totals=np.r_[0, np.cumsum(values - values.mean())], rate=0.0)
 
-    def bins(self, queries: Clock, shifts: np.ndarray, edges: np.ndarray, out: np.ndarray) -> None:
-        """Fill `out` (bins, queries): integrals over the bins, counted back from tick - shift."""
-        clock = self.signal.clock
-        _integrate(
-            (queries.ticks, queries.starts, shifts),
-            (clock.ticks, clock.starts, self.signal.values, self.totals, self.path),
-            (self.span, self.rate, self.recorded),
-            edges,
-            out,
-        )
+
+class Lookback:
+    """Bins of delay between `edges`, counted back from each query's tick minus its shift."""
+
+    def __init__(self, queries: Clock, shifts: np.ndarray, edges: np.ndarray) -> None:
+        self.queries, self.shifts, self.edges = queries, shifts, edges
+        # Sources on one clock mostly come one after another, and can share their places.
+        self._last: tuple[Clock, np.ndarray] | None = None
+
+    def fill(self, source: History, out: np.ndarray) -> None:
+        """Write the source's integrals over the bins into `out` (bins, queries)."""
+        clock, last = source.signal.clock, self._last
+        queries = self.queries.ticks, self.queries.starts, self.shifts, self.edges
+        if last is None or last[0] is not clock:
+            last = self._last = clock, _places(queries, clock.ticks, clock.starts)
+        if source.span:
+            readings = clock.ticks, clock.starts, source.signal.values
+            _integrate(queries, last[1], readings, (source.totals, source.path, source.span), out)
+        else:
+            _count(queries, last[1], source.totals, (source.rate, source.recorded), out)
 
 
 def history_of(signal: Signal, events: Events, scales: Scales) -> History:
@@ -74,29 +89,21 @@ def recording(clock: Clock, events: Events) -> np.ndarray:
     return ends.clip(clock.ticks.min(), clock.ticks.max())
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "arcp"}, error_model="numpy")
-def _integrate(
-    queries: tuple[np.ndarray, np.ndarray, np.ndarray],
-    source: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-    form: tuple[float, float, np.ndarray],
-    edges: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    times, query_starts, shifts = queries
-    ticks, starts, values, totals, path = source
-    span, rate, recorded = form
-    places = np.empty(len(edges), np.int64)
+@_compiled
+def _places(queries: Queries, ticks: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """Shape (edges + 1, queries): the first reading not before each edge, and last the query."""
+    times, query_starts, shifts, edges = queries
+    out, places = np.empty((len(edges) + 1, len(times)), np.uint32), np.empty(len(edges), np.int64)
     for entity in range(len(starts) - 1):
-        first = known = starts[entity]
-        end, places[:] = starts[entity + 1], first
+        known, end, places[:] = starts[entity], starts[entity + 1], starts[entity]
         for q in range(query_starts[entity], query_starts[entity + 1]):
             now = times[q]
             while known < end and ticks[known] < now:
                 known += 1
-            previous = 0.0
+            out[-1, q] = known
             for m in range(len(edges)):
-                # `before` readings lie before the edge. It moves on by a few from query to query,
-                # which two steps without a branch mostly settle.
+                # An edge moves on by a few readings from query to query, which two steps without
+                # a branch mostly settle.
                 back, before = shifts[q] + edges[m], places[m]
                 before += (before < known) & (now - ticks[min(before, end - 1)] > back)
                 before += (before < known) & (now - ticks[min(before, end - 1)] > back)
@@ -104,29 +111,61 @@ def _integrate(
                     before += 64
                 while before < known and now - ticks[before] > back:
                     before += 1
-                places[m] = before
-                if span == 0:
-                    total = totals[before]
-                    if rate != 0:
-                        length = recorded[entity, 1] - recorded[entity, 0]
-                        total -= rate * min(max(now - recorded[entity, 0] - back, 0), length)
-                elif before == first:
-                    total = totals[first]
-                else:
+                out[m, q] = places[m] = before
+    return out
+
+
+@_compiled
+def _count(
+    queries: Queries,
+    places: np.ndarray,
+    totals: np.ndarray,
+    recording: tuple[float, np.ndarray],
+    out: np.ndarray,
+) -> None:
+    (times, query_starts, shifts, edges), (rate, recorded) = queries, recording
+    for m in range(len(out)):
+        near, far, row = places[m], places[m + 1], out[m]
+        if rate == 0:
+            for q in range(len(row)):
+                row[q] = totals[near[q]] - totals[far[q]]
+            continue
+        for entity in range(len(recorded)):
+            since, length = recorded[entity, 0], recorded[entity, 1] - recorded[entity, 0]
+            for q in range(query_starts[entity], query_starts[entity + 1]):
+                elapsed = times[q] - since - shifts[q]
+                covered = min(max(elapsed - edges[m], 0), length)
+                covered -= min(max(elapsed - edges[m + 1], 0), length)
+                row[q] = totals[near[q]] - totals[far[q]] - rate * covered
+
+
+@_compiled
+def _integrate(
+    queries: Queries,
+    places: np.ndarray,
+    readings: tuple[np.ndarray, np.ndarray, np.ndarray],
+    form: tuple[np.ndarray, np.ndarray, float],
+    out: np.ndarray,
+) -> None:
+    times, query_starts, shifts, edges = queries
+    (ticks, starts, values), (totals, path, span) = readings, form
+    previous = np.zeros(len(times))
+    for m in range(len(edges)):
+        for entity in range(len(starts) - 1):
+            for q in range(query_starts[entity], query_starts[entity + 1]):
+                now, back, before = times[q], shifts[q] + edges[m], places[m, q]
+                total = totals[before]
+                if before > starts[entity]:
                     k = before - 1
-                    decay = np.exp((back - (now - ticks[k])) / span)
-                    if before == known:
-                        total = totals[k] + span * values[k] * (1 - decay)
+                    decay, kept = np.exp((back - (now - ticks[k])) / span), path[k, 2]
+                    if before == places[-1, q]:
+                        area = values[k] * (1 - decay)
+                    elif kept > 1e-200:
+                        area = path[k, 0] * (1 - decay) + path[k, 1] * (kept / decay - kept)
                     else:
-                        kept = path[k, 2]
-                        rise = (
-                            kept / decay
-                            if kept > 1e-200
-                            else np.exp((now - ticks[before] - back) / span)
-                        )
-                        total = totals[k] + span * (
-                            path[k, 0] * (1 - decay) + path[k, 1] * (rise - kept)
-                        )
+                        rise = np.exp((now - ticks[before] - back) / span)
+                        area = path[k, 0] * (1 - decay) + path[k, 1] * rise
+                    total = totals[k] + span * area
                 if m:
-                    out[m - 1, q] = (previous - total) / (span if span else 1.0)
-                previous = total
+                    out[m - 1, q] = (previous[q] - total) / span
+                previous[q] = total

@@ -41,6 +41,7 @@ class WindowTest:
         for response in setting.responses:
             self.responses[response.signal.variable].append(response)
         self._columns: dict[tuple[Response, Term], np.ndarray] = {}
+        self._windows: dict[tuple[Response, int], np.ndarray] = {}
         self._answers: dict[Question, tuple[float, float]] = {}
 
     def node(self, choice: Choice) -> int:
@@ -135,12 +136,14 @@ class WindowTest:
         return columns
 
     def _window(self, response: Response, node: int) -> np.ndarray:
-        choice, scales = self.choice(node), self.setting.scales
-        low, high = scales.windows[choice.window]
-        out = np.empty((high - low, len(response.root)))
-        source = self.setting.seen_by(response)[choice.signal]
-        response.bins(source, choice.form, scales.cuts[low : high + 1], out)
-        return out.sum(0)
+        if (response, node) not in self._windows:
+            choice, scales = self.choice(node), self.setting.scales
+            low, high = scales.windows[choice.window]
+            out = np.empty((high - low, len(response.root)))
+            source = self.setting.seen_by(response)[choice.signal]
+            response.binner(choice.form, scales.cuts[low : high + 1])(source, out)
+            self._windows[response, node] = out.sum(0)
+        return self._windows[response, node]
 
 
 def _carried_over(

@@ -48,7 +48,10 @@ def fit_memory(values: np.ndarray, clock: Clock) -> Memory:
     bound = 5 * values.std()
     now, before = values[rows].clip(-bound, bound), values[rows - 1].clip(-bound, bound)
     spans = _SPANS * mean_gap(clock)
-    guess = np.exp(-(clock.ticks[rows] - clock.ticks[rows - 1]) / spans[:, None]) * before
+    guess = np.outer(-1 / spans, clock.ticks[rows] - clock.ticks[rows - 1])
+    # Cut off where the decay is nil, since smaller numbers are slow to compute with.
+    np.exp(guess.clip(-60, out=guess), out=guess)
+    guess *= before
     weights = np.ones(len(rows))
     for attempt in range(3):
         cross, norm = guess @ (weights * now), guess**2 @ weights + 1e-300

@@ -1,6 +1,6 @@
 """A target as a regression: its samples, their weights, and what its own past explains."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
@@ -8,7 +8,7 @@ import numpy as np
 from numba import njit
 
 from lagwise.events import Clock, Events
-from lagwise.methods.auto.history import History, recording
+from lagwise.methods.auto.history import History, Lookback, recording
 from lagwise.methods.auto.memory import ages, earlier, mean_gap
 from lagwise.methods.auto.scales import Scales
 from lagwise.methods.auto.signals import Signal
@@ -48,27 +48,33 @@ class Response:
     forms: int
     wild: bool
 
-    def bins(self, source: History, form: int, edges: np.ndarray, out: np.ndarray) -> None:
-        """Fill `out` (bins, samples) with how the source's bins would show in the samples.
+    def binner(self, form: int, edges: np.ndarray) -> Callable[[History, np.ndarray], None]:
+        """A function that fills (bins, samples) with how a source's bins show in the samples.
 
         A target with memory can be driven, and then adds up its cause since its last reading.
         Or it can echo the cause, and then only what is new in the cause is new in the target.
         """
-        memory, still = self.signal.memory, np.zeros(len(self.clock))
+        memory, still = self.signal.memory, Lookback(self.clock, np.zeros(len(self.clock)), edges)
         if self.forms == 1:
-            source.bins(self.clock, still, edges, out)
-        elif form == DRIVE:
-            gaps = self.gaps / memory.span
-            mean_age = memory.span * (1 - gaps / np.expm1(gaps.clip(1e-9, 500)))
-            source.bins(self.clock, mean_age.clip(0, memory.span), edges, out)
-            out *= (1 - memory.carry(self.gaps)).astype(out.dtype)
-        else:
+            return still.fill
+        gaps, carry = self.gaps / memory.span, memory.carry(self.gaps)
+        mean_age = memory.span * (1 - gaps / np.expm1(gaps.clip(1e-9, 500)))
+        shifts = mean_age.clip(0, memory.span) if form == DRIVE else self.gaps
+        shifted = Lookback(self.clock, shifts, edges)
+
+        def driven(source: History, out: np.ndarray) -> None:
+            shifted.fill(source, out)
+            out *= (1 - carry).astype(out.dtype)
+
+        def echoed(source: History, out: np.ndarray) -> None:
             then = np.empty_like(out)
-            source.bins(self.clock, still, edges, out)
-            source.bins(self.clock, self.gaps, edges, then)
-            out -= then * memory.carry(self.gaps).astype(out.dtype)
+            still.fill(source, out)
+            shifted.fill(source, then)
+            out -= then * carry.astype(out.dtype)
             if self.wild:
                 out[:] = tamed(out * self.root, _ECHO_BOUND) / self.root
+
+        return driven if form == DRIVE else echoed
 
     def unexplained(self, columns: np.ndarray) -> np.ndarray:
         """Columns (any, samples), weighted and with the basis taken out."""
@@ -100,7 +106,7 @@ def response_of(signal: Signal, events: Events, scales: Scales, most: int) -> Re
         since = (clock.ticks - clock.spread(events.first))[rows] / mean_gap(signal.clock)
         timed = np.c_[timed, np.exp(-since[:, None] / np.array([1, 4, 16, 64])[: room // 2])]
     samples, values, gaps = clock.keep(used), values[rows], ages(clock)[rows]
-    design = np.c_[timed, own]
+    design = np.vstack([timed.T, own.T]).T
     basis, root, wild = orthonormal(design), np.ones(len(rows)), False
     for _ in range(2 if signal.memory.span else 0):
         root, wild = _weights(

@@ -1,11 +1,12 @@
 """Parent selection for one target: try every source in every window, and keep the best."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from lagwise.events import Clock
 from lagwise.methods.auto.history import History
 from lagwise.methods.auto.response import Response
 from lagwise.methods.auto.robust import Evidence, weigh
@@ -29,11 +30,28 @@ class Choice(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Bins:
-    """Weighted bins (signals, forms, bins, samples), and their products (..., bins, bins)."""
+    """Weighted bins (signals, forms, bins, samples), and their products (..., bins, bins).
+
+    `pair_delays` remembers, by the source's clock, each window's mean delay to these samples.
+    """
 
     values: np.ndarray
     grams: np.ndarray
     norms: np.ndarray
+    pair_delays: dict[Clock, np.ndarray] = field(default_factory=dict)
+
+    def products(self, rows: np.ndarray, mapper: Callable = map) -> np.ndarray:
+        """Of every bin with `rows` (any, samples): shape (signals, forms, bins, any)."""
+        columns = rows.T.astype(np.float32, copy=False)
+        halves = np.array_split(self.values.reshape(-1, len(columns)), 2)
+        flat = np.vstack(list(mapper(lambda half: half @ columns, halves)), dtype=np.float64)
+        return flat.reshape(*self.values.shape[:-1], -1)
+
+    def with_each(self, responses: Sequence[Response], mapper: Callable) -> list[np.ndarray]:
+        """The products with each response's basis and then its residual, in one pass."""
+        parts = [part for own in responses for part in (own.basis.T, own.residual[None])]
+        ends = np.cumsum([len(part) for part in parts])[1:-1:2]
+        return np.split(self.products(np.vstack(parts, dtype=np.float32), mapper), ends, axis=-1)
 
 
 def bins_of(
@@ -41,10 +59,11 @@ def bins_of(
 ) -> Bins:
     shape = (len(sources), response.forms, len(scales.edges) - 1, len(response.root))
     values, root = np.empty(shape, np.float32), response.root.astype(np.float32)
+    binners = [response.binner(form, scales.cuts) for form in range(response.forms)]
 
     def fill(signal: int) -> np.ndarray:
-        for form, out in enumerate(values[signal]):
-            response.bins(sources[signal], form, scales.cuts, out)
+        for binner, out in zip(binners, values[signal], strict=True):
+            binner(sources[signal], out)
             if response.signal.memory.span:
                 out *= root
         return np.array([out @ out.T for out in values[signal]])
@@ -56,9 +75,16 @@ def bins_of(
 class Scan:
     """Regressions of one response on windows. Arrays are (signals, forms, windows)."""
 
-    def __init__(self, response: Response, bins: Bins, scales: Scales, allowed: np.ndarray) -> None:
+    def __init__(
+        self,
+        response: Response,
+        bins: Bins,
+        products: np.ndarray,
+        scales: Scales,
+        allowed: np.ndarray,
+    ) -> None:
+        """`products` is the response's part of `Bins.with_each`."""
         self.response, self.bins, self.scales = response, bins, scales
-        products = self._products(np.c_[response.basis, response.residual])
         self.score, explained = products[..., -1] @ scales.sums.T, products[..., :-1]
         self._grams = bins.grams - explained @ explained.swapaxes(-1, -2)
         self.norms = np.einsum("sfwb,wb->sfw", scales.sums @ self._grams, scales.sums)
@@ -83,9 +109,8 @@ class Scan:
             columns = self.columns(given)
             for choice, column in zip(given, columns, strict=True):
                 if choice not in self._crosses:
-                    self._crosses[choice] = (
-                        self._products(column[:, None])[..., 0] @ self.scales.sums.T
-                    )
+                    by_bin = self.bins.products(column[None])[..., 0]
+                    self._crosses[choice] = by_bin @ self.scales.sums.T
             gram = columns @ columns.T
             whiten = np.linalg.inv(np.linalg.cholesky(gram + np.diag(1e-9 * gram.diagonal())))
             cross = np.tensordot(whiten, [self._crosses[choice] for choice in given], 1)
@@ -114,11 +139,6 @@ class Scan:
 
     def evidence(self, choices: Sequence[Choice], given: Sequence[Choice]) -> list[Evidence]:
         return weigh(self.columns(choices), self.response, self.columns(given))
-
-    def _products(self, columns: np.ndarray) -> np.ndarray:
-        values = self.bins.values
-        flat = values.reshape(-1, values.shape[-1]) @ columns.astype(np.float32)
-        return flat.reshape(*values.shape[:-1], -1).astype(np.float64)
 
 
 def select(scan: Scan, owners: np.ndarray, entry: np.ndarray) -> list[Choice]:

@@ -70,12 +70,19 @@ def select_parents(
         signal = response.signal
         groups[response if signal.memory.span or signal.impulse else signal.clock].append(response)
 
-    def scan_group(
-        responses: list[Response], mapper: Callable = map
-    ) -> list[tuple[Response, Parents]]:
-        sources = setting.seen_by(responses[0])
-        bins = bins_of(responses[0], sources, setting.scales, mapper)
-        return list(mapper(lambda r: _scan_target(setting, r, bins, level, knowledge), responses))
+    plain = np.array([source.signal.answers for source in setting.sources])
+
+    def scan_group(group: list[Response], mapper: Callable = map) -> list[tuple[Response, Parents]]:
+        bins = bins_of(group[0], setting.seen_by(group[0]), setting.scales, mapper)
+        group = [
+            given_the_crowd(own, bins, plain & (setting.owners != own.signal.variable))
+            for own in group
+        ]
+        found = mapper(
+            lambda pair: _scan_target(setting, bins, *pair, level, knowledge),
+            zip(group, bins.with_each(group, mapper), strict=True),
+        )
+        return list(zip(group, found, strict=True))
 
     if len(groups) == 1:
         scanned = scan_group(list(setting.responses), thread_map)
@@ -99,16 +106,19 @@ def select_parents(
 
 
 def _scan_target(
-    setting: Setting, response: Response, bins: Bins, level: float, knowledge: Knowledge
-) -> tuple[Response, Parents]:
+    setting: Setting,
+    bins: Bins,
+    response: Response,
+    products: np.ndarray,
+    level: float,
+    knowledge: Knowledge,
+) -> Parents:
     target, owners, sources = response.signal.variable, setting.owners, setting.seen_by(response)
     progress.info("choosing windows for %s", setting.names[target])
-    plain = np.array([source.signal.answers for source in sources])
-    response = given_the_crowd(response, bins, plain & (owners != target))
     allowed = np.repeat(setting.allowed[owners, target, None, 1:], response.forms, axis=1)
     # An impulse has no level to echo, and the echo of a spike would blur the effect's sign.
     allowed[[source.signal.impulse for source in sources], ECHO:] = False
-    scan = Scan(response, bins, setting.scales, allowed)
+    scan = Scan(response, bins, products, setting.scales, allowed)
     smooth = np.array([source.span > 0 for source in sources])
     tries = np.bincount(owners, scan.tries(smooth), len(setting.names)).clip(1)
     tries *= sum(other.signal.variable == target for other in setting.responses)
@@ -116,7 +126,7 @@ def _scan_target(
     for source in np.flatnonzero(knowledge.required[:, target]):
         if source not in owners[[choice.signal for choice in chosen]]:
             chosen += filter(None, [best_window(scan, owners == source, chosen)])
-    return response, Parents(chosen, _delays(scan, sources, chosen, owners), tries)
+    return Parents(chosen, _delays(scan, sources, chosen, owners), tries)
 
 
 def _delays(

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numba import njit
 
 from lagwise.events import Clock
 from lagwise.methods.auto.cycles import best_jump, find_lines, fundamentals, sawtooth
@@ -39,10 +40,11 @@ class Trend:
     def columns(self, ticks: np.ndarray) -> np.ndarray:
         """Shape (ticks, terms), with the constant first."""
         position = self.position(ticks)
-        angles = 2 * np.pi * position[:, None] * np.array(self.turns)
-        drift = np.polynomial.legendre.legvander(2 * position - 1, self.degree)
-        jumps = [sawtooth(position, *jump) for jump in self.jumps]
-        return np.column_stack([drift, np.cos(angles), np.sin(angles), *jumps])
+        rows = np.empty((self.degree + 1 + 2 * len(self.turns) + len(self.jumps), len(ticks)))
+        _smooth_terms(position, self.degree, np.array(self.turns, float), rows)
+        for row, jump in zip(rows[len(rows) - len(self.jumps) :], self.jumps, strict=True):
+            row[:] = sawtooth(position, *jump)
+        return rows.T
 
     def removed(self, values: np.ndarray, ticks: np.ndarray) -> np.ndarray:
         if not self.degree and not self.turns:
@@ -50,6 +52,8 @@ class Trend:
         some = slice(None, None, len(ticks) // _MOST_READINGS + 1)
         columns = self.columns(ticks[some])
         fit = np.linalg.lstsq(columns.T @ columns, columns.T @ values[some], rcond=1e-10)[0]
+        if len(columns) == len(ticks):
+            return values - columns @ fit
         parts = np.array_split(ticks, len(ticks) // _MOST_READINGS + 1)
         return values - np.concatenate([self.columns(part) @ fit for part in parts])
 
@@ -80,10 +84,14 @@ def _with_drift(values: np.ndarray, clock: Clock, trend: Trend, degrees: list[in
     That starts from the richest drift only if it leaves little memory: a random walk has none.
     """
     richest = replace(trend, degree=degrees[-1])
-    if _carry(richest.removed(values, clock.ticks), clock).mean() < _LITTLE_MEMORY:
+    carry = _carry(richest.removed(values, clock.ticks), clock)
+    if carry.mean() < _LITTLE_MEMORY:
         trend = richest
     for _ in range(3):
-        before, trend = trend, replace(trend, degree=_degree(values, clock, trend, degrees))
+        if trend is not richest:
+            carry = _carry(trend.removed(values, clock.ticks), clock)
+        degree = _degree(values, clock, richest, carry, degrees)
+        before, trend = trend, replace(trend, degree=degree)
         if trend.degree in (0, before.degree):
             break
     return trend
@@ -122,26 +130,48 @@ def orthonormal(design: np.ndarray) -> np.ndarray:
     scaled = design / (np.linalg.norm(design, axis=0) + 1e-300)
     sizes, directions = np.linalg.eigh(scaled.T @ scaled)
     kept = sizes > 1e-11 * sizes[-1]
-    return scaled @ (directions[:, kept] / np.sqrt(sizes[kept]))
+    # Stored by column, which makes the many projections on it several times faster.
+    return ((directions[:, kept] / np.sqrt(sizes[kept])).T @ scaled.T).T
 
 
 def _carry(values: np.ndarray, clock: Clock) -> np.ndarray:
     return fit_memory(values, clock).carry(ages(clock)).clip(0, 0.998)
 
 
-def _degree(values: np.ndarray, clock: Clock, trend: Trend, degrees: list[int]) -> int:
-    """By BIC, after taking out what each reading owes to the one before, given `trend`."""
-    richest, carry = (
-        replace(trend, degree=degrees[-1]),
-        _carry(trend.removed(values, clock.ticks), clock),
-    )
+def _degree(
+    values: np.ndarray, clock: Clock, richest: Trend, carry: np.ndarray, degrees: list[int]
+) -> int:
+    """By BIC, after taking out the share `carry` that each reading owes to the one before."""
     rows = np.arange(len(clock))[:: len(clock) // _MOST_READINGS + 1]
-    now, before = (np.c_[richest.columns(clock.ticks[at]), values[at]] for at in (rows, rows - 1))
-    fresh = (now - carry[rows, None] * before) / np.sqrt(1 - carry[rows, None] ** 2)
-    gram, costs = fresh.T @ fresh, []
+
+    def terms_at(at: np.ndarray) -> np.ndarray:
+        return np.vstack([richest.columns(clock.ticks[at]).T, values[at]])
+
+    now = terms_at(rows)
+    before = np.roll(now, 1, axis=1) if len(rows) == len(clock) else terms_at(rows - 1)
+    before *= carry[rows]
+    now -= before
+    now /= np.sqrt(1 - carry[rows] ** 2)
+    gram, costs = now @ now.T, []
     for degree in degrees:
         terms = np.r_[: degree + 1, richest.degree + 1 : len(gram) - 1]
         fit = np.linalg.lstsq(gram[np.ix_(terms, terms)], gram[terms, -1], rcond=1e-10)[0]
         left = max(gram[-1, -1] - fit @ gram[terms, -1], 1e-12 * gram[-1, -1], 1e-300)
         costs.append(len(rows) * np.log(left) + degree * np.log(len(rows)) + 4 * (degree > 0))
     return degrees[int(np.argmin(costs))]
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _smooth_terms(position: np.ndarray, degree: int, turns: np.ndarray, out: np.ndarray) -> None:
+    """Fill the first rows of `out`: Legendre's polynomials up to `degree`, cosines, and sines."""
+    out[0] = 1
+    for k in range(1, degree + 1):
+        row, last, before = out[k], out[k - 1], out[max(k - 2, 0)]
+        rise, fall = (2 * k - 1) / k, (k - 1) / k
+        for t in range(len(row)):
+            row[t] = rise * (2 * position[t] - 1) * last[t] - fall * before[t]
+    for k in range(len(turns)):
+        cosines, sines = out[degree + 1 + k], out[degree + 1 + len(turns) + k]
+        for t in range(len(position)):
+            angle = 2 * np.pi * position[t] * turns[k]
+            cosines[t], sines[t] = np.cos(angle), np.sin(angle)

@@ -78,9 +78,9 @@ def select_parents(
             given_the_crowd(own, bins, plain & (setting.owners != own.signal.variable))
             for own in group
         ]
+        products = dict(zip(group, bins.with_each(group, mapper), strict=True))
         found = mapper(
-            lambda pair: _scan_target(setting, bins, *pair, level, knowledge),
-            zip(group, bins.with_each(group, mapper), strict=True),
+            lambda r: _scan_target(setting, bins, r, products[r], level, knowledge), group
         )
         return list(zip(group, found, strict=True))
 

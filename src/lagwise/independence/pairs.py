@@ -13,6 +13,8 @@ from lagwise.independence.stretches import Request, Sums
 
 # With few clocks a pass over the data costs more than extra columns do, so passes look ahead.
 _FEW_CLOCKS = 3
+# Clocks x windows x columns up to which all products cost less than rebuilding the window means.
+_SMALL_DESIGN = 320
 _SAME_EVENTS = 0.995
 
 
@@ -84,6 +86,13 @@ class PairMoments:
         self.design, self.compute = design, compute
         self.shape = (len(design.together), len(design.together), design.slots)
         self.known: dict[int, _Known] = {}
+
+    def save_passes(self) -> None:
+        """For data whose window means are not kept: a small design takes one pass for all."""
+        width = self.design.width
+        if self.shape[0] * self.design.slots * width <= _SMALL_DESIGN:
+            apart = [slot > 0 or a != b for a, b, slot in np.ndindex(self.shape)]
+            self._learn({key: np.arange(width * (1 + two)) for key, two in enumerate(apart)})
 
     def blocks(self, batch: Batch) -> Iterator[Block]:
         design, sides = self.design, sides_of(self.design, batch)

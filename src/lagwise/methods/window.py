@@ -92,12 +92,7 @@ def through_windows(events: Events, options: Options) -> Windowed:
         int(clock.counted(events.first + design.warm_up).sum()) for clock in events.clocks
     )
     check_samples(samples, options, events.axis)
-    moments: Moments | None = grid_moments(events, design)
-    if moments is None:
-        stretches = split(events, design)
-        moments = PairMoments(
-            design, lambda asked: add_up(thread_map(lambda s: s.sums(design, asked), stretches))
-        )
+    moments = grid_moments(events, design) or _pair_moments(events, design)
     test: IndependenceTest = PartialCorrelation(moments)
     if options.test not in ("linear", "nonlinear"):
         from lagwise.independence.external import External, ExternalTest
@@ -107,6 +102,16 @@ def through_windows(events: Events, options: Options) -> Windowed:
         test = ExternalTest(external, PairSamples(events, design, external, options.seed))
     bounds = window_bounds(options, events.axis)
     return Windowed(events.names, events.axis, bounds, moments, test)
+
+
+def _pair_moments(events: Events, design: Design) -> PairMoments:
+    stretches = split(events, design)
+    moments = PairMoments(
+        design, lambda asked: add_up(thread_map(lambda s: s.sums(design, asked), stretches))
+    )
+    if not stretches[0].keep:
+        moments.save_passes()
+    return moments
 
 
 def link_masks(data: Windowed, knowledge: Knowledge) -> tuple[np.ndarray, np.ndarray]:

@@ -60,6 +60,7 @@ def discover_streamed(data: Partitions, options: Options) -> tuple[Finding, Surv
 
     with workers(1, options.cluster) as mapper:
         moments = PairMoments(design, partial(compute, mapper))
+        moments.save_passes()
         bounds = window_bounds(options, survey.axis)
         windowed = Windowed(kept, survey.axis, bounds, moments, PartialCorrelation(moments))
         finding = search_windows(windowed, options, knowledge.among(indices))

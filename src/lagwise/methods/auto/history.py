@@ -45,6 +45,18 @@ class History:
         values = self.signal.values
         return replace(self, totals=np.r_[0, np.cumsum(values - values.mean())], rate=0.0)
 
+    def read_like(self, other: "History", delay: float) -> "History":
+        """This level `delay` ticks late, as it would be known from readings at `other`'s times."""
+        clock, times = self.signal.clock, other.signal.clock
+        ticks, entities = times.ticks - round(delay), times.spread(np.arange(len(times.counts)))
+        after = clock.locate(entities, ticks)
+        since, until = (ticks - clock.ticks.take(k, mode="clip") for k in (after - 1, after))
+        values = self.path[after - 1, 0] * np.exp(-np.abs(since) / self.span)
+        inside = after < clock.starts[entities + 1]
+        values += inside * self.path[after - 1, 1] * np.exp(-np.abs(until) / self.span)
+        values *= after > clock.starts[entities]
+        return _level_history(replace(other.signal, values=values), other.span, other.recorded)
+
 
 class Lookback:
     """Bins of delay between `edges`, counted back from each query's tick minus its shift."""
@@ -74,6 +86,11 @@ def history_of(signal: Signal, events: Events, scales: Scales) -> History:
     if not span:
         rate = values.sum() / max(np.diff(recorded).sum(), 1) if signal.impulse else 0.0
         return History(signal, 0.0, np.r_[0, np.cumsum(values)], np.empty((0, 3)), rate, recorded)
+    return _level_history(signal, span, recorded)
+
+
+def _level_history(signal: Signal, span: float, recorded: np.ndarray) -> History:
+    values, clock = signal.values, signal.clock
     gaps = np.r_[np.diff(clock.ticks), 1] / span
     gaps[clock.starts[1:] - 1] = np.inf
     kept, after = np.exp(-gaps), np.roll(values, -1)

@@ -10,7 +10,7 @@ from lagwise.events import Events
 from lagwise.independence import IndependenceTest
 from lagwise.knowledge import Knowledge
 from lagwise.methods.auto.independence import OWN_PAST, WindowTest
-from lagwise.methods.auto.leakage import evidence_of, find_leaks
+from lagwise.methods.auto.leakage import find_leaks
 from lagwise.methods.auto.memory import mean_gap
 from lagwise.methods.auto.plan import make_plan, make_setting
 from lagwise.methods.auto.selection import Parents, select_parents
@@ -97,7 +97,7 @@ def _search(problem: Problem, test: WindowTest) -> Graph:
         by_target = lagged.transpose(1, 0, 2).reshape(len(allowed), -1)
         parents = rank_nodes(by_target, np.zeros(by_target.shape))
         graph = pcmciplus(replace(problem, allowed=allowed), parents)
-        leaks = find_leaks(evidence_of(graph, test, problem))
+        leaks = find_leaks(graph, test, problem)
         if not leaks:
             return graph
         for leak in leaks:

@@ -6,9 +6,11 @@ import naive
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 from systems import irregular, pairs, true_pairs
 
 import lagwise
+from lagwise.methods import knowledge_of
 from lagwise.methods.auto.history import Lookback, history_of
 from lagwise.methods.auto.memory import Memory
 from lagwise.methods.auto.plan import make_plan
@@ -90,6 +92,30 @@ def test_a_true_shortcut_and_a_true_instant_edge_are_not_taken_for_leaks():
 def test_leaks_stay_out_however_much_data_there_is():
     data = PaperStream(days=4000, variables=4, graph=[[1, 2], [1, 3], [2, 4]]).generate(0, 2)
     assert score(discover(data).edges, data.truth)["shd"] == 0
+
+
+@pytest.mark.parametrize("causes", ["b", "a", "ab"], ids=["chain", "fork", "shortcut"])
+def test_tightly_coupled_levels(causes):
+    """b is nearly a late copy of a, so each fills the gaps between the other's readings."""
+    right = 0
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        a, b, c = lfilter([1], [1, -0.975], rng.normal(size=(3, 15_000)))
+        b = np.roll(a, 30) + b / 2
+        c = np.roll(a, 90) * ("a" in causes) + np.roll(b, 60) * ("b" in causes) + c / 2
+        data = {}
+        for name, path, gap in zip("abc", (a, b, c), (10, 13, 17), strict=True):
+            times = np.flatnonzero(rng.random(len(path)) < 1 / gap)
+            data[name] = times, path[times]
+        right += pairs(lagwise.discover(data)) == {("a", "b"), *((cause, "c") for cause in causes)}
+    assert right >= 4
+
+
+def test_debits_are_impulses():
+    data = replace(SMALL, impulses=1).generate(0, 0).frame
+    data.loc[data["variable"] == "V1", "value"] *= -1
+    kinds = lagwise.discover(data).options["chosen"]["kinds"]
+    assert kinds == {"V1": "impulse", "V2": "level", "V3": "level", "V4": "level"}
 
 
 def test_very_short_entities_with_shared_baselines():
@@ -179,7 +205,7 @@ def test_history_is_the_integral_of_the_path_through_earlier_readings():
     rng = np.random.default_rng(0)
     ticks = np.unique(rng.integers(0, 10**5, 60))
     events = read_events({"a": (ticks, rng.normal(size=len(ticks)))}, ReadOptions())
-    plan = make_plan(events, Options())
+    plan = make_plan(events, Options(), knowledge_of(Options(), ["a"], events.axis))
     signal = replace(plan.signals[0], memory=Memory(3000.0, 1.0))
     edges, out = np.array([0, 700, 2500, 9000.0]), np.empty((3, len(ticks)))
     lookback = Lookback(signal.clock, np.zeros(len(ticks)), edges)

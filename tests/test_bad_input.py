@@ -67,6 +67,16 @@ def test_a_window_without_events_is_named():
     assert ("a", "b") in pairs(result)
 
 
+@pytest.mark.parametrize(
+    ("column", "value", "message"),
+    [("b", -9999, "b is -9999 in 1 .*--missing -9999"), ("t", -1e6, "times of a lie far")],
+)
+def test_a_suspect_cell_is_named(column, value, message):
+    assert not lagwise.discover(FRAME, **WINDOW).warnings
+    with pytest.warns(lagwise.LagwiseWarning, match=message):
+        lagwise.discover(FRAME.assign(**{column: FRAME[column].mask(FRAME.index == 7, value)}))
+
+
 def test_variables_that_never_meet_are_named():
     data = {"early": (FRAME["t"], FRAME["a"]), "late": (FRAME["t"] + 1000, FRAME["b"])}
     with pytest.warns(lagwise.LagwiseWarning, match="Never recorded.*early, late"):

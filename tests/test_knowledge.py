@@ -35,6 +35,11 @@ def test_forbidden(knowing):
 def test_required(knowing):
     result = knowing(required=[("e", "c")])
     assert ("e", "c") in pairs(result) | pairs(result, "instant")
+    assert "from e to c was required, and no test confirms it" in str(result)
+
+
+def test_a_required_edge_that_holds_is_a_finding():
+    assert "was required" not in str(lagwise.discover(FRAME, knowledge={"required": ["a->b"]}))
 
 
 def test_exogenous_orients_an_instant_edge(knowing):
@@ -50,6 +55,12 @@ def test_tiers(knowing):
 def test_a_delay_range(knowing):
     assert ("b", "c") in pairs(knowing(delays={"b->c": (1.5, 2.5)}))
     assert ("b", "c") not in pairs(knowing(delays={("b", "c"): "0:1"}))
+
+
+def test_a_delay_range_extends_the_search_or_says_that_it_cannot(knowing):
+    far = {"delays": {"a->e": (70, 80)}}
+    assert lagwise.discover(FRAME, knowledge=far).windows["window_high"].max() >= 80
+    assert any("range of a->e" in warning for warning in knowing(**far).warnings)
 
 
 def test_no_instant_edges(knowing):

@@ -77,6 +77,23 @@ def test_a_file_of_times_alone_is_a_count(files):
     assert alarms["value"].isna().all()
 
 
+@pytest.mark.parametrize(
+    ("columns", "variables"),
+    [
+        ({"label": ["Ca", "K"], "valuenum": [140, 4.1], "unit": ["mM", "mmol"]}, {"Ca", "K"}),
+        ({"itemid": [51, 52], "valuenum": [140, 4.1]}, {"51", "52"}),
+        ({"channel": ["card", "phone"], "amount": [3, 4]}, {"card", "phone"}),
+        (
+            {"channel": ["card", "phone"], "shop": ["fuel", "food"], "amount": [3, 4]},
+            {"channel", "shop", "amount"},
+        ),
+    ],
+)
+def test_long_or_wide(columns, variables):
+    frame = pd.DataFrame({name: cells * 20 for name, cells in columns.items()}).assign(t=range(40))
+    assert set(lagwise.read(frame)["variable"]) == variables
+
+
 def test_an_id_taken_for_the_variable_is_refused():
     frame = pd.DataFrame({"t": range(5000), "id": range(5000), "x": 1.0})
     with pytest.raises(lagwise.InputError, match=r"5000 variables.*--entity"):

@@ -74,6 +74,8 @@ def test_a_regime_that_switches_at_every_event(options):
     result = lagwise.discover(frame, regime="shift", columns=list("abcd"), n_jobs=1, **options)
     assert "shift" not in result.variables
     assert (found_in(result, "ab"), found_in(result, "cd")) == (["day", "night"], ["day"])
+    assert "in the order day, night" in str(result)
+    assert "c to d (lagged)  +." in str(result)
 
 
 def test_a_period_without_events_is_left_out():

@@ -118,7 +118,7 @@ class Options:
             ):
                 raise InputError(f"{name} must be a whole number, {least} or more; got {given!r}.")
         ranges = {
-            "alpha": (lambda x: 0 < x < 1, "between 0 and 1"),
+            "alpha": (lambda x: 0 < x < 1, "a number between 0 and 1"),
             "sigma": (lambda x: 0 < x <= 10, "a share of the window's width, such as 0.25"),
             "shape": (lambda x: x >= 2, "2 (Gaussian) or more (towards rectangular)"),
             "n_jobs": (lambda x: x == -1 or (x >= 1 and x % 1 == 0), "a count, or -1 for all"),

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lagwise.errors import InputError
+from lagwise.errors import InputError, warn
 from lagwise.events import Events, TimeAxis
 from lagwise.knowledge import Knowledge, load_knowledge, resolve
 from lagwise.methods.checks import usable_variables
@@ -33,18 +33,22 @@ def run_method(events: Events, options: Options) -> Finding:
             raise InputError(f"{edge} is required, but one of its ends is left out of the search.")
     module, function = _METHODS[options.method]
     method = getattr(import_module(f"{__name__}.{module}"), function)
-    return narrowed(method(events.only(kept), options, knowledge.among(kept)), kept, knowledge)
+    finding = method(events.only(kept), options, knowledge.among(kept))
+    for pair in np.argwhere(np.isfinite(knowledge.high) & ~knowledge.mask(finding.windows).any(2)):
+        edge = "->".join(events.names[end] for end in pair)
+        warn(f"No window reaches the delay range of {edge}, so that edge was not looked for.")
+    return narrowed(finding, kept, knowledge)
 
 
 def preview(events: Events, options: Options) -> tuple[np.ndarray, dict[str, Any]]:
     """The windows that a run would use, and what it would choose, without the search."""
-    knowledge_of(options, events.names, events.axis)
-    usable = events.only(usable_variables(events, options))
+    knowledge = knowledge_of(options, events.names, events.axis)
+    usable = events.only(kept := usable_variables(events, options))
     if options.method == "pcmciplus":
         return np.array(even_windows(1, options.rows_back, 1)), {}
     if options.method != "auto":
         return import_module(f"{__name__}.window").window_bounds(options, events.axis), {}
-    plan = import_module(f"{__name__}.auto.plan").make_plan(usable, options)
+    plan = import_module(f"{__name__}.auto.plan").make_plan(usable, options, knowledge.among(kept))
     return plan.scales.bounds * events.axis.tick, plan.chosen(usable.names)
 
 

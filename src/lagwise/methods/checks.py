@@ -4,10 +4,13 @@ import numpy as np
 
 from lagwise.errors import InputError, warn
 from lagwise.events import Events, Variable
+from lagwise.events.axis import describe_time
 from lagwise.options import Options
 
 LEAST_EVENTS = 10
 MAX_NODES = 5000
+
+_CODES = {-1, -9, -99, -999, -9999, -99999, -32768, -99.9, -999.9, 999, 9999, 99999, 999.9, 9999.9}
 
 
 def usable_variables(events: Events, options: Options) -> list[int]:
@@ -36,6 +39,9 @@ def usable_variables(events: Events, options: Options) -> list[int]:
             warn(f"{variable.name} is constant, so it is left out of the search.")
     if not varying:
         raise InputError("No variable varies, so there is nothing to discover.")
+    for index in varying:
+        _check_codes(events.variables[index])
+    _check_stray_times(events)
     _check_overlap([events.variables[index] for index in varying])
     copies = _copies([events.variables[index] for index in varying])
     for copy, original in copies.items():
@@ -49,6 +55,32 @@ def check_size(columns: int, windows: int) -> None:
             f"{columns} columns x {windows} windows are more than the limit of {MAX_NODES}. "
             "Use fewer variables (--columns) or fewer windows."
         )
+
+
+def _check_codes(variable: Variable) -> None:
+    values = variable.values
+    for code in _CODES & {float(values.min()), float(values.max())}:
+        others = values[values != code]
+        if len(others) and np.abs(others - code).min() > 5 * others.std() > 0:
+            warn(
+                f"{variable.name} is {code:g} in {len(values) - len(others)} of its readings, far "
+                f"from all others. If that means 'not observed', give --missing {code:g}."
+            )
+
+
+def _check_stray_times(events: Events) -> None:
+    """A wrong date, such as 1970-01-01, stretches the mean gap that windows are sized by."""
+    for clock in events.clocks if len(events.first) == 1 else ():
+        ticks, few = clock.ticks, len(clock) // 100
+        if few and int(ticks[-1]) - int(ticks[0]) > 10 * (int(ticks[-1 - few]) - int(ticks[few])):
+            first, last = (
+                describe_time(events.axis.stamp(t), events.axis.unit) for t in ticks[[0, -1]]
+            )
+            name = next(v.name for v in events.variables if v.clock is clock)
+            warn(
+                f"A few times of {name} lie far from the rest: they run from {first} to {last}. "
+                "If those are wrong, correct them, since they distort the windows."
+            )
 
 
 def _check_overlap(variables: list[Variable]) -> None:

@@ -114,11 +114,8 @@ def _explained(error: BaseException) -> str:
     text = f"{error}\n{error.__cause__ or ''}".split("Config search path")[0]
     noise = ("object_type=", "reference_type=", "To append", "See https")
     lines = [line.strip() for line in text.splitlines()]
-    return " ".join(
-        line
-        for line in lines
-        if line and not line.startswith(noise) and not line.endswith("_schema")
-    )
+    kept = [x for x in lines if x and not x.startswith(noise) and not x.endswith("_schema")]
+    return " ".join(kept) + " Write a list in brackets, like [0]." * ("ListConfig" in text)
 
 
 def _arm(config: Mapping[str, Any]) -> Arm:

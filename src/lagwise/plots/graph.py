@@ -17,8 +17,13 @@ from lagwise.plots import layout
 from lagwise.result import Result
 
 _LEAST_WIDTH = 430
-_FOOT = 44
+_FOOT = 54
 _END_MARKERS = {"o": "o", "x": "X"}
+_END_KEYS = {
+    "o": ("o", "undecided end"),
+    "x": ("X", "conflicting end"),
+    "<": (r"$\leftrightarrow$", "hidden cause"),
+}
 
 
 class _ShownFigure(Figure):
@@ -85,6 +90,12 @@ def _draw_key(axes: Axes, drawing: layout.Drawing, edges: int) -> None:
     keys = [Line2D([], [], color=c, lw=2, label=word) for c, word in meanings.items() if c in used]
     if any(arrow.edge["kind"] == "instant" for arrow in drawing.arrows):
         keys.append(Line2D([], [], color="black", ls="--", label="instant"))
+    marks = {arrow.edge["mark"] for arrow in drawing.arrows}
+    for mark, (marker, meaning) in _END_KEYS.items():
+        if any(mark in used for used in marks):
+            keys.append(
+                Line2D([], [], color="black", mfc="white", ls="", marker=marker, label=meaning)
+            )
     title = "Labels give the delay. Thicker is stronger." if edges else "No edge was found."
     if len(drawing.arrows) < edges:
         title += f" Only the {len(drawing.arrows)} strongest of {edges} edges are drawn."

@@ -67,7 +67,12 @@ def events_of(
     notes = [note for table in tables for note in table.notes]
     columns_read = [column for part in readings for column in part.columns.values()]
     if len(columns_read) < 2 and not any(isinstance(c, np.ndarray) for c in columns_read):
-        raise InputError(" ".join(["There is no numeric variable in the data.", *notes[:5]]))
+        hints = [
+            f"To count events by {name!r}, give --variable." for r in readings for name in r.columns
+        ]
+        raise InputError(
+            " ".join(["There is no numeric variable in the data.", *hints, *notes[:5]])
+        )
     if len(columns_read) > MAX_VARIABLES:
         hint = " If each file is one entity, give --entity-per-file." * (len(tables) > 1)
         raise InputError(

@@ -11,8 +11,18 @@ from lagwise.reading.table import Table, as_text, folded, is_text
 from lagwise.reading.times import CLOCK, DATE, TIME_NAME
 
 _VARIABLE_NAMES = {"variable", "var", "parameter", "param", "name", "metric", "series", "signal"}
-_VARIABLE_NAMES |= {"sensor", "channel", "measure", "measurement", "key", "tag", "feature"}
-VALUE_NAMES = {"value", "val", "values", "reading", "result", "wert", "valor", "valeur"}
+_VARIABLE_NAMES |= {
+    "sensor",
+    "channel",
+    "measure",
+    "measurement",
+    "key",
+    "tag",
+    "feature",
+    "itemid",
+}
+VALUE_NAMES = {"value", "val", "values", "reading", "result", "wert", "valor", "valeur", "valuenum"}
+_UNIT_NAMES = {"unit", "units", "uom", "valueuom"}
 _ENTITY_NAME = re.compile(
     r"(?i:(^|[\W_])id|^(entity|patient|subject|customer|user|account))$|[a-z]I[dD]$"
 )
@@ -69,6 +79,10 @@ def _time_sort(cells: pd.Series) -> str | None:
     return "clock" if text.str.fullmatch(CLOCK.pattern).mean() >= 0.8 else None
 
 
+def holds_times(cells: pd.Series) -> bool:
+    return cells.dtype.kind in "Mm" or _time_sort(cells) == "datetime"
+
+
 def _time(table: Table, free: list[str], options: ReadOptions, row_order: bool) -> list[str]:
     if stated := as_names(options.time):
         if len(stated) == 1 and table.find(stated[0]) is None:
@@ -93,7 +107,8 @@ def _time(table: Table, free: list[str], options: ReadOptions, row_order: bool) 
         found = rising[:1] if rising[:1] == free[:1] else rising
     if len(found) > 1:
         raise table.error(
-            f"{' and '.join(map(repr, found))} could each be the time. Choose with --time."
+            f"{' and '.join(map(repr, found))} could each be the time. Choose with --time, or if "
+            "each has columns of its own, save each group as a file."
         )
     if not found and not row_order:
         raise table.error(
@@ -112,14 +127,19 @@ def _wordy(cells: pd.Series) -> bool:
     return is_text(cells) and _sample(cells).str.contains(r"[^\d\s.,+\-eE]").mean() > 0.5
 
 
+def _repeats(cells: pd.Series) -> bool:
+    return bool(cells.nunique() <= len(cells) / 10)
+
+
 def _long_form(table: Table, rest: list[str], value: str | None) -> tuple[str | None, str | None]:
     """The variable and value columns, where their names say that the table is long."""
-    wordy = [name for name in rest if _wordy(table.columns[name])]
+    rest = [n for n in rest if folded(n) not in _UNIT_NAMES and not _ENTITY_NAME.search(n)]
     values = [value] if value else [name for name in rest if folded(name) in VALUE_NAMES]
-    wordy = [name for name in wordy if name not in values and not _ENTITY_NAME.search(name)]
-    named = [name for name in wordy if folded(name) in _VARIABLE_NAMES]
-    numeric = [name for name in rest if name not in wordy and not _ENTITY_NAME.search(name)]
-    if not values and len(numeric) == 1 and (named or not table.has_header):
+    wordy = [name for name in rest if name not in values and _wordy(table.columns[name])]
+    named = [name for name in rest if folded(name) in _VARIABLE_NAMES and name not in values]
+    named = [name for name in named if name in wordy or (values and _repeats(table.columns[name]))]
+    numeric = [name for name in rest if name not in wordy]
+    if not values and len(numeric) == 1 and (len(wordy) == len(named) == 1 or not table.has_header):
         values = numeric
     elif not value and len(numeric) > 1 and not named:
         return None, None

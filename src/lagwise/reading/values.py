@@ -13,7 +13,7 @@ from lagwise.events import Readings
 from lagwise.options import MAX_VARIABLES
 from lagwise.reading.numbers import is_missing, parse_numbers
 from lagwise.reading.options import ReadOptions, as_names
-from lagwise.reading.roles import Roles, is_row_label
+from lagwise.reading.roles import Roles, holds_times, is_row_label
 from lagwise.reading.table import Table, as_text, folded, is_text
 
 MAX_LABELS = 20
@@ -27,15 +27,21 @@ def wide_columns(
 ) -> dict[str, Column]:
     columns: dict[str, Column] = {}
     for name in filter(wanted, roles.rest):
-        cells = table.columns[name]
-        if cells.dtype.kind in "Mm":
-            table.note(f"skipped column {name!r}, which holds times.")
+        if holds_times(table.columns[name]):
+            table.note(f"skipped column {name!r}, which holds times. A row has one time only.")
         elif options.columns is None and is_row_label(table, name):
             table.note(f"skipped column {name!r}, which only labels the rows.")
         else:
             parsed = _parsed(table, name, options)
             if (column := _column(table, name, name, parsed, slice(None), options)) is not None:
                 columns[name] = column
+    numeric = [name for name, column in columns.items() if isinstance(column, np.ndarray)]
+    if table.from_file and options.columns is None and len(columns) > len(numeric) == 1:
+        text = next(name for name in columns if name not in numeric)
+        table.note(
+            f"read {text!r} as a variable of categories. If it names what {numeric[0]!r} "
+            f"measures, give --variable {text}."
+        )
     return columns
 
 
@@ -52,7 +58,10 @@ def long_readings(
             "variables with --columns."
         )
     if roles.rest:
-        table.note(f"skipped {', '.join(map(repr, roles.rest))}: a long table has one value.")
+        table.note(
+            f"skipped {', '.join(map(repr, roles.rest))}: a long table has one value. If the "
+            "table is wide, list its variables with --columns."
+        )
     order = np.argsort(names.codes, kind="stable")
     starts = np.searchsorted(names.codes[order], np.arange(len(names.categories) + 1))
     parsed = _parsed(table, roles.value, options) if roles.value else None

@@ -27,12 +27,21 @@ def is_signed(edge: dict[str, Any], result: "Result") -> bool:
     """Whether the sign of the edge's strength means "raises" or "lowers"."""
     kinds = dict(zip(result.sampling["variable"], result.sampling["kind"], strict=True))
     ends = (kinds[edge["source"]], kinds[edge["target"]])
-    return result.options["test"] in _SIGNED_TESTS and "category" not in ends
+    signed = result.options["test"] in _SIGNED_TESTS and "category" not in ends
+    return signed and not _only_required(edge, result)
+
+
+def _only_required(edge: dict[str, Any], result: "Result") -> bool:
+    """An edge that fails its test is in the graph only because the user required it."""
+    required = (result.options["knowledge"] or {}).get("required")
+    return bool(required and edge["p_value"] > result.options["alpha"] * (1 + 1e-9))
 
 
 def sentence(edge: dict[str, Any], result: "Result") -> str:
     """An edge, with its delays as numbers, as one sentence."""
     source, target = edge["source"], edge["target"]
+    if _only_required(edge, result):
+        return f"The edge from {source} to {target} was required, and no test confirms it."
     if is_signed(edge, result):
         cause, effect = (
             f"Higher {source}",
@@ -92,8 +101,11 @@ def scope(result: "Result") -> str:
 
 
 def legend(result: "Result") -> list[str]:
-    """What each mark in use means, other than the plain arrow."""
-    return [f"{mark}  {MARKS[mark]}" for mark in sorted(set(result.edges["mark"]) - {"-->"})]
+    """What each mark in use means, other than the plain arrow, and which edges are only assumed."""
+    marks = [f"{mark}  {MARKS[mark]}" for mark in sorted(set(result.edges["mark"]) - {"-->"})]
+    return marks + [
+        sentence(e, result) for e in to_records(result.edges) if _only_required(e, result)
+    ]
 
 
 def timeline_rows(result: "Result") -> dict[tuple[str, str, str], dict[str, dict[str, Any]]]:
@@ -107,19 +119,34 @@ def timeline_rows(result: "Result") -> dict[tuple[str, str, str], dict[str, dict
 def summary(result: "Result") -> str:
     parts = [f"{headline(result)}. {scope(result)}"]
     if len(result.edges):
-        parts += [text_table(readable_edges(result)), "\n".join(legend(result))]
+        parts += [text_table(readable_edges(result)), "\n".join(map(printable, legend(result)))]
     if len(result.periods):
-        periods = list(result.periods["period"])
-        rows = [
-            {
-                "edge": f"{source} to {target} ({kind})",
-                "found": "".join(".#"[p in found] for p in periods),
-            }
-            for (source, target, kind), found in timeline_rows(result).items()
-        ]
-        parts.append(f"By period, from {periods[0]} to {periods[-1]} (# is found):")
-        parts.append(text_table(pd.DataFrame(rows)) if rows else "none")
+        parts += _timeline_text(result)
     return "\n\n".join(filter(None, parts))
+
+
+def _timeline_text(result: "Result") -> list[str]:
+    periods = list(result.periods["period"])
+
+    def symbol(edge: dict[str, Any] | None) -> str:
+        if edge is None:
+            return "."
+        return "-+"[edge["strength"] > 0] if is_signed(edge, result) else "#"
+
+    rows = [
+        {
+            "edge": f"{source} to {target} ({kind})",
+            "found": "".join(symbol(found.get(p)) for p in periods),
+        }
+        for (source, target, kind), found in timeline_rows(result).items()
+    ]
+    which = (
+        f"regime, in the order {', '.join(periods)}"
+        if result.options["regime"]
+        else f"period, the first from {periods[0]} and the last from {periods[-1]}"
+    )
+    title = f"By {which} (+ raises, - lowers, # has no sign, . is not found):"
+    return [printable(title), text_table(pd.DataFrame(rows)) if rows else "none"]
 
 
 def text_table(table: pd.DataFrame) -> str:

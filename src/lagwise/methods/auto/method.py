@@ -25,7 +25,7 @@ _NEAR_THE_END = 0.85
 
 
 def discover_auto(events: Events, options: Options, knowledge: Knowledge) -> Finding:
-    plan = make_plan(events, options)
+    plan = make_plan(events, options, knowledge)
     setting = make_setting(events, plan, options, knowledge)
     others = ~np.eye(len(setting.names), dtype=bool)
     instant = setting.allowed[:, :, 0]

@@ -22,6 +22,7 @@ from lagwise.parallel import thread_map
 _MOST_CELLS = 10**8
 _MOST_SAMPLES = 100_000
 _LEAST_SAMPLES = 30
+_PAST_A_STATED_DELAY = 1.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ class Plan:
         }
 
 
-def make_plan(events: Events, options: Options) -> Plan:
+def make_plan(events: Events, options: Options, knowledge: Knowledge) -> Plan:
     """Each variable's kind and transform, and the windows."""
     if (most := max(len(clock) for clock in events.clocks)) < _LEAST_SAMPLES:
         raise InputError(
@@ -57,7 +58,8 @@ def make_plan(events: Events, options: Options) -> Plan:
         raise InputError("No variable varies within an entity, so there is nothing to discover.")
     longest = None if options.max_delay is None else longest_delay(options, events.axis)
     ticks = None if longest is None else longest / events.axis.tick
-    return Plan(prepared, choose_scales(events, signals, ticks))
+    stated = knowledge.high[np.isfinite(knowledge.high)].max(initial=0) / events.axis.tick
+    return Plan(prepared, choose_scales(events, signals, ticks, _PAST_A_STATED_DELAY * stated))
 
 
 def make_setting(events: Events, plan: Plan, options: Options, knowledge: Knowledge) -> Setting:

@@ -57,11 +57,13 @@ class Scales:
         return self.edges[self.windows]
 
 
-def choose_scales(events: Events, signals: Sequence[Signal], longest: float | None) -> Scales:
+def choose_scales(
+    events: Events, signals: Sequence[Signal], longest: float | None, least: float = 0
+) -> Scales:
     """Bins are a quarter of the densest variable's gap wide, or a tenth of their delay if more.
 
     Without `longest` they reach 50 typical gaps or three typical memories back, as far as the
-    length of the series allows.
+    length of the series allows, but at least to `least`.
     """
     firsts = list({signal.variable: signal for signal in signals[::-1]}.values())
     gaps = [mean_gap(signal.clock) for signal in firsts]
@@ -70,7 +72,7 @@ def choose_scales(events: Events, signals: Sequence[Signal], longest: float | No
     if longest is None:
         memory = np.median([signal.memory.span for signal in firsts])
         wanted = max(_GAPS_BACK * np.median(gaps), 3 * memory)
-        longest = max(min(wanted, span / (10 if len(spans) == 1 else 2)), step)
+        longest = max(min(wanted, span / (10 if len(spans) == 1 else 2)), step, least)
     if longest < max(step - events.axis.slack, 1):
         closest = events.axis.describe(max(step, 1) * events.axis.tick)
         raise InputError(

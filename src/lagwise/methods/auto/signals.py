@@ -76,7 +76,7 @@ def prepare(events: Events, index: int, options: Options) -> Prepared:
 
 
 def _kind(variable: Variable, events: Events, stated: str | None) -> str:
-    """Impulses are sizes: never negative, spread out from zero, and unlike the one before.
+    """Impulses are sizes: of one sign, spread out from zero, and unlike the one before.
 
     Where all variables share one clock, an event's presence says nothing about any one of them.
     """
@@ -87,7 +87,8 @@ def _kind(variable: Variable, events: Events, stated: str | None) -> str:
     if stated or variable.counted:
         return stated or "impulse"
     values, clock, gaps = variable.values, variable.clock, variable.clock.gaps()
-    if len(events.clocks) == 1 or values.min() < 0 or values.std() < 0.3 * values.mean():
+    both_signs = values.min() < 0 < values.max()
+    if len(events.clocks) == 1 or both_signs or values.std() < 0.3 * abs(values.mean()):
         return "level"
     if not len(gaps) or np.ptp(np.quantile(gaps, [0.2, 0.8])) < 0.2 * np.median(gaps):
         return "level"

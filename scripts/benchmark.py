@@ -202,12 +202,9 @@ if __name__ == "__main__":
     parser.add_argument("--rivers", type=Path, help="the CausalRivers file discharge.csv")
     parser.add_argument("cases", nargs="*", help="default: all")
     given = parser.parse_args()
-    cases = {case.__name__: case for case in (paper, scale, entities, bursts, start_up, nonlinear)}
-    cases = {
-        "grids": partial(grids, given.all_tigramite),
-        "rivers": partial(rivers, given.rivers),
-        **cases,
-    }
+    cases = {"grids": partial(grids, given.all_tigramite)}
+    cases |= {case.__name__: case for case in (paper, scale, entities, bursts, start_up, nonlinear)}
+    cases["rivers"] = partial(rivers, given.rivers)
     if not set(given.cases) <= cases.keys():
         parser.error(f"the cases are {', '.join(cases)}")
     print(f"{os.cpu_count()} cores")

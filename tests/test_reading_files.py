@@ -150,6 +150,11 @@ def test_local_times_over_a_change_of_daylight_saving(tmp_path):
     assert list(table["time"]) == list(times)
 
 
+def test_serial_dates_are_pointed_out(tmp_path):
+    with pytest.warns(lagwise.LagwiseWarning, match="spreadsheet's dates.*--time-unit d"):
+        assert list(read(tmp_path, "time,x\n45719.25,1\n45720,2\n")["time"]) == [45719.25, 45720]
+
+
 def test_elapsed_times_numbers_and_steps(tmp_path):
     assert read(tmp_path, "Time,x\n00:07,1\n47:30,2\n")["time"][1] == pd.Timedelta("47.5h")
     assert read(tmp_path, "x,y\n1,2\n3,4\n", step="15min")["time"][1] == pd.Timedelta("15min")

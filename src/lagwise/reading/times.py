@@ -38,6 +38,8 @@ _NANOSECONDS = {"ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9}
 _NANOSECONDS |= {"min": 60 * 10**9, "h": 3600 * 10**9, "d": 86400 * 10**9}
 # Seconds since 1970 for the years 1990 to 2100.
 _EPOCHS = (6.3e8, 4.1e9)
+# A spreadsheet's days for the years 1990 to 2040.
+_SERIALS = (32874, 51136)
 
 
 def time_cells(table: Table, names: Sequence[str]) -> pd.Series:
@@ -184,6 +186,11 @@ def _from_numbers(
         if _EPOCHS[0] <= low * size / 1e9 and high * size / 1e9 <= _EPOCHS[1]
     ]
     if not unit:
+        if table.has_header and _SERIALS[0] <= low and high <= _SERIALS[1]:
+            table.note(
+                f"read {name!r} as plain numbers. If they are a spreadsheet's dates, delays are "
+                "in days, and --time-unit d shows them so."
+            )
         if not since_1970:
             return numbers
         unit = since_1970[0]

@@ -39,6 +39,11 @@ def seconds(work, budget=3.0):
     return min(times)
 
 
+def in_turns(*works):
+    """The best time of each. They take turns, so a busy spell of the machine hits them alike."""
+    return np.min([[seconds(work, budget=1.0) for work in works] for _ in range(4)], axis=0)
+
+
 def show(case, taken, **ratios):
     listed = "".join(f"; {name.replace('_', ' ')} {x:.3g}" for name, x in ratios.items())
     print(f"{case}: {taken:.3g} s{listed}", flush=True)
@@ -81,9 +86,13 @@ def grids(all_tigramite):
 
     for number, (variables, rows, lags) in enumerate(GRIDS):
         x, ours = on_grid(variables, rows, lags)
-        taken, rival = seconds(ours), seconds(partial(andrey.pcmciplus, x, tau_max=lags))
-        ratios = {"times_faster_than_andrey": rival / taken}
-        ratios["times_the_moment_matrix"] = taken / seconds(partial(moment_matrix, x, lags))
+        taken, rival, matrix = in_turns(
+            ours, partial(andrey.pcmciplus, x, tau_max=lags), partial(moment_matrix, x, lags)
+        )
+        ratios = {
+            "times_faster_than_andrey": rival / taken,
+            "times_the_moment_matrix": taken / matrix,
+        }
         graph = ours().to_tigramite()["graph"]
         if number == 0 or all_tigramite:
             start = time.perf_counter()
@@ -102,15 +111,19 @@ def grids(all_tigramite):
 
 
 def paper():
-    first, frame = seconds(on_grid(*GRIDS[0])[1]), PaperStream().generate(0, 4).frame
-    for kernel in ("gaussian", "rectangular"):
-        taken = seconds(window(frame, EXPERIMENT_4, kernel=kernel))
+    frame = PaperStream().generate(0, 4).frame
+    first, gaussian, rectangular, auto = in_turns(
+        on_grid(*GRIDS[0])[1],
+        window(frame, EXPERIMENT_4, kernel="gaussian"),
+        window(frame, EXPERIMENT_4, kernel="rectangular"),
+        partial(lagwise.discover, frame),
+    )
+    for kernel, taken in (("gaussian", gaussian), ("rectangular", rectangular)):
         show(f"paper 1:4, experiment 4, {kernel}", taken, times_the_first_grid=taken / first)
-    auto = seconds(partial(lagwise.discover, frame))
-    show("paper 1:4, auto", auto, times_rectangular=auto / taken)
+    show("paper 1:4, auto", auto, times_rectangular=auto / rectangular)
     frame = PaperStream(links=NONLINEAR).generate(0, 0.5).frame
-    linear, bent = (
-        seconds(partial(lagwise.discover, frame, test=t)) for t in ("linear", "nonlinear")
+    linear, bent = in_turns(
+        *(partial(lagwise.discover, frame, test=t) for t in ("linear", "nonlinear"))
     )
     show("paper 2:1, auto, nonlinear", bent, times_linear=bent / linear)
 

@@ -34,6 +34,10 @@ class Clock:
         """Repeat each entity's value for each of its events."""
         return np.repeat(per_entity, self.counts)
 
+    def entities(self) -> np.ndarray:
+        """The entity of each event."""
+        return self.spread(np.arange(len(self.counts)))
+
     def positions(self) -> np.ndarray:
         """How many earlier events each event's entity has."""
         return np.arange(len(self)) - self.spread(self.starts[:-1])

@@ -43,7 +43,8 @@ def run_method(events: Events, options: Options) -> Finding:
 def preview(events: Events, options: Options) -> tuple[np.ndarray, dict[str, Any]]:
     """The windows that a run would use, and what it would choose, without the search."""
     knowledge = knowledge_of(options, events.names, events.axis)
-    usable = events.only(kept := usable_variables(events, options))
+    kept = usable_variables(events, options)
+    usable = events.only(kept)
     if options.method == "pcmciplus":
         return np.array(even_windows(1, options.rows_back, 1)), {}
     if options.method != "auto":

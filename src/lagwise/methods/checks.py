@@ -70,7 +70,9 @@ def _check_codes(variable: Variable) -> None:
 
 def _check_stray_times(events: Events) -> None:
     """A wrong date, such as 1970-01-01, stretches the mean gap that windows are sized by."""
-    for clock in events.clocks if len(events.first) == 1 else ():
+    if len(events.first) != 1:
+        return
+    for clock in events.clocks:
         ticks, few = clock.ticks, len(clock) // 100
         if few and int(ticks[-1]) - int(ticks[0]) > 10 * (int(ticks[-1 - few]) - int(ticks[few])):
             first, last = (

@@ -101,7 +101,7 @@ def regimes(events: Events, regime: Variable) -> list[Part]:
         )
     current = {}
     for clock in events.clocks:
-        entities = clock.spread(np.arange(len(events.first)))
+        entities = clock.entities()
         latest = regime.clock.locate(entities, clock.ticks + 1) - 1
         current[clock] = np.where(
             latest >= regime.clock.starts[entities], regime.values[latest], np.nan

@@ -20,8 +20,8 @@ _LEAST_WIDTH = 430
 _FOOT = 54
 _END_MARKERS = {"o": "o", "x": "X"}
 _END_KEYS = {
-    "o": ("o", "undecided end"),
-    "x": ("X", "conflicting end"),
+    "o": (_END_MARKERS["o"], "undecided end"),
+    "x": (_END_MARKERS["x"], "conflicting end"),
     "<": (r"$\leftrightarrow$", "hidden cause"),
 }
 

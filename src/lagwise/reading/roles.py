@@ -10,8 +10,15 @@ from lagwise.reading.options import ReadOptions, as_names
 from lagwise.reading.table import Table, as_text, folded, is_text
 from lagwise.reading.times import CLOCK, DATE, TIME_NAME
 
-_VARIABLE_NAMES = {"variable", "var", "parameter", "param", "name", "metric", "series", "signal"}
-_VARIABLE_NAMES |= {
+_VARIABLE_NAMES = {
+    "variable",
+    "var",
+    "parameter",
+    "param",
+    "name",
+    "metric",
+    "series",
+    "signal",
     "sensor",
     "channel",
     "measure",

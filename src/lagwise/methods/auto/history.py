@@ -48,7 +48,7 @@ class History:
     def read_like(self, other: "History", delay: float) -> "History":
         """This level `delay` ticks late, as it would be known from readings at `other`'s times."""
         clock, times = self.signal.clock, other.signal.clock
-        ticks, entities = times.ticks - round(delay), times.spread(np.arange(len(times.counts)))
+        ticks, entities = times.ticks - round(delay), times.entities()
         after = clock.locate(entities, ticks)
         since, until = (ticks - clock.ticks.take(k, mode="clip") for k in (after - 1, after))
         values = self.path[after - 1, 0] * np.exp(-np.abs(since) / self.span)

@@ -162,7 +162,7 @@ def _past_readings(signal: Signal) -> Iterator[np.ndarray]:
 def _past_events(signal: Signal, clock: Clock, event: np.ndarray) -> Iterator[np.ndarray]:
     """How recent, how frequent and how large an impulse's earlier events were."""
     gap, own = mean_gap(signal.clock), signal.clock
-    latest = own.locate(clock.spread(np.arange(len(clock.counts))), clock.ticks) - 1
+    latest = own.locate(clock.entities(), clock.ticks) - 1
     seen = latest >= clock.spread(own.starts[:-1])
     age = np.where(seen, clock.ticks - own.ticks[latest], np.inf) / gap
     for scale in (0.25, 1, 0.06, 4, 0.015):

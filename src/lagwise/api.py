@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from lagwise.errors import InputError, collect_warnings, unknown, warn
+from lagwise.errors import InputError, collect_warnings, option, unknown, warn
 from lagwise.events import Events
 from lagwise.events.frame import long_frame
 from lagwise.events.sampling import describe_sampling
@@ -22,8 +22,8 @@ from lagwise.result import Result
 from lagwise.result.build import build_result, plain, with_timeline
 
 _IN_MEMORY_CELLS = 25_000_000
-_READING = [option.name for option in fields(ReadOptions)]
-_SEARCHING = [option.name for option in fields(Options)]
+_READING = [field.name for field in fields(ReadOptions)]
+_SEARCHING = [field.name for field in fields(Options)]
 
 
 def discover(data: Any, **options: Any) -> Result:
@@ -111,8 +111,8 @@ def _to_stream(data: Any, reading: ReadOptions, options: Options) -> Partitions 
         partitions = find_partitions(data, reading, _epochs(options))
     if options.cluster and not (partitions or repeated):
         raise InputError(
-            "cluster has nothing to run here. It serves resamples, periods, regimes, and method "
-            "'window' on a folder of Parquet files."
+            f"{option('cluster')} has nothing to run here. It serves resamples, periods, regimes, "
+            "and method 'window' on a folder of Parquet files."
         )
     return (
         partitions

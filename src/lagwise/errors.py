@@ -1,7 +1,10 @@
 """How the library reports bad input, doubts and progress."""
 
 import difflib
+import json
 import logging
+import re
+import shlex
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -12,6 +15,7 @@ from pathlib import Path
 progress = logging.getLogger("lagwise.progress")
 
 _collected: ContextVar[tuple[list[str], bool] | None] = ContextVar("warnings", default=None)
+_as_flags: ContextVar[bool] = ContextVar("options as flags", default=False)
 
 
 class InputError(ValueError):
@@ -43,6 +47,40 @@ def collect_warnings(quiet: bool = False) -> Iterator[list[str]]:
         _collected.reset(token)
 
 
+def option(name: str, value: object = None) -> str:
+    """An option for a message, as the user would type it in Python or on the command line.
+
+    option("time_unit")            time_unit          --time-unit
+    option("time_unit", ...)       time_unit=         --time-unit
+    option("time_unit", "h")       time_unit="h"      --time-unit h
+    option("columns", ["a", "b"])  columns=["a", "b"] --columns a,b
+    """
+    if not _as_flags.get():
+        if value is None or value is ...:
+            return name if value is None else f"{name}="
+        quoted = isinstance(value, str | list | dict)
+        return f"{name}={json.dumps(value, ensure_ascii=False) if quoted else value}"
+    flag = f"--{name.replace('_', '-')}"
+    if value is None or value is ... or value is True:
+        return flag
+    if isinstance(value, dict):
+        value = [f"{key}={item}" for key, item in value.items()]
+    text = ",".join(map(_list_item, value)) if isinstance(value, list) else str(value)
+    # argparse takes a word with a leading dash for a flag, unless it is a plain number.
+    joint = "=" if re.match(r"-(?!\d*\.?\d+$)", text) else " "
+    return f"{flag}{joint}{shlex.quote(text)}"
+
+
+@contextmanager
+def options_as_flags() -> Iterator[None]:
+    """Make `option` spell flags."""
+    token = _as_flags.set(True)
+    try:
+        yield
+    finally:
+        _as_flags.reset(token)
+
+
 def unknown(what: str, given: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the likeliest fix."""
     names = list(known)
@@ -50,6 +88,12 @@ def unknown(what: str, given: object, known: Iterable[str]) -> InputError:
     hint = f"Did you mean {close[0]!r}? " if close else ""
     listed = ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
     return InputError(f"There is no {what} {given!r}. {hint}Choose from: {listed}.")
+
+
+def _list_item(item: object) -> str:
+    """The item as a cell of CSV, which is how flags take lists."""
+    text = str(item)
+    return '"{}"'.format(text.replace('"', '""')) if re.search(r'^"|,', text) else text
 
 
 def _depth_of_caller() -> int:

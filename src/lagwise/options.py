@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-from lagwise.errors import InputError, unknown
+from lagwise.errors import InputError, option, unknown
 
 MAX_VARIABLES = 500
 
@@ -105,7 +105,7 @@ class Options:
     def _check_per_variable(self, name: str, allowed: tuple[str, ...]) -> None:
         given = getattr(self, name) or {}
         if not isinstance(given, Mapping):
-            raise InputError(f"{name} maps variables to one of {allowed}; got {given!r}.")
+            raise InputError(f"{option(name)} maps variables to one of {allowed}; got {given!r}.")
         for choice in given.values():
             if choice not in allowed:
                 raise unknown(name.removesuffix("s"), choice, allowed)
@@ -116,7 +116,9 @@ class Options:
             if given is not None and not (
                 isinstance(given, numbers.Integral) and int(given) >= least
             ):
-                raise InputError(f"{name} must be a whole number, {least} or more; got {given!r}.")
+                raise InputError(
+                    f"{option(name)} must be a whole number, {least} or more; got {given!r}."
+                )
         ranges = {
             "alpha": (lambda x: 0 < x < 1, "a number between 0 and 1"),
             "sigma": (lambda x: 0 < x <= 10, "a share of the window's width, such as 0.25"),
@@ -126,25 +128,23 @@ class Options:
         for name, (holds, wanted) in ranges.items():
             given = getattr(self, name)
             if given is not None and not (isinstance(given, numbers.Real) and holds(given)):
-                raise InputError(f"{name} must be {wanted}; got {given!r}.")
+                raise InputError(f"{option(name)} must be {wanted}; got {given!r}.")
 
     def _check_combinations(self) -> None:
-        for option in fields(self):
-            methods = _METHODS_OF.get(option.name, (self.method,))
-            given = getattr(self, option.name)
-            unset = given is None or (option.default is not None and given == option.default)
+        for field in fields(self):
+            methods = _METHODS_OF.get(field.name, (self.method,))
+            given = getattr(self, field.name)
+            unset = given is None or (field.default is not None and given == field.default)
             if self.method not in methods and not unset:
                 raise InputError(
-                    f"{option.name} has no effect on method {self.method!r}. Leave it out, or "
-                    f"use method {' or '.join(map(repr, methods))}."
+                    f"{option(field.name)} has no effect on method {self.method!r}. Leave it out, "
+                    f"or give {' or '.join(option('method', method) for method in methods)}."
                 )
-        clashes = {
-            "sigma belongs to kernel 'gaussian'.": self.sigma and self.kernel != "gaussian",
-            "shape belongs to kernel 'generalized'.": self.shape and self.kernel != "generalized",
-            "Give windows or max_delay, not both.": self.windows is not None and self.max_delay,
-            "Give period or regime, not both.": self.period is not None and self.regime,
-            "period_step needs period.": self.period_step is not None and self.period is None,
-        }
-        for message, clash in clashes.items():
-            if clash:
-                raise InputError(message)
+        for name, kernel in (("sigma", "gaussian"), ("shape", "generalized")):
+            if getattr(self, name) and self.kernel != kernel:
+                raise InputError(f"{option(name)} belongs to {option('kernel', kernel)}.")
+        for one, other in (("windows", "max_delay"), ("period", "regime")):
+            if getattr(self, one) is not None and getattr(self, other):
+                raise InputError(f"Give {option(one)} or {option(other)}, not both.")
+        if self.period_step is not None and self.period is None:
+            raise InputError(f"{option('period_step')} needs {option('period')}.")

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from lagwise.errors import InputError
+from lagwise.errors import InputError, option
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -72,8 +72,8 @@ def connect(cluster: str) -> Any:
         from distributed import Client
     except ImportError as error:
         raise InputError(
-            "The setting cluster needs Dask, which is not installed. Install lagwise with its "
-            "extra 'dask', or run: pip install 'dask[distributed]'"
+            f"The setting {option('cluster')} needs Dask, which is not installed. Install lagwise "
+            "with its extra 'dask', or run: pip install 'dask[distributed]'"
         ) from error
     try:
         return Client(cluster, timeout=10)

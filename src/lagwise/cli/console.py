@@ -1,4 +1,4 @@
-"""Warnings and progress, on standard error."""
+"""Warnings and progress on standard error, with options spelled as flags."""
 
 import logging
 import shutil
@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from lagwise.errors import LagwiseWarning, progress
+from lagwise.errors import LagwiseWarning, options_as_flags, progress
 from lagwise.result.words import printable
 
 _QUIET_SECONDS = 2.0
@@ -48,7 +48,7 @@ def console() -> Iterator[None]:
     progress.addHandler(handler)
     progress.setLevel(logging.INFO)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), options_as_flags():
             warnings.simplefilter("always", LagwiseWarning)
             warnings.showwarning = handler.show_warning
             yield

@@ -18,11 +18,12 @@ from lagwise.result.words import text_table
 
 
 def run(files: list[str], **flags: Any) -> None:
-    reading, options = split_options(as_options(flags))
-    with console(), threads(options.n_jobs):
+    with console():
+        reading, options = split_options(as_options(flags))
         events = events_for(files, reading, options)
         try:
-            windows, chosen = preview(events, options)
+            with threads(options.n_jobs):
+                windows, chosen = preview(events, options)
         except InputError:
             _print_variables(events, {})
             raise
@@ -56,6 +57,7 @@ def _print_variables(events: Events, chosen: dict[str, Any]) -> None:
             },
             **{key: describe_time(row[key], axis.unit) for key in ("first", "last")},
         }
+        | ({"unit": row["unit"]} if any(v.unit for v in events.variables) else {})
         for row in rows
     ]
     print(text_table(pd.DataFrame(shown)))

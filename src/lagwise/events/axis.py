@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from lagwise.errors import InputError
+from lagwise.errors import InputError, option
 
 # Float times get one tick per unit of rounding error (ulp) of the largest time.
 _SAME_TIME_ULPS = 2
@@ -37,14 +37,15 @@ class TimeAxis:
         """The unit of delays in results."""
         return "number" if self.kind == "number" else "seconds"
 
-    def delay(self, given: Any, option: str) -> float:
+    def delay(self, given: Any, name: str) -> float:
         """A user's delay, such as 4, "4h" or a timedelta, in `unit`."""
         number = _as_number(given)
         if self.kind == "number":
             if number is None or not math.isfinite(number):
                 raise InputError(
-                    f"{option}: time is numeric here, so a delay is a plain number in the time "
-                    f"column's unit, not {given!r}. Or give the column a unit with --time-unit."
+                    f"{option(name)}: time is numeric here, so a delay is a plain number in the "
+                    f"time column's unit, not {given!r}. Or give the column a unit with "
+                    f"{option('time_unit', ...)}."
                 )
             return number
         if number == 0:
@@ -52,8 +53,8 @@ class TimeAxis:
         span = _as_timedelta(given) if number is None else pd.NaT
         if span is pd.NaT:
             raise InputError(
-                f"{option}: {given!r} is not a delay with a unit. Write it like 90s, 15min, 4h "
-                "or 2d."
+                f"{option(name)}: {given!r} is not a delay with a unit. Write it like 90s, "
+                "15min, 4h or 2d."
             )
         return float(span.to_timedelta64() / np.timedelta64(1, "s"))
 

@@ -17,12 +17,13 @@ class Readings:
 
     `times` is numeric, datetime64 or timedelta64, with nothing missing. A column is a float
     array with NaN for "not observed", a `pd.Categorical`, or None for events without a value.
-    `entities` labels each row's entity.
+    `entities` labels each row's entity. `units` holds the units that are known, by column.
     """
 
     times: np.ndarray
     columns: Mapping[str, np.ndarray | pd.Categorical | None] = field(default_factory=dict)
     entities: np.ndarray | pd.Categorical | None = None
+    units: Mapping[str, str] = field(default_factory=dict)
 
 
 def build_events(tables: Sequence[Readings], notes: Sequence[str] = ()) -> Events:
@@ -42,8 +43,8 @@ def build_events(tables: Sequence[Readings], notes: Sequence[str] = ()) -> Event
         for name, column in table.columns.items():
             values, labels = _as_floats(name, column, len(times))
             clock, values, repeats = _observed(rows, values[order], tied, bool(labels))
-            shared = _shared(clock, clocks)
-            variables.append(Variable(name, shared, values, repeats, labels, column is None))
+            shared, unit = _shared(clock, clocks), table.units.get(name, "")
+            variables.append(Variable(name, shared, values, repeats, labels, column is None, unit))
     first = np.full(n_entities, np.iinfo(np.int64).max)
     last = np.full(n_entities, np.iinfo(np.int64).min)
     for clock in {variable.clock for variable in variables}:

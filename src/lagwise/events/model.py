@@ -79,7 +79,7 @@ class Variable:
 
     Readings at one time are merged into their mean, and `repeats` then tells how many each
     value stands for. With `labels` the values are codes of categories. A `counted` variable
-    came without values: its events are all there is.
+    came without values: its events are all there is. `unit` is the one that the input states.
     """
 
     name: str
@@ -88,6 +88,7 @@ class Variable:
     repeats: np.ndarray | None = None
     labels: tuple[str, ...] = ()
     counted: bool = False
+    unit: str = ""
 
     @property
     def totals(self) -> np.ndarray:

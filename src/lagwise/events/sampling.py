@@ -29,7 +29,9 @@ def describe_sampling(events: Events) -> list[Row]:
             "histogram": np.diff(np.r_[0, np.searchsorted(ticks, inner), len(ticks)]).tolist(),
         }
     return [
-        {"variable": v.name, "kind": _stated_kind(v), "transform": "none", **by_clock[v.clock]}
+        {"variable": v.name, "kind": _stated_kind(v), "transform": "none"}
+        | by_clock[v.clock]
+        | {"unit": v.unit}
         for v in events.variables
     ]
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from lagwise.errors import InputError, progress, warn
+from lagwise.errors import InputError, option, progress, warn
 from lagwise.independence.protocol import Batch
 from lagwise.options import Options
 
@@ -85,7 +85,7 @@ class External:
             warn(
                 f"This will take long: {tests} or more tests by {self.name}, roughly "
                 f"{2 * tests * self.seconds / 60:.0f} min. Fewer variables or windows, a lower "
-                "max_samples, or test 'nonlinear' is faster."
+                f"{option('max_samples')}, or {option('test', 'nonlinear')} is faster."
             )
         self.announced = True
 

@@ -1,12 +1,13 @@
 """Regressing conditions out of a source and a target, by a growing Cholesky factor."""
 
 import numpy as np
-from numba import njit
+
+from lagwise.compiled import compiler
 
 # A column counts as explained when less than this share of its variance is left.
 _EXPLAINED = 1e-10
 
-_compiled = njit(cache=True, nogil=True, fastmath={"contract", "reassoc"}, error_model="numpy")
+_compiled = compiler(fastmath={"contract", "reassoc"})
 
 
 @_compiled

@@ -5,11 +5,12 @@ takes a third of the time of gathering them for BLAS.
 """
 
 import numpy as np
-from numba import njit
+
+from lagwise.compiled import compiler
 
 _CHUNK = 4096
 
-_compiled = njit(cache=True, nogil=True, fastmath={"contract", "reassoc"}, error_model="numpy")
+_compiled = compiler(fastmath={"contract", "reassoc"})
 
 # A table (columns, events), the columns to take, and each event's total weight in the pairs.
 End = tuple[np.ndarray, np.ndarray, np.ndarray]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lagwise.errors import InputError
+from lagwise.errors import InputError, option
 from lagwise.events import Clock, Events
 from lagwise.independence.design import Design
 from lagwise.independence.external import External, Sample
@@ -22,15 +22,16 @@ class PairSamples:
         for index, variable in enumerate(events.variables):
             if len(variable.labels) > 2 and not (external.symbolic or external.mixed):
                 raise InputError(
-                    f"{external.name} cannot take the categories of {variable.name}. Use test "
-                    "'linear', 'RegressionCI' or 'Gsquared'."
+                    f"{external.name} cannot take the categories of {variable.name}. Give "
+                    f"{option('test', 'linear')} or {option('test', 'RegressionCI')}."
                 )
             if external.symbolic:
                 symbols, self.values[index] = np.unique(variable.values, return_inverse=True)
                 if len(symbols) > _MOST_SYMBOLS:
                     raise InputError(
                         f"{external.name} needs variables with few distinct values, and "
-                        f"{variable.name} has {len(symbols)}. Use test 'RegressionCI'."
+                        f"{variable.name} has {len(symbols)}. Give "
+                        f"{option('test', 'RegressionCI')}."
                     )
         self._pairs: dict[tuple[Clock, Clock, int], tuple[np.ndarray, np.ndarray]] = {}
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lagwise.errors import InputError, warn
+from lagwise.errors import InputError, option, warn
 from lagwise.events import Events, Variable
 from lagwise.events.axis import describe_time
 from lagwise.options import Options
@@ -53,7 +53,7 @@ def check_size(columns: int, windows: int) -> None:
     if columns * windows > MAX_NODES:
         raise InputError(
             f"{columns} columns x {windows} windows are more than the limit of {MAX_NODES}. "
-            "Use fewer variables (--columns) or fewer windows."
+            f"Use fewer variables ({option('columns', ...)}) or fewer windows."
         )
 
 
@@ -93,7 +93,8 @@ def _check_overlap(variables: list[Variable]) -> None:
     if alone and len(variables) > 1:
         warn(
             f"Never recorded in the same period as any other variable: {', '.join(alone)}. Check "
-            "that the files' times agree, or give --entity-per-file if each is one entity."
+            f"that the files' times agree, or give {option('entity_per_file', True)} if each is "
+            "one entity."
         )
 
 

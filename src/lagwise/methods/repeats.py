@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lagwise.errors import InputError, collect_warnings, progress, warn
+from lagwise.errors import InputError, collect_warnings, option, progress, warn
 from lagwise.events import Clock, Events, Variable
 from lagwise.events.axis import describe_time
 from lagwise.methods import run_method
@@ -73,8 +73,9 @@ def periods(events: Events, options: Options) -> list[Part]:
     )
     if not 0 < length <= last - first or step <= 0 or (last - first) / step > _MOST_PERIODS:
         raise InputError(
-            f"The data spans {axis.describe((last - first) * axis.tick)}. period must be above 0 "
-            f"and fit in that, and it or period_step must give at most {_MOST_PERIODS} periods."
+            f"The data spans {axis.describe((last - first) * axis.tick)}. {option('period')} must "
+            f"be above 0 and fit in that, and it or {option('period_step')} must give at most "
+            f"{_MOST_PERIODS} periods."
         )
     latest = last + 1 - first - length
     offsets = [*np.arange(0, max(latest - step / 4, 1), step), *[latest] * (latest > step / 4)]

@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from lagwise.errors import InputError
+from lagwise.errors import InputError, option
 from lagwise.events import Clock, Events, TimeAxis
 from lagwise.knowledge import Knowledge
 from lagwise.methods.finding import Finding
@@ -58,7 +58,9 @@ def _run_tigramite(
     from lagwise.independence.external import tigramite_test
 
     if knowledge.required.any() or options.test == "nonlinear" or options.regime:
-        raise InputError("Required edges, regimes and test 'nonlinear' need engine 'lagwise'.")
+        raise InputError(
+            f"Required edges, regimes and test 'nonlinear' need {option('engine', 'lagwise')}."
+        )
     table = np.full((len(rows), len(events.variables)), np.nan)
     for column, variable in enumerate(events.variables):
         table[variable.clock.ticks, column] = variable.values
@@ -67,7 +69,9 @@ def _run_tigramite(
     data = dict(enumerate(part for part in parts if len(part) > 2 * len(bounds)))
     discrete = [bool(variable.labels) for variable in events.variables]
     if any(discrete) and options.test == "linear":
-        raise InputError("On engine 'tigramite', categories need test 'RegressionCI'.")
+        raise InputError(
+            f"On engine 'tigramite', categories need {option('test', 'RegressionCI')}."
+        )
     types = {key: np.tile(discrete, (len(part), 1)).astype(int) for key, part in data.items()}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "In analysis mode 'multiple'")

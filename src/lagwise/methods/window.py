@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lagwise.errors import InputError, warn
+from lagwise.errors import InputError, option, warn
 from lagwise.events import Events, TimeAxis
 from lagwise.independence import Batch, IndependenceTest
 from lagwise.independence.columns import Encoding, fit_encoding
@@ -44,9 +44,10 @@ def window_bounds(options: Options, axis: TimeAxis) -> np.ndarray:
     if options.windows is not None:
         return np.array(parse_windows(options.windows, axis))
     if options.max_delay is None:
+        example = "0:4,4:8" if axis.kind == "number" else "0:4h,4h:8h"
         raise InputError(
-            f"Method {options.method!r} needs windows (--windows 0:4h,4h:8h) or max_delay. "
-            "The default method chooses them itself."
+            f"Method {options.method!r} needs windows, like {option('windows', example)}, or "
+            f"{option('max_delay', ...)}. The default method chooses them itself."
         )
     width = longest_delay(options, axis) / _DEFAULT_COUNT
     return np.array(even_windows(width, _DEFAULT_COUNT, width))
@@ -54,7 +55,7 @@ def window_bounds(options: Options, axis: TimeAxis) -> np.ndarray:
 
 def longest_delay(options: Options, axis: TimeAxis) -> float:
     if (longest := axis.delay(options.max_delay, "max_delay")) <= 0:
-        raise InputError(f"max_delay must be above 0; got {options.max_delay!r}.")
+        raise InputError(f"{option('max_delay')} must be above 0; got {options.max_delay!r}.")
     return longest
 
 

@@ -4,7 +4,7 @@ import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from lagwise.errors import InputError, unknown
+from lagwise.errors import InputError, option, unknown
 from lagwise.events import TimeAxis
 
 Bounds = tuple[float, float]
@@ -26,7 +26,7 @@ def parse_windows(given: Any, axis: TimeAxis) -> list[Bounds]:
     if not isinstance(given, Iterable) or not (
         given := given if isinstance(given, Mapping) else list(given)
     ):
-        raise InputError("windows is empty. Give at least one, like 0:4h,4h:8h.")
+        raise InputError(f"{option('windows')} is empty. Give at least one, like 0:4h,4h:8h.")
     if isinstance(given, Mapping):
         return _from_layout(given, axis)
     if len(given) > MAX_WINDOWS:
@@ -43,7 +43,8 @@ def even_windows(width: float, count: int, stride: float, offset: float = 0.0) -
 def _from_pair(pair: Any, axis: TimeAxis) -> Bounds:
     if isinstance(pair, str) or not isinstance(pair, Iterable) or len(pair := list(pair)) != 2:
         raise InputError(
-            f"windows: {pair!r} is not a window. Give its two ends, as (0, 4) or as 0:4h."
+            f"{option('windows')}: {pair!r} is not a window. Give its two ends, as (0, 4) or as "
+            "0:4h."
         )
     low, high = (axis.delay(end, "windows") for end in pair)
     shown = ":".join(map(str, pair))
@@ -63,7 +64,9 @@ def _from_layout(layout: Mapping[str, Any], axis: TimeAxis) -> list[Bounds]:
     if isinstance(count, str) and count.strip().isdecimal():
         count = int(count)
     if "width" not in layout or not isinstance(count, numbers.Integral):
-        raise InputError("windows needs a width and a whole count, like width=4h,count=3.")
+        raise InputError(
+            f"{option('windows')} needs a width and a whole count, like width=4h,count=3."
+        )
     if not 1 <= int(count) <= MAX_WINDOWS:
         raise InputError(f"The count of windows must be 1 to {MAX_WINDOWS}; got {count}.")
     width = axis.delay(layout["width"], "windows")
@@ -71,6 +74,7 @@ def _from_layout(layout: Mapping[str, Any], axis: TimeAxis) -> list[Bounds]:
     offset = axis.delay(layout.get("offset") or 0, "windows")
     if width <= 0 or stride <= 0 or offset < 0:
         raise InputError(
-            f"windows needs a width and a stride above 0, and an offset of 0 or more; got {layout}."
+            f"{option('windows')} needs a width and a stride above 0, and an offset of 0 or more; "
+            f"got {layout}."
         )
     return even_windows(width, int(count), stride, offset)

@@ -3,7 +3,8 @@
 from typing import TypeAlias
 
 import numpy as np
-from numba import njit
+
+from lagwise.compiled import compiler
 
 # A clock's ticks and starts; the fields of a Window; per query, a range of events.
 Times: TypeAlias = tuple[np.ndarray, np.ndarray]
@@ -17,7 +18,7 @@ _NODES = 14
 # Rows transposed at a time, to stay in the cache.
 _TILE = 128
 
-_compiled = njit(cache=True, nogil=True, fastmath={"contract", "arcp"}, error_model="numpy")
+_compiled = compiler(fastmath={"contract", "arcp"})
 
 
 @_compiled

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lagwise.errors import InputError, progress, warn
+from lagwise.errors import InputError, option, progress, warn
 from lagwise.events import TimeAxis
 from lagwise.events.sampling import describe_sampling, merge_sampling
 from lagwise.independence.design import shared_times
@@ -38,7 +38,7 @@ def take_survey(data: Partitions) -> Survey:
         if texts := [variable.name for variable in part.variables if variable.labels]:
             raise InputError(
                 f"Data that is read in parts must be numeric. Leave out {', '.join(texts)} by "
-                "naming the others with --columns."
+                f"naming the others with {option('columns', ...)}."
             )
         group = [part.clocks.index(variable.clock) for variable in part.variables]
         values += [

@@ -22,6 +22,7 @@ from lagwise.pipeline.study import CONF, make_study
 
 SMALL = ["seeds=[0,1]", "noise_ratios=[0,1]", "data.days=60", "n_jobs=1"]
 OPTIONS = sorted(f"{path.parent.name}={path.stem}" for path in CONF.glob("*/*.yaml"))
+NEED_A_PATH = ("data=file", "data=folder", "experiment=scoreboard")
 
 
 def runs(level, experiment="lagwise"):
@@ -58,7 +59,7 @@ def wait_for(condition):
     pytest.fail("waited two minutes in vain")
 
 
-@pytest.mark.parametrize("option", [option for option in OPTIONS if option != "data=file"])
+@pytest.mark.parametrize("option", [option for option in OPTIONS if option not in NEED_A_PATH])
 def test_every_option_composes(option):
     assert make_study([option, "seeds=[0]"], multirun=False)["runs"]
 

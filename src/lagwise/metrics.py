@@ -29,6 +29,28 @@ def score(edges: pd.DataFrame, truth: pd.DataFrame) -> dict[str, float]:
     return scores | {"f1_directed": _directed_f1(edges, truth)} | _delay_scores(edges, truth)
 
 
+def ranking_scores(pairs: pd.DataFrame, truth: pd.DataFrame) -> dict[str, float]:
+    """How well `score` ranks the true edges first, among the pairs of different variables.
+
+    Pairs with equal scores enter together, and those without a score come last. `auroc` is the
+    area under the ROC curve, and `average_precision` the mean of the precision at each true edge.
+    Neither exists unless there are both true and false pairs.
+    """
+    pairs = pairs[pairs["source"] != pairs["target"]]
+    edges = set(zip(truth["source"], truth["target"], strict=True))
+    true = np.array([pair in edges for pair in zip(pairs["source"], pairs["target"], strict=True)])
+    if true.all() or not true.any():
+        return {}
+    _, tie = np.unique(-pairs["score"].astype(float).fillna(-np.inf), return_inverse=True)
+    right, wrong = np.bincount(tie, true), np.bincount(tie, ~true)
+    outranked_by = right.cumsum() - right / 2
+    precision = right.cumsum() / (right + wrong).cumsum()
+    return {
+        "auroc": float(wrong @ outranked_by / (wrong.sum() * right.sum())),
+        "average_precision": float(right @ precision / right.sum()),
+    }
+
+
 def _keys(edges: pd.DataFrame) -> list[_Key]:
     """An instant pair counts once, whichever way it points."""
     return [
@@ -59,7 +81,7 @@ def _delay_scores(edges: pd.DataFrame, truth: pd.DataFrame) -> dict[str, float]:
     """Over the true lagged edges found: the median relative error, and the ranges' coverage."""
     both = edges.merge(
         truth[truth["delay"] > 0], on=["source", "target", "kind"], suffixes=("", "_true")
-    )
+    ).dropna(subset="delay")
     if both.empty:
         return {}
     true = both["delay_true"]

@@ -10,7 +10,7 @@ import yaml
 from lagwise.cli.console import console
 from lagwise.errors import progress
 from lagwise.files import atomic
-from lagwise.pipeline.scores import ORACLE_NOTE, overview
+from lagwise.pipeline.scores import ORACLE_NOTE, overview, scoreboard
 from lagwise.pipeline.study import CONF, compose_all, make_study, source_of
 from lagwise.simulate import Dataset
 
@@ -44,8 +44,12 @@ def run(overrides: list[str], multirun: bool, cfg: str | None) -> int:
                 outcome.scores.to_csv(scratch, index=False)
             draw_figures(study, outcome.scores, data, outcome.parents, folder)
     if len(outcome.scores):
-        print(overview(outcome.scores).to_string(index_names=False))
-        print(ORACLE_NOTE * ("shd" in outcome.scores))
+        if study["figures"] == "scoreboard":
+            board = scoreboard(outcome.scores)
+            print(board.to_string(na_rep="-", float_format="{:.2f}".format), end="\n\n")
+        else:
+            print(overview(outcome.scores).to_string(index_names=False))
+            print(ORACLE_NOTE * ("shd" in outcome.scores))
         print(f"Scores and figures are in {folder}. Compare the runs with: lagwise ui")
     return report_cells(outcome)
 

@@ -15,10 +15,10 @@ import pandas as pd
 
 from lagwise.errors import InputError
 from lagwise.files import atomic
-from lagwise.metrics import score
+from lagwise.pipeline.answers import Answer, load_answer
 from lagwise.pipeline.arms import Arm
 from lagwise.pipeline.datasets import fingerprint
-from lagwise.result import Result, load
+from lagwise.result import Result
 from lagwise.simulate import Dataset
 
 STORE = Path("outputs/cells")
@@ -48,11 +48,8 @@ class Cell:
 
 
 def metrics_of(folder: Path, truth: pd.DataFrame | None) -> dict[str, float]:
-    edges = load(folder).edges
     seconds = json.loads((folder / "done.json").read_text())["seconds"]
-    return {"seconds": seconds, "edges": len(edges)} | (
-        {} if truth is None else score(edges, truth)
-    )
+    return {"seconds": seconds} | load_answer(folder).metrics(truth)
 
 
 def run_cells(
@@ -88,7 +85,7 @@ def run_cells(
     return cells
 
 
-def _work(task: tuple[int, Arm, Dataset, int]) -> tuple[int, Result | str, float]:
+def _work(task: tuple[int, Arm, Dataset, int]) -> tuple[int, Result | Answer | str, float]:
     index, arm, dataset, seed = task
     start = time.perf_counter()
     try:

@@ -1,20 +1,28 @@
 """Data for experiments: a user's own file, fingerprints, and the form on disk."""
 
+import fnmatch
 import hashlib
 import json
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from lagwise.api import read
-from lagwise.errors import InputError
+from lagwise.errors import InputError, unknown, warn
 from lagwise.files import atomic
+from lagwise.reading import ReadOptions
+from lagwise.reading.options import as_names
+from lagwise.reading.sources import load_tables
 from lagwise.simulate import Dataset
 from lagwise.simulate.graphs import TRUTH_COLUMNS
+
+_TRUTH = "truth.csv"
+_ROLES = ("time", "variable", "value", "entity")
 
 
 @dataclass(frozen=True)
@@ -25,6 +33,7 @@ class UserFile:
     truth: str | None
     reading: Any
     keep: float
+    may_lack_variables: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         if not 0 < self.keep <= 1:
@@ -43,12 +52,74 @@ class UserFile:
         frame = read(self.path, **self.reading)
         if frame["value"].dtype == object:
             frame["value"] = frame["value"].astype("str")
-        return frame, None if self.truth is None else _read_truth(
-            self.truth, set(frame["variable"])
-        )
+        if self.truth is None:
+            return frame, None
+        truth = _read_truth(self.truth)
+        named = {*truth["source"], *truth["target"]}
+        if strangers := named - set(frame["variable"]):
+            message = f"{self.truth} names unknown variables: {', '.join(sorted(strangers))}."
+            if strangers == named or not self.may_lack_variables:
+                raise InputError(message)
+            warn(f"{message} Their edges count as missed.")
+        return frame, truth
 
 
-def _read_truth(path: str, variables: set[str]) -> pd.DataFrame:
+class Benchmark(UserFile):
+    """A published truth may name a variable that the record never shows."""
+
+    may_lack_variables = True
+
+
+@dataclass(frozen=True)
+class UserFolder:
+    """Benchmarks: each sub-folder has a table, and its true edges in truth.csv if known."""
+
+    path: str
+    only: Any
+    reading: Any
+
+    def sources(self) -> dict[str, dict[str, Any]]:
+        """The settings of each `Benchmark`, by its name."""
+        root = Path(self.path).expanduser()
+        folders = {path.name: path for path in sorted(root.glob("[!._]*")) if path.is_dir()}
+        if not folders:
+            raise InputError(
+                f"{root} is not a folder of benchmarks. Each needs a sub-folder there, with a "
+                f"table like data.csv and, if its edges are known, {_TRUTH}."
+            )
+        chosen = set()
+        for pattern in as_names(self.only):
+            if not (matches := fnmatch.filter(folders, pattern)):
+                raise unknown("benchmark", pattern, folders)
+            chosen.update(matches)
+        return {name: self._source(folders[name]) for name in sorted(chosen)}
+
+    def _source(self, folder: Path) -> dict[str, Any]:
+        others = [path for path in sorted(folder.glob("[!._]*")) if path.name != _TRUTH]
+        named = [path for path in others if path.name.partition(".")[0] == "data"]
+        tables = named or [path for path in others if path.suffix not in (".md", ".pdf", ".png")]
+        if len(tables) != 1:
+            raise InputError(
+                f"{folder} needs one table, like data.csv or data.parquet; it has {len(tables)}."
+            )
+        columns = load_tables(tables[0], _reading_options(self.reading))[0].columns
+        return {
+            "_target_": f"{__name__}.{Benchmark.__name__}",
+            "path": str(tables[0]),
+            "truth": str(folder / _TRUTH) if (folder / _TRUTH).exists() else None,
+            "reading": {role: role for role in _ROLES if role in columns} | self.reading,
+            "keep": 1.0,
+        }
+
+
+def _reading_options(given: Mapping[str, Any]) -> ReadOptions:
+    known = [option.name for option in fields(ReadOptions)]
+    for name in given.keys() - known:
+        raise unknown("reading option", name, known)
+    return ReadOptions(**given)
+
+
+def _read_truth(path: str) -> pd.DataFrame:
     try:
         truth = pd.read_csv(path, dtype="str", keep_default_na=False, skipinitialspace=True)
         truth = truth.rename(columns=str.lower).rename(
@@ -62,11 +133,8 @@ def _read_truth(path: str, variables: set[str]) -> pd.DataFrame:
             f"Cannot read the true edges in {path} ({error}). It needs the columns source and "
             "target, and may have kind and a numeric delay."
         ) from error
-    strangers = {*truth["source"], *truth["target"]} - variables
-    if strangers := strangers | (set(truth["kind"]) - {"lagged", "instant"}):
-        raise InputError(
-            f"{path} names unknown variables or kinds: {', '.join(sorted(strangers))}."
-        )
+    if strangers := set(truth["kind"]) - {"lagged", "instant"}:
+        raise unknown(f"kind of edge in {path} called", min(strangers), ("lagged", "instant"))
     return truth
 
 

@@ -10,6 +10,7 @@ from mlflow.exceptions import MlflowException
 from lagwise.errors import warn
 from lagwise.events import TimeAxis
 from lagwise.files import atomic
+from lagwise.pipeline.scores import method_names
 from lagwise.pipeline.store import connect
 from lagwise.pipeline.study import Study
 from lagwise.plots import data_figures, score_figures
@@ -28,6 +29,10 @@ def draw_figures(
     figures = {"scores": score_figures.by_noise(scores)}
     if study["figures"] == "benchmark" and "f1" in scores:
         figures = {"benchmark": score_figures.benchmark(scores)}
+    elif study["figures"] == "scoreboard":
+        figures = {
+            "scoreboard": score_figures.scoreboard(scores.assign(method=method_names(scores)))
+        }
     elif study["figures"] == "paper" and "shd" in scores:
         figures = score_figures.paper_results(scores)
         label, dataset = next(iter(study["datasets"].items()))
@@ -50,7 +55,8 @@ def draw_figures(
     client, _ = connect()
     for label, part in scores.groupby("run"):
         with tempfile.TemporaryDirectory() as own:
-            score_figures.by_noise(part).savefig(Path(own, "scores.png"), dpi=90)
+            if study["figures"] != "scoreboard":
+                score_figures.by_noise(part).savefig(Path(own, "scores.png"), dpi=90)
             try:
                 client.log_artifacts(parents[label], own)
                 client.log_artifacts(parents[label], str(folder / "png"), "study")

@@ -6,7 +6,7 @@ from typing import Any
 from hydra.core.config_store import ConfigStore
 from omegaconf import MISSING, OmegaConf
 
-from lagwise.pipeline.datasets import UserFile
+from lagwise.pipeline.datasets import UserFile, UserFolder
 from lagwise.simulate import PaperStream, Signals
 
 
@@ -67,9 +67,15 @@ _METHODS: dict[str, dict[str, Any]] = {
     "window": _SEARCH,
     "pcmciplus": {"tau_max": int, "engine": str} | _SEARCH,
     "lpcmci": {},
-    "resampled": {"fill": str, "step": float, "reach": float},
+    "resampled": {"fill": str, "step": float, "reach": float, "collider_rule": str}
+    | dict.fromkeys(("max_cells", "max_conds_dim", "max_conds_py", "max_conds_px"), int | None),
 }
-_DATA: dict[str, Any] = {"stream": PaperStream, "signals": Signals, "file": UserFile}
+_DATA: dict[str, Any] = {
+    "stream": PaperStream,
+    "signals": Signals,
+    "file": UserFile,
+    "folder": UserFolder,
+}
 
 
 def register() -> None:

@@ -9,6 +9,8 @@ from scipy.special import stdtrit
 KEYS = ["run", "data", "method", "kernel", "windows", "test", "seed", "noise_ratio"]
 ORACLE_NOTE = "_oracle is at the best p-value threshold, which needs the truth."
 
+_SCOREBOARD = ("f1_directed", "auroc", "average_precision", "seconds")
+
 
 def score_row(
     label: str, run: Mapping[str, Any], seed: int, noise_ratio: float, metrics: Mapping[str, float]
@@ -39,3 +41,22 @@ def overview(scores: pd.DataFrame) -> pd.DataFrame:
     by_run = scores.groupby("run", sort=False)
     means = by_run[[name for name in shown if name in scores]].mean()
     return means.assign(seconds=by_run["seconds"].median()).round(3)
+
+
+def scoreboard(scores: pd.DataFrame) -> pd.DataFrame:
+    """A row for each data set, and for each headline metric a column for each method."""
+    shown = [name for name in _SCOREBOARD if name in scores]
+    named = scores.assign(method=method_names(scores))
+    return named.pivot_table(shown, "data", "method", sort=False).rename_axis(
+        index=None, columns=[None, None]
+    )
+
+
+def method_names(scores: pd.DataFrame) -> pd.Series:
+    """Each row's method, with its settings if it ran in several ways on one data set."""
+    settings = [
+        run.removesuffix(f" on {data}")
+        for run, data in zip(scores["run"], scores["data"], strict=True)
+    ]
+    ways = scores.groupby(["data", "method"])["run"].transform("nunique")
+    return scores["method"].where(ways.groupby(scores["method"]).transform("max") == 1, settings)

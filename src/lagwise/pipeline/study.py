@@ -11,7 +11,6 @@ from hydra import compose, initialize_config_dir
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
-from hydra.utils import instantiate
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
@@ -19,12 +18,13 @@ from lagwise.errors import InputError, unknown
 from lagwise.knowledge import load_knowledge
 from lagwise.pipeline import schema
 from lagwise.pipeline.arms import Arm
+from lagwise.pipeline.targets import build, is_target
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries its own copy of conf/, and a checkout has it at the top.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1] / "conf"
 
-_FIGURES = ("scores", "paper", "benchmark")
+_FIGURES = ("scores", "paper", "benchmark", "scoreboard")
 _SHARED = ("name", "figures", "n_jobs", "cluster")
 
 Study = dict[str, Any]
@@ -69,16 +69,20 @@ def make_study(overrides: Sequence[str], multirun: bool) -> Study:
     for given, config in configurations:
         chosen, arm = config.pop("chosen"), _arm(config)
         arm.check()
-        dataset = {"source": config["data"], **_grid(config)}
-        data = _add(study["datasets"], _label([chosen["data"]], given, ("data.",)), dataset)
-        groups = {group: chosen[group] for group in ("data", "method", "test")}
+        groups = {group: chosen[group] for group in ("method", "test")}
         if "windows" in arm.options:
             groups |= {"kernel": chosen["kernel"], "windows": chosen["windows"]}
         words = [groups.get(key, "linear") for key in ("method", "kernel", "windows", "test")]
         details = ("method.", "test.", *(("kernel.", "windows.") if "kernel" in groups else ()))
         method = _label([word for word in words if word != "linear"], given, details)
-        run = {"data": data, "groups": groups, "options": arm.options, "in_gaps": arm.in_gaps}
-        _add(study["runs"], f"{method} on {data}", run)
+        sources = {chosen["data"]: config["data"]}
+        if folder := config["data"]["_target_"].endswith(".UserFolder"):
+            sources = build(config["data"]).sources()
+        for name, source in sources.items():
+            label = name if folder else _label([name], given, ("data.",))
+            data = _add(study["datasets"], label, {"source": source, **_grid(config)})
+            run = {"data": data, "groups": {"data": name} | groups, **vars(arm)}
+            _add(study["runs"], f"{method} on {data}", run)
     for dataset in study["datasets"].values():
         source_of(dataset).generate(dataset["seeds"][0], max(dataset["noise_ratios"]))
     return study
@@ -86,10 +90,7 @@ def make_study(overrides: Sequence[str], multirun: bool) -> Study:
 
 def source_of(dataset: Mapping[str, Any]) -> Any:
     """The object whose `generate(seed, noise_ratio)` gives the data."""
-    try:
-        return instantiate(dataset["source"], _convert_="all")
-    except HydraException as error:
-        raise InputError(str(error.__cause__ or error)) from error
+    return build(dataset["source"])
 
 
 def _expand(overrides: Sequence[str]) -> list[list[str]]:
@@ -119,6 +120,8 @@ def _explained(error: BaseException) -> str:
 
 
 def _arm(config: Mapping[str, Any]) -> Arm:
+    if is_target(config["method"]):
+        return Arm({"method": config["method"]})
     options = dict(config["method"])
     options |= {"method": options.pop("name"), "test": config["test"]["name"]}
     options["max_samples"] = config["test"]["max_samples"]

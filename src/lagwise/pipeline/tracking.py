@@ -18,6 +18,7 @@ from mlflow import MlflowClient
 from mlflow.entities import Metric, Param
 
 import lagwise
+from lagwise.pipeline.answers import answer_file
 from lagwise.pipeline.cells import Cell
 from lagwise.pipeline.scores import intervals, score_row
 from lagwise.pipeline.store import connect
@@ -78,7 +79,7 @@ class Tracker:
             if cell.error:
                 self.client.log_text(child, cell.error, "error.txt")
             else:
-                self.client.log_artifact(child, str(cell.folder / "result.json"))
+                self.client.log_artifact(child, str(answer_file(cell.folder)))
         return metrics
 
     @contextmanager

@@ -79,6 +79,41 @@ def benchmark(scores: pd.DataFrame) -> Figure:
     return figure
 
 
+@themed()
+def scoreboard(scores: pd.DataFrame) -> Figure:
+    """A row for each data set, and a mark for each method."""
+    titles = {"f1_directed": "F1 of the directed edges", "auroc": "AUROC", "seconds": "Seconds"}
+    shown = [metric for metric in titles if metric in scores]
+    rows, methods = list(scores["data"].unique()), list(scores["method"].unique())
+    means = scores.groupby(["data", "method"], as_index=False)[shown].mean()
+    figure, [row] = panels(1, len(shown), (3.6, 0.8 + 0.27 * len(rows)), sharey=True)
+    for axes, metric in zip(row, shown, strict=True):
+        sns.scatterplot(
+            means,
+            x=metric,
+            y=means["data"].map(rows.index),
+            hue="method",
+            style="method",
+            hue_order=methods,
+            style_order=methods,
+            palette=sns.color_palette("colorblind", len(methods)),
+            s=60,
+            alpha=0.85,
+            ax=axes,
+        )
+        axes.set(title=titles[metric], xlabel="", ylabel="", ylim=(len(rows) - 0.5, -0.5))
+        axes.set_yticks(range(len(rows)), rows)
+        axes.legend().remove()
+        if metric == "seconds":
+            axes.set_xscale("log")
+            axes.xaxis.set_major_formatter("{x:g}")
+            axes.xaxis.set_minor_formatter("")
+        else:
+            axes.set_xlim(-0.03, 1.03)
+    _legend(figure, row[0], 3)
+    return figure
+
+
 def _by_layout(scores: pd.DataFrame, metrics: list[str], edges: str, title: str) -> Figure:
     """A column for each layout of windows. Methods without windows appear in every column."""
     names = scores["kernel"].where(scores["method"] == "window", scores["method"].replace(_METHODS))

@@ -1,0 +1,2 @@
+# Claims every edge: the score that knowing nothing earns.
+_target_: lagwise.pipeline.rivals.EveryPair

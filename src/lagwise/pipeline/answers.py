@@ -1,0 +1,78 @@
+"""What a method found, in the form that is scored: from a `Result`, or from a table of edges."""
+
+import json
+from dataclasses import dataclass
+from itertools import permutations
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lagwise.errors import InputError
+from lagwise.files import atomic
+from lagwise.metrics import ranking_scores, score
+from lagwise.result import load
+from lagwise.result.tables import in_numbers, to_records
+
+_ENDS = ["source", "target"]
+_UNLESS_GIVEN = {"kind": "lagged", "mark": "-->", "p_value": 0.0}
+_DELAYS = ["delay", "delay_low", "delay_high"]
+_EDGE = [*_ENDS, *_UNLESS_GIVEN, *_DELAYS]
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """`pairs` has a `score` for each ordered pair of variables, or no rows."""
+
+    edges: pd.DataFrame
+    pairs: pd.DataFrame
+
+    def save(self, folder: Path) -> None:
+        content = {"edges": to_records(self.edges), "pairs": to_records(self.pairs)}
+        with atomic(folder / "edges.json") as scratch:
+            scratch.write_text(json.dumps(content, indent=1), encoding="utf-8")
+
+    def metrics(self, truth: pd.DataFrame | None) -> dict[str, float]:
+        counted: dict[str, float] = {"edges": len(self.edges)}
+        if truth is None:
+            return counted
+        return counted | score(self.edges, truth) | ranking_scores(self.pairs, truth)
+
+
+def from_edges(table: Any, variables: list[str]) -> Answer:
+    """Edges rank by `score`, or else by `p_value`, and all of them above the other pairs."""
+    if not isinstance(table, pd.DataFrame) or not set(_ENDS) <= set(table):
+        got = f"the columns {list(table)}" if isinstance(table, pd.DataFrame) else type(table)
+        raise InputError(
+            f"A method returns a Result, or a table with the columns source and target; got {got}."
+        )
+    absent = {name: value for name, value in _UNLESS_GIVEN.items() if name not in table}
+    edges = in_numbers(table).assign(**absent).astype(dict.fromkeys(_ENDS, "str"))
+    strangers = {*edges["source"], *edges["target"]} - set(variables)
+    if strangers := strangers | (set(edges["kind"]) - {"lagged", "instant"}):
+        names = ", ".join(sorted(map(str, strangers)))
+        raise InputError(f"The method's edges name unknown variables or kinds: {names}.")
+    edges = edges[edges["source"] != edges["target"]].fillna({"p_value": 0.0})
+    ranked = edges.assign(score=edges.get("score", -edges["p_value"]))
+    ranked = ranked.sort_values("score", ascending=False, kind="stable")
+    every = pd.DataFrame(permutations(variables, 2), columns=_ENDS)
+    pairs = every.merge(ranked.drop_duplicates(_ENDS)[[*_ENDS, "score"]], how="left")
+    surest = ranked.sort_values("p_value", kind="stable").drop_duplicates([*_ENDS, "kind"])
+    return Answer(surest.reindex(columns=_EDGE), pairs)
+
+
+def answer_file(folder: Path) -> Path:
+    table = folder / "edges.json"
+    return table if table.exists() else folder / "result.json"
+
+
+def load_answer(folder: Path) -> Answer:
+    """Read what `Result.save` or `Answer.save` wrote."""
+    path = answer_file(folder)
+    if path.name == "result.json":
+        result = load(path)
+        return Answer(result.edges, getattr(result, "pairs", pd.DataFrame(columns=_ENDS)))
+    content = json.loads(path.read_text(encoding="utf-8"))
+    edges = pd.DataFrame(content["edges"], columns=_EDGE).astype(dict.fromkeys(_DELAYS, np.float64))
+    return Answer(edges, pd.DataFrame(content["pairs"], columns=[*_ENDS, "score"]))

@@ -10,12 +10,24 @@ from lagwise.errors import InputError, LagwiseWarning
 
 if TYPE_CHECKING:
     from lagwise.api import discover, read
+    from lagwise.protocols import IndependenceTest, Kernel, Method
     from lagwise.result import Result, load
 
-__all__ = ["InputError", "LagwiseWarning", "Result", "discover", "load", "read"]
+__all__ = [
+    "IndependenceTest",
+    "InputError",
+    "Kernel",
+    "LagwiseWarning",
+    "Method",
+    "Result",
+    "discover",
+    "load",
+    "read",
+]
 
 # Loaded on first use, so that `lagwise --help` does not wait for pandas.
 _HOMES = {"discover": "api", "read": "api", "Result": "result", "load": "result"}
+_HOMES |= dict.fromkeys(("IndependenceTest", "Kernel", "Method"), "protocols")
 
 
 def __getattr__(name: str) -> Any:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from lagwise.errors import InputError, option, unknown
+from lagwise.protocols import IndependenceTest, Kernel
 
 MAX_VARIABLES = 500
 
@@ -57,7 +58,7 @@ class Options:
     transforms: Mapping[str, str] | None = None
     # window and lpcmci
     windows: Any = None
-    kernel: str = "rectangular"
+    kernel: str | Kernel = "rectangular"
     sigma: float | None = None
     shape: float | None = None
     # pcmciplus
@@ -83,9 +84,10 @@ class Options:
 
     def __post_init__(self) -> None:
         for name in ("method", "kernel", "engine", "collider_rule", "correction"):
-            if getattr(self, name) not in CHOICES[name]:
-                raise unknown(name, getattr(self, name), CHOICES[name])
-        if not hasattr(self.test, "run_test_raw") and self.test not in TESTS:
+            given = getattr(self, name)
+            if given not in CHOICES[name] and not (name == "kernel" and isinstance(given, Kernel)):
+                raise unknown(name, given, CHOICES[name])
+        if not isinstance(self.test, IndependenceTest) and self.test not in TESTS:
             raise unknown("test", self.test, TESTS)
         self._check_per_variable("kinds", KINDS)
         self._check_per_variable("transforms", TRANSFORMS)
@@ -123,7 +125,7 @@ class Options:
             "alpha": (lambda x: 0 < x < 1, "a number between 0 and 1"),
             "sigma": (lambda x: 0 < x <= 10, "a share of the window's width, such as 0.25"),
             "shape": (lambda x: x >= 2, "2 (Gaussian) or more (towards rectangular)"),
-            "n_jobs": (lambda x: x == -1 or (x >= 1 and x % 1 == 0), "a count, or -1 for all"),
+            "n_jobs": (lambda x: x and x % 1 == 0, "a count, -1 for all cores, -2 for all but one"),
         }
         for name, (holds, wanted) in ranges.items():
             given = getattr(self, name)

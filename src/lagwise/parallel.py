@@ -22,13 +22,14 @@ _pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
 
 @contextmanager
 def threads(n_jobs: int | None) -> Iterator[None]:
-    """Let `thread_map` use `n_jobs` threads (default: every core).
+    """Let `thread_map` use `n_jobs` threads. As in joblib, -1 is every core and -2 all but one.
 
     BLAS is held to one thread, so the cores are not oversubscribed and the rounding of a result
     does not depend on their number.
     """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    count = int(n_jobs if n_jobs and n_jobs > 0 else cores or 1)
+    wanted = int(n_jobs or -1)
+    count = wanted if wanted > 0 else max((cores or 1) + 1 + wanted, 1)
     # Once glibc has freed a block this large, it keeps the memory of smaller ones for reuse.
     # Otherwise page faults on work arrays take as long as the arithmetic.
     np.empty(_LARGE_BLOCK, np.uint8)

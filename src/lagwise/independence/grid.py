@@ -49,7 +49,7 @@ class GridMoments:
 
 def grid_moments(events: Events, design: Design) -> GridMoments | None:
     """The moments, if the data and the windows are of this kind."""
-    clocks, smooth = events.clocks, any(window.shape for window in design.windows)
+    clocks, smooth = events.clocks, any(window.shape or window.own for window in design.windows)
     if smooth or len(clocks) > 1 or clocks[0].focus is not None:
         return None
     gaps = events.clocks[0].gaps()

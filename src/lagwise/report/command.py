@@ -5,7 +5,7 @@ import shlex
 from dataclasses import fields
 from typing import Any
 
-from lagwise.options import TESTS, Options
+from lagwise.options import CHOICES, TESTS, Options
 
 _DEFAULTS = {option.name: option.default for option in fields(Options)}
 
@@ -18,7 +18,8 @@ def repeat_run(options: dict[str, Any]) -> str:
         and value is not False
         and value not in (None, _DEFAULTS.get(name))
     }
-    if not options["files"] or options["test"] not in TESTS:
+    own_objects = options["test"] not in TESTS or options["kernel"] not in CHOICES["kernel"]
+    if not options["files"] or own_objects:
         arguments = [f"{name}={value!r}" for name, value in given.items()]
         data = repr(options["files"]) if options["files"] else "data"
         return f"lagwise.discover({', '.join([data, *arguments])})"

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lagwise import protocols
+from lagwise.errors import InputError
 from lagwise.events import TimeAxis
 from lagwise.windows.layout import Bounds
 
@@ -17,6 +19,7 @@ class Window(NamedTuple):
     """A kernel placed on a time axis. All in ticks, and `near < delay <= far` is exact.
 
     The weight of a delay is `exp(-(|delay - centre| / scale) ** shape)`, or 1 if `shape` is 0.
+    With a user's `own` kernel it is `own.weight(1 / 2 + (delay - centre) / scale)`.
     """
 
     near: int
@@ -24,9 +27,15 @@ class Window(NamedTuple):
     centre: float = 0.0
     scale: float = 1.0
     shape: float = 0.0
+    own: protocols.Kernel | None = None
 
     def weight(self, delays: np.ndarray) -> np.ndarray:
         inside = (self.near < delays) & (delays <= self.far)
+        if self.own is not None:
+            weights = np.zeros(delays.shape)
+            positions = 0.5 + (delays[inside] - self.centre) / self.scale
+            weights[inside] = _checked(self.own, positions.clip(0, 1))
+            return weights
         if not self.shape:
             return inside.astype(np.float64)
         with np.errstate(over="ignore"):
@@ -60,7 +69,33 @@ class Kernel:
         )
 
 
-def make_kernel(name: str, sigma: float | None = None, shape: float | None = None) -> Kernel:
+@dataclass(frozen=True)
+class OwnKernel:
+    """A user's kernel, which ends where the window ends."""
+
+    own: protocols.Kernel
+
+    def place(self, bounds: Bounds, axis: TimeAxis) -> Window:
+        low, high = bounds
+        centre, width = (low + high) / 2 / axis.tick, (high - low) / axis.tick
+        return Window(axis.bound(low), axis.bound(high), centre, width, own=self.own)
+
+
+def make_kernel(
+    name: str | protocols.Kernel, sigma: float | None = None, shape: float | None = None
+) -> Kernel | OwnKernel:
+    if not isinstance(name, str):
+        return OwnKernel(name)
     if name == "rectangular":
         return Kernel()
     return Kernel(2.0 if name == "gaussian" else float(shape or 4), sigma or 0.25)
+
+
+def _checked(kernel: protocols.Kernel, positions: np.ndarray) -> np.ndarray:
+    weights = np.asarray(kernel.weight(positions), dtype=np.float64)
+    if weights.shape != positions.shape or not (np.isfinite(weights) & (weights >= 0)).all():
+        raise InputError(
+            f"{type(kernel).__name__}.weight must give one finite weight, 0 or more, for each "
+            "position."
+        )
+    return weights

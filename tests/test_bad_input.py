@@ -69,7 +69,7 @@ def test_a_window_without_events_is_named():
 
 @pytest.mark.parametrize(
     ("column", "value", "message"),
-    [("b", -9999, "b is -9999 in 1 .*--missing -9999"), ("t", -1e6, "times of a lie far")],
+    [("b", -9999, "b is -9999 in 1 .*missing=-9999"), ("t", -1e6, "times of a lie far")],
 )
 def test_a_suspect_cell_is_named(column, value, message):
     assert not lagwise.discover(FRAME, **WINDOW).warnings

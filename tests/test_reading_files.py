@@ -127,7 +127,7 @@ def test_a_workbook_with_a_title(tmp_path, frame):
     ("name", "encoding"), [("температура", "cp1251"), ("かわのみずのたかさ", "cp932")]
 )
 def test_other_code_pages(tmp_path, name, encoding):
-    with pytest.warns(lagwise.LagwiseWarning, match="--encoding"):
+    with pytest.warns(lagwise.LagwiseWarning, match="encoding="):
         table = read(tmp_path, csv(WIDE.rename(columns={"débit": name})).encode(encoding))
     assert set(table["variable"]) == {name, "level"}
 
@@ -151,7 +151,7 @@ def test_local_times_over_a_change_of_daylight_saving(tmp_path):
 
 
 def test_serial_dates_are_pointed_out(tmp_path):
-    with pytest.warns(lagwise.LagwiseWarning, match="spreadsheet's dates.*--time-unit d"):
+    with pytest.warns(lagwise.LagwiseWarning, match="spreadsheet's dates.*time_unit=.d."):
         assert list(read(tmp_path, "time,x\n45719.25,1\n45720,2\n")["time"]) == [45719.25, 45720]
 
 
@@ -165,14 +165,14 @@ def test_elapsed_times_numbers_and_steps(tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("time,x\n03/04/2024,1\n05/04/2024,2\n", "--date-order"),
+        ("time,x\n03/04/2024,1\n05/04/2024,2\n", 'date_order="dmy"'),
         (
             "start,end,x\n2024-01-01,2024-01-02,1\n2024-01-03,2024-01-04,2\n",
-            "'start' and 'end'.*--time",
+            "'start' and 'end'.*time=",
         ),
-        ("p,q\n1,2\n3,4\n", "--time.*--step"),
-        ("t;x\n1;1,234\n2;987\n", "--decimal"),
-        ("t,patient,x\n1,a,1\n1,b,2\n2,a,3\n2,b,4\n", "--entity patient"),
+        ("p,q\n1,2\n3,4\n", "time=.*step="),
+        ("t;x\n1;1,234\n2;987\n", "decimal="),
+        ("t,patient,x\n1,a,1\n1,b,2\n2,a,3\n2,b,4\n", 'entity="patient"'),
         (insert(csv(WIDE), 9, "2024-02-30 10:00:00,1,2"), "2024-02-30.*line 10"),
         (insert(csv(WIDE), 9, "2024-03-30 10:00:00+01:00,1,2"), "offset.*line 10"),
         (insert(csv(WIDE), 4, '2024-03-30 10:00:00,"1,2'), "quote opens on line 5"),

@@ -96,5 +96,5 @@ def test_long_or_wide(columns, variables):
 
 def test_an_id_taken_for_the_variable_is_refused():
     frame = pd.DataFrame({"t": range(5000), "id": range(5000), "x": 1.0})
-    with pytest.raises(lagwise.InputError, match=r"5000 variables.*--entity"):
+    with pytest.raises(lagwise.InputError, match=r'5000 variables.*entity="id"'):
         lagwise.read(frame, variable="id", value="x")

@@ -9,13 +9,20 @@ from lagwise.options import CHOICES, KINDS, TESTS, TRANSFORMS
 
 def add_reading_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading the files").add_argument
-    add("--time", metavar="COLUMN", help="the time column, or DATE,CLOCK; found by itself")
+    add("--time", metavar="COLUMN", help="the time column, or its pieces A,B; found by itself")
     add("--variable", metavar="COLUMN", help="long table: the column of variable names")
     add("--value", metavar="COLUMN", help="long table: the column of values")
     add("--entity", metavar="COLUMN", help="the column that tells patients or accounts apart")
     add("--entity-per-file", action="store_true", help="each file is one entity")
     add("--columns", type=_names, metavar="A,B", help="use these variables only")
     add("--missing", action="append", metavar="TEXT", help="one more spelling of 'not observed'")
+    add(
+        "--not-missing",
+        type=_names,
+        action="extend",
+        metavar="N,M",
+        help="numbers that are no code",
+    )
     add("--step", metavar="DELAY", help="time between rows, if there is no time column")
     add("--time-unit", choices=CHOICES["time_unit"], help="the unit of numeric times")
     add("--date-order", choices=CHOICES["date_order"], help="how to read 03/04/2024")

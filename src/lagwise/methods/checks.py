@@ -10,8 +10,6 @@ from lagwise.options import Options
 LEAST_EVENTS = 10
 MAX_NODES = 5000
 
-_CODES = {-1, -9, -99, -999, -9999, -99999, -32768, -99.9, -999.9, 999, 9999, 99999, 999.9, 9999.9}
-
 
 def usable_variables(events: Events, options: Options) -> list[int]:
     """The variables that tests can say something about. The rest get a warning."""
@@ -39,8 +37,6 @@ def usable_variables(events: Events, options: Options) -> list[int]:
             warn(f"{variable.name} is constant, so it is left out of the search.")
     if not varying:
         raise InputError("No variable varies, so there is nothing to discover.")
-    for index in varying:
-        _check_codes(events.variables[index])
     _check_stray_times(events)
     _check_overlap([events.variables[index] for index in varying])
     copies = _copies([events.variables[index] for index in varying])
@@ -55,17 +51,6 @@ def check_size(columns: int, windows: int) -> None:
             f"{columns} columns x {windows} windows are more than the limit of {MAX_NODES}. "
             f"Use fewer variables ({option('columns', ...)}) or fewer windows."
         )
-
-
-def _check_codes(variable: Variable) -> None:
-    values = variable.values
-    for code in _CODES & {float(values.min()), float(values.max())}:
-        others = values[values != code]
-        if len(others) and np.abs(others - code).min() > 5 * others.std() > 0:
-            warn(
-                f"{variable.name} is {code:g} in {len(values) - len(others)} of its readings, far "
-                f"from all others. If that means 'not observed', give --missing {code:g}."
-            )
 
 
 def _check_stray_times(events: Events) -> None:

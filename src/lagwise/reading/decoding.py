@@ -7,7 +7,7 @@ import re
 import zlib
 from pathlib import Path
 
-from lagwise.errors import InputError
+from lagwise.errors import InputError, option
 
 MAX_TEXT_BYTES = 2 * 1024**3
 
@@ -23,7 +23,7 @@ _CODE_PAGES = ["cp1252", "cp1251", "cp1250", "gbk", "cp932", "cp949", "big5"]
 def too_large(origin: str, what: str) -> InputError:
     return InputError(
         f"{origin} holds more than the limit of {what}. Keep fewer columns or a shorter period, "
-        "or pass a folder of Parquet files to --method window, which reads it in parts."
+        f"or pass a folder of Parquet files with {option('method', 'window')} to read it in parts."
     )
 
 
@@ -52,10 +52,13 @@ def decode(content: bytes, encoding: str | None, origin: str, notes: list[str]) 
         if encoding:
             raise InputError(
                 f"{origin} is not valid {encoding} at byte {error.start}. Name its encoding with "
-                "--encoding."
+                f"{option('encoding', ...)}."
             ) from error
         text, guess = _guess(content)
-        notes.append(f"{origin} is not UTF-8 and was read as {guess}. --encoding overrides that.")
+        notes.append(
+            f"{origin} is not UTF-8 and was read as {guess}. {option('encoding', ...)} overrides "
+            "that."
+        )
     if len(re.findall(r"[\x00-\x08\x0e-\x19]", text[:4096])) > len(text[:4096]) / 50:
         raise InputError(
             f"{origin} is not a table in a known format. Use CSV, TSV, space-separated text, "

@@ -46,6 +46,14 @@ def split_rows(text: str, separator: str, origin: str) -> Iterator[Row]:
             yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(
-            f"{origin}: a quote opens on line {line} and does not close. Remove or close it."
-        ) from error
+        spanned = reader.line_num - line
+        quote = f"a quote opens on line {line} and does not close"
+        if spanned >= _MOST_LINES_IN_A_ROW:
+            problem = (
+                f"{quote} within the limit of {_MOST_LINES_IN_A_ROW} lines. Remove or close it."
+            )
+        else:
+            limit = f"the limit of {csv.field_size_limit():,} characters"
+            problem = f"a cell on line {line} is longer than {limit}"
+            problem += f", or {quote}. Correct it." if spanned else ". Shorten or remove it."
+        raise InputError(f"{origin}: {problem}") from error

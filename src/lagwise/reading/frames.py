@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from lagwise.errors import InputError
-from lagwise.reading.table import Table, distinct_names
+from lagwise.reading.table import Table, as_text, distinct_names
 
 
 def tables_in_memory(data: Any, origin: str = "the table") -> list[Table]:
@@ -16,8 +17,15 @@ def tables_in_memory(data: Any, origin: str = "the table") -> list[Table]:
         return [_series(str(name), series) for name, series in data.items()]
     if hasattr(data, "collect") and type(data).__module__.startswith("polars"):
         data = data.collect()
+    if type(data).__module__.startswith("polars"):
+        data = _in_arrow_types(data)
     if hasattr(data, "to_pandas"):
-        data = data.to_pandas()
+        try:
+            data = data.to_pandas()
+        except pa.ArrowException as error:
+            raise InputError(
+                f"{origin} has a column of a type that cannot be read ({error})."
+            ) from error
     if not isinstance(data, pd.DataFrame | pd.Series | np.ndarray | Mapping):
         raise InputError(
             f"Cannot read data of type {type(data).__name__}. Pass paths, a pandas, polars or "
@@ -45,6 +53,19 @@ def fill_from_frame(table: Table, frame: pd.DataFrame) -> Table:
     return table
 
 
+def _in_arrow_types(data: Any) -> Any:
+    """A polars table without 128-bit integers, which Arrow lacks. Text keeps all their digits."""
+    import polars as pl
+
+    frame = data.to_frame() if isinstance(data, pl.Series) else data
+    for name, dtype in getattr(frame, "schema", {}).items():
+        if str(dtype) in ("Int128", "UInt128"):
+            narrow = frame[name].cast(pl.Int64, strict=False)
+            fits = narrow.null_count() == frame[name].null_count()
+            frame = frame.with_columns(narrow if fits else frame[name].cast(pl.String))
+    return frame
+
+
 def _typed(cells: pd.Series) -> pd.Series:
     if not isinstance(cells.index, pd.RangeIndex):
         cells = cells.reset_index(drop=True)
@@ -54,7 +75,11 @@ def _typed(cells: pd.Series) -> pd.Series:
         return pd.Series(cells.array.__arrow_array__().to_pandas(date_as_object=False))
     if cells.dtype.kind == "c":
         raise InputError(f"Column {cells.name!r} holds complex numbers. Split it into real ones.")
-    return cells.infer_objects() if cells.dtype == object else cells
+    if cells.dtype != object:
+        return cells
+    # Lists and the like cannot be counted or compared, but their text can.
+    mixed = pd.api.types.infer_dtype(cells) in ("mixed", "mixed-integer", "unknown-array")
+    return as_text(cells) if mixed else cells.infer_objects()
 
 
 def _has_own_times(series: Any) -> bool:

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from lagwise.reading.options import ReadOptions, as_names
+from lagwise.errors import option
+from lagwise.reading.options import ReadOptions, as_names, as_numbers
 from lagwise.reading.table import Table, as_text, is_text
 
 MISSING = frozenset(
@@ -15,34 +16,53 @@ MISSING = frozenset(
 )
 
 _PLAIN = r"(?i)[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)"
+# A point that cannot mark thousands.
+_SURE_POINT = r"\.(?:\d\d?|\d{4,})$|^-?0\.\d"
 _OTHER = {".": ",", ",": "."}
 _SAMPLE = 5000
 
 
 def parse_numbers(table: Table, name: str, options: ReadOptions) -> tuple[np.ndarray, np.ndarray]:
     """A column as floats with NaN for "not observed", and the mask of cells with other text."""
-    cells, markers = table.columns[name], as_names(options.missing)
+    cells = table.columns[name]
     if is_text(cells):
-        values, other = _from_text(table, name, options.decimal, markers)
-    else:
-        values, other = cells.to_numpy(np.float64, na_value=np.nan), np.zeros(len(cells), bool)
-    if markers:
-        codes = pd.to_numeric(pd.Series(markers).str.replace(",", "."), errors="coerce")
-        values = np.where(np.isin(values, codes), np.nan, values)
-    return values, other
+        return parse_text(table, name, as_text(cells), options)
+    values = cells.to_numpy(np.float64, na_value=np.nan)
+    return _without_markers(values, options), np.zeros(len(cells), bool)
+
+
+def parse_text(
+    table: Table, name: str, text: pd.Series, options: ReadOptions
+) -> tuple[np.ndarray, np.ndarray]:
+    """Like `parse_numbers`, for text that was taken from the column `name`."""
+    values, other = _from_text(table, name, text, options.decimal, as_names(options.missing))
+    return _without_markers(values, options), other
+
+
+def sample_text(cells: pd.Series) -> pd.Series:
+    """Some of the filled cells, from all over the column."""
+    text = as_text(cells.iloc[:: len(cells) // 200 + 1])
+    return text[~is_missing(text)]
 
 
 def is_missing(text: pd.Series, markers: Sequence[str] = ()) -> np.ndarray:
     return text.str.lower().isin([*MISSING, *(marker.lower() for marker in markers)]).to_numpy()
 
 
+def _without_markers(values: np.ndarray, options: ReadOptions) -> np.ndarray:
+    codes = as_numbers(options.missing)
+    return np.where(np.isin(values, codes), np.nan, values) if codes else values
+
+
 def _from_text(
-    table: Table, name: str, decimal: str | None, markers: list[str]
+    table: Table, name: str, text: pd.Series, decimal: str | None, markers: list[str]
 ) -> tuple[np.ndarray, np.ndarray]:
-    text = as_text(table.columns[name])
     missing = is_missing(text, markers)
-    if not (missing | text.str.fullmatch(_PLAIN)).all():
+    plain = text.str.fullmatch(_PLAIN).to_numpy()
+    if not (missing | plain).all():
         text = _tidy(text)
+    elif decimal != "," and text.head(_SAMPLE).str.contains(_SURE_POINT).any():
+        return _as_floats(text, plain & ~missing), np.zeros(len(text), bool)
     mark = decimal or _decimal_mark(table, name, text)
     group = _OTHER[mark]
     if not decimal and _votes(text.iloc[:: len(text) // _SAMPLE + 1])[group]:
@@ -59,8 +79,12 @@ def _from_text(
     if mark == ",":
         text = text.str.replace(",", ".", regex=False)
     readable = text.str.fullmatch(_PLAIN).to_numpy() & ~missing
+    return _as_floats(text, readable), ~readable & ~missing
+
+
+def _as_floats(text: pd.Series, readable: np.ndarray) -> np.ndarray:
     values = pa.array(text.where(readable).str.removeprefix("+")).cast(pa.float64())
-    return values.to_numpy(zero_copy_only=False), ~readable & ~missing
+    return values.to_numpy(zero_copy_only=False)
 
 
 def _tidy(text: pd.Series) -> pd.Series:
@@ -98,17 +122,22 @@ def _decimal_mark(table: Table, name: str, text: pd.Series) -> str:
         return "."
     if mark := _evidence(doubtful.head(_SAMPLE)) or _evidence(doubtful):
         return mark
-    for cells in table.columns.values():
-        if is_text(cells) and (mark := _evidence(as_text(cells.head(_SAMPLE)))):
-            return mark
+    if table.decimal is None:
+        heads = (as_text(cells.head(_SAMPLE)) for cells in table.columns.values() if is_text(cells))
+        table.decimal = next(filter(None, map(_evidence, heads)), "")
+    if table.decimal:
+        return table.decimal
     mark = "," if "," in doubtful.iloc[0] else "."
     if table.separator == "," or (mark == "." and table.separator != ";"):
         return "."
     if text.str.fullmatch(r"[-+]?\d{1,3}").any():
         raise table.error(
             f"{doubtful.iloc[0]!r} in column {name!r} may be a fraction or thousands. Name the "
-            "decimal mark with --decimal . or --decimal ,"
+            f"decimal mark with {option('decimal', '.')} or {option('decimal', ',')}"
         )
     if mark == ",":
-        table.note(f"read the comma in {name!r} as a decimal mark. --decimal overrides that.")
+        table.note(
+            f"read the comma in {name!r} as a decimal mark. Give {option('decimal', '.')} if it "
+            "marks thousands."
+        )
     return mark

@@ -2,12 +2,13 @@
 
 import codecs
 import zoneinfo
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from lagwise.errors import InputError, unknown
+from lagwise.errors import InputError, option, unknown
 from lagwise.options import CHOICES
 
 
@@ -28,17 +29,20 @@ class ReadOptions:
     separator: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    not_missing: Any = None
 
     def __post_init__(self) -> None:
         for name in ("time_unit", "date_order", "decimal"):
             if getattr(self, name) not in (None, *CHOICES[name]):
                 raise unknown(name, getattr(self, name), CHOICES[name])
         if self.time is not None and self.step is not None:
-            raise InputError("Give time or step, not both.")
+            raise InputError(f"Give {option('time')} or {option('step')}, not both.")
         if self.entity is not None and self.entity_per_file:
-            raise InputError("Give entity or entity_per_file, not both.")
+            raise InputError(f"Give {option('entity')} or {option('entity_per_file')}, not both.")
         if self.separator is not None and len(self.separator) != 1:
-            raise InputError(f"separator is one character; got {self.separator!r}.")
+            raise InputError(f"{option('separator')} is one character; got {self.separator!r}.")
+        if len(as_numbers(self.not_missing)) < len(as_names(self.not_missing)):
+            raise InputError(f"{option('not_missing')} takes numbers; got {self.not_missing!r}.")
         try:
             codecs.lookup(self.encoding or "utf-8")
         except LookupError as error:
@@ -56,3 +60,12 @@ def as_names(given: Any) -> list[str]:
     if given is None:
         return []
     return [str(given)] if np.isscalar(given) else [str(name) for name in given]
+
+
+def as_numbers(given: Any) -> list[float]:
+    """Those of one or several values that are numbers."""
+    numbers = []
+    for text in as_names(given):
+        with suppress(ValueError):
+            numbers.append(float(text.replace(",", ".")))
+    return numbers

@@ -30,7 +30,7 @@ def load_tables(data: Any, options: ReadOptions) -> list[Table]:
             elif path.resolve() not in seen:
                 seen.add(path.resolve())
                 progress.info("reading %s", path)
-                tables.append(read_file(path, options))
+                tables += read_file(path, options)
     if not tables:
         raise InputError(" ".join(["There is no table to read.", *notes]))
     tables[0].notes += notes

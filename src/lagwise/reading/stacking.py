@@ -28,6 +28,7 @@ def stack_entities(tables: list[Table], options: ReadOptions) -> list[Table]:
         columns=dict(pd.concat(frames, ignore_index=True).items()),
         lines=np.concatenate(lines),
         stems=pd.Categorical.from_codes(owners, [table.stem for table in tables]),
+        units={name: unit for table in tables for name, unit in table.units.items()},
         notes=[note for table in tables for note in table.notes],
     )
     return [stacked]
@@ -36,5 +37,5 @@ def stack_entities(tables: list[Table], options: ReadOptions) -> list[Table]:
 def _entities_apart(tables: list[Table], options: ReadOptions) -> bool:
     if len(tables) == 1 or options.entity is None:
         return False
-    held = [set(as_text(table.columns[table.require(str(options.entity))])) for table in tables]
+    held = [set(as_text(table.columns[table.key(options.entity)])) for table in tables]
     return sum(map(len, held)) == len(set().union(*held))

@@ -1,13 +1,17 @@
 """One input as columns of cells, with what is needed to point at a cell in a message."""
 
+import csv
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lagwise.errors import InputError, unknown
+from lagwise.errors import InputError, option, unknown
+from lagwise.options import MAX_VARIABLES
+from lagwise.reading.options import as_names
 
 _SHOWN = 5
 
@@ -18,7 +22,9 @@ class Table:
 
     `lines` holds each row's line in its file; without it, rows count from 0. `index` names the
     column that was a frame's index. `separator` is set for text files. Where several inputs are
-    stacked, `stems` tells each row's.
+    stacked, `stems` tells each row's. `units` are those of a units row, by column. `joined` holds
+    the columns that each joined column was made of. `decimal` is the mark that the cells show,
+    or "", once that is looked up.
     """
 
     origin: str
@@ -31,6 +37,9 @@ class Table:
     separator: str | None = None
     stems: pd.Categorical | None = None
     notes: list[str] = field(default_factory=list)
+    units: dict[str, str] = field(default_factory=dict)
+    joined: dict[str, list[str]] = field(default_factory=dict)
+    decimal: str | None = None
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
@@ -46,6 +55,12 @@ class Table:
     def error(self, message: str) -> InputError:
         return InputError(f"{self.origin}: {message}")
 
+    def too_wide(self) -> InputError:
+        return self.error(
+            f"its columns are more than the limit of {MAX_VARIABLES} variables. Choose some with "
+            f"{option('columns', ...)}."
+        )
+
     def note(self, message: str) -> None:
         self.notes.append(f"{self.origin}: {message}")
 
@@ -54,9 +69,13 @@ class Table:
         if count := int(rows.sum()):
             where = self.place(np.flatnonzero(rows))
             self.note(f"skipped {count} row{'s' * (count > 1)} {reason} ({where}).")
-            self.columns = {name: cells[~rows] for name, cells in self.columns.items()}
-            self.lines = None if self.lines is None else self.lines[~rows]
-            self.stems = None if self.stems is None else self.stems[~rows]
+            self.keep(~rows)
+
+    def keep(self, rows: np.ndarray) -> None:
+        """Keep only the rows where the mask is true."""
+        self.columns = {name: cells[rows] for name, cells in self.columns.items()}
+        self.lines = None if self.lines is None else self.lines[rows]
+        self.stems = None if self.stems is None else self.stems[rows]
 
     def find(self, name: str) -> str | None:
         """The column of this name, or the only one that differs in case, spaces or underscores."""
@@ -69,6 +88,35 @@ class Table:
         if (found := self.find(name)) is None:
             raise self.error(str(unknown("column", name, self.columns)))
         return found
+
+    def require_all(self, names: list[str]) -> list[str]:
+        """The columns of a list, which may be one text with commas."""
+        if len(names) == 1 and self.find(names[0]) is None:
+            names = next(csv.reader(names)) or names
+        return [self.require(name) for name in names]
+
+    def key(self, given: Any) -> str:
+        """The column that labels rows. Several are replaced by one, with labels like "a.b"."""
+        if (name := ",".join(as_names(given))) in self.joined:
+            return name
+        names = self.require_all(as_names(given))
+        if len(names) == 1:
+            return names[0]
+        if not names or len(set(names)) < len(names):
+            raise self.error(f"{given!r} is not a list of different columns.")
+        first, *others = (as_text(self.columns[name]) for name in names)
+        return self.join(names, first.str.cat(others, sep=".").str.strip("."), name)
+
+    def join(self, names: list[str], cells: pd.Series, name: str | None = None) -> str:
+        """Put one column in the place of several, and return its name."""
+        name = name or ",".join(names)
+        self.columns = {n: own for n, own in self.columns.items() if n not in names} | {name: cells}
+        self.joined = self.joined | {name: names}
+        return name
+
+    def parts_of(self, names: Sequence[str]) -> list[str]:
+        """The input's own columns behind these."""
+        return [part for name in names for part in self.joined.get(name, [name])]
 
 
 def folded(name: str) -> str:
@@ -98,6 +146,10 @@ def distinct_names(names: Iterable[str], origin: str, notes: list[str]) -> list[
 def as_text(cells: pd.Series) -> pd.Series:
     """Cells as trimmed text, with "" for none."""
     return cells.astype("str").fillna("").str.strip()
+
+
+def is_blank(cells: pd.Series) -> np.ndarray:
+    return (as_text(cells) == "" if is_text(cells) else cells.isna()).to_numpy()
 
 
 def is_text(cells: pd.Series) -> bool:

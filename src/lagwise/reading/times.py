@@ -8,44 +8,44 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lagwise.errors import InputError
+from lagwise.errors import InputError, option
+from lagwise.reading.names import DATE_NAME
 from lagwise.reading.numbers import parse_numbers
 from lagwise.reading.options import ReadOptions
-from lagwise.reading.table import Table, as_text, is_text
+from lagwise.reading.table import Table, as_text, folded, is_text
+from lagwise.reading.zones import HOURS
 
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_PERIOD = r"(?:\d{4}[-/ ]?(?:[Qq][1-4]|[Mm]\d\d?)|[Qq][1-4][-/ ]\d{4})$"
 DATE = re.compile(
     r"(?i)((mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?("
     r"\d{4}[-/.]\d\d?[-/.]\d\d?(\D|$)|\d\d?[-/.]\d\d?[-/.](\d{4}|\d\d)(\D|$)|\d{8}T\d|\d{4}-\d\d$|"
     rf"\d{{4}}年\d\d?月|\d\d?(st|nd|rd|th)?[-./ ]*{_MONTH}[-./, ]*\d\d|{_MONTH}[-. ]+\d.*\d\d|"
-    rf"\d{{4}}[- ]{_MONTH}[- ]\d)"
+    rf"\d{{4}}[- ]{_MONTH}[- ]\d|{_PERIOD})"
 )
 CLOCK = re.compile(
     r"(?i)(-?\d+ days?,? \+?|-)?\d+:[0-5]\d(:[0-5]\d([.,]\d+)?)?( ?[ap]m|z|[-+]\d\d:?\d\d)?"
-)
-TIME_NAME = re.compile(
-    r"(?i)(^|[\W_])(time(stamp)?|date(time)?|ts|epoch|unix|datum|zeit|fecha|m?jd)($|[\W_])|"
-    r"^(t|when|elapsed|(year|day|hour|minute|second|sec)s?|t[_ ].{1,7})$"
 )
 
 _ELAPSED = r"^(?:(-?\d+) days?,? \+?|(-))?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?$"
 _YEAR_LAST = r"^(?:[A-Za-z]+,? )?(\d\d?)([-/.])(\d\d?)[-/.](\d{4}|\d\d)\b,?(.*)$"
 _OFFSET = r"(?i)\d:\d\d.*(z|[-+]\d\d?(:?\d\d)?)$|T\d+(Z|[-+]\d+)$"
-_ZONES = {"UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1}
-_ZONES |= {"MESZ": 2, "EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5}
-_ZONES |= {"MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
 _NANOSECONDS = {"ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9}
 _NANOSECONDS |= {"min": 60 * 10**9, "h": 3600 * 10**9, "d": 86400 * 10**9}
 # Seconds since 1970 for the years 1990 to 2100.
 _EPOCHS = (6.3e8, 4.1e9)
 # A spreadsheet's days for the years 1990 to 2040.
 _SERIALS = (32874, 51136)
+_SERIAL_ZERO = np.datetime64("1899-12-30", "ms")
 
 
 def time_cells(table: Table, names: Sequence[str]) -> pd.Series:
-    """The time column, or a date and a clock column joined."""
+    """The time column, or a date and a clock column joined. A duration is left to be added."""
     if len(names) == 1:
         return table.columns[names[0]]
+    for span, other in (names[::-1], names):
+        if table.columns[span].dtype.kind == "m":
+            return table.columns[other].where(table.columns[span].notna())
     date, clock = (as_text(table.columns[name]) for name in names)
     date = date.str.replace(r"[T ]00:00(:00)?$", "", regex=True)
     joined = date + " " + clock.str.removeprefix("0 days ")
@@ -67,16 +67,30 @@ def find_date_order(columns: Sequence[tuple[Table, pd.Series]]) -> str | None:
             if int(first) > 12 or int(second) > 12 or mark == ".":
                 orders["mdy" if int(second) > 12 else "dmy"] = f"{date} in {table.origin}"
     if example and len(orders) != 1:
-        mixed = f"dates come in both orders ({' and '.join(orders.values())})"
-        problem = mixed if orders else f"dates like {example[1]!r} can be read in two ways"
-        raise example[0].error(f"{problem}. Give --date-order dmy or --date-order mdy.")
+        raise example[0].error(
+            f"dates come in both orders ({' and '.join(orders.values())}). Write them in one."
+            if orders
+            else f"dates like {example[1]!r} can be read in two ways. Give "
+            f"{option('date_order', 'dmy')} or {option('date_order', 'mdy')} to choose."
+        )
     return next(iter(orders), None)
 
 
 def parse_times(
     table: Table, names: Sequence[str], options: ReadOptions, epochs: bool
-) -> tuple[np.ndarray, bool]:
-    """The times, and whether they are tied to UTC. With `epochs`, large numbers may be dates."""
+) -> tuple[np.ndarray, bool | None]:
+    """The times, and whether they are in UTC (True), local (False) or free of any zone (None).
+
+    With `epochs`, large numbers may be dates.
+    """
+    spans = [table.columns[name] for name in names if table.columns[name].dtype.kind == "m"]
+    times, zoned = _parse(table, names, options, epochs)
+    return (times + spans[0].to_numpy() if len(names) > 1 and spans else times), zoned
+
+
+def _parse(
+    table: Table, names: Sequence[str], options: ReadOptions, epochs: bool
+) -> tuple[np.ndarray, bool | None]:
     cells = time_cells(table, names)
     if is_text(cells):
         text = as_text(cells)
@@ -84,7 +98,7 @@ def parse_times(
         if sample.str.match(DATE.pattern).mean() >= 0.5:
             cells = _dates(table, names[0], text, options)
         elif sample.str.fullmatch(CLOCK.pattern).mean() >= 0.5:
-            return _elapsed(table, names[0], text), False
+            return _elapsed(table, names[0], text), None
         elif text.str.fullmatch(r"-?[0-8]?\d{1,18}").all():
             cells = text.astype("int64")
         else:
@@ -92,21 +106,23 @@ def parse_times(
             _refuse(table, names[0], text, unreadable)
             cells = pd.Series(values)
     if cells.dtype.kind == "M":
-        return _in_utc(table, cells, options.timezone)
+        zoned = cells.dt.tz is not None
+        return (cells.dt.tz_convert(None) if zoned else cells).to_numpy(), zoned
     if cells.dtype.kind == "b":
         raise table.error(f"column {names[0]!r} holds true and false, not times.")
     times = cells.to_numpy(getattr(cells.dtype, "numpy_dtype", None))
     if times.dtype.kind == "m":
-        return times, False
+        return times, None
     _refuse(table, names[0], cells, np.isinf(times))
-    return _from_numbers(table, names[0], times, options.time_unit, epochs), False
+    return _from_numbers(table, names[0], times, options.time_unit, epochs)
 
 
 def _refuse(table: Table, name: str, cells: pd.Series, unreadable: np.ndarray) -> None:
     if len(rows := np.flatnonzero(unreadable)):
         raise table.error(
             f"cannot read {str(cells.iloc[rows[0]])!r} in column {name!r} as a time "
-            f"({table.place(rows)}). Correct it, or name the time column with --time."
+            f"({table.place(rows)}). Correct it, or name the time column with "
+            f"{option('time', ...)}."
         )
 
 
@@ -130,10 +146,18 @@ def _dates(table: Table, name: str, original: pd.Series, options: ReadOptions) -
         short = year_last & text.str.match(r"\d\d-")
         text = text.mask(short, np.where(text < "69", "20", "19") + text)
     text = text.str.replace(r"^(\d{4})[/.年](\d\d?)[/.月](\d\d?)日?", r"\1-\2-\3", regex=True)
+    if text.str.contains(r"[ T]\d\d?\.\d\d").any():
+        text = text.str.replace(r"([ T]\d\d?)\.(\d\d)\.(\d\d)", r"\1:\2:\3", regex=True)
+        text = text.str.replace(r"([ T]\d\d?)\.(\d\d)\b", r"\1:\2", regex=True)
+    if text.head(100).str.match(_PERIOD).any():
+        text = text.str.upper().str.replace(r"^Q(\d)[-/ ](\d{4})$", r"\2Q\1", regex=True)
+        for quarter in range(1, 5):
+            text = text.str.replace(f"[-/ ]?Q{quarter}$", f"M{3 * quarter - 2}", regex=True)
+        text = text.str.replace(r"[-/ ]?M(\d\d?)$", r"-\1-01", regex=True)
     text = text.str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
     if text.str.contains("[A-Z]{3}").any():
         text = text.str.replace(r" ?(?:UTC|GMT)([-+]\d)", r"\1", regex=True)
-        for zone, hours in _ZONES.items():
+        for zone, hours in HOURS.items():
             text = text.str.replace(f" {zone}$", f" {hours:+03d}:00", regex=True)
     offset = text.str.count(_OFFSET).to_numpy() > 0
     if offset.any() and not offset.all():
@@ -156,52 +180,86 @@ def _dates(table: Table, name: str, original: pd.Series, options: ReadOptions) -
     return times if offset.any() else times.dt.tz_localize(None)
 
 
-def _in_utc(table: Table, times: pd.Series, timezone: str | None) -> tuple[np.ndarray, bool]:
-    if times.dt.tz is None and timezone:
-        try:
-            times = times.dt.tz_localize(timezone, ambiguous="infer")
-        except ValueError as error:
-            raise table.error(
-                f"a time is skipped or repeated by daylight saving in {timezone}, and the order "
-                f"of the rows does not settle it ({error}). Write the times with their offset."
-            ) from error
-    zoned = times.dt.tz is not None
-    return (times.dt.tz_convert(None) if zoned else times).to_numpy(), zoned
+def numbers_as_days(numbers: np.ndarray) -> np.ndarray | None:
+    """Whole numbers like 20240131, or a spreadsheet's days, as dates. None if they are neither."""
+    known = numbers[~np.isnan(numbers)]
+    if not len(known) or known.min() < 0 or known.max() > 22e6 or (known % 1).any():
+        return None
+    if _SERIALS[0] <= known.min() and known.max() <= _SERIALS[1]:
+        return _from_serials(numbers)
+    return from_digits(numbers)
+
+
+def from_digits(numbers: np.ndarray) -> np.ndarray | None:
+    """Numbers like 20240131 or 202401311405 as dates, or None if any is not one."""
+    low, high = np.fmin.reduce(numbers), np.fmax.reduce(numbers)
+    for fields in range(4):
+        if 18e6 * 100**fields <= low <= high < 22e6 * 100**fields:
+            layout = "%Y%m%d%H%M%S"[: 6 + 2 * fields]
+            # The first few rule out seconds since 1970, which have as many digits.
+            for part in (numbers[:100], numbers):
+                digits = np.nan_to_num(part).astype(np.int64).astype(str)
+                dates = pd.to_datetime(digits, format=layout, errors="coerce")
+                if (dates.isna() != np.isnan(part)).any():
+                    return None
+            return dates.to_numpy()
+    return None
+
+
+def _from_serials(days: np.ndarray) -> np.ndarray:
+    """To the second, which undoes their rounding, unless readings are closer than that."""
+    seconds = days * 86400.0
+    finer = len(np.unique(np.rint(seconds))) < len(np.unique(seconds))
+    milliseconds = np.rint(seconds * 1000) if finer else np.rint(seconds) * 1000
+    return _SERIAL_ZERO + milliseconds.astype("m8[ms]")
+
+
+def _are_serials(name: str, days: np.ndarray) -> bool:
+    """Whether the name says dates, or the odd fractions are those of whole minutes or seconds."""
+    if DATE_NAME.fullmatch(folded(name)):
+        return True
+    odd = days[np.abs(days * 1000 - np.rint(days * 1000)) > 1e-3]
+    on_minutes = np.abs(odd * 1440 - np.rint(odd * 1440)) < 0.01
+    on_seconds = np.abs(odd * 86400 - np.rint(odd * 86400)) < 0.01
+    return "jd" not in folded(name) and len(odd) > 4 and bool(on_minutes.all() or on_seconds.all())
 
 
 def _from_numbers(
     table: Table, name: str, numbers: np.ndarray, unit: str | None, epochs: bool
-) -> np.ndarray:
+) -> tuple[np.ndarray, bool | None]:
     if unit == "number" or not (unit or epochs):
-        return numbers
+        return numbers, None
     low, high = float(numbers.min()), float(numbers.max())
-    for layout, size in (("%Y%m%d", 1), ("%Y%m%d%H%M", 1e4), ("%Y%m%d%H%M%S", 1e6)):
-        if not unit and numbers.dtype.kind == "i" and 18e6 * size <= low <= high < 22e6 * size:
-            dates = pd.to_datetime(numbers.astype(str), format=layout, errors="coerce")
-            if dates.notna().all():
-                return dates.to_numpy()
+    if not unit and numbers.dtype.kind == "i" and (dates := from_digits(numbers)) is not None:
+        return dates, False
     since_1970 = [
         small
         for small, size in list(_NANOSECONDS.items())[:4]
         if _EPOCHS[0] <= low * size / 1e9 and high * size / 1e9 <= _EPOCHS[1]
     ]
     if not unit:
+        keep = f"{option('time_unit', 'number')} keeps plain numbers."
         if table.has_header and _SERIALS[0] <= low and high <= _SERIALS[1]:
+            if _are_serials(name, numbers):
+                table.note(f"read {name!r} as a spreadsheet's dates. {keep}")
+                return _from_serials(numbers), False
             table.note(
                 f"read {name!r} as plain numbers. If they are a spreadsheet's dates, delays are "
-                "in days, and --time-unit d shows them so."
+                f"in days, and {option('time_unit', 'd')} shows them so."
             )
         if not since_1970:
-            return numbers
+            return numbers, None
         unit = since_1970[0]
-        table.note(f"read {name!r} as {unit} since 1970. --time-unit number keeps plain numbers.")
+        table.note(f"read {name!r} as {unit} since 1970. {keep}")
     size = _NANOSECONDS[unit]
     if max(-low, high) * size >= 2**63:
-        raise InputError(f"With --time-unit {unit}, the time {high:g} is more than 292 years.")
+        raise InputError(
+            f"With {option('time_unit', unit)}, the time {high:g} is more than 292 years."
+        )
     ticks = np.floor(numbers).astype(np.int64) if numbers.dtype.kind == "f" else numbers
     nanoseconds = ticks.astype(np.int64) * size
     if numbers.dtype.kind == "f":
         # Digits below the floats' own precision are noise, and would split equal times.
         grain = 10 ** max(int(np.ceil(np.log10(np.spacing(max(-low, high, 1)) * size * 2))), 0)
         nanoseconds += np.rint((numbers - ticks) * size / grain).astype(np.int64) * grain
-    return nanoseconds.view("M8[ns]" if unit in since_1970 else "m8[ns]")
+    return nanoseconds.view("M8[ns]" if unit in since_1970 else "m8[ns]"), None

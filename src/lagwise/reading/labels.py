@@ -1,0 +1,42 @@
+"""Text as categories, or as the names of variables."""
+
+import unicodedata
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from lagwise.options import MAX_VARIABLES
+from lagwise.reading.table import Table, folded
+
+
+def as_labels(
+    table: Table, name: str, text: pd.Series, apart: Callable[[str, str], bool] | None = None
+) -> pd.Categorical:
+    """In a file, spellings that differ in case or a full stop are one, unless they are `apart`."""
+    labels = pd.Categorical(text)
+    if not table.from_file or len(labels.categories) > 10 * MAX_VARIABLES:
+        return labels
+    usual: dict[str, tuple[str, int]] = {}
+    spelling = {}
+    for label, count in (
+        text.value_counts().sort_index().sort_values(ascending=False, kind="stable").items()
+    ):
+        first, most = usual.setdefault(folded(label).rstrip("."), (label, count))
+        # Short names such as T and t may well be different things, unless one is a rare slip.
+        same = label != first and (len(label) > 2 or 4 * count < most)
+        same = same and not (apart and apart(first, label))
+        spelling[label] = unicodedata.normalize("NFC", first if same else label)
+        if spelling[label] != unicodedata.normalize("NFC", label):
+            table.note(f"read {label!r} in {name!r} as {first!r}.")
+    merged, codes = np.unique([spelling[label] for label in labels.categories], return_inverse=True)
+    return pd.Categorical.from_codes(np.r_[codes, -1][labels.codes], merged.tolist())
+
+
+def series_names(metrics: pd.Series, tags: pd.DataFrame) -> pd.Series:
+    """Each row's metric, with the tags that differ among that metric's rows: load{host=a}."""
+    listed = pd.Series("", metrics.index, metrics.dtype)
+    for tag, cells in tags.items():
+        differs = (cells.groupby(metrics).transform("nunique") > 1) & (cells != "")
+        listed = listed.mask(differs, listed + f" {tag}=" + cells)
+    return metrics.mask(listed != "", metrics + "{" + listed.str.strip() + "}")

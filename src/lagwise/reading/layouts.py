@@ -1,0 +1,144 @@
+"""Layouts whose column names settle the roles: Home Assistant, InfluxDB and XES."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import pandas as pd
+
+from lagwise.reading.delimited import Row
+from lagwise.reading.labels import series_names
+from lagwise.reading.names import UNIT_NAMES
+from lagwise.reading.options import ReadOptions, as_names
+from lagwise.reading.table import Table, as_text, folded
+
+_XES = {
+    "entity": r"case[: ]concept:name",
+    "variable": r"(event[: ])?concept:name",
+    "time": r"(event[: ])?time:timestamp",
+}
+_FLUX_OWN = ("result", "table", "_start", "_stop")
+
+
+def apply_layout(table: Table, options: ReadOptions) -> ReadOptions:
+    """The options with the roles that a known layout implies. Its bookkeeping leaves the table.
+
+    What the user states comes first.
+    """
+    roles = ("time", "entity", "variable", "value")
+    stated = {r: table.require_all(as_names(getattr(options, r))) for r in roles}
+    taken = {name for names in stated.values() for name in names}
+    wide = any(table.find(name) for name in as_names(options.columns))
+    for layout in (_home_assistant, _influx, _xes):
+        if implied := layout(table, options, taken, wide):
+            if options.step is not None:
+                del implied["time"]
+            if options.entity_per_file:
+                implied.pop("entity", None)
+            free = {r: n for r, n in implied.items() if not stated[r] and n not in taken}
+            if layout is _home_assistant:
+                options = replace(
+                    options, missing=[*as_names(options.missing), "unavailable", "unknown"]
+                )
+            return replace(options, **free)  # type: ignore[arg-type]
+    return options
+
+
+def flux_rows(read: Callable[[], Iterator[Row]]) -> Iterator[Row]:
+    """InfluxDB's CSV as one table. It comes in blocks, each with annotations and a header."""
+
+    def is_header(cells: list[str]) -> bool:
+        return cells[1:3] == ["result", "table"]
+
+    headers = [(line, cells) for line, cells in read() if is_header(cells)]
+    names = list(dict.fromkeys(name for _, cells in headers for name in cells[1:]))
+    yield headers[0][0], names
+    header: list[str] = []
+    for line, cells in read():
+        if is_header(cells):
+            header = cells
+        elif cells and not cells[0].startswith("#"):
+            named = dict(zip(header, cells, strict=False))
+            yield line, [named.get(name, "") for name in names]
+
+
+def is_flux(text: str, separator: str) -> bool:
+    head = text[:100_000].replace('"', "").replace(separator, ",")
+    return bool(re.match(r"\s*(#(group|datatype|default),.*\n)*,result,table,", head))
+
+
+def _keep(table: Table, names: set[str]) -> None:
+    table.columns = {name: cells for name, cells in table.columns.items() if name in names}
+
+
+def _home_assistant(
+    table: Table, options: ReadOptions, taken: set[str], wide: bool
+) -> dict[str, str]:
+    times = [name for name in ("last_changed", "last_updated") if name in table.columns]
+    if wide or not times or not {"entity_id", "state"} <= table.columns.keys():
+        return {}
+    if options.entity == "entity_id" or options.value not in (None, "state"):
+        return {}
+    units = {name for name in table.columns if UNIT_NAMES.fullmatch(folded(name))}
+    roles = {"time": times[0], "variable": "entity_id", "value": "state"}
+    _keep(table, {*roles.values(), *units, *taken})
+    return roles
+
+
+def _xes(table: Table, options: ReadOptions, taken: set[str], wide: bool) -> dict[str, str]:
+    roles = {
+        role: name
+        for name in table.columns
+        if ":" in name
+        for role, pattern in _XES.items()
+        if re.fullmatch(pattern, name, re.IGNORECASE)
+    }
+    if wide or not {"variable", "time"} <= roles.keys():
+        return {}
+    if options.variable is None:
+        for name in [name for name in table.columns if name.endswith("lifecycle:transition")]:
+            # An activity has a row for each step of its life, and must count once.
+            done = as_text(table.columns[name]).str.lower().isin(["complete", ""])
+            ever = done.groupby(as_text(table.columns[roles["variable"]])).transform("any")
+            table.skip((ever & ~done).to_numpy(), f"whose {name} is not 'complete'")
+        if extra := [name for name in table.columns if name not in {*roles.values(), *taken}]:
+            table.note(
+                f"skipped {', '.join(map(repr, extra))}: a process log's events are counted."
+            )
+        _keep(table, {*roles.values(), *taken})
+    return roles
+
+
+def _influx(table: Table, options: ReadOptions, taken: set[str], wide: bool) -> dict[str, str]:
+    if "_time" not in table.columns or not table.columns.keys() & {"_field", "_start", "table"}:
+        return {}
+    asked = taken | {table.find(name) for name in as_names(options.columns)}
+    _keep(table, {name for name in table.columns if name not in _FLUX_OWN or name in asked})
+    if wide or not {"_field", "_value"} <= table.columns.keys():
+        return {"time": "_time"}
+    roles = {"time": "_time", "variable": "_field", "value": "_value"}
+    if options.variable is not None:
+        return roles
+    own = {*roles.values(), *taken, *(n for n in table.columns if UNIT_NAMES.fullmatch(folded(n)))}
+    tags = pd.DataFrame({n: as_text(cells) for n, cells in table.columns.items() if n not in own})
+    fields = as_text(table.columns["_field"])
+    if "_measurement" in tags:
+        measurements = tags.pop("_measurement")
+        shared = measurements.groupby(fields).transform("nunique") > 1
+        fields = fields.mask(shared, measurements + "." + fields)
+        fields = fields.mask(as_text(table.columns["_field"]) == "value", measurements)
+    sources = []
+    if options.entity is None and not options.entity_per_file:
+        sources = [name for name in tags if _has_the_same_fields(tags[name], fields)]
+    _keep(table, own | set(sources))
+    table.columns["_field"] = series_names(fields, tags.drop(columns=sources))
+    if sources:
+        roles["entity"] = table.key(sources)
+        table.note(f"read each {' and '.join(map(repr, sources))} as an entity.")
+    return roles
+
+
+def _has_the_same_fields(tag: pd.Series, fields: pd.Series) -> bool:
+    """Whether the tag's values are like hosts, which each report several of the same fields."""
+    recurring = (tag.groupby(fields).nunique() > 1).sum()
+    return bool((tag != "").all() and recurring > 1 and fields.groupby(tag).nunique().min() > 1)

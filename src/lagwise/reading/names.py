@@ -1,0 +1,20 @@
+"""What the name of a column says about its role."""
+
+import re
+
+TIME_NAME = re.compile(
+    r"(?i)(^|[\W_])(time(stamp)?|date(time)?|ts|epoch|unix|datum|zeit|fecha|m?jd)($|[\W_])|"
+    r"^(t|when|elapsed|(year|day|hour|minute|second|sec)s?|t[_ ].{1,7})$"
+)
+ENTITY_NAME = re.compile(
+    r"(?i:(^|[\W_])id|^(entity|patient|subject|participant|customer|user|account))$|[a-z]I[dD]$"
+)
+
+# The rest are for names that are `folded`.
+VARIABLE_NAMES = {"variable", "var", "parameter", "param", "name", "metric", "series", "signal"}
+VARIABLE_NAMES |= {"sensor", "channel", "measure", "measurement", "key", "tag", "feature"}
+VARIABLE_NAMES |= {"itemid", "field"}
+VALUE_NAMES = {"value", "val", "values", "reading", "result", "wert", "valor", "valeur", "valuenum"}
+UNIT_NAMES = re.compile(r"units?|(value)?uom|(.*[. ])?units? of measure(ment)?|einheit")
+DATE_NAME = re.compile(r"(?!.*\bm?jd\b)(.*\b(date(time)?|timestamp|datum|fecha)\b.*|\W*yyyymmdd)")
+FLAG_WORD = r"(?:cd|qc|qa|qf|flags?|qual|quality|qualifiers?)"

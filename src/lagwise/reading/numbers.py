@@ -89,7 +89,7 @@ def _as_floats(text: pd.Series, readable: np.ndarray) -> np.ndarray:
 
 def _tidy(text: pd.Series) -> pd.Series:
     """Undo what typography, locales and accountants add to a number."""
-    if not text.str.isascii().all():
+    if text.str.contains(r"[^\x00-\x7f]").any():
         text = text.str.normalize("NFKC").str.replace("[\u2212\u2013]", "-", regex=True)
     text = text.str.replace(r"^'|\s*[$€£¥%]\s*", "", regex=True).str.replace("∞", "inf")
     text = text.str.replace(r"^\((.+)\)$", r"-\1", regex=True)

@@ -145,7 +145,8 @@ def distinct_names(names: Iterable[str], origin: str, notes: list[str]) -> list[
 
 def as_text(cells: pd.Series) -> pd.Series:
     """Cells as trimmed text, with "" for none."""
-    return cells.astype("str").fillna("").str.strip()
+    # pandas 2 spells a missing cell out, as "nan" or "None".
+    return cells.astype("str").where(cells.notna(), "").str.strip()
 
 
 def is_blank(cells: pd.Series) -> np.ndarray:

@@ -111,9 +111,11 @@ def home_assistant():
     return rows.set_axis(["last_changed", "entity_id", "state"], axis=1).astype(str)
 
 
-@pytest.mark.parametrize("form", ["csv", "more columns", "json"])
+@pytest.mark.parametrize("form", ["csv", "capitals", "more columns", "json"])
 def test_home_assistant(tmp_path, form):
     rows = home_assistant()
+    if form == "capitals":
+        rows = rows.rename(columns=str.upper)
     if form == "more columns":
         rows = rows.assign(last_updated=rows["last_changed"], unit_of_measurement="W", level=1)
     if form == "json":

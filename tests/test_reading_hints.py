@@ -232,6 +232,20 @@ def test_the_hint_for_files_with_and_without_a_zone(tmp_path):
     assert_reads(tmp_path)
 
 
+@pytest.mark.parametrize("time", [TIMES, ROW], ids=["dates", "numbers"])
+def test_the_example_of_windows_fits_the_time(cli, tmp_path, time):
+    words = ["inspect", save(tmp_path, CLEAN.assign(time=time)), "--method", "window"]
+    hint = re.search(r"--windows \S+", cli(*words)[2])[0]
+    assert cli(*words, *hint.split())[0] == 0
+
+
+def test_the_hint_for_too_many_files(tmp_path, monkeypatch):
+    monkeypatch.setattr("lagwise.reading.assemble.MAX_VARIABLES", 3)
+    for name in ("a.csv", "b.csv"):
+        save(tmp_path, CLEAN, name)
+    BY_HOST(read(tmp_path, entity_per_file=pasted_flag(tmp_path, {}, "entity_per_file"))[0])
+
+
 @pytest.mark.parametrize("command", ["inspect", "discover"])
 def test_the_commands_spell_flags(cli, tmp_path, command):
     save(tmp_path, copies(CLEAN, participant=[1, 2]))

@@ -99,6 +99,11 @@ def test_a_further_time_of_the_row_makes_no_group(tmp_path):
             read(save(tmp_path, frame))
 
 
+def test_a_row_of_totals_below_pieces(tmp_path):
+    text = spelled(DAYS, year="%Y", month="%m", day="%d").to_csv(index=False) + "Total,99,99,1,2"
+    assert "without a time (line 62)" in assert_reads(save(tmp_path, text), CLEAN.assign(time=DAYS))
+
+
 def test_a_day_that_does_not_exist_is_named(tmp_path):
     frame = spelled(DAYS, year="%Y", month="%m", day="%d")
     frame.loc[4, ["month", "day"]] = "02", "30"
@@ -173,6 +178,12 @@ def test_the_repeated_hour(tmp_path, shape, order, direction, step):
     rows = rows.sort_values("time", kind="stable") if order == "written time" else rows
     path = save(tmp_path, rows.iloc[::direction])
     assert not assert_reads(path, autumn(step), timezone="America/New_York")
+
+
+def test_an_empty_cell_in_the_repeated_hour(tmp_path):
+    frame = autumn("1h").assign(y=np.where(np.arange(ROWS) == 3, np.nan, Y))
+    path = save(tmp_path, frame.assign(time=local(frame).dt.tz_localize(None)))
+    assert not assert_reads(path, frame, timezone="America/New_York")
 
 
 def test_lone_readings_in_the_repeated_hour_stay_together(tmp_path):

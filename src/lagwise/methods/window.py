@@ -46,7 +46,7 @@ def window_bounds(options: Options, axis: TimeAxis) -> np.ndarray:
     if options.max_delay is None:
         example = "0:4,4:8" if axis.kind == "number" else "0:4h,4h:8h"
         raise InputError(
-            f"Method {options.method!r} needs windows, like {option('windows', example)}, or "
+            f"Method {options.method!r} needs windows, like {option('windows', example)} or "
             f"{option('max_delay', ...)}. The default method chooses them itself."
         )
     width = longest_delay(options, axis) / _DEFAULT_COUNT

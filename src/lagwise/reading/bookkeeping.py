@@ -8,8 +8,8 @@ import pandas as pd
 
 from lagwise.events import Readings
 from lagwise.reading.names import ENTITY_NAME, FLAG_WORD, TIME_NAME
+from lagwise.reading.numeric_times import from_digits
 from lagwise.reading.table import Table, as_text, folded, is_blank, is_text
-from lagwise.reading.times import from_digits
 
 _COUNTER = re.compile(
     r"((rec(ord)?|row|line|scan|sample|seq(uence)?|index|idx|obs(ervation)?|frame|packet|entry|"

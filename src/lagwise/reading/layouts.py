@@ -74,13 +74,14 @@ def _keep(table: Table, names: set[str]) -> None:
 def _home_assistant(
     table: Table, options: ReadOptions, taken: set[str], wide: bool
 ) -> dict[str, str]:
-    times = [name for name in ("last_changed", "last_updated") if name in table.columns]
-    if wide or not times or not {"entity_id", "state"} <= table.columns.keys():
+    time = table.find("last_changed") or table.find("last_updated")
+    variable, value = table.find("entity_id"), table.find("state")
+    if wide or not (time and variable and value):
         return {}
-    if options.entity == "entity_id" or options.value not in (None, "state"):
+    if options.entity == variable or options.value not in (None, value):
         return {}
     units = {name for name in table.columns if UNIT_NAMES.fullmatch(folded(name))}
-    roles = {"time": times[0], "variable": "entity_id", "value": "state"}
+    roles = {"time": time, "variable": variable, "value": value}
     _keep(table, {*roles.values(), *units, *taken})
     return roles
 

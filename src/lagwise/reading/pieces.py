@@ -10,9 +10,10 @@ import pandas as pd
 
 from lagwise.reading.names import DATE_NAME, TIME_NAME
 from lagwise.reading.numbers import parse_numbers, parse_text
+from lagwise.reading.numeric_times import numbers_as_days
 from lagwise.reading.options import ReadOptions
 from lagwise.reading.table import Table, as_text, folded, is_text
-from lagwise.reading.times import DATE, numbers_as_days
+from lagwise.reading.times import DATE
 
 # From coarse to fine: the names of each piece, and its lowest and highest value.
 PIECES = {
@@ -182,15 +183,15 @@ def _join(table: Table, pieces: Pieces) -> str:
     for piece, (_, values) in pieces.items():
         valid = _valid(piece, values)
         empty |= np.isnan(values)
-        wrong |= ~valid & ~np.isnan(values)
+        wrong |= ~valid
         numbers[piece] = np.where(valid, values, PIECES[piece][1])
     times = _time_of_day(numbers, folded(pieces.get("hour", ("",))[0]))
     if "year" in numbers:
         days, overrun = _days(numbers)
-        times, wrong = days + times, wrong | (overrun & ~empty)
+        times, wrong = days + times, wrong | overrun
     elif (day := numbers.get("day", numbers.get("day of year"))) is not None:
         times = times + day.astype("m8[D]")
-    if len(rows := np.flatnonzero(wrong)):
+    if len(rows := np.flatnonzero(wrong & ~empty)):
         shown = ", ".join(f"{name} {table.columns[name].iloc[rows[0]]}" for name in names)
         raise table.error(f"{shown} is not a time ({table.place(rows)}). Correct it.")
     return table.join(names, pd.Series(times, cells.index).mask(empty))

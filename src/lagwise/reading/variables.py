@@ -93,11 +93,23 @@ def read_variables(
 def _series(table: Table, roles: Roles, entities: Any, rows: np.ndarray) -> np.ndarray:
     """A number for the entity and variable of each row. In a wide table: the cells it fills."""
     if roles.variable is None:
-        keys = [is_blank(table.columns[name].iloc[rows]) for name in roles.rest]
+        filled = [~is_blank(table.columns[name].iloc[rows]) for name in (*roles.time, *roles.rest)]
+        keys = [_kinds_of_row(np.array(filled).T)]
     else:
         keys = [as_text(table.columns[roles.variable].iloc[rows]).to_numpy()]
     keys.append(np.zeros(len(rows)) if entities is None else np.asarray(entities[rows]))
     return pd.MultiIndex.from_arrays(keys).factorize()[0]
+
+
+def _kinds_of_row(filled: np.ndarray) -> np.ndarray:
+    """A number for each row of the mask. Rows are of one kind if they differ only by gaps."""
+    patterns, which = np.unique(filled, axis=0, return_inverse=True)
+    kinds = np.full(len(patterns), -1)
+    for at in np.argsort(-patterns.sum(1), kind="stable"):
+        if kinds[at] < 0:
+            own, shared = (patterns & ~patterns[at]).sum(1), (patterns & patterns[at]).sum(1)
+            kinds[(kinds < 0) & (6 * own <= shared)] = at
+    return kinds[which.ravel()]
 
 
 def _ends_in_errors(columns: Mapping[str, Any]) -> bool:

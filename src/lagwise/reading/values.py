@@ -1,7 +1,7 @@
 """From a wide or a long table to its variables."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -23,9 +23,14 @@ Wanted = Callable[[str], bool]
 
 @dataclass(frozen=True, eq=False)
 class TableReadings(Readings):
-    """Readings that know which `rows` of their table they come from."""
+    """Readings that know their rows: all, or in a long table those where `names` is `name`."""
 
-    rows: np.ndarray | slice = field(default_factory=lambda: slice(None))
+    names: pd.Categorical | None = None
+    name: str = ""
+
+    @property
+    def rows(self) -> np.ndarray | slice:
+        return slice(None) if self.names is None else self.names == self.name
 
 
 def wide_readings(
@@ -103,7 +108,7 @@ def long_readings(
                 continue
             column, unit = read
         entities = None if rows.entities is None else rows.entities[at]
-        yield TableReadings(rows.times[at], {name: column}, entities, {name: unit}, at)
+        yield TableReadings(rows.times[at], {name: column}, entities, {name: unit}, names, name)
 
 
 def _variable_names(table: Table, column: str, rows: Readings) -> pd.Categorical:

@@ -1,15 +1,17 @@
-# conf/pipeline.yaml says which experiment runs. compose resolves it into outputs/params.yaml,
-# and each later stage depends only on the keys that it uses.
+# conf/pipeline.yaml and params.yaml say what runs. compose resolves them into outputs/params.yaml,
+# and each later stage depends on the keys that it uses and on the code that it imports.
 vars:
-  - stage: python -m lagwise.cli.stages
+  # The code beside this file, which under `dvc exp run --temp` is not the installed code.
+  - stage: PYTHONPATH=src:$PYTHONPATH python -m lagwise.cli.stages
 
 stages:
   compose:
     cmd: ${stage} compose
-    deps:
-      - conf
-      - src/lagwise/pipeline/schema.py
-      - src/lagwise/pipeline/study.py
+    # Only the settings tell which of the user's files count, so it looks at them every time.
+    always_changed: true
+    params:
+      - params.yaml:
+      - conf/pipeline.yaml:
     outs:
       - outputs/params.yaml:
           cache: false
@@ -17,40 +19,115 @@ stages:
   generate:
     cmd: ${stage} generate
     params:
-      - outputs/params.yaml: [datasets]
+      - outputs/params.yaml: [datasets, inputs.data, libraries.computing]
     deps:
+      - src/lagwise/__init__.py
+      - src/lagwise/api.py
+      - src/lagwise/cli/__init__.py
+      - src/lagwise/cli/console.py
+      - src/lagwise/cli/flags.py
+      - src/lagwise/cli/stages.py
+      - src/lagwise/compiled.py
+      - src/lagwise/errors.py
+      - src/lagwise/events
+      - src/lagwise/files.py
+      - src/lagwise/independence
+      - src/lagwise/knowledge.py
+      - src/lagwise/methods
+      - src/lagwise/options.py
+      - src/lagwise/parallel.py
+      - src/lagwise/pipeline/__init__.py
       - src/lagwise/pipeline/datasets.py
+      - src/lagwise/pipeline/targets.py
+      - src/lagwise/protocols.py
+      - src/lagwise/reading
+      - src/lagwise/result
+      - src/lagwise/search
       - src/lagwise/simulate
+      - src/lagwise/windows
     outs:
       - outputs/data
 
   discover:
     cmd: ${stage} discover
     params:
-      - outputs/params.yaml: [name, runs]
+      - outputs/params.yaml: [name, runs, inputs.methods, libraries.computing]
     deps:
       - outputs/data
+      - src/lagwise/__init__.py
       - src/lagwise/api.py
+      - src/lagwise/cli/__init__.py
+      - src/lagwise/cli/console.py
+      - src/lagwise/cli/flags.py
+      - src/lagwise/cli/outcome.py
+      - src/lagwise/cli/stages.py
+      - src/lagwise/compiled.py
+      - src/lagwise/errors.py
       - src/lagwise/events
+      - src/lagwise/files.py
       - src/lagwise/independence
       - src/lagwise/knowledge.py
       - src/lagwise/methods
+      - src/lagwise/metrics.py
       - src/lagwise/options.py
+      - src/lagwise/parallel.py
+      - src/lagwise/pipeline/__init__.py
+      - src/lagwise/pipeline/answers.py
       - src/lagwise/pipeline/arms.py
+      - src/lagwise/pipeline/cells.py
+      - src/lagwise/pipeline/datasets.py
+      - src/lagwise/pipeline/ledger.py
+      - src/lagwise/pipeline/records.py
+      - src/lagwise/pipeline/rivals.py
+      - src/lagwise/pipeline/scores.py
+      - src/lagwise/pipeline/store.py
+      - src/lagwise/pipeline/sweep.py
+      - src/lagwise/pipeline/targets.py
+      - src/lagwise/pipeline/tracking.py
+      - src/lagwise/pipeline/versions.py
+      - src/lagwise/protocols.py
       - src/lagwise/reading
-      - src/lagwise/result/build.py
+      - src/lagwise/result
       - src/lagwise/search
+      - src/lagwise/simulate
       - src/lagwise/windows
     outs:
       - outputs/results
 
   evaluate:
     cmd: ${stage} evaluate
+    params:
+      - outputs/params.yaml: [runs, libraries.computing]
     deps:
       - outputs/data
       - outputs/results
+      - src/lagwise/__init__.py
+      - src/lagwise/api.py
+      - src/lagwise/cli/__init__.py
+      - src/lagwise/cli/console.py
+      - src/lagwise/cli/flags.py
+      - src/lagwise/cli/stages.py
+      - src/lagwise/compiled.py
+      - src/lagwise/errors.py
+      - src/lagwise/events
+      - src/lagwise/files.py
+      - src/lagwise/independence
+      - src/lagwise/knowledge.py
+      - src/lagwise/methods
       - src/lagwise/metrics.py
+      - src/lagwise/options.py
+      - src/lagwise/parallel.py
+      - src/lagwise/pipeline/__init__.py
+      - src/lagwise/pipeline/answers.py
+      - src/lagwise/pipeline/datasets.py
       - src/lagwise/pipeline/scores.py
+      - src/lagwise/pipeline/targets.py
+      - src/lagwise/protocols.py
+      - src/lagwise/reading
+      - src/lagwise/result
+      - src/lagwise/search
+      - src/lagwise/simulate
+      - src/lagwise/windows
     outs:
       - outputs/scores.csv
       - outputs/by_noise.csv
@@ -61,12 +138,12 @@ stages:
   plot:
     cmd: ${stage} plot
     params:
-      - outputs/params.yaml: [figures]
+      - outputs/params.yaml: [figures, runs, libraries]
     deps:
       - outputs/data
+      - outputs/results
       - outputs/scores.csv
-      - src/lagwise/pipeline/figures.py
-      - src/lagwise/plots
+      - src/lagwise
     outs:
       - outputs/figures
 

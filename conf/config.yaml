@@ -29,3 +29,24 @@ regime: null
 # the benchmark's.
 sweeps: []
 figures: scores
+
+# The score whose mean a sweeper like hydra/sweeper=optuna gets from each job.
+objective: shd
+
+hydra:
+  job:
+    name: lagwise
+  run:
+    dir: outputs/hydra/${now:%Y-%m-%d_%H-%M-%S_%f}
+  sweep:
+    dir: outputs/hydra/${now:%Y-%m-%d_%H-%M-%S_%f}
+  callbacks:
+    preflight:
+      _target_: lagwise.pipeline.application.Preflight
+  help:
+    app_name: lagwise run
+    header: |
+      usage: lagwise run [-m] [KEY=VALUE ...]
+
+      Run experiments through Hydra, and log them to MLflow. -m sweeps over KEY=A,B.
+      --cfg job shows the settings, --cfg groups lists the options, and --hydra-help has all flags.

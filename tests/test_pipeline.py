@@ -1,86 +1,24 @@
-"""Hydra, joblib and MLflow, through the real command."""
+"""Cells, joblib and MLflow, through the real command."""
 
 import json
 import os
 import re
 import signal
 import socket
-import subprocess
-import sys
-import time
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from importlib import metadata
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 from browser import open_page
+from experiments import SMALL, TINY, runs, scores, started, wait_for
 from systems import irregular
 
 import lagwise
-from lagwise.pipeline.store import connect
-from lagwise.pipeline.study import CONF, make_study
-
-SMALL = ["seeds=[0,1]", "noise_ratios=[0,1]", "data.days=60", "n_jobs=1"]
-OPTIONS = sorted(f"{path.parent.name}={path.stem}" for path in CONF.glob("*/*.yaml"))
-NEED_A_PATH = ("data=file", "data=folder", "experiment=scoreboard")
-
-
-def runs(level, experiment="lagwise"):
-    client, identity = connect(experiment)
-    return client, client.search_runs([identity], f"tags.level = '{level}'" if level else "")
-
-
-def scores(folder):
-    return pd.read_csv(folder / "outputs/runs/lagwise/scores.csv").drop(columns="seconds")
-
-
-@contextmanager
-def started(*words, folder):
-    process = subprocess.Popen(
-        [sys.executable, "-m", *words],
-        cwd=folder,
-        stdout=subprocess.PIPE,
-        text=True,
-        start_new_session=True,
-    )
-    with process:
-        try:
-            yield process
-        finally:
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
-
-
-def wait_for(condition):
-    for _ in range(2400):
-        if condition():
-            return
-        time.sleep(0.05)
-    pytest.fail("waited two minutes in vain")
-
-
-@pytest.mark.parametrize("option", [option for option in OPTIONS if option not in NEED_A_PATH])
-def test_every_option_composes(option):
-    assert make_study([option, "seeds=[0]"], multirun=False)["runs"]
-
-
-@pytest.mark.parametrize(
-    ("override", "message"),
-    [
-        ("metod=auto", "metod"),
-        ("kernel=gaussian,gausian", "gausian"),
-        ("data.dayz=3", "dayz"),
-        ("method.alpha=0.01,much", "much"),
-        ("method.collider_rule=majorty", "Did you mean 'majority'"),
-        ("windows.width=4,-1", "above 0"),
-        ("data.graph=[[F1,F99]]", "F99"),
-        ("seeds=[]", "seeds"),
-    ],
-)
-def test_a_typo_fails_before_any_work(cli, tmp_path, override, message):
-    code, _, err = cli("run", "-m", override)
-    assert (code, message in err) == (2, True)
-    assert not list(tmp_path.iterdir())
+from lagwise.pipeline import store
+from lagwise.pipeline.tracking import Tracker
 
 
 def test_a_sweep_is_logged_and_survives_a_move(cli, tmp_path, monkeypatch):
@@ -107,15 +45,55 @@ def test_a_sweep_is_logged_and_survives_a_move(cli, tmp_path, monkeypatch):
     assert not before.exists()
 
 
-def test_two_sweeps_at_once_agree_whatever_n_jobs(tmp_path):
-    run = ("lagwise", "run", *SMALL[:3])
+@pytest.mark.parametrize(("folder", "relative"), [("my runs", False), ("what? #1", True)])
+def test_the_store_is_found_where_sqlalchemy_does_not_decode(
+    tmp_path, monkeypatch, folder, relative
+):
+    def as_in_version_2_0(uri):
+        return SimpleNamespace(database=uri.removeprefix("sqlite:///").partition("?")[0])
+
+    (tmp_path / folder).mkdir()
+    monkeypatch.chdir(tmp_path / folder)
+    monkeypatch.setattr(store, "make_url", as_in_version_2_0)
+    opened = Path(as_in_version_2_0(store.tracking_uri()).database)
+    assert opened.absolute() == tmp_path / folder / "mlruns/mlflow.db"
+    assert opened.is_absolute() != relative
+
+
+def test_sweeps_at_once_keep_apart_and_agree_whatever_n_jobs(cli, tmp_path, monkeypatch):
+    kernels, together = ("gaussian", "rectangular"), tmp_path / "together"
+    together.mkdir()
+    run = ("lagwise", "run", *SMALL)
     with (
-        started(*run, "n_jobs=1", folder=tmp_path) as one,
-        started(*run, "n_jobs=2", "name=other", folder=tmp_path) as two,
+        started(*run, "kernel=gaussian", "n_jobs=2", folder=together) as one,
+        started(*run, "kernel=rectangular", folder=together) as two,
     ):
-        assert (one.wait(), two.wait()) == (0, 0)
-    other = pd.read_csv(tmp_path / "outputs/runs/other/scores.csv").drop(columns="seconds")
-    pd.testing.assert_frame_equal(scores(tmp_path), other)
+        printed = [process.communicate()[0] for process in (one, two)]
+    assert (one.returncode, two.returncode) == (0, 0)
+    # Another folder, so that no cell is taken from the sweep with workers.
+    assert "4 computed" in cli("run", *SMALL, "kernel=gaussian")[1]
+    serial = scores(tmp_path)
+
+    monkeypatch.chdir(together)
+    folders = [Path(re.search(r"figures are in (\S+),", out)[1]) for out in printed]
+    tables = [pd.read_csv(folder / "scores.csv").drop(columns="seconds") for folder in folders]
+    assert [set(table["kernel"]) for table in tables] == [{kernel} for kernel in kernels]
+    assert "4 computed" in printed[0]
+    pd.testing.assert_frame_equal(tables[0], serial)
+    client, parents = runs("configuration")
+    assert len(parents) == 2
+    for parent in parents:
+        own = folders[kernels.index(parent.data.params["kernel"])] / "png/scores.png"
+        uploaded = client.download_artifacts(parent.info.run_id, "study/scores.png", str(tmp_path))
+        assert Path(uploaded).read_bytes() == own.read_bytes()
+
+
+def test_a_new_version_of_a_library_computes_the_cells_again(cli, monkeypatch):
+    assert "1 computed" in cli("run", *TINY)[1]
+    real = metadata.version
+    for library, outcome in (("seaborn", "1 skipped"), ("scipy", "1 computed")):
+        monkeypatch.setattr(metadata, "version", lambda x, new=library: real(x) + "1" * (x == new))
+        assert outcome in cli("run", *TINY)[1]
 
 
 def test_a_failed_cell_is_marked_and_the_others_finish(cli):
@@ -129,22 +107,21 @@ def test_a_failed_cell_is_marked_and_the_others_finish(cli):
     assert "Too few events" in cells["0"].data.tags["error"]
 
 
-def test_a_killed_sweep_resumes(cli, tmp_path):
-    sweep = [
-        "run",
-        "method=auto",
-        "seeds=[0,1,2,3,4,5,6,7]",
-        "noise_ratios=[2]",
-        "data.days=200",
-        "n_jobs=1",
-    ]
+def test_a_killed_sweep_resumes(cli, tmp_path, monkeypatch):
+    Path("stalling.py").write_text(
+        "import os, time, lagwise\n"
+        "class Stalling:\n"
+        "    def discover(self, table, seed):\n"
+        "        time.sleep(600 * (seed == 3 and 'HURRY' not in os.environ))\n"
+        "        return lagwise.discover(table, method='pcmciplus', tau_max=1)\n"
+    )
+    sweep = ["run", *TINY, "+method._target_=stalling.Stalling", "seeds=[0,1,2,3,4]"]
     with started("lagwise", *sweep, folder=tmp_path):
-        wait_for(lambda: len(list(tmp_path.glob("outputs/cells/*/done.json"))) >= 2)
-    finished = list(tmp_path.glob("outputs/cells/*/done.json"))
-    finished[0].with_name("result.json").write_text('{"format": 1, "edg')
+        wait_for(lambda: len(list(tmp_path.glob("outputs/cells/*/done.json"))) == 3)
+    next(tmp_path.glob("outputs/cells/*/result.json")).write_text('{"format": 1, "edg')
+    monkeypatch.setenv("HURRY", "1")
     code, out, _ = cli(*sweep)
-    assert (code, len(scores(tmp_path))) == (0, 8)
-    assert f"{len(finished) - 1} skipped" in out
+    assert (code, len(scores(tmp_path)), "3 computed, 2 skipped" in out) == (0, 5, True)
 
 
 def test_your_own_file_with_its_true_edges(cli, tmp_path):
@@ -182,25 +159,55 @@ def test_discover_tracks_any_name(cli):
     assert "report.html" in {file.path for file in client.list_artifacts(run.info.run_id)}
 
 
-def test_a_teams_server(cli, tmp_path, monkeypatch):
+@contextmanager
+def teams_server(port, folder):
+    def listening():
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0
+
+    def kill():
+        os.killpg(server.pid, signal.SIGKILL)
+        wait_for(lambda: not listening())
+
+    flags = f"--backend-store-uri sqlite:///team.db --host 127.0.0.1 --port {port} --workers 1"
+    with started("mlflow", "server", *flags.split(), folder=folder) as server:
+        wait_for(listening)
+        yield kill
+
+
+def test_a_teams_server_dies_and_the_next_run_logs_what_is_missing(cli, tmp_path, monkeypatch):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    (tmp_path / "server").mkdir()
+    (folder := tmp_path / "server").mkdir()
     monkeypatch.setenv("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")
-    flags = f"--backend-store-uri sqlite:///team.db --host 127.0.0.1 --port {port} --workers 1"
-    with started("mlflow", "server", *flags.split(), folder=tmp_path / "server"):
+    monkeypatch.setenv("MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR", "0")
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{port}")
+    sweep, log, batches = ("run", "-m", "kernel=glob(*)", *TINY, "seeds=[0,1]"), Tracker.log, []
 
-        def listening():
-            with socket.socket() as probe:
-                return probe.connect_ex(("127.0.0.1", port)) == 0
+    def log_until_the_second_run_is_half_there(*arguments):
+        batches.append(arguments)
+        if len(batches) == 5:
+            kill()
+        log(*arguments)
 
-        wait_for(listening)
-        monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{port}")
-        assert cli("run", *SMALL)[0] == 0
-        assert len(runs("cell")[1]) == 4
+    monkeypatch.setattr(Tracker, "log", log_until_the_second_run_is_half_there)
+    with teams_server(port, folder) as kill:
+        code, _, err = cli(*sweep)
+    assert (code, "server does not answer" in err, "Traceback" in err) == (1, True, False)
+    assert len(scores(tmp_path)) == 6
+    assert cli(*sweep)[0] == 2
+
+    with teams_server(port, folder):
+        assert cli(*sweep)[0] == 0
+        parents, children = runs("configuration")[1], runs("cell")[1]
         assert f"http://127.0.0.1:{port}/#/experiments/" in cli("ui")[1]
-    assert len(list((tmp_path / "server").rglob("result.json"))) == 4
+    assert (len(parents), len(children)) == (3, 6)
+    assert {run.info.status for run in [*parents, *children]} == {"FINISHED"}
+    assert all("shd" in child.data.metrics for child in children)
+    assert len(list(folder.rglob("result.json"))) == 6
+    assert len(list(folder.rglob("study/scores.png"))) == 3
     assert not (tmp_path / "mlruns").exists()
+    assert not list((tmp_path / "outputs/unlogged").iterdir())
 
 
 def test_runs_can_be_compared_in_the_ui(cli, tmp_path):
@@ -209,8 +216,18 @@ def test_runs_can_be_compared_in_the_ui(cli, tmp_path):
     chosen = [run.info.run_id for run in runs("cell")[1] if run.data.params["seed"] == "0"]
     with open_page() as page, started("lagwise", "ui", folder=tmp_path) as ui:
         link = re.search(r"http://127\.0\.0\.1:\S+", ui.stdout.readline())[0]
+        page.set_viewport_size({"width": 2400, "height": 900})
         page.goto(link)
-        page.get_by_text("window gaussian exp1 on paper").first.wait_for(timeout=60_000)
+        page.get_by_role("columnheader", name="shd_mean").first.wait_for(timeout=60_000)
+        for column, values in {
+            "params.`kernel`": ["gaussian", "rectangular"],
+            "metrics.`shd_mean`": [f"{x:g}" for x in scores().groupby("kernel")["shd"].mean()],
+            "attributes.`Dataset`": ["paper"] * 2,
+            "attributes.`Source`": ["lagwise run"] * 2,
+        }.items():
+            cells = page.locator(f'[role="gridcell"][col-id="{column}"]')
+            cells.nth(1).get_by_text(re.compile(r"\w")).first.wait_for()
+            assert [text.split(" (")[0].strip() for text in cells.all_inner_texts()] == values
         page.goto(f'{link.split("#")[0]}#/compare-runs?runs={json.dumps(chosen)}&experiments=["1"]')
         for name, values in (("kernel", ("gaussian", "rectangular")), ("noise_ratio", ("0", "1"))):
             row = page.locator("tr", has=page.get_by_text(name, exact=True)).last

@@ -41,7 +41,7 @@ def test_a_folder_is_scored_and_a_failure_loses_nothing_else(cli, boards):
         pytest.approx(4 / (pairs + 2)),
         0.5,
     ]
-    assert scores.loc[("chain", "resampled"), "edges"] > 0
+    assert scores.loc[("chain", "grid"), "edges"] > 0
     assert scores.loc["unknown", "f1_directed"].isna().all()
     assert (scores.loc["unknown", "seconds"] > 0).sum() == 3
     printed = {line.split()[0]: line.split()[1:] for line in out.splitlines() if line}
@@ -68,7 +68,7 @@ def test_a_bad_folder_is_named(cli, boards, override, message):
 
 def test_a_true_edge_of_an_absent_variable_counts_as_missed(cli, boards):
     (boards / "chain/truth.csv").write_text("source,target\na,b\nb,c\nc,silent\n")
-    code, _, err = cli(*BOARD, "data.only=[chain]", 'sweeps=["method=auto"]')
+    code, _, err = cli(*BOARD, "data.only=[chain]", "method=auto")
     assert (code, "silent" in err) == (0, True)
     assert pd.read_csv("outputs/runs/scoreboard/scores.csv")["f1_directed"].tolist() == [0.8]
 

@@ -1,7 +1,7 @@
 # Mean-reverting signals with delayed coupling, each on its own Poisson clock. Lengths, memories
 # and delays are in mean gaps. The noise ratio is the sensors' variance per the signal's.
 defaults:
-  - signals_schema
+  - /signals_schema@_here_
   - _self_
 
 variables: 8

@@ -1,7 +1,7 @@
 # @package _global_
 # Your own file: lagwise run data=file data.path=events.csv method=auto
 defaults:
-  - file_schema@data
+  - /file_schema@data
   - _self_
 
 data:

@@ -1,7 +1,7 @@
 # @package _global_
 # A folder of benchmarks: each sub-folder has a table, and its true edges in truth.csv if known.
 defaults:
-  - folder_schema@data
+  - /folder_schema@data
   - _self_
 
 data:

@@ -1,6 +1,6 @@
 # The paper's generator. Time is in hours.
 defaults:
-  - stream_schema
+  - /stream_schema@_here_
   - _self_
 
 days: 500

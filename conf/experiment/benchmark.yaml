@@ -1,5 +1,8 @@
 # @package _global_
 # The default method beside its rivals, on seeds that it was not developed on.
+defaults:
+  - /sweeps_schema
+
 name: benchmark
 figures: benchmark
 seeds: ${range:1000,1010}

@@ -1,5 +1,8 @@
 # @package _global_
 # The paper's whole grid, with the default method beside it.
+defaults:
+  - /sweeps_schema
+
 name: paper
 figures: paper
 sweeps:

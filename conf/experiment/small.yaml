@@ -1,5 +1,8 @@
 # @package _global_
 # The paper's pipeline in a few seconds.
+defaults:
+  - /sweeps_schema
+
 name: small
 figures: paper
 seeds: [0, 1]

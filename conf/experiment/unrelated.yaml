@@ -1,5 +1,8 @@
 # @package _global_
 # False alarms: how often does the default method find an edge where there is none?
+defaults:
+  - /sweeps_schema
+
 name: unrelated
 seeds: ${range:1000,1200}
 noise_ratios: [0]

@@ -1,6 +1,6 @@
 # sigma is a share of the window's width.
 defaults:
-  - kernel_schema
+  - /kernel_schema@_here_
   - _self_
 
 name: gaussian

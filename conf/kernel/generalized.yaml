@@ -1,6 +1,6 @@
 # Shape 2 is the Gaussian, and a larger one is more rectangular.
 defaults:
-  - kernel_schema
+  - /kernel_schema@_here_
   - _self_
 
 name: generalized

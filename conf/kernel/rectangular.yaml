@@ -1,6 +1,6 @@
 # Every delay in the window counts alike.
 defaults:
-  - kernel_schema
+  - /kernel_schema@_here_
   - _self_
 
 name: rectangular

@@ -1,6 +1,6 @@
 # The default method of lagwise.discover.
 defaults:
-  - auto_schema
+  - /auto_schema@_here_
   - _self_
 
 alpha: 0.05

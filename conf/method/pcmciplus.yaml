@@ -1,6 +1,6 @@
 # The paper's baseline: PCMCI+ on row order.
 defaults:
-  - pcmciplus_schema
+  - /pcmciplus_schema@_here_
   - _self_
 
 alpha: 0.01

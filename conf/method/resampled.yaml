@@ -1,6 +1,6 @@
 # What users do today: put the data on a grid, then run PCMCI+.
 defaults:
-  - resampled_schema
+  - /resampled_schema@_here_
   - _self_
 
 alpha: 0.01

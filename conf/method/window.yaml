@@ -1,6 +1,6 @@
 # The paper's method, on the groups windows and kernel.
 defaults:
-  - window_schema
+  - /window_schema@_here_
   - _self_
 
 alpha: 0.01

@@ -1,6 +1,6 @@
 # tigramite's Gsquared. max_samples bounds its sample.
 defaults:
-  - test_schema
+  - /test_schema@_here_
   - _self_
 
 name: Gsquared

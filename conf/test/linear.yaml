@@ -1,6 +1,6 @@
 # Partial correlation.
 defaults:
-  - test_schema
+  - /test_schema@_here_
   - _self_
 
 name: linear

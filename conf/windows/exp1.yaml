@@ -1,6 +1,6 @@
 # Experiment 1: centred on the true delay of 6 hours. bounds, like [[0, 4], [4, 8]], overrides the layout.
 defaults:
-  - layout_schema
+  - /layout_schema@_here_
   - _self_
 
 width: 4

@@ -1,6 +1,6 @@
 # Experiment 2: the true delay lies on a boundary.
 defaults:
-  - layout_schema
+  - /layout_schema@_here_
   - _self_
 
 width: 4

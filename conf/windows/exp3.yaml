@@ -1,6 +1,6 @@
 # Experiment 3: overlapping.
 defaults:
-  - layout_schema
+  - /layout_schema@_here_
   - _self_
 
 width: 4

@@ -1,6 +1,6 @@
 # Experiment 4: overlapping and narrow.
 defaults:
-  - layout_schema
+  - /layout_schema@_here_
   - _self_
 
 width: 2

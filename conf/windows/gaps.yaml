@@ -1,6 +1,6 @@
 # For data in any unit: lengths are mean gaps between readings.
 defaults:
-  - layout_schema
+  - /layout_schema@_here_
   - _self_
 
 width: 2

@@ -18,11 +18,14 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    if words[:1] == ["run"]:
+        return guarded(lambda: import_module("lagwise.cli.run").run(words[1:]))
     parser = build_parser()
-    given, rest = parser.parse_known_args(arguments)
+    given, rest = parser.parse_known_args(words)
     flags = vars(given)
-    # Like Hydra, take files and overrides on either side of a flag.
-    positional = flags.get("overrides", flags.get("files"))
+    # Take files on either side of a flag.
+    positional = flags.get("files")
     if rest and (positional is None or any(word.startswith("-") for word in rest)):
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     if positional is not None:
@@ -80,14 +83,7 @@ def build_parser() -> argparse.ArgumentParser:
         add_search_flags(reader)
     example = command("example", "write a small generated file to try lagwise on")
     example.add_argument("path", nargs="?", default="example.csv", metavar="FILE")
-    run = command("run", "run experiments through Hydra, and log them to MLflow")
-    run.add_argument(
-        "overrides", nargs="*", metavar="KEY=VALUE", help="like method=auto seeds=[0,1]"
-    )
-    run.add_argument("-m", "--multirun", action="store_true", help="sweep over KEY=A,B")
-    run.add_argument(
-        "-c", "--cfg", choices=("job", "groups"), help="only show the settings or groups"
-    )
+    command("run", "run experiments through Hydra, and log them to MLflow")
     ui = command("ui", "open the MLflow UI on this folder's runs")
     ui.add_argument("--port", type=int, help="default: 5000, or any free port if that is taken")
     return parser

@@ -6,7 +6,7 @@ import sys
 import time
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 from lagwise.errors import LagwiseWarning, options_as_flags, progress
 from lagwise.result.words import printable
@@ -43,12 +43,13 @@ class _Console(logging.Handler):
 
 
 @contextmanager
-def console() -> Iterator[None]:
+def console(flags: bool = True) -> Iterator[None]:
+    """Without `flags`, options are spelled as keys."""
     handler = _Console()
     progress.addHandler(handler)
     progress.setLevel(logging.INFO)
     try:
-        with warnings.catch_warnings(), options_as_flags():
+        with warnings.catch_warnings(), options_as_flags() if flags else nullcontext():
             warnings.simplefilter("always", LagwiseWarning)
             warnings.showwarning = handler.show_warning
             yield

@@ -1,65 +1,89 @@
-"""`lagwise run`."""
+"""`lagwise run`. Hydra reads its command line."""
 
-import sys
-from functools import cache
-from pathlib import Path
+from collections.abc import Sequence
+from contextlib import ExitStack
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
-import yaml
-
 from lagwise.cli.console import console
+from lagwise.cli.outcome import report_cells
 from lagwise.errors import progress
-from lagwise.files import atomic
+from lagwise.pipeline.application import Launch, run_hydra
+from lagwise.pipeline.configurations import CONF
 from lagwise.pipeline.scores import ORACLE_NOTE, overview, scoreboard
-from lagwise.pipeline.study import CONF, compose_all, make_study, source_of
-from lagwise.simulate import Dataset
 
 if TYPE_CHECKING:
-    from lagwise.pipeline.sweep import Outcome
+    from lagwise.pipeline.ledger import Ledger
+
+_TAKE_A_PATH = ("--config-dir", "-cd", "--config-path", "-cp", "--config-name", "-cn")
 
 
-def run(overrides: list[str], multirun: bool, cfg: str | None) -> int:
-    if cfg == "groups":
+def run(words: Sequence[str]) -> int:
+    overrides, flags = _split(words)
+    if _take_cfg(flags, "groups"):
         for group in sorted(path for path in CONF.iterdir() if path.is_dir()):
             print(f"{group.name}: {', '.join(sorted(file.stem for file in group.glob('*.yaml')))}")
         return 0
-    if cfg == "job":
-        configs = [config for _, config in compose_all(overrides, multirun)]
-        print(yaml.safe_dump_all(configs, sort_keys=False), end="")
-        return 0
-    with console():
-        study = make_study(overrides, multirun)
-        from lagwise.pipeline.figures import draw_figures
-        from lagwise.pipeline.sweep import sweep
+    # Hydra shows no config for a sweep, so that is left to our callback.
+    if show := bool({"-m", "--multirun"} & set(flags)) and _take_cfg(flags, "job"):
+        flags = [flag for flag in flags if flag != "--resolve"]
+    launch = Launch(show)
+    with ExitStack() as resources:
+        try:
+            with console(flags=False):
+                run_hydra([*overrides, *flags], launch, resources)
+        except Exception:
+            # The jobs that did finish keep their scores.
+            if launch.ledger and launch.ledger.records():
+                _finish(launch, launch.ledger)
+            raise
+        return _finish(launch, launch.ledger) if launch.ledger else 0
 
-        source = cache(lambda label: source_of(study["datasets"][label]))
 
-        def data(label: str, seed: int, noise_ratio: float) -> Dataset:
-            return source(label).generate(seed, noise_ratio)
-
-        outcome, folder = sweep(study, data), Path("outputs", "runs", study["name"])
-        if len(outcome.scores):
-            progress.info("drawing the figures")
-            with atomic(folder / "scores.csv") as scratch:
-                outcome.scores.to_csv(scratch, index=False)
-            draw_figures(study, outcome.scores, data, outcome.parents, folder)
-    if len(outcome.scores):
-        if study["figures"] == "scoreboard":
-            board = scoreboard(outcome.scores)
-            print(board.to_string(na_rep="-", float_format="{:.2f}".format), end="\n\n")
+def _split(words: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Overrides may stand on either side of a flag, and Hydra wants them together."""
+    overrides, flags = [], []
+    for before, word in pairwise(["", *words]):
+        if word.startswith(("--cfg=", "-c=")):
+            flags += word.split("=", 1)
+        elif ("=" in word or word[:1] == "~") and word[0] != "-" and before not in _TAKE_A_PATH:
+            overrides.append(word)
         else:
-            print(overview(outcome.scores).to_string(index_names=False))
-            print(ORACLE_NOTE * ("shd" in outcome.scores))
-        print(f"Scores and figures are in {folder}. Compare the runs with: lagwise ui")
-    return report_cells(outcome)
+            flags.append(word)
+    return overrides, flags
 
 
-def report_cells(outcome: "Outcome") -> int:
-    """Say how the cells fared, and return the exit code."""
-    cells, failures = [cell for own in outcome.cells.values() for cell in own], outcome.failures()
-    skipped = sum(cell.reused for cell in cells)
-    computed = len(cells) - skipped - len(failures)
-    print(f"Cells: {computed} computed, {skipped} skipped as finished, {len(failures)} failed.")
-    for failure in failures[:10]:
-        print(f"error: {failure}", file=sys.stderr)
-    return int(bool(failures))
+def _take_cfg(flags: list[str], what: str) -> bool:
+    """Whether `--cfg what` was among the flags. It is removed."""
+    for at, (flag, value) in enumerate(pairwise(flags)):
+        if flag in ("--cfg", "-c") and value == what:
+            del flags[at : at + 2]
+            return True
+    return False
+
+
+def _finish(launch: Launch, ledger: "Ledger") -> int:
+    from lagwise.pipeline.publishing import LATEST, publish
+    from lagwise.pipeline.records import scores_of
+
+    records = ledger.records()
+    names = dict.fromkeys(record.name for record in records)
+    for name in names:
+        own = [record for record in records if record.name == name]
+        if not len(scores := scores_of(own)):
+            continue
+        folder = launch.folder / name if len(names) > 1 else launch.folder
+        with console(flags=False):
+            progress.info("drawing the figures")
+            publish(own, folder, ledger)
+        if own[0].figures == "scoreboard":
+            print(scoreboard(scores).to_string(na_rep="-", float_format="{:.2f}".format), "\n")
+        else:
+            print(overview(scores).to_string(index_names=False))
+            print(ORACLE_NOTE * ("shd" in scores))
+        print(f"Scores and figures are in {folder}, and until the next run in {LATEST / name}.")
+    code = report_cells(records)
+    with console(flags=False):
+        ledger.settle()
+    print("Compare the runs with: lagwise ui")
+    return code

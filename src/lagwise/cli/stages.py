@@ -1,63 +1,78 @@
-"""The stages of `dvc.yaml`: `python -m lagwise.cli.stages STAGE`. Each reads files."""
+"""The stages of `dvc.yaml`: `python -m lagwise.cli.stages STAGE`.
+
+Each reads files, and imports only what it needs, since `dvc.yaml` must list all of that.
+"""
 
 import hashlib
 import json
 import re
 import shutil
 import sys
+from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
 import yaml
 
 from lagwise.cli import guarded
 from lagwise.cli.console import console
-from lagwise.cli.run import report_cells
 from lagwise.files import atomic
-from lagwise.pipeline.cells import metrics_of
-from lagwise.pipeline.datasets import load_dataset, save_dataset
-from lagwise.pipeline.scores import metric_columns, overview, score_row
-from lagwise.pipeline.study import make_study, source_of
-from lagwise.simulate import Dataset
+
+if TYPE_CHECKING:
+    from lagwise.simulate import Dataset
 
 OUTPUTS = Path("outputs")
 
 
 def compose() -> None:
-    overrides = yaml.safe_load(Path("conf/pipeline.yaml").read_text(encoding="utf-8"))["overrides"]
-    _write("params.yaml", yaml.safe_dump(make_study(overrides, multirun=True), sort_keys=False))
+    from lagwise.pipeline.parameters import resolved_parameters
+
+    _write("params.yaml", yaml.safe_dump(resolved_parameters(), sort_keys=False))
 
 
 def generate() -> None:
-    for label, dataset in _study()["datasets"].items():
-        source = source_of(dataset)
-        for seed, ratio in product(dataset["seeds"], dataset["noise_ratios"]):
-            save_dataset(source.generate(seed, ratio), _data_path(label, seed, ratio))
+    from lagwise.pipeline.datasets import generator_of, save_dataset
+
+    datasets = _study()["datasets"]
+    data = generator_of(datasets)
+    for label, dataset in datasets.items():
+        for seed, ratio in _grid(dataset):
+            save_dataset(data(label, seed, ratio), _data_path(label, seed, ratio))
 
 
 def discover() -> int:
+    from lagwise.cli.outcome import report_cells
+    from lagwise.pipeline.ledger import open_ledger
+    from lagwise.pipeline.store import connect
     from lagwise.pipeline.sweep import sweep
 
-    outcome = sweep(_study(), _data)
-    if failed := report_cells(outcome):
+    study = _study()
+    connect(study["name"])
+    with open_ledger() as ledger:
+        records = sweep(study, _data, ledger)
+        failed, parents = report_cells(records), ledger.settle()
+    if failed:
         return failed
-    for label, cells in outcome.cells.items():
-        for cell in cells:
-            folder = _cell_path("results", label, cell.seed, cell.noise_ratio)
+    for record in records:
+        for cell in record.cells:
+            folder = _cell_path("results", record.label, cell.seed, cell.noise_ratio)
             shutil.copytree(cell.folder, folder, dirs_exist_ok=True)
-    _write("results/mlflow.json", json.dumps(outcome.parents, indent=1))
+    _write("results/mlflow.json", json.dumps(parents, indent=1))
     return 0
 
 
 def evaluate() -> None:
+    import pandas as pd
+
+    from lagwise.pipeline.answers import load_answer
+    from lagwise.pipeline.scores import metric_columns, overview, score_row
+
     study, rows = _study(), []
     for label, run in study["runs"].items():
-        dataset = study["datasets"][run["data"]]
-        for seed, ratio in product(dataset["seeds"], dataset["noise_ratios"]):
-            truth = _data(run["data"], seed, ratio).truth
-            metrics = metrics_of(_cell_path("results", label, seed, ratio), truth)
+        for seed, ratio in _grid(study["datasets"][run["data"]]):
+            answer = load_answer(_cell_path("results", label, seed, ratio))
+            metrics = answer.metrics(_data(run["data"], seed, ratio).truth)
             rows.append(score_row(label, run, seed, ratio, metrics))
     scores = pd.DataFrame(rows)
     by_noise = scores.groupby(["run", "noise_ratio"], sort=False)[metric_columns(scores)].mean()
@@ -70,14 +85,33 @@ def evaluate() -> None:
 
 
 def plot() -> None:
-    from lagwise.pipeline.figures import draw_figures
+    import tempfile
 
-    parents = json.loads((OUTPUTS / "results/mlflow.json").read_text())
-    draw_figures(_study(), pd.read_csv(OUTPUTS / "scores.csv"), _data, parents, OUTPUTS / "figures")
+    import pandas as pd
+
+    from lagwise.pipeline.figures import draw_figures, draw_for_run
+    from lagwise.pipeline.tracking import attach
+
+    study, scores = _study(), pd.read_csv(OUTPUTS / "scores.csv", dtype={"data": "str"})
+    draw_figures(study, scores, _data, OUTPUTS / "figures")
+    # The ids of MLflow's runs differ each time, so DVC neither hashes nor restores them.
+    logged = OUTPUTS / "results/mlflow.json"
+    parents = json.loads(logged.read_text()) if logged.exists() else {}
+    for label, run in study["runs"].items():
+        if label in parents:
+            grid = _grid(study["datasets"][run["data"]])
+            results = [_cell_path("results", label, *cell) for cell in grid]
+            with tempfile.TemporaryDirectory() as own:
+                draw_for_run(study, scores[scores["run"] == label], OUTPUTS / "figures", Path(own))
+                attach(parents[label], results, Path(own))
 
 
 def _study() -> Any:
     return yaml.safe_load((OUTPUTS / "params.yaml").read_text(encoding="utf-8"))
+
+
+def _grid(dataset: dict[str, Any]) -> Iterator[tuple[int, float]]:
+    return product(dataset["seeds"], dataset["noise_ratios"])
 
 
 def _write(name: str, text: str) -> None:
@@ -96,10 +130,12 @@ def _data_path(label: str, seed: int, noise_ratio: float) -> Path:
     return Path(f"{_cell_path('data', label, seed, noise_ratio)}.parquet")
 
 
-def _data(label: str, seed: int, noise_ratio: float) -> Dataset:
+def _data(label: str, seed: int, noise_ratio: float) -> "Dataset":
+    from lagwise.pipeline.datasets import load_dataset
+
     return load_dataset(_data_path(label, seed, noise_ratio))
 
 
 if __name__ == "__main__":
     stages = {stage.__name__: stage for stage in (compose, generate, discover, evaluate, plot)}
-    sys.exit(guarded(console()(stages[sys.argv[1]])))
+    sys.exit(guarded(console(flags=False)(stages[sys.argv[1]])))

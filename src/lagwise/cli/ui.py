@@ -10,12 +10,11 @@ import time
 from contextlib import suppress
 
 from lagwise.errors import InputError
+from lagwise.pipeline.comparison import comparison_page
 from lagwise.pipeline.store import FOLDER, connect, stated_uri, tracking_uri
 
 _HOST = "127.0.0.1"
 _USUAL_PORT = 5000
-# Without the query the UI opens on its view for language models, which shows no runs.
-_RUNS_PAGE = "/#/experiments/{}/runs?workflowType=machine_learning"
 
 
 def run(port: int | None) -> int:
@@ -25,9 +24,9 @@ def run(port: int | None) -> int:
         )
     client, _ = connect()
     pages = {
-        experiment.name: _RUNS_PAGE.format(experiment.experiment_id)
+        experiment.name: page
         for experiment in client.search_experiments(order_by=["creation_time DESC"])
-        if client.search_runs([experiment.experiment_id], max_results=1)
+        if (page := comparison_page(client, experiment.experiment_id))
     }
     if tracking_uri().startswith("http"):
         _print_links(tracking_uri().rstrip("/"), pages)

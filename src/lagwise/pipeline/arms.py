@@ -31,8 +31,6 @@ class Arm:
 
     def check(self) -> None:
         options = self._built()
-        if isinstance(options["method"], Method):
-            return
         split_options(
             rivals.search_options(options) if options["method"] == "resampled" else options
         )

@@ -7,7 +7,6 @@ import traceback
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +14,7 @@ import pandas as pd
 
 from lagwise.errors import InputError
 from lagwise.files import atomic
+from lagwise.pipeline import versions
 from lagwise.pipeline.answers import Answer, load_answer
 from lagwise.pipeline.arms import Arm
 from lagwise.pipeline.datasets import fingerprint
@@ -22,8 +22,6 @@ from lagwise.result import Result
 from lagwise.simulate import Dataset
 
 STORE = Path("outputs/cells")
-
-_DISPLAY_ONLY = ("cli", "plots", "report")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +31,8 @@ class Cell:
     seed: int
     noise_ratio: float
     data_fingerprint: str
-    truth: pd.DataFrame | None
-    folder: Path
+    folder: str
+    metrics: dict[str, float]
     reused: bool = False
     error: str | None = None
 
@@ -42,14 +40,6 @@ class Cell:
     def reason(self) -> str:
         """The error's last line."""
         return (self.error or "").strip().rpartition("\n")[2]
-
-    def metrics(self) -> dict[str, float]:
-        return {} if self.error else metrics_of(self.folder, self.truth)
-
-
-def metrics_of(folder: Path, truth: pd.DataFrame | None) -> dict[str, float]:
-    seconds = json.loads((folder / "done.json").read_text())["seconds"]
-    return {"seconds": seconds} | load_answer(folder).metrics(truth)
 
 
 def run_cells(
@@ -60,28 +50,29 @@ def run_cells(
 ) -> list[Cell]:
     """Workers get the data and return the result, so they need no files and no MLflow."""
     cells: list[Cell] = []
+    truths: list[pd.DataFrame | None] = []
+    code = [versions.our_code(), versions.libraries(), versions.own_code(arm.options)]
 
     def unfinished() -> Iterator[tuple[int, Arm, Dataset, int]]:
         for seed, noise_ratio in grid:
             dataset = data(seed, noise_ratio)
             identity = fingerprint(dataset.frame)
-            recipe = json.dumps(
-                [identity, dataset.reading, vars(arm), seed, _code()], sort_keys=True
-            )
+            recipe = json.dumps([identity, dataset.reading, vars(arm), seed, code], sort_keys=True)
             folder = STORE / hashlib.sha256(recipe.encode()).hexdigest()[:20]
-            cells.append(
-                Cell(seed, noise_ratio, identity, dataset.truth, folder, _finished(folder))
-            )
-            if not cells[-1].reused:
+            metrics = _kept_metrics(folder, dataset.truth)
+            cells.append(Cell(seed, noise_ratio, identity, str(folder), metrics, bool(metrics)))
+            truths.append(dataset.truth)
+            if not metrics:
                 yield len(cells) - 1, arm, replace(dataset, truth=None), seed
 
     for index, outcome, seconds in mapper(_work, unfinished()):
         if isinstance(outcome, str):
             cells[index] = replace(cells[index], error=outcome)
         else:
-            outcome.save(cells[index].folder)
-            with atomic(cells[index].folder / "done.json") as done:
+            outcome.save(folder := Path(cells[index].folder))
+            with atomic(folder / "done.json") as done:
                 done.write_text(json.dumps({"seconds": seconds}))
+            cells[index] = replace(cells[index], metrics=_metrics(folder, truths[index]))
     return cells
 
 
@@ -97,19 +88,14 @@ def _work(task: tuple[int, Arm, Dataset, int]) -> tuple[int, Result | Answer | s
         return index, traceback.format_exc(), 0.0
 
 
-def _finished(folder: Path) -> bool:
+def _metrics(folder: Path, truth: pd.DataFrame | None) -> dict[str, float]:
+    seconds = json.loads((folder / "done.json").read_text())["seconds"]
+    return {"seconds": seconds} | load_answer(folder).metrics(truth)
+
+
+def _kept_metrics(folder: Path, truth: pd.DataFrame | None) -> dict[str, float]:
+    """None are kept if the cell is unfinished or damaged."""
     try:
-        metrics_of(folder, None)
+        return _metrics(folder, truth)
     except (OSError, ValueError, KeyError):
-        return False
-    return True
-
-
-@cache
-def _code() -> str:
-    """A fingerprint of the code that decides results, so that old code's cells are not reused."""
-    package, digest = Path(__file__).parents[1], hashlib.sha256()
-    for path in sorted(package.rglob("*.py")):
-        if path.relative_to(package).parts[0] not in _DISPLAY_ONLY:
-            digest.update(path.read_bytes())
-    return digest.hexdigest()
+        return {}

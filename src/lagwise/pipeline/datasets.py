@@ -3,9 +3,9 @@
 import fnmatch
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -15,6 +15,7 @@ import pandas as pd
 from lagwise.api import read
 from lagwise.errors import InputError, unknown, warn
 from lagwise.files import atomic
+from lagwise.pipeline.targets import build
 from lagwise.reading import ReadOptions
 from lagwise.reading.options import as_names
 from lagwise.reading.sources import load_tables
@@ -46,6 +47,10 @@ class UserFile:
         frame, truth = self._whole
         kept = frame[np.random.default_rng(seed).random(len(frame)) < self.keep]
         return Dataset(kept.reset_index(drop=True), {name: name for name in frame}, truth)
+
+    def fingerprint(self) -> str:
+        """Of all that is read from the files."""
+        return "-".join(fingerprint(table) for table in self._whole if table is not None)
 
     @cached_property
     def _whole(self) -> tuple[pd.DataFrame, pd.DataFrame | None]:
@@ -136,6 +141,12 @@ def _read_truth(path: str) -> pd.DataFrame:
     if strangers := set(truth["kind"]) - {"lagged", "instant"}:
         raise unknown(f"kind of edge in {path} called", min(strangers), ("lagged", "instant"))
     return truth
+
+
+def generator_of(datasets: Mapping[str, Any]) -> Callable[[str, int, float], Dataset]:
+    """The function of (label, seed, noise_ratio) that gives a study's data."""
+    source = cache(lambda label: build(datasets[label]["source"]))
+    return lambda label, seed, noise_ratio: source(label).generate(seed, noise_ratio)
 
 
 def fingerprint(frame: pd.DataFrame) -> str:

@@ -1,35 +1,38 @@
 """Which figures a study gets, and which of them go to MLflow."""
 
-import tempfile
+import re
+import shutil
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
-from mlflow.exceptions import MlflowException
 
-from lagwise.errors import warn
 from lagwise.events import TimeAxis
 from lagwise.files import atomic
 from lagwise.pipeline.scores import method_names
-from lagwise.pipeline.store import connect
-from lagwise.pipeline.study import Study
 from lagwise.plots import data_figures, score_figures
 from lagwise.simulate import Dataset
 from lagwise.windows import parse_windows
 
+# Jobs that differ only in these are one line in a figure.
+_GRID_IN_LABEL = re.compile(r" (seeds|noise_ratios)=\S+")
+# Without a date, the same figure gives the same bytes.
+_METADATA = {"png": {}, "pdf": {"CreationDate": None}}
+
 
 def draw_figures(
-    study: Study,
+    study: Mapping[str, Any],
     scores: pd.DataFrame,
     data: Callable[[str, int, float], Dataset],
-    parents: Mapping[str, str],
     folder: Path,
 ) -> None:
-    """Write `png/` and `pdf/` under `folder`, and attach each run's own figure to its parent."""
-    figures = {"scores": score_figures.by_noise(scores)}
+    """Write `png/` and `pdf/` under `folder`."""
+    scores = scores.assign(run=[_GRID_IN_LABEL.sub("", label) for label in scores["run"]])
+    scores = scores.drop_duplicates(["run", "seed", "noise_ratio"])
     if study["figures"] == "benchmark" and "f1" in scores:
         figures = {"benchmark": score_figures.benchmark(scores)}
-    elif study["figures"] == "scoreboard":
+    elif study["figures"] == "scoreboard" and {"f1_directed", "seconds"} & set(scores):
         figures = {
             "scoreboard": score_figures.scoreboard(scores.assign(method=method_names(scores)))
         }
@@ -48,17 +51,17 @@ def draw_figures(
         if layouts:
             figures["kernels"] = data_figures.kernels(next(iter(layouts.values())))
             figures["layouts"] = data_figures.layouts(layouts, dataset["source"].get("gap_mean"))
+    else:
+        figures = {"scores": score_figures.by_noise(scores)}
     for name, figure in figures.items():
-        for suffix in ("png", "pdf"):
+        for suffix, metadata in _METADATA.items():
             with atomic(folder / suffix / f"{name}.{suffix}") as scratch:
-                figure.savefig(scratch, dpi=110)
-    client, _ = connect()
-    for label, part in scores.groupby("run"):
-        with tempfile.TemporaryDirectory() as own:
-            if study["figures"] != "scoreboard":
-                score_figures.by_noise(part).savefig(Path(own, "scores.png"), dpi=90)
-            try:
-                client.log_artifacts(parents[label], own)
-                client.log_artifacts(parents[label], str(folder / "png"), "study")
-            except MlflowException:
-                warn(f"The MLflow run of {label} is not in this store, so it gets no figures.")
+                figure.savefig(scratch, dpi=110, metadata=metadata)
+
+
+def draw_for_run(study: Mapping[str, Any], scores: pd.DataFrame, drawn: Path, folder: Path) -> None:
+    """What one run gets: the figure of its own `scores`, and its study's from `drawn`."""
+    if len(scores):
+        shutil.copytree(drawn / "png", folder / "study", dirs_exist_ok=True)
+        if study["figures"] != "scoreboard":
+            score_figures.by_noise(scores).savefig(folder / "scores.png", dpi=90)

@@ -38,11 +38,11 @@ class Config:
     data: Any = MISSING
     method: Any = MISSING
     windows: Layout = MISSING
-    kernel: Kernel = MISSING
-    test: Test = MISSING
+    kernel: Any = MISSING
+    test: Any = MISSING
     name: str = MISSING
-    seeds: list[int] = MISSING
-    noise_ratios: list[float] = MISSING
+    seeds: Any = MISSING
+    noise_ratios: Any = MISSING
     n_jobs: int = MISSING
     cluster: str | None = MISSING
     knowledge: Any = MISSING
@@ -52,7 +52,10 @@ class Config:
     regime: str | None = MISSING
     sweeps: list[str] = MISSING
     figures: str = MISSING
+    objective: str = MISSING
 
+
+PARTS = {"kernel": Kernel, "test": Test}
 
 _SEARCH: dict[str, Any] = {"collider_rule": str, "max_combinations": int}
 _SEARCH |= {f"max_conds_{what}": int | None for what in ("dim", "py", "px", "px_lagged")}
@@ -79,17 +82,21 @@ _DATA: dict[str, Any] = {
 
 
 def register() -> None:
+    """The schemas stay outside the groups, where `glob(*)` would take them for options."""
     store = ConfigStore.instance().store
     store("schema", Config)
-    store("layout_schema", Layout, group="windows")
-    store("kernel_schema", Kernel, group="kernel")
-    store("test_schema", Test, group="test")
+    # An override may be meant for a method or data that only a line of `sweeps` chooses.
+    anything = {group: OmegaConf.create(flags={"struct": False}) for group in ("data", "method")}
+    store("sweeps_schema", OmegaConf.create(anything), package="_global_")
+    store("layout_schema", Layout)
+    store("kernel_schema", Kernel)
+    store("test_schema", Test)
     for name, types in _METHODS.items():
-        store(f"{name}_schema", _schema("name", name, {"alpha": float} | types), group="method")
+        store(f"{name}_schema", _schema("name", name, {"alpha": float} | types))
     for name, source in _DATA.items():
         target = f"{source.__module__}.{source.__name__}"
         types = {setting.name: setting.type for setting in fields(source)}
-        store(f"{name}_schema", _schema("_target_", target, types), group="data")
+        store(f"{name}_schema", _schema("_target_", target, types))
     OmegaConf.register_new_resolver("range", lambda *ends: list(range(*ends)), replace=True)
 
 

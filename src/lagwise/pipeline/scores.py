@@ -40,7 +40,8 @@ def overview(scores: pd.DataFrame) -> pd.DataFrame:
     shown = ["edges", "shd", "shd_oracle", "f1", "f1_oracle", "any_false", "delay_error"]
     by_run = scores.groupby("run", sort=False)
     means = by_run[[name for name in shown if name in scores]].mean()
-    return means.assign(seconds=by_run["seconds"].median()).round(3)
+    timed = {"seconds": by_run["seconds"].median()} if "seconds" in scores else {}
+    return means.assign(**timed).round(3)
 
 
 def scoreboard(scores: pd.DataFrame) -> pd.DataFrame:
@@ -55,7 +56,7 @@ def scoreboard(scores: pd.DataFrame) -> pd.DataFrame:
 def method_names(scores: pd.DataFrame) -> pd.Series:
     """Each row's method, with its settings if it ran in several ways on one data set."""
     settings = [
-        run.removesuffix(f" on {data}")
+        run.rpartition(f" on {data}")[0]
         for run, data in zip(scores["run"], scores["data"], strict=True)
     ]
     ways = scores.groupby(["data", "method"])["run"].transform("nunique")

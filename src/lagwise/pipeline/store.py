@@ -4,15 +4,20 @@ import os
 import sqlite3
 from contextlib import closing
 from pathlib import Path
+from socket import gaierror
 from urllib.parse import quote
 
 from filelock import FileLock
 from mlflow import MlflowClient
 from mlflow.exceptions import MlflowException
+from sqlalchemy import make_url
+from sqlalchemy.exc import SQLAlchemyError
 
 from lagwise.errors import InputError
 
 FOLDER = Path("mlruns")
+# Uploads raise the errors of requests, which are OSErrors.
+STORE_ERRORS = (MlflowException, SQLAlchemyError, OSError)
 
 _ARTIFACTS = "/mlruns/artifacts/"
 
@@ -22,7 +27,22 @@ def stated_uri() -> str | None:
 
 
 def tracking_uri() -> str:
-    return stated_uri() or f"sqlite:///{quote(str(FOLDER.absolute() / 'mlflow.db'))}"
+    """SQLAlchemy 2.1 decodes a path, and 2.0 takes it as it is and ends it at a question mark."""
+    file = FOLDER / "mlflow.db"
+    path = str(file.absolute())
+    spellings = (f"sqlite:///{spelling}" for spelling in (quote(path), path))
+    understood = (uri for uri in spellings if make_url(uri).database == path)
+    return stated_uri() or next(understood, f"sqlite:///{file}")
+
+
+def reason(error: BaseException) -> str:
+    """One sentence. MLflow's own message on a lost server is a page long."""
+    causes = [error]
+    while cause := causes[-1].__cause__ or causes[-1].__context__:
+        causes.append(cause)
+    if any(isinstance(cause, ConnectionError | TimeoutError | gaierror) for cause in causes):
+        return "the tracking server does not answer."
+    return " ".join(str(error).split())[:300].rstrip(".") + "."
 
 
 def connect(experiment: str | None = None) -> tuple[MlflowClient, str | None]:
@@ -41,9 +61,9 @@ def connect(experiment: str | None = None) -> tuple[MlflowClient, str | None]:
             _follow_move()
             location = (FOLDER.absolute() / "artifacts" / quote(experiment or "")).as_uri()
             return client, experiment and _experiment(client, experiment, location)
-    except MlflowException as error:
-        where = "the store in MLFLOW_TRACKING_URI" if stated_uri() else FOLDER
-        raise InputError(f"MLflow cannot use {where}: {error.message}") from error
+    except STORE_ERRORS as error:
+        where = " with MLFLOW_TRACKING_URI" if stated_uri() else f" in {FOLDER}"
+        raise InputError(f"MLflow cannot be used{where}: {reason(error)}") from error
 
 
 def _experiment(client: MlflowClient, name: str, location: str | None) -> str:

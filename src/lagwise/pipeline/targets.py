@@ -1,10 +1,14 @@
 """Objects that a config names by `_target_`."""
 
+import inspect
+import logging
+import sys
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from hydra.errors import HydraException
-from hydra.utils import instantiate
+from hydra.utils import get_object, instantiate
 
 from lagwise.errors import InputError
 
@@ -13,8 +17,32 @@ def is_target(setting: Any) -> bool:
     return isinstance(setting, Mapping) and "_target_" in setting
 
 
+def search_current_folder() -> None:
+    """Let a `_target_` name a module here, as `python -m` would. Workers inherit the path."""
+    if (here := str(Path.cwd())) not in sys.path:
+        sys.path.append(here)
+
+
+def locate(target: str) -> Any:
+    # get_object also logs its error.
+    logging.getLogger("hydra.utils").disabled = True
+    try:
+        return get_object(target)
+    except (ImportError, ValueError) as error:
+        raise InputError(f"Cannot load {target}: {error.__cause__ or error}") from error
+
+
+def parameters_of(target: str) -> set[str]:
+    located = locate(target)
+    try:
+        return set(inspect.signature(located).parameters)
+    except (TypeError, ValueError):
+        return set()
+
+
 def build(setting: Mapping[str, Any], protocol: type = object) -> Any:
     """The object, which must have the method that `protocol` asks for."""
+    search_current_folder()
     try:
         built = instantiate(setting, _convert_="all")
     except HydraException as error:

@@ -1,11 +1,12 @@
 """Logging to MLflow: a parent run for each configuration, and a child for each cell."""
 
 import hashlib
+import json
 import re
 import subprocess
 import tempfile
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
@@ -15,47 +16,55 @@ from typing import Any
 import pandas as pd
 import yaml
 from mlflow import MlflowClient
-from mlflow.entities import Metric, Param
+from mlflow.entities import Dataset, DatasetInput, Metric, Param, Run
 
 import lagwise
+from lagwise.errors import InputError, warn
 from lagwise.pipeline.answers import answer_file
 from lagwise.pipeline.cells import Cell
-from lagwise.pipeline.scores import intervals, score_row
-from lagwise.pipeline.store import connect
-from lagwise.report.outputs import write_outputs
+from lagwise.pipeline.records import Record
+from lagwise.pipeline.scores import intervals
+from lagwise.pipeline.store import STORE_ERRORS, connect, reason
+from lagwise.pipeline.targets import is_target
+from lagwise.pipeline.versions import digest
 from lagwise.result import Result
 from lagwise.result.words import printable
 
 _LONGEST_VALUE = 5000
+_COMPLETE = ("FINISHED", "FAILED")
 
 
 @dataclass(frozen=True)
 class Tracker:
     client: MlflowClient
     experiment: str | None
+    command: str = "lagwise run"
 
-    def log_configuration(
-        self, label: str, run: Mapping[str, Any], dataset: Mapping[str, Any], cells: Sequence[Cell]
-    ) -> tuple[str, list[dict[str, Any]]]:
-        """The parent's id, and a row of scores for each cell that did not fail."""
+    def log_record(self, record: Record) -> str:
+        """Log what is not yet there of the record, and return its parent's id."""
+        begun = next(self._search(f"tags.record = '{record.identity}'"), None)
+        if begun and begun.info.status in _COMPLETE:
+            return begun.info.run_id
+        children = self._search(f"tags.mlflow.parentRunId = '{begun.info.run_id}'") if begun else ()
+        logged = {child.data.tags["cell"]: child for child in children}
+        run, dataset, cells = record.run, record.dataset, record.cells
         source = {f"data.{key}": x for key, x in dataset["source"].items() if key != "_target_"}
         params = _flat(source | run["options"]) | {"kernel": "none", **run["groups"]}
         together = "".join(cell.data_fingerprint for cell in cells).encode()
-        tags = {
-            "level": "configuration",
-            "data_fingerprint": hashlib.sha256(together).hexdigest()[:16],
-        }
-        failed, rows = sum(bool(cell.error) for cell in cells), []
-        with self.run(label, tags, failed=bool(failed)) as parent:
+        fingerprint = hashlib.sha256(together).hexdigest()[:16]
+        tags = {"level": "configuration", "record": record.identity}
+        tags |= {"results_fingerprint": _of_results(cell.folder for cell in cells)}
+        failed = len(record.failures())
+        with self.run(record.label, tags, _data(record, fingerprint), failed > 0, begun) as parent:
             config = yaml.safe_dump({**run, "dataset": dict(dataset)}, sort_keys=False)
             self.client.log_text(parent, config, "config.yaml")
-            for cell in cells:
-                metrics = self._log_cell(parent, params, cell)
-                if metrics:
-                    rows.append(score_row(label, run, cell.seed, cell.noise_ratio, metrics))
+            for number, cell in enumerate(cells):
+                tags = {"mlflow.parentRunId": parent, "level": "cell", "cell": str(number)}
+                child = logged.get(tags["cell"])
+                if not child or child.info.status not in _COMPLETE:
+                    self._log_cell(cell, params, tags, _data(record, cell.data_fingerprint), child)
             summary = {"failed_cells": float(failed)}
-            if rows:
-                scores = pd.DataFrame(rows)
+            if len(scores := pd.DataFrame(record.rows())):
                 summary |= intervals(scores)
                 for ratio, part in scores.groupby("noise_ratio"):
                     own = intervals(part).items()
@@ -63,35 +72,57 @@ class Tracker:
                 self.client.log_text(parent, scores.to_csv(index=False), "scores.csv")
             grid = {key: dataset[key] for key in ("seeds", "noise_ratios")}
             self.log(parent, params | grid, summary)
-        return parent, rows
+        return parent
 
-    def _log_cell(self, parent: str, params: Mapping[str, Any], cell: Cell) -> dict[str, float]:
-        tags = {"mlflow.parentRunId": parent, "level": "cell", "reused": cell.reused}
-        tags |= {"data_fingerprint": cell.data_fingerprint}
-        tags |= {"error": cell.reason} if cell.error else {}
-        name, metrics = f"seed {cell.seed}, noise {cell.noise_ratio:g}", cell.metrics()
-        with self.run(name, tags, failed=bool(cell.error)) as child:
-            self.log(
-                child,
-                {**params, "seed": cell.seed, "noise_ratio": f"{cell.noise_ratio:g}"},
-                metrics,
-            )
+    def _log_cell(
+        self,
+        cell: Cell,
+        params: Mapping[str, Any],
+        tags: Mapping[str, Any],
+        data: Dataset,
+        begun: Run | None,
+    ) -> None:
+        tags = {**tags, "reused": cell.reused} | ({"error": cell.reason} if cell.error else {})
+        own = {"seed": cell.seed, "noise_ratio": f"{cell.noise_ratio:g}"}
+        name = f"seed {cell.seed}, noise {cell.noise_ratio:g}"
+        with self.run(name, tags, data, bool(cell.error), begun) as child:
+            self.log(child, {**params, **own}, cell.metrics)
             if cell.error:
                 self.client.log_text(child, cell.error, "error.txt")
-            else:
-                self.client.log_artifact(child, str(answer_file(cell.folder)))
-        return metrics
+            elif (file := answer_file(Path(cell.folder))).exists():
+                self.client.log_artifact(child, str(file))
+
+    def _search(self, condition: str) -> Iterator[Run]:
+        token = None
+        while True:
+            page = self.client.search_runs([str(self.experiment)], condition, page_token=token)
+            yield from page
+            if not (token := page.token):
+                return
 
     @contextmanager
-    def run(self, name: str, tags: Mapping[str, Any], failed: bool = False) -> Iterator[str]:
-        texts = {key: _text(value) for key, value in {**_provenance(), **tags}.items()}
-        run = self.client.create_run(str(self.experiment), tags=texts, run_name=_text(name)[:200])
-        status = "KILLED"
+    def run(
+        self,
+        name: str,
+        tags: Mapping[str, Any],
+        data: Dataset,
+        failed: bool = False,
+        begun: Run | None = None,
+    ) -> Iterator[str]:
+        """A new run, or the one that was `begun`. It is complete only if the block ends well."""
+        source = {"mlflow.source.name": self.command, "mlflow.source.type": "LOCAL"}
+        tags = {**_provenance(), **source, "data_fingerprint": data.digest, **tags}
+        texts = {key: _text(value) for key, value in tags.items()}
+        run = begun or self.client.create_run(
+            str(self.experiment), tags=texts, run_name=_text(name)[:200]
+        )
+        self.client.log_inputs(run.info.run_id, [DatasetInput(data)])
         try:
             yield run.info.run_id
-            status = "FAILED" if failed else "FINISHED"
-        finally:
-            self.client.set_terminated(run.info.run_id, status)
+        except KeyboardInterrupt:
+            self.client.set_terminated(run.info.run_id, "KILLED")
+            raise
+        self.client.set_terminated(run.info.run_id, "FAILED" if failed else "FINISHED")
 
     def log(self, run: str, params: Mapping[str, Any], metrics: Mapping[str, float]) -> None:
         now = int(time.time() * 1000)
@@ -102,16 +133,28 @@ class Tracker:
         )
 
 
+def attach(parent: str, results: Sequence[Path], files: Path) -> None:
+    """Add the files to a parent run, if it is the one that logged the results in these folders."""
+    try:
+        client, _ = connect()
+        if client.get_run(parent).data.tags.get("results_fingerprint") == _of_results(results):
+            client.log_artifacts(parent, str(files))
+    except (*STORE_ERRORS, InputError) as error:
+        warn(f"The MLflow run {parent} gets no figures: {reason(error)}")
+
+
 def track_discovery(result: Result, inputs: Sequence[Path]) -> str:
     """Log one run of `lagwise discover`, with its outputs, and return its id."""
-    tracker, digest = Tracker(*connect("discover")), hashlib.sha256()
+    from lagwise.report.outputs import write_outputs
+
+    tracker, total = Tracker(*connect("discover"), "lagwise discover"), hashlib.sha256()
     for path in inputs:
         for part in [path] if path.is_file() else sorted(filter(Path.is_file, path.rglob("*"))):
             with part.open("rb") as file:
-                digest.update(hashlib.file_digest(file, "sha256").digest())
+                total.update(hashlib.file_digest(file, "sha256").digest())
     name = ", ".join(path.name for path in inputs)
-    tags = {"data_fingerprint": digest.hexdigest()[:16]}
-    with tracker.run(name, tags) as run, tempfile.TemporaryDirectory() as scratch:
+    data = _dataset(name, total.hexdigest()[:16], {"path": inputs[0]})
+    with tracker.run(name, {}, data) as run, tempfile.TemporaryDirectory() as scratch:
         params = {key: value for key, value in result.options.items() if value is not None}
         counts = {key: len(getattr(result, key)) for key in ("edges", "variables", "warnings")}
         tracker.log(run, params, counts)
@@ -120,17 +163,38 @@ def track_discovery(result: Result, inputs: Sequence[Path]) -> str:
     return run
 
 
+def _data(record: Record, fingerprint: str) -> Dataset:
+    return _dataset(record.run["groups"]["data"], fingerprint, record.dataset["source"])
+
+
+def _dataset(name: str, fingerprint: str, source: Mapping[str, Any]) -> Dataset:
+    """MLflow's description of data from a file, or from a generator."""
+    if "path" in source:
+        kind, origin = "local", {"uri": _text(source["path"])}
+    else:
+        kind, origin = "code", {"tags": {"mlflow.source.name": source["_target_"]}}  # type: ignore[dict-item]
+    return Dataset(_text(name)[:200], fingerprint, kind, json.dumps(origin))
+
+
+def _of_results(folders: Iterable[str | Path]) -> str:
+    return digest(filter(Path.exists, (answer_file(Path(folder)) for folder in folders)))
+
+
 def _by_noise(metric: str) -> bool:
     return metric.rpartition("_")[0] in ("shd", "shd_oracle", "f1", "edges")
 
 
 def _flat(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """The layout of the windows by its parts. Names from the data stay within values."""
+    """The layout of the windows and each `_target_` by their parts.
+
+    Names from the data stay within values."""
     flat = dict(settings)
     if isinstance(layout := flat.pop("windows", None), Mapping):
         flat |= {f"windows.{key}": value for key, value in layout.items()}
     elif layout:
         flat["windows.bounds"] = layout
+    for group in [group for group, value in flat.items() if is_target(value)]:
+        flat |= {f"{group}.{key}": value for key, value in flat.pop(group).items()}
     return flat
 
 

@@ -49,3 +49,8 @@ def test_the_reference_names_every_option_and_each_has_a_flag(cli):
     for option in (*fields(Options), *fields(ReadOptions)):
         assert f"`{option.name}`" in reference
         assert f"--{option.name.replace('_', '-')} " in usage
+
+
+def test_a_script_writes_each_picture():
+    written = set(re.findall(r"docs/(\w+\.png)", (ROOT / "scripts/pictures").read_text()))
+    assert {picture.name for picture in ROOT.glob("docs/*.png")} <= written

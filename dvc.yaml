@@ -138,7 +138,7 @@ stages:
   plot:
     cmd: ${stage} plot
     params:
-      - outputs/params.yaml: [figures, runs, libraries]
+      - outputs/params.yaml: [figures, name, runs, inputs, libraries]
     deps:
       - outputs/data
       - outputs/results

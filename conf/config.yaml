@@ -14,7 +14,7 @@ seeds: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
 # Noise events per causal event: 0.5 is the paper's 2:1, and 4 its 1:4.
 noise_ratios: [0, 0.5, 1, 2, 3, 4]
 
-# Processes; -1 is one per core. A Dask scheduler's address in cluster takes their place.
+# Processes; -1 is one per core, and -2 one fewer. A Dask scheduler in cluster takes their place.
 n_jobs: -1
 cluster: null
 
@@ -25,8 +25,8 @@ period: null
 period_step: null
 regime: null
 
-# An experiment lists sweeps, each a line of overrides, and may ask for the paper's figures or
-# the benchmark's.
+# An experiment lists sweeps, each a line of overrides, and may ask for the figures of the
+# paper, the benchmark or the scoreboard.
 sweeps: []
 figures: scores
 

@@ -1,3 +1,3 @@
-# What `dvc repro` runs: overrides as for `lagwise run`.
+# What `dvc repro` runs: overrides as for `lagwise run -m`. params.yaml goes on top of them.
 overrides:
   - experiment=paper

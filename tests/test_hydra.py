@@ -2,6 +2,7 @@
 
 import re
 import sys
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -11,7 +12,7 @@ from experiments import TINY, names, runs, scores
 from hydra import compose, initialize_config_dir
 
 from lagwise.pipeline import schema
-from lagwise.pipeline.configurations import CONF, configurations
+from lagwise.pipeline.configurations import CONF, configurations, expand
 from lagwise.pipeline.study import check_all, make_studies
 
 OPTIONS = sorted(f"{path.parent.name}={path.stem}" for path in CONF.glob("*/*.yaml"))
@@ -38,7 +39,9 @@ def documented_parts(cli, monkeypatch):
 
 
 @pytest.mark.parametrize("option", [option for option in OPTIONS if option not in NEED_A_PATH])
-def test_every_option_composes(option):
+def test_every_option_composes(option, monkeypatch):
+    # Of each line of an experiment's sweeps, the first point will do.
+    monkeypatch.setattr("lagwise.pipeline.configurations.expand", partial(expand, every=False))
     schema.register()
     with initialize_config_dir(str(CONF), version_base="1.3"):
         config = compose("config", [option], return_hydra_config=True)

@@ -61,7 +61,9 @@ def test_wide_and_long_form(method, seed):
 
 
 @methods
-def test_number_of_threads(method):
+def test_number_of_threads(method, monkeypatch):
+    # Or the data is one stretch, and no thread is started.
+    monkeypatch.setattr("lagwise.independence.stretches._STRETCH_CELLS", 2**10)
     frame = irregular(0, rows=6000, gaps=0.1)
     assert_same(run(frame, method, n_jobs=1), run(frame, method, n_jobs=2), tolerance=0)
 

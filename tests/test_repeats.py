@@ -42,7 +42,10 @@ def test_true_edges_are_stable_and_chance_edges_less_so(entities):
 
 
 def test_stability_does_not_depend_on_the_processes(tmp_path):
-    one, two = (lagwise.discover(irregular(0, rows=150), resamples=6, n_jobs=n) for n in (1, 2))
+    # A lax level lets in chance edges, whose stability hangs on each resample.
+    options = {"method": "window", "max_delay": 4, "alpha": 0.4, "resamples": 6}
+    one, two = (lagwise.discover(irregular(0, rows=150), **options, n_jobs=n) for n in (1, 2))
+    assert one.edges["stability"].nunique() > 2
     pd.testing.assert_frame_equal(one.edges, two.edges)
     one.save(tmp_path)
     assert list(lagwise.load(tmp_path).edges["stability"]) == list(one.edges["stability"])

@@ -30,6 +30,18 @@ def cluster(tmp_path_factory):
         yield client
 
 
+@pytest.fixture
+def must_be_used(cluster):
+    """The results are the same without the cluster, so they cannot tell."""
+
+    def tasks():
+        return cluster.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
+
+    before = tasks()
+    yield
+    assert tasks() > before
+
+
 def write_parts(frame, folder, keys):
     for key, part in frame.groupby(keys):
         (folder / f"part={key}").mkdir(parents=True)
@@ -63,14 +75,14 @@ def test_parts_that_overlap_are_refused(tmp_path, monkeypatch):
         lagwise.discover(write_parts(irregular(0), tmp_path, np.arange(400) % 2), **WINDOW)
 
 
-def test_parts_on_a_cluster(cluster, tmp_path):
+def test_parts_on_a_cluster(cluster, must_be_used, tmp_path):
     frame = irregular(0, rows=1500)
     folder = write_parts(frame, tmp_path, frame["t"] // 400)
     remote = lagwise.discover(folder, cluster=cluster.scheduler.address, **WINDOW)
     assert_same(lagwise.discover(frame, **WINDOW), remote, tolerance=1e-9)
 
 
-def test_a_sweep_on_a_cluster(cluster, command, tmp_path):
+def test_a_sweep_on_a_cluster(cluster, must_be_used, command, tmp_path):
     tables = []
     for name, where in (
         ("serial", "n_jobs=1"),

@@ -110,7 +110,8 @@ def run_job(launch: Launch, config: DictConfig) -> float | None:
     if not launch.optimising:
         return None
     if any(record.failures() for record in records):
-        return float("nan")
+        # The sweeper decides whether to go on. An OSError ends the command with exit code 1.
+        raise ChildProcessError("A job has no objective, since one of its cells failed.")
     if config.objective not in metric_columns(scores):
         raise unknown("objective", config.objective, metric_columns(scores))
     return float(scores[config.objective].mean())

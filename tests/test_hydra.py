@@ -183,7 +183,6 @@ def test_the_documented_kernel_test_and_method_run(cli, documented_parts):
 
 
 def test_a_sweeper_minimises_the_objective_through_the_joblib_launcher(command, tmp_path):
-    # In a batch of two, this sampler may draw one point twice.
     sweeper = ["hydra/sweeper=optuna", "hydra/sweeper/sampler=grid", "hydra.sweeper.n_jobs=1"]
     launcher = ["hydra/launcher=joblib", "hydra.launcher.n_jobs=2", "hydra.sweep.dir=swept"]
     done = command("run", "-m", *sweeper, *launcher, "method.alpha=choice(0.2,0.001)", *TINY)
@@ -194,9 +193,9 @@ def test_a_sweeper_minimises_the_objective_through_the_joblib_launcher(command, 
 
 
 def test_a_failed_trial_is_left_to_the_sweeper(cli):
-    sweep = ["run", "-m", "hydra/sweeper=optuna", "hydra.sweeper.sampler.seed=0", *TINY]
+    sweep = ["run", "-m", "hydra/sweeper=optuna", "hydra.sweeper.sampler.seed=0", "n_jobs=1"]
     sweep += ["hydra.sweeper.n_trials=4", "hydra.sweeper.n_jobs=4", "hydra.sweep.dir=swept"]
-    sweep += ["data.days=choice(3,60)"]
+    sweep += ["seeds=0", "noise_ratios=0", "data.days=choice(3,60)"]
     code, _, err = cli(*sweep)
     assert (code, "has no objective" in err, len(scores())) == (1, True, 1)
     assert not Path("swept/optimization_results.yaml").exists()

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import naive
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,13 +9,7 @@ from scipy.signal import lfilter
 from systems import irregular, pairs, true_pairs
 
 import lagwise
-from lagwise.methods import knowledge_of
-from lagwise.methods.auto.history import Lookback, history_of
-from lagwise.methods.auto.memory import Memory
-from lagwise.methods.auto.plan import make_plan
 from lagwise.metrics import score
-from lagwise.options import Options
-from lagwise.reading import ReadOptions, read_events
 from lagwise.simulate import PaperStream, Signals
 
 SMALL = Signals(variables=4, edges=3, length=2500, weights=(1, 1.3))
@@ -192,27 +185,3 @@ def test_the_false_discovery_rate_admits_more():
     assert pairs(strict) < pairs(lenient)
     assert score(lenient.edges, data.truth)["precision"] > 0.85
     assert lenient.edges["p_value"].max() <= 0.05
-
-
-def test_dense_data_hits_the_bound_and_says_so():
-    rng = np.random.default_rng(0)
-    dense = rng.normal(size=(6000, 10)) @ np.linalg.cholesky(np.linalg.inv(np.eye(10) + 0.8)).T
-    with pytest.warns(lagwise.LagwiseWarning, match="hit its bound"):
-        lagwise.discover(dense, step=1, max_delay=2)
-
-
-def test_history_is_the_integral_of_the_path_through_earlier_readings():
-    rng = np.random.default_rng(0)
-    ticks = np.unique(rng.integers(0, 10**5, 60))
-    events = read_events({"a": (ticks, rng.normal(size=len(ticks)))}, ReadOptions())
-    plan = make_plan(events, Options(), knowledge_of(Options(), ["a"], events.axis))
-    signal = replace(plan.signals[0], memory=Memory(3000.0, 1.0))
-    edges, out = np.array([0, 700, 2500, 9000.0]), np.empty((3, len(ticks)))
-    lookback = Lookback(signal.clock, np.zeros(len(ticks)), edges)
-    lookback.fill(history_of(signal, events, plan.scales), out)
-    for row in (2, 20, 50):
-        expected = [
-            naive.integral_of_path(ticks, signal.values, 3000, ticks[row], *edges[m : m + 2])
-            for m in range(3)
-        ]
-        np.testing.assert_allclose(out[:, row] * 3000, expected, rtol=1e-3, atol=2)

@@ -63,14 +63,14 @@ def test_parts_give_the_result_of_the_whole(split, tmp_path, monkeypatch):
         frame = frame.melt(["t", "who"]).dropna().sort_values(["t", "variable"], ignore_index=True)
         keys[split] = np.arange(len(frame)) // 500
     whole = lagwise.discover(frame, **options)
-    monkeypatch.setattr("lagwise.api._IN_MEMORY_CELLS", 0)
+    monkeypatch.setattr("lagwise.methods.streamed.choice._IN_MEMORY_CELLS", 0)
     parts = lagwise.discover(write_parts(frame, tmp_path, keys[split]), **options)
     assert_same(whole, parts, tolerance=1e-9)
     assert list(parts.sampling["events"]) == list(whole.sampling["events"])
 
 
 def test_parts_that_overlap_are_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr("lagwise.api._IN_MEMORY_CELLS", 0)
+    monkeypatch.setattr("lagwise.methods.streamed.choice._IN_MEMORY_CELLS", 0)
     with pytest.raises(lagwise.InputError, match="overlaps an earlier file"):
         lagwise.discover(write_parts(irregular(0), tmp_path, np.arange(400) % 2), **WINDOW)
 

@@ -8,4 +8,5 @@ max_delay: null
 correction: fwer
 kinds: null
 transforms: null
+hidden_drivers: null
 collider_rule: majority

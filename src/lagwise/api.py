@@ -1,32 +1,84 @@
 """The functions that users call."""
 
 import os
-import re
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
-from typing import Any
+from datetime import timedelta
+from typing import Any, Literal, Never
 
 import pandas as pd
 
-from lagwise.errors import InputError, collect_warnings, option, unknown, warn
+from lagwise.errors import collect_warnings, unknown, warn
 from lagwise.events import Events
 from lagwise.events.frame import long_frame
 from lagwise.events.sampling import describe_sampling
 from lagwise.knowledge import load_knowledge
 from lagwise.methods import repeats, run_method
+from lagwise.methods.streamed import discover_streamed, partitions_to_stream
 from lagwise.options import Options
 from lagwise.parallel import threads
 from lagwise.reading import ReadOptions, read_events
 from lagwise.reading.options import as_names
-from lagwise.reading.partitions import Partitions, find_partitions
 from lagwise.result import Result
-from lagwise.result.build import build_result, plain, with_timeline
+from lagwise.result.build import build_result, with_timeline
 
-_IN_MEMORY_CELLS = 25_000_000
+Column = str | int
+Delay = float | str | timedelta
+
 _READING = [field.name for field in fields(ReadOptions)]
 _SEARCHING = [field.name for field in fields(Options)]
 
 
-def discover(data: Any, **options: Any) -> Result:
+def discover(
+    data: Any,
+    *,
+    time: Column | None = None,
+    variable: Column | Sequence[Column] | None = None,
+    value: Column | None = None,
+    entity: Column | Sequence[Column] | None = None,
+    columns: Column | Sequence[Column] | None = None,
+    entity_per_file: bool = False,
+    step: Delay | None = None,
+    missing: str | float | Sequence[str | float] | None = None,
+    not_missing: str | float | Sequence[str | float] | None = None,
+    time_unit: Literal["number", "ns", "us", "ms", "s", "min", "h", "d"] | None = None,
+    date_order: Literal["dmy", "mdy"] | None = None,
+    timezone: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    method: Literal["auto", "window", "pcmciplus", "lpcmci"] = "auto",
+    alpha: float | None = None,
+    max_delay: Delay | None = None,
+    test: Any = "linear",
+    knowledge: Mapping[str, Any] | str | os.PathLike[str] | None = None,
+    correction: Literal["fwer", "fdr"] = "fwer",
+    kinds: Mapping[str, Literal["level", "impulse", "state", "counter"]] | None = None,
+    transforms: Mapping[str, Literal["none", "log", "detrend", "log+detrend"]] | None = None,
+    hidden_drivers: int | None = None,
+    windows: str | Sequence[Sequence[Delay]] | Mapping[str, Delay] | None = None,
+    kernel: Any = "rectangular",
+    sigma: float | None = None,
+    shape: float | None = None,
+    tau_max: int | None = None,
+    engine: Literal["lagwise", "tigramite"] = "lagwise",
+    collider_rule: Literal["majority", "conservative", "none"] = "majority",
+    max_conds_dim: int | None = None,
+    max_combinations: int = 1,
+    max_conds_py: int | None = None,
+    max_conds_px: int | None = None,
+    max_conds_px_lagged: int | None = None,
+    resamples: int = 0,
+    period: Delay | None = None,
+    period_step: Delay | None = None,
+    regime: str | None = None,
+    max_samples: int | None = None,
+    seed: int = 0,
+    n_jobs: int | None = None,
+    cluster: str | None = None,
+    **misspelt: Never,
+) -> Result:
     """Find what drives what, after how long, and how sure that is.
 
     `data` is a path or several, a pandas, polars or Arrow table, a NumPy array, or a dict of
@@ -38,34 +90,54 @@ def discover(data: Any, **options: Any) -> Result:
     columns          the variables to use
     max_delay        the longest delay to look for, like "12h"; a number if time is numeric
     method           "auto" (default), "window", "pcmciplus" or "lpcmci"
+    hidden_drivers   how many unrecorded common causes to fit; by default the data decides
     windows, kernel  for "window": like [(0, 4), (4, 8)], and "rectangular" or "gaussian"
     alpha            for "auto" the chance of any false edge (0.05), else each test's level (0.01)
 
     Raises `InputError`, a `ValueError`, for bad data or options.
     """
-    reading, settings = split_options(options)
+    reading, settings = split_options(_keywords(locals()))
     with collect_warnings() as warnings, threads(settings.n_jobs):
         used = _options_used(data, reading, settings)
-        if partitions := _to_stream(data, reading, settings):
-            from lagwise.methods.streamed import discover_streamed
-
+        if partitions := partitions_to_stream(data, reading, settings):
             finding, survey = discover_streamed(partitions, settings)
             return build_result(finding, survey.sampling, survey.axis.unit, used, warnings)
-        events, parts = _apart_from_regime(events_for(data, reading, settings), settings)
+        events, parts = repeats.split_parts(events_for(data, reading, settings), settings)
         finding = run_method(events, settings)
-        result = build_result(finding, describe_sampling(events), events.axis.unit, used, warnings)
-        if settings.resamples:
-            result.edges["stability"] = repeats.stability(events, settings, finding)
+        stability = repeats.stability(events, settings, finding) if settings.resamples else None
+        sampling = describe_sampling(events)
+        result = build_result(finding, sampling, events.axis.unit, used, warnings, stability)
         if parts:
             result = with_timeline(result, repeats.timeline(parts, settings, finding), events.axis)
         return result
 
 
-def read(data: Any, **options: Any) -> pd.DataFrame:
+def read(
+    data: Any,
+    *,
+    time: Column | None = None,
+    variable: Column | Sequence[Column] | None = None,
+    value: Column | None = None,
+    entity: Column | Sequence[Column] | None = None,
+    columns: Column | Sequence[Column] | None = None,
+    entity_per_file: bool = False,
+    step: Delay | None = None,
+    missing: str | float | Sequence[str | float] | None = None,
+    not_missing: str | float | Sequence[str | float] | None = None,
+    time_unit: Literal["number", "ns", "us", "ms", "s", "min", "h", "d"] | None = None,
+    date_order: Literal["dmy", "mdy"] | None = None,
+    timezone: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    **misspelt: Never,
+) -> pd.DataFrame:
     """Read `data` as `discover` would, and return it long: time, variable, value, and entity.
 
     Times with a UTC offset come back in UTC. An event without a value has the value NaN.
     """
+    options = _keywords(locals())
     for name in options.keys() - _READING:
         raise unknown("reading option", name, _READING)
     with collect_warnings():
@@ -73,6 +145,12 @@ def read(data: Any, **options: Any) -> pd.DataFrame:
         for note in events.notes:
             warn(note)
     return long_frame(events)
+
+
+def _keywords(arguments: dict[str, Any]) -> dict[str, Any]:
+    """A call's options. Unknown ones stay in, so that the error can suggest the right name."""
+    named = {name: value for name, value in arguments.items() if name not in ("data", "misspelt")}
+    return named | arguments["misspelt"]
 
 
 def split_options(options: dict[str, Any]) -> tuple[ReadOptions, Options]:
@@ -90,46 +168,12 @@ def split_options(options: dict[str, Any]) -> tuple[ReadOptions, Options]:
 def events_for(data: Any, reading: ReadOptions, options: Options) -> Events:
     if options.regime and reading.columns is not None:
         reading = replace(reading, columns=[*as_names(reading.columns), options.regime])
-    events = read_events(data, reading, _epochs(options), row_order=options.method == "pcmciplus")
+    events = read_events(
+        data, reading, options.delays_have_units, row_order=options.method == "pcmciplus"
+    )
     for note in events.notes:
         warn(note)
     return events
-
-
-def _epochs(options: Options) -> bool | None:
-    """Delays with a unit ask for epoch numbers as dates, and bare numbers do not."""
-    delays = [plain(given) for given in (options.windows, options.max_delay, options.period)]
-    with_unit = bool(re.search(r"\d ?(?!e[-+\d])[a-z]", str(delays), re.IGNORECASE))
-    return with_unit if any(delays) else None
-
-
-def _to_stream(data: Any, reading: ReadOptions, options: Options) -> Partitions | None:
-    """A Parquet folder is read in parts if it is large or goes to a cluster, and the run allows."""
-    repeated = options.resamples or options.period or options.regime
-    partitions = None
-    if options.method == "window" and options.test == "linear" and not repeated:
-        partitions = find_partitions(data, reading, _epochs(options))
-    if options.cluster and not (partitions or repeated):
-        raise InputError(
-            f"{option('cluster')} has nothing to run here. It serves resamples, periods, regimes, "
-            "and method 'window' on a folder of Parquet files."
-        )
-    return (
-        partitions
-        if partitions and (options.cluster or partitions.cells > _IN_MEMORY_CELLS)
-        else None
-    )
-
-
-def _apart_from_regime(events: Events, options: Options) -> tuple[Events, list[repeats.Part]]:
-    """The variables to search, and the periods or regimes to search them in as well."""
-    if options.regime is None:
-        return events, [] if options.period is None else repeats.periods(events, options)
-    regime = events.index(str(options.regime))
-    others = events.only(index for index in range(len(events.variables)) if index != regime)
-    if not others.variables:
-        raise InputError("There is no variable besides the regime.")
-    return others, repeats.regimes(others, events.variables[regime])
 
 
 def _options_used(data: Any, reading: ReadOptions, options: Options) -> dict[str, Any]:

@@ -1,7 +1,8 @@
 """The options of a run, as one object that checks itself."""
 
 import numbers
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -21,12 +22,12 @@ CHOICES = {
     "decimal": (".", ","),
 }
 TESTS = ("linear", "nonlinear", "RobustParCorr", "GPDC", "CMIknn", "Gsquared", "RegressionCI")
-KINDS = ("level", "impulse")
+KINDS = ("level", "impulse", "state", "counter")
 TRANSFORMS = ("none", "log", "detrend", "log+detrend")
 
 _LIMITS = ("max_conds_dim", "max_conds_py", "max_conds_px", "max_conds_px_lagged")
 _LEAST = {"tau_max": 1, "max_combinations": 1, "resamples": 0, "seed": 0, "max_samples": 20}
-_LEAST |= dict.fromkeys(_LIMITS, 0)
+_LEAST |= dict.fromkeys([*_LIMITS, "hidden_drivers"], 0)
 
 # An option that is set for a method that would ignore it is refused.
 _METHODS_OF = {
@@ -38,6 +39,7 @@ _METHODS_OF = {
     "correction": ("auto",),
     "kinds": ("auto",),
     "transforms": ("auto",),
+    "hidden_drivers": ("auto",),
     "max_combinations": ("window", "pcmciplus"),
     "collider_rule": ("auto", "window", "pcmciplus"),
 } | dict.fromkeys(_LIMITS, ("window", "pcmciplus"))
@@ -56,6 +58,7 @@ class Options:
     correction: str = "fwer"
     kinds: Mapping[str, str] | None = None
     transforms: Mapping[str, str] | None = None
+    hidden_drivers: int | None = None
     # window and lpcmci
     windows: Any = None
     kernel: str | Kernel = "rectangular"
@@ -98,6 +101,12 @@ class Options:
     def level(self) -> float:
         """`alpha`, or the method's default."""
         return self.alpha or (0.05 if self.method == "auto" else 0.01)
+
+    @property
+    def delays_have_units(self) -> bool | None:
+        """Delays with a unit ask for epoch numbers as dates. None if no delay is given."""
+        delays = [x for x in (self.windows, self.max_delay, self.period) if x is not None]
+        return any(map(_has_unit, delays)) if delays else None
 
     @property
     def rows_back(self) -> int:
@@ -150,3 +159,11 @@ class Options:
                 raise InputError(f"Give {option(one)} or {option(other)}, not both.")
         if self.period_step is not None and self.period is None:
             raise InputError(f"{option('period_step')} needs {option('period')}.")
+
+
+def _has_unit(delay: Any) -> bool:
+    if isinstance(delay, str):
+        return bool(re.search(r"\d ?(?!e[-+\d])[a-z]", delay, re.IGNORECASE))
+    if isinstance(delay, Iterable):
+        return any(map(_has_unit, delay.values() if isinstance(delay, Mapping) else delay))
+    return "timedelta" in type(delay).__name__.lower()

@@ -10,7 +10,7 @@ from lagwise.errors import InputError, warn
 from lagwise.events import Events, TimeAxis
 from lagwise.knowledge import Knowledge, load_knowledge, resolve
 from lagwise.methods.checks import usable_variables
-from lagwise.methods.finding import Finding, select
+from lagwise.methods.finding import Finding, PairEvidence, select
 from lagwise.options import Options
 from lagwise.windows import even_windows
 
@@ -49,8 +49,7 @@ def preview(events: Events, options: Options) -> tuple[np.ndarray, dict[str, Any
         return np.array(even_windows(1, options.rows_back, 1)), {}
     if options.method != "auto":
         return import_module(f"{__name__}.window").window_bounds(options, events.axis), {}
-    plan = import_module(f"{__name__}.auto.plan").make_plan(usable, options, knowledge.among(kept))
-    return plan.scales.bounds * events.axis.tick, plan.chosen(usable.names)
+    return import_module(f"{__name__}.auto").preview_auto(usable, options, knowledge.among(kept))
 
 
 def knowledge_of(options: Options, names: list[str], axis: TimeAxis) -> Knowledge:
@@ -60,11 +59,34 @@ def knowledge_of(options: Options, names: list[str], axis: TimeAxis) -> Knowledg
 
 def narrowed(finding: Finding, kept: list[int], knowledge: Knowledge) -> Finding:
     """Map the finding's variables to `kept`, and keep what may be a cause of a target."""
-    links, profiles = (
-        table | {end: np.array(kept)[table[end]] for end in ("source", "target")}
-        for table in (finding.links, finding.profiles)
+    links, profiles, responses, hidden = (
+        table
+        | {
+            end: np.array(kept)[table[end]]
+            for end in table.keys() & {"source", "target", "variable"}
+        }
+        for table in (finding.links, finding.profiles, finding.responses, finding.hidden)
     )
     undirected = np.isin(links["mark"], ("o-o", "x-x", "<->"))
     wanted = knowledge.targets[links["target"]] | (undirected & knowledge.targets[links["source"]])
-    profiles = select(profiles, knowledge.targets[profiles["target"]])
-    return replace(finding, links=select(links, wanted), profiles=profiles)
+    profiles, responses = (
+        table and select(table, knowledge.targets[table["target"]])
+        for table in (profiles, responses)
+    )
+    score, p_value = np.full((2, *knowledge.allowed.shape), np.nan)
+    linked, at = np.zeros(score.shape, bool), np.ix_(kept, kept)
+    score[at], p_value[at], linked[at] = (
+        finding.pairs.score,
+        finding.pairs.p_value,
+        finding.pairs.linked,
+    )
+    score[:, ~knowledge.targets] = np.nan
+    pairs = PairEvidence(score, p_value, linked, ~knowledge.allowed)
+    return replace(
+        finding,
+        links=select(links, wanted),
+        profiles=profiles,
+        responses=responses,
+        hidden=hidden,
+        pairs=pairs,
+    )

@@ -13,18 +13,33 @@ Columns = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
-class Finding:
-    """`links` and `profiles` have the result's columns.
+class PairEvidence:
+    """Arrays (source, target). `score` and `p_value` are NaN for a pair that was not tested.
 
-    Each link also has the `delay`, `delay_low` and `delay_high` that it would give its edge,
-    and an `edge_strength` where that differs from its own.
+    `linked` marks the pairs that are dependent when nothing else is taken into account.
+    """
+
+    score: np.ndarray
+    p_value: np.ndarray
+    linked: np.ndarray
+    forbidden: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """`links`, `profiles`, `responses` and `hidden` have the result's columns.
+
+    Each link also has the delays, and any effect, that it would give its edge.
     `chosen` holds the options that the method settled, such as each variable's kind.
     """
 
     links: Columns
     profiles: Columns
     windows: np.ndarray
+    pairs: PairEvidence
     chosen: Mapping[str, Any] = field(default_factory=dict)
+    responses: Columns = field(default_factory=dict)
+    hidden: Columns = field(default_factory=dict)
 
 
 def links_of(graph: Graph, bounds: np.ndarray) -> Columns:
@@ -54,6 +69,18 @@ def links_of(graph: Graph, bounds: np.ndarray) -> Columns:
     }
 
 
+def pair_evidence(graph: Graph, plain: np.ndarray, alpha: float) -> PairEvidence:
+    """From the surest link of each pair. `plain` holds the links' p-values without conditions."""
+    p_value = np.where(graph.p_value > 0, graph.p_value, np.where(graph.marks != "", 0, np.inf))
+    # An instant link that points the other way is no evidence for this one.
+    p_value[:, :, 0][np.char.startswith(graph.marks[:, :, 0], "<-")] = np.inf
+    best = p_value.argmin(2)[..., None]
+    p, strength = (np.take_along_axis(x, best, 2)[..., 0] for x in (p_value, graph.strength))
+    p = np.where(np.isfinite(p), p, np.nan)
+    score = -np.log10(p.clip(1e-300)) + (p < 1e-300) * np.abs(strength)
+    return PairEvidence(score, p, plain.min(2) <= alpha / plain.shape[2], np.zeros(p.shape, bool))
+
+
 def edges_of(links: Columns) -> Columns:
     """The surest link of each kind and pair of different variables, lagged ones first."""
     instant = links["slot"] == 0
@@ -61,8 +88,7 @@ def edges_of(links: Columns) -> Columns:
     order = np.lexsort((-np.abs(links["strength"]), links["p_value"], *keys[::-1]))
     keys = keys[:, order]
     first = np.r_[True, (np.diff(keys) != 0).any(0)][: len(order)] & (keys[1] != keys[2])
-    edges = select(links, order[first])
-    return edges | {"strength": edges.get("edge_strength", edges["strength"])}
+    return select(links, order[first])
 
 
 def select(columns: Columns, rows: np.ndarray) -> Columns:

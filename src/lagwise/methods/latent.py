@@ -84,4 +84,4 @@ def discover_latent(events: Events, options: Options, knowledge: Knowledge) -> F
     # A required link is never tested, and tigramite marks that with infinities.
     strength = np.nan_to_num(found["val_matrix"], posinf=0, neginf=0)
     p_value = np.where(required | (found["p_matrix"] < 0), 1.0, found["p_matrix"])
-    return describe_graph(data, Graph(found["graph"], strength, p_value))
+    return describe_graph(data, Graph(found["graph"], strength, p_value), options.level)

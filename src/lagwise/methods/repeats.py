@@ -62,7 +62,18 @@ def timeline(parts: list[Part], options: Options, finding: Finding) -> list[tupl
     return searched
 
 
-def periods(events: Events, options: Options) -> list[Part]:
+def split_parts(events: Events, options: Options) -> tuple[Events, list[Part]]:
+    """The variables to search, and the periods or regimes to search them in as well."""
+    if options.regime is None:
+        return events, [] if options.period is None else _periods(events, options)
+    regime = events.index(str(options.regime))
+    others = events.only(index for index in range(len(events.variables)) if index != regime)
+    if not others.variables:
+        raise InputError("There is no variable besides the regime.")
+    return others, _regimes(others, events.variables[regime])
+
+
+def _periods(events: Events, options: Options) -> list[Part]:
     """Periods from the first event on. The last is moved back so that it is whole."""
     axis, first, last = events.axis, int(events.first.min()), int(events.last.max())
     length = axis.delay(options.period, "period") / axis.tick
@@ -93,7 +104,7 @@ def periods(events: Events, options: Options) -> list[Part]:
     return parts
 
 
-def regimes(events: Events, regime: Variable) -> list[Part]:
+def _regimes(events: Events, regime: Variable) -> list[Part]:
     """Each value holds until the next. It picks the target events; causes may lie before them."""
     values = np.unique(regime.values)
     if len(values) > _MOST_REGIMES:

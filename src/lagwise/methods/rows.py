@@ -23,7 +23,7 @@ def discover_rows(events: Events, options: Options, knowledge: Knowledge) -> Fin
     data = through_windows(events, as_windows)
     if options.engine == "tigramite":
         finding = describe_graph(
-            data, _run_tigramite(rows, events, options, knowledge, data.bounds)
+            data, _run_tigramite(rows, events, options, knowledge, data.bounds), options.level
         )
     else:
         finding = search_windows(data, as_windows, knowledge)

@@ -16,7 +16,7 @@ from lagwise.independence.partial import Moments, PartialCorrelation
 from lagwise.independence.stretches import add_up, split
 from lagwise.knowledge import Knowledge
 from lagwise.methods.checks import LEAST_EVENTS, check_size
-from lagwise.methods.finding import Finding, links_of, require_best
+from lagwise.methods.finding import Finding, links_of, pair_evidence, require_best
 from lagwise.options import Options
 from lagwise.parallel import thread_map
 from lagwise.search import Graph, Limits, Problem, pcmciplus
@@ -128,7 +128,7 @@ def search_windows(data: Windowed, options: Options, knowledge: Knowledge) -> Fi
     problem = Problem(
         data.test, options.level, allowed, required, options.collider_rule, limits_of(options)
     )
-    return describe_graph(data, pcmciplus(problem))
+    return describe_graph(data, pcmciplus(problem), options.level)
 
 
 def limits_of(options: Options) -> Limits:
@@ -141,7 +141,7 @@ def limits_of(options: Options) -> Limits:
     )
 
 
-def describe_graph(data: Windowed, graph: Graph) -> Finding:
+def describe_graph(data: Windowed, graph: Graph, alpha: float) -> Finding:
     """A link's delay is the mean over its pairs; a profile is the plain correlation by window."""
     bounds = np.vstack([[0, 0], data.bounds])
     weights, delays = data.moments.pairs()
@@ -164,7 +164,11 @@ def describe_graph(data: Windowed, graph: Graph) -> Finding:
         "delay": delays[source, target, slot],
         "strength": strength[row, slot],
     }
-    return Finding(links, profiles, data.bounds)
+    plain = graph.plain
+    if plain is None:
+        every = np.argwhere(np.ones(graph.marks.shape[:2], bool))
+        plain = _correlations(data, every)[1].reshape(graph.marks.shape)
+    return Finding(links, profiles, data.bounds, pair_evidence(graph, plain, alpha))
 
 
 def _correlations(data: Windowed, pairs: np.ndarray) -> np.ndarray:

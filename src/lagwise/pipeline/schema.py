@@ -61,6 +61,7 @@ _SEARCH: dict[str, Any] = {"collider_rule": str, "max_combinations": int}
 _SEARCH |= {f"max_conds_{what}": int | None for what in ("dim", "py", "px", "px_lagged")}
 _METHODS: dict[str, dict[str, Any]] = {
     "auto": {
+        "hidden_drivers": int | None,
         "max_delay": Any,
         "correction": str,
         "kinds": Any,

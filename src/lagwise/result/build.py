@@ -1,6 +1,7 @@
 """From a method's finding to a result."""
 
 import datetime
+import itertools
 import os
 import platform
 from collections.abc import Mapping, Sequence
@@ -16,6 +17,7 @@ from lagwise.events import TimeAxis
 from lagwise.methods.finding import Columns, Finding, edges_of
 from lagwise.methods.repeats import Part
 from lagwise.result.model import Result
+from lagwise.result.pairs import pair_table
 from lagwise.result.tables import COLUMNS, make_table
 
 
@@ -25,6 +27,7 @@ def build_result(
     unit: str,
     options: Mapping[str, Any],
     warnings: list[str],
+    stability: np.ndarray | None = None,
 ) -> Result:
     """`sampling` comes from `describe_sampling`, and `unit` is that of the data's time."""
     names = [row["variable"] for row in sampling]
@@ -35,6 +38,10 @@ def build_result(
         for name, row in zip(names, sampling, strict=True)
     ]
     edges = named("edges", edges_of(finding.links), names)
+    edges |= {} if stability is None else {"stability": stability}
+    drivers = _driver_names(finding, names)
+    hidden = named("hidden", finding.hidden, names)
+    hidden |= {"driver": np.array(drivers, object)[hidden["driver"]]} if drivers else {}
     windows = dict(zip(COLUMNS["windows"], finding.windows.T, strict=True))
     return Result(
         variables=names,
@@ -49,7 +56,18 @@ def build_result(
         options=plain({**options, "chosen": finding.chosen}),
         warnings=warnings,
         versions=dict(_versions()),
+        hidden=make_table("hidden", hidden or [], delay_unit),
+        pairs=make_table("pairs", pair_table(finding, names, drivers), delay_unit),
+        responses=make_table(
+            "responses", named("responses", finding.responses, names) or [], delay_unit
+        ),
     )
+
+
+def _driver_names(finding: Finding, variables: Sequence[str]) -> list[str]:
+    """Names that no variable has."""
+    free = (name for k in itertools.count(1) if (name := f"hidden {k}") not in variables)
+    return list(itertools.islice(free, len(set(finding.hidden.get("driver", ())))))
 
 
 def with_timeline(
@@ -75,8 +93,9 @@ def named(table: str, columns: Columns, names: Sequence[str]) -> Columns:
     """The columns of a table, with variables by name."""
     lookup = np.array(names, dtype=object)
     return {
-        key: lookup[columns[key]] if key in ("source", "target") else columns[key]
+        key: lookup[columns[key]] if key in ("source", "target", "variable") else columns[key]
         for key in COLUMNS[table]
+        if key in columns
     }
 
 

@@ -3,7 +3,7 @@
 import html
 import json
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +13,14 @@ import pandas as pd
 from lagwise.errors import InputError
 from lagwise.files import atomic
 from lagwise.result import words
-from lagwise.result.tables import COLUMNS, in_numbers, make_table, spreadsheet_safe, to_records
+from lagwise.result.tables import (
+    COLUMNS,
+    OPTIONAL_TABLES,
+    in_numbers,
+    make_table,
+    spreadsheet_safe,
+    to_records,
+)
 
 if TYPE_CHECKING:
     import networkx
@@ -43,9 +50,12 @@ class Result:
     options: dict[str, Any]
     warnings: list[str]
     versions: dict[str, str]
+    hidden: pd.DataFrame = field(default_factory=lambda: make_table("hidden", [], "number"))
+    pairs: pd.DataFrame = field(default_factory=lambda: make_table("pairs", [], "number"))
+    responses: pd.DataFrame = field(default_factory=lambda: make_table("responses", [], "number"))
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write `result.json` and `edges.csv` into `folder`."""
+        """Write `result.json`, `edges.csv` and `pairs.csv` into `folder`."""
         content = {
             "format": FORMAT,
             "variables": self.variables,
@@ -58,9 +68,11 @@ class Result:
         with (
             atomic(Path(folder, "result.json")) as result,
             atomic(Path(folder, "edges.csv")) as edges,
+            atomic(Path(folder, "pairs.csv")) as pairs,
         ):
             result.write_text(json.dumps(content, indent=1, allow_nan=False), encoding="utf-8")
             spreadsheet_safe(in_numbers(self.edges)).to_csv(edges, index=False)
+            spreadsheet_safe(self.pairs).to_csv(pairs, index=False)
 
     def to_networkx(self) -> "networkx.MultiDiGraph":
         """Every variable as a node, and each row of `edges` as an edge keyed by its kind."""
@@ -118,6 +130,7 @@ def load(folder: str | os.PathLike[str]) -> Result:
         content = json.loads(path.read_text(encoding="utf-8"))
         found = content["format"]
         if found == FORMAT:
+            content = dict.fromkeys(OPTIONAL_TABLES, ()) | content
             unit = content["time_unit"]
             tables = {name: make_table(name, content[name], unit) for name in COLUMNS}
             plain = ("variables", "time_unit", "options", "warnings", "versions")

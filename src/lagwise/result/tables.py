@@ -9,8 +9,9 @@ import pandas as pd
 
 _PAIR = ["source", "target", "kind", "mark"]
 _EDGE = [*_PAIR, "delay", "delay_low", "delay_high", "strength", "p_value"]
+_EFFECT = ["effect", "effect_low", "effect_high"]
 COLUMNS = {
-    "edges": _EDGE,
+    "edges": [*_EDGE, *_EFFECT, "mean_delay"],
     "links": [*_PAIR, "window_low", "window_high", "strength", "p_value"],
     "profiles": ["source", "target", "delay", "strength"],
     "windows": ["window_low", "window_high"],
@@ -19,11 +20,17 @@ COLUMNS = {
         *["median_gap", "longest_gap", "histogram"],
     ],
     "periods": ["period", "start", "end", "events"],
-    "timeline": ["period", *_EDGE],
+    "timeline": ["period", *_EDGE, *_EFFECT, "mean_delay"],
+    "hidden": ["driver", "variable", "delay", "strength"],
+    "pairs": ["source", "target", "score", "p_value", "verdict", "explained_by"],
+    "responses": ["source", "target", "delay", *_EFFECT],
 }
-DELAYS = {"delay", "delay_low", "delay_high", "window_low", "window_high"}
+# A stored result may lack these tables, and a method may have no value for these columns.
+OPTIONAL_TABLES = ("hidden", "pairs", "responses")
+_OPTIONAL = {*_EFFECT, "mean_delay"}
+DELAYS = {"delay", "delay_low", "delay_high", "window_low", "window_high", "mean_delay"}
 GAPS = {"median_gap", "longest_gap"}
-_NUMBERS = DELAYS | GAPS | {"strength", "p_value", "stability"}
+_NUMBERS = DELAYS | GAPS | {"strength", "p_value", "stability", "score", *_EFFECT}
 
 Rows = Sequence[Mapping[str, Any]] | Mapping[str, Any]
 
@@ -31,11 +38,15 @@ Rows = Sequence[Mapping[str, Any]] | Mapping[str, Any]
 def make_table(name: str, rows: Rows, unit: str) -> pd.DataFrame:
     """A table from rows or columns. Delays come as numbers; seconds turn into timedeltas."""
     if not isinstance(rows, Mapping):
-        keys = dict.fromkeys([*COLUMNS[name], *(rows[0] if rows else ())])
-        rows = {key: [row[key] for row in rows] for key in keys}
+        rows = {key: [row[key] for row in rows] for key in (rows[0] if rows else COLUMNS[name])}
+    keys = list(dict.fromkeys([*COLUMNS[name], *rows]))
+    if "stability" in keys:
+        keys.insert(len(_EDGE), keys.pop(keys.index("stability")))
     columns = {}
-    for key in dict.fromkeys([*COLUMNS[name], *rows]):
-        values = rows[key]
+    for key in keys:
+        values = (
+            np.full(len(rows[keys[0]]), np.nan) if key in _OPTIONAL - rows.keys() else rows[key]
+        )
         if key in _NUMBERS:
             values = np.asarray(values, dtype=np.float64)
         elif not len(values):
@@ -64,7 +75,7 @@ def spreadsheet_safe(table: pd.DataFrame) -> pd.DataFrame:
     """The table with an apostrophe before any name that a spreadsheet would run as a formula."""
     names = {
         key: [f"'{x}" if x.lstrip(" ").startswith(tuple("=+-@\t\r")) else x for x in table[key]]
-        for key in ("source", "target", "period")
+        for key in ("source", "target", "period", "explained_by")
         if key in table
     }
     return table.assign(**names)

@@ -44,10 +44,12 @@ class Graph:
     """Arrays of shape (sources, targets, slots), as in tigramite; "" marks no link.
 
     A link's `p_value` is the largest among its tests, and `strength` belongs to that test.
-    `bounded` says that `max_subsets` cut the search short.
+    `bounded` says that `max_subsets` cut the search short. `plain` holds the p-value of each
+    link's first test.
     """
 
     marks: np.ndarray
     strength: np.ndarray
     p_value: np.ndarray
     bounded: bool = False
+    plain: np.ndarray | None = None

@@ -11,9 +11,9 @@ from lagwise.search.parents import select_parents
 from lagwise.search.skeleton import find_skeleton
 
 
-def pcmciplus(problem: Problem, parents: np.ndarray | None = None) -> Graph:
-    """Run the search. `parents`, in the form that `select_parents` returns, replaces phase 1."""
-    mci = Mci(problem, select_parents(problem) if parents is None else parents)
+def pcmciplus(problem: Problem) -> Graph:
+    parents, (plain, last) = select_parents(problem)
+    mci = Mci(problem, parents)
     skeleton = find_skeleton(mci)
     progress.info("orienting instant links")
     marks = np.where(skeleton.present, "-->", "")
@@ -21,4 +21,6 @@ def pcmciplus(problem: Problem, parents: np.ndarray | None = None) -> Graph:
     marks[:, :, 0][linked & forward & forward.T] = "o-o"
     marks[:, :, 0][linked & ~forward] = "<--"
     orient(marks, *judge_triples(mci, skeleton, marks))
-    return Graph(marks, skeleton.strength, skeleton.p_value, skeleton.bounded)
+    p_value = np.where(np.isfinite(skeleton.weakest), skeleton.p_value, last)
+    plain[:, :, 0] = skeleton.first[:, :, 0]
+    return Graph(marks, skeleton.strength, p_value, skeleton.bounded, plain)

@@ -21,6 +21,7 @@ class Skeleton:
     strength: np.ndarray
     p_value: np.ndarray
     weakest: np.ndarray
+    first: np.ndarray
     separators: dict[Link, set[int]] = field(default_factory=dict)
     bounded: bool = False
 
@@ -47,7 +48,11 @@ def find_skeleton(mci: Mci) -> Skeleton:
     protected = problem.required.copy()
     protected[:, :, 0] |= protected[:, :, 0].T
     skeleton = Skeleton(
-        present, np.zeros(present.shape), np.zeros(present.shape), np.full(present.shape, np.inf)
+        present,
+        np.zeros(present.shape),
+        np.zeros(present.shape),
+        np.full(present.shape, np.inf),
+        np.ones(present.shape),
     )
     most = problem.limits.max_conds_dim
     for size in range(n if most is None else most + 1):
@@ -62,6 +67,7 @@ def find_skeleton(mci: Mci) -> Skeleton:
         else:
             strength, p = mci.run(links, links[:, :0])
             skeleton.record(links, strength, p)
+            skeleton.first[tuple(links.T)] = p
             removed = links[(p > problem.alpha) & ~protected[tuple(links.T)]]
         present[tuple(removed.T)] = False
         present[:, :, 0] &= present[:, :, 0].T

@@ -1,7 +1,6 @@
 """Finding what repeats in a series: the lines of its spectrum, and jumps at a fixed phase."""
 
 import numpy as np
-from numba import njit
 
 from lagwise.events import Clock
 
@@ -16,7 +15,7 @@ def find_lines(
     """Lines that stand out in the periodogram of what is new in each reading, strongest first.
 
     `position` runs from 0 to 1, and a line is its number of turns over that.
-    Weaker lines wait for the next call, since they may only be echoes of the strongest.
+    Weaker lines wait for the next call, since they may only be side lobes of the strongest.
     """
     span = float(np.ptp(clock.ticks))
     typical = max(np.median(gaps), gaps.mean() / 4) if len(gaps := clock.gaps()) else span
@@ -96,27 +95,12 @@ def _best_phase(
     """All phases at once: a sawtooth is the phase itself, plus 1 before the jump."""
     phase = position * turns % 1
     order = np.argsort(phase)
-    gains = _gains(phase, order, np.vstack([residual, basis.T]))
+    rows = np.vstack([residual, basis.T])
+    products = (rows @ phase)[:, None] + np.cumsum(rows.take(order[:-1], axis=1), axis=1)
     phase = phase[order]
+    norms = phase @ phase + np.cumsum(2 * phase[:-1] + 1)
+    norms -= np.einsum("kt,kt->t", products[1:], products[1:])
+    # Readings at one phase, as on a regular clock, cannot be split by a jump.
+    gains = (np.diff(phase) > 1e-9) * products[0] ** 2 / norms.clip(1)
     at = int(gains.argmax())
     return float(gains[at]), float(turns), float(phase[at] + phase[at + 1]) / 2
-
-
-@njit(cache=True, nogil=True, error_model="numpy")
-def _gains(phase: np.ndarray, order: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """For a jump after each reading in `order`: what it explains of row 0, given the others."""
-    products, norm, gains = np.zeros(len(rows)), 0.0, np.zeros(len(order) - 1)
-    for t in range(len(phase)):
-        norm += phase[t] ** 2
-        for k in range(len(rows)):
-            products[k] += phase[t] * rows[k, t]
-    for at in range(len(gains)):
-        t, explained = order[at], 0.0
-        norm += 2 * phase[t] + 1
-        for k in range(len(rows)):
-            products[k] += rows[k, t]
-            explained += (k > 0) * products[k] ** 2
-        # Readings at one phase, as on a regular clock, cannot be split by a jump.
-        if phase[order[at + 1]] - phase[t] > 1e-9:
-            gains[at] = products[0] ** 2 / max(norm - explained, 1.0)
-    return gains

@@ -3,11 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numba import njit
 
 from lagwise.events import Clock
-from lagwise.methods.auto.cycles import best_jump, find_lines, fundamentals, sawtooth
-from lagwise.methods.auto.memory import ages, earlier, fit_memory
+from lagwise.methods.auto.prepare.cycles import best_jump, find_lines, fundamentals, sawtooth
+from lagwise.methods.auto.prepare.memory import ages, earlier, fit_memory
 
 _DEGREES = (0, 1, 3, 6, 12)
 _READINGS_PER_TERM = 20
@@ -40,11 +39,10 @@ class Trend:
     def columns(self, ticks: np.ndarray) -> np.ndarray:
         """Shape (ticks, terms), with the constant first."""
         position = self.position(ticks)
-        rows = np.empty((self.degree + 1 + 2 * len(self.turns) + len(self.jumps), len(ticks)))
-        _smooth_terms(position, self.degree, np.array(self.turns, float), rows)
-        for row, jump in zip(rows[len(rows) - len(self.jumps) :], self.jumps, strict=True):
-            row[:] = sawtooth(position, *jump)
-        return rows.T
+        angles = 2 * np.pi * np.outer(self.turns, position)
+        polynomial = np.polynomial.legendre.legvander(2 * position - 1, self.degree).T
+        jumps = [sawtooth(position, *jump) for jump in self.jumps]
+        return np.vstack([polynomial, np.cos(angles), np.sin(angles), *jumps]).T
 
     def removed(self, values: np.ndarray, ticks: np.ndarray) -> np.ndarray:
         if not self.degree and not self.turns:
@@ -159,19 +157,3 @@ def _degree(
         left = max(gram[-1, -1] - fit @ gram[terms, -1], 1e-12 * gram[-1, -1], 1e-300)
         costs.append(len(rows) * np.log(left) + degree * np.log(len(rows)) + 4 * (degree > 0))
     return degrees[int(np.argmin(costs))]
-
-
-@njit(cache=True, nogil=True, error_model="numpy")
-def _smooth_terms(position: np.ndarray, degree: int, turns: np.ndarray, out: np.ndarray) -> None:
-    """Fill the first rows of `out`: Legendre's polynomials up to `degree`, cosines, and sines."""
-    out[0] = 1
-    for k in range(1, degree + 1):
-        row, last, before = out[k], out[k - 1], out[max(k - 2, 0)]
-        rise, fall = (2 * k - 1) / k, (k - 1) / k
-        for t in range(len(row)):
-            row[t] = rise * (2 * position[t] - 1) * last[t] - fall * before[t]
-    for k in range(len(turns)):
-        cosines, sines = out[degree + 1 + k], out[degree + 1 + len(turns) + k]
-        for t in range(len(position)):
-            angle = 2 * np.pi * position[t] * turns[k]
-            cosines[t], sines[t] = np.cos(angle), np.sin(angle)

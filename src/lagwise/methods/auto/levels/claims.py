@@ -1,0 +1,216 @@
+"""From the fitted terms to edges: their evidence, direction, delay and effect."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from lagwise.methods.auto.claims import Claim
+from lagwise.methods.auto.levels import evidence
+from lagwise.methods.auto.levels.direction import Pair
+from lagwise.methods.auto.levels.evidence import Rules
+from lagwise.methods.auto.levels.fit import Fit
+from lagwise.methods.auto.levels.model import CARRY, DELAY, GAIN, mean_delay
+from lagwise.methods.auto.prepare import Series
+from lagwise.methods.auto.screen.paths import Paths, is_pointwise
+
+_POINTS = 40
+_INTERVAL = float(ndtri(0.975))
+_RANGE = float(ndtri(0.9995))
+
+
+@dataclass(frozen=True, eq=False)
+class Reader:
+    fitted: Fit
+    rules: Rules
+    series: Sequence[Series]
+    paths: Paths
+    odds: dict[Pair, float]
+    inflation: np.ndarray
+    bandwidth: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        fitted: Fit,
+        rules: Rules,
+        series: Sequence[Series],
+        paths: Paths,
+        odds: dict[Pair, float],
+    ) -> "Reader":
+        model = fitted.model
+        inflation = evidence.inflation(fitted.at, model.feed, model.target, model.terms)
+        return cls(fitted, rules, series, paths, odds, inflation, evidence.bandwidths(fitted.at))
+
+    def claims(self) -> list[Claim]:
+        model, found = self.fitted.model, []
+        for i, j in dict.fromkeys(zip(model.source.tolist(), model.target.tolist(), strict=True)):
+            if i < len(self.series) and self.series[i].variable != self.series[j].variable:
+                found += [self._claim(*group) for group in self._groups(i, j)]
+        return found
+
+    def hidden(self) -> list[tuple[int, int, float, float]]:
+        """Each driver's delays count from its earliest effect, and most of its strengths are positive."""
+        model, rows = self.fitted.model, []
+        for driver in range(model.drivers):
+            own = np.flatnonzero(model.source == len(self.series) + driver)
+            if not len(own):
+                continue
+            groups = [own[model.target[own] == j] for j in np.unique(model.target[own])]
+            leads = np.array([self._lead(terms) for terms in groups])
+            strengths = np.array([self._strength(terms, self._squared(terms)) for terms in groups])
+            delays = (
+                model.terms[leads, DELAY] - model.terms[leads, DELAY].min()
+            ) * self.paths.grid.step
+            strengths *= np.sign(strengths.sum()) or 1
+            variables = (self.series[j].variable for j in model.target[leads])
+            rows += [(driver, *row) for row in zip(variables, delays, strengths, strict=True)]
+        return rows
+
+    def _groups(self, i: int, j: int) -> list[tuple[np.ndarray, bool]]:
+        """A pair's terms as one edge, or as an instant one and a lagged one if they are apart."""
+        model = self.fitted.model
+        terms = np.flatnonzero((model.source == i) & (model.target == j))
+        instant = np.array([self._instant(term) for term in terms])
+        if instant.all() or not instant.any():
+            return [(terms, bool(instant[0]))]
+        now, later = terms[instant], terms[~instant]
+        # A term of the other sign right after the instant says that only the shocks are shared.
+        opposed = model.terms[now, GAIN].sum() * model.terms[later, GAIN].sum() < 0
+        if model.terms[later, DELAY].max() < 1.5 and (opposed or self._lead(terms) in later):
+            return [(terms, self._lead(terms) in now)]
+        return [(now, True), (later, False)]
+
+    def _instant(self, term: int) -> bool:
+        model = self.fitted.model
+        own = model.terms[term]
+        if self.paths.grid.lattice:
+            return bool(own[DELAY] < 0.5)
+        if self.rules.together[model.source[term], model.target[term]] and own[DELAY] < 0.35:
+            return True
+        error = self._error(np.array([term]), np.array([[0, 1, (1 - own[CARRY]) ** -2]]))
+        return bool(own[DELAY] < 1 and mean_delay(own) < min(_RANGE * error[0] + 0.1, 1))
+
+    def _lead(self, terms: np.ndarray) -> int:
+        """The term with the most power."""
+        gain, _, carry = self.fitted.model.terms[terms].T
+        return int(terms[(gain**2 / (1 - carry**2)).argmax()])
+
+    def _squared(self, terms: np.ndarray) -> float:
+        wald = evidence.wald(
+            self.fitted.covariance_for_tests, self.fitted.model.terms[:, GAIN], terms
+        )
+        return float(evidence.as_likelihood_ratio(np.array(wald), self.fitted))
+
+    def _strength(self, terms: np.ndarray, squared: float) -> float:
+        """The partial correlation that would give this likelihood ratio on the target's readings."""
+        model = self.fitted.model
+        readings = (
+            len(self.series[model.target[terms[0]]].clock) * model.data.counts[0] / model.data.cells
+        )
+        size = np.sqrt(-np.expm1(-squared / min(readings, model.data.counts[0])))
+        return float(np.copysign(size, model.terms[self._lead(terms), GAIN]))
+
+    def _error(self, terms: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+        """The standard errors of functions with these `slopes` (any, terms * 3): the delta method."""
+        at = (3 * terms[:, None] + np.arange(3)).ravel()
+        variance = np.einsum("ka,ab,kb->k", slopes, self.fitted.covariance[np.ix_(at, at)], slopes)
+        return np.sqrt(variance.clip(0) * self.inflation[terms].max())
+
+    def _claim(self, terms: np.ndarray, instant: bool) -> Claim:
+        model, grid, lead = self.fitted.model, self.paths.grid, self._lead(terms)
+        i, j, own = int(model.source[lead]), int(model.target[lead]), model.terms[lead]
+        squared = self._squared(terms)
+        robust = max(squared / self.inflation[terms].max() - 2 * (len(terms) - 1), 0)
+        log_p = evidence.log_p_value(
+            np.array(robust),
+            own[DELAY],
+            self.bandwidth[model.feed[lead], j],
+            evidence.is_instant(own),
+            self.rules,
+            model.fresh[lead],
+        )
+        strength, odds = self._strength(terms, squared), self.odds.get((i, j), np.inf)
+        delays, rise, response = self._response(terms)
+        peak = int(np.abs(response[0]).argmax()) if self.series[i].form == "impulse" else -1
+        weights = np.abs(model.terms[terms, GAIN] / (1 - model.terms[terms, CARRY]))
+        one = np.array([lead])
+        blocks = evidence.score_blocks(
+            self.fitted.at, model.feed[one], model.target[one], model.terms[one]
+        )
+        return Claim(
+            self.series[i].variable,
+            self.series[j].variable,
+            instant,
+            "o-o" if instant and odds < self.rules.sure else "-->",
+            min(float(log_p) + np.log(self.rules.tries[i, j]), 0),
+            strength,
+            (0.0, 0.0, 0.0) if instant else self._delay(lead),
+            max(float(weights @ mean_delay(model.terms[terms]) / weights.sum()), 0) * grid.step,
+            tuple(response[:, peak]),
+            np.array([delays * grid.step, rise / np.abs(rise).max() * abs(strength)]),
+            np.vstack([delays * grid.step, response]),
+            np.vstack([model.data.in_time(part) for part in blocks]),
+        )
+
+    def _onset(self, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """When each term begins, and its time constant, in cells.
+
+        Off a lattice these are of the continuous first-order lag with the same mean and decay.
+        """
+        span = -1 / np.log(terms[..., CARRY].clip(1e-9))
+        if self.paths.grid.lattice:
+            return terms[..., DELAY].clip(0), span
+        span = np.minimum(span, 2 * terms[..., CARRY] / (1 - terms[..., CARRY]))
+        return (mean_delay(terms) - span).clip(0), span.clip(1e-3)
+
+    def _delay(self, term: int) -> tuple[float, float, float]:
+        """Where values have no memory, a response is a spread of delays, and this is its centre."""
+        grid, model = self.paths.grid, self.fitted.model
+        own, ends = model.terms[term], (model.source[term], model.target[term])
+        delay, slope = float(self._onset(own)[0]), [0, 1, 0]
+        if all(is_pointwise(self.series[end], grid) for end in ends):
+            delay, slope = float(mean_delay(own)), [0, 1, (1 - own[CARRY]) ** -2]
+        half = _RANGE * self._error(np.array([term]), np.array([slope]))[0]
+        if grid.lattice:
+            low, high, delay = delay - half, delay + half, max(round(delay), 1)
+            low, high = min(low, delay - 0.5), max(high, delay + 0.5)
+        else:
+            delay = max(delay, min(float(mean_delay(own)), 0.25))
+            low, high = delay - max(half, 0.1), delay + max(half, 0.1)
+        return delay * grid.step, max(low, 0) * grid.step, high * grid.step
+
+    def _response(self, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Delays in cells, the impulse response there, and (3, delays) the effect with its ends.
+
+        The effect is of one unit of an impulse, and otherwise of a lasting rise of one unit.
+        """
+        model, lattice = self.fitted.model, self.paths.grid.lattice
+        source, target = self.series[model.source[terms[0]]], self.series[model.target[terms[0]]]
+        own = model.terms[terms]
+        begins, spans = self._onset(own)
+        delays = np.linspace(0, 1.25 * (begins + 7 * spans).max() + 1, _POINTS)
+        delays = np.r_[
+            delays, begins, (begins[:, None] + spans[:, None] * [0.25, 0.5, 1, 2]).ravel()
+        ]
+        delays = np.unique(np.rint(delays) if lattice else delays)
+
+        def curves(own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            span, total = self._onset(own)[1], own[:, GAIN] / (1 - own[:, CARRY])
+            since = delays[:, None] - (np.rint(begins) if lattice else begins)
+            fading = (since >= 0) * np.exp(-since.clip(0) / span)
+            if lattice:
+                return fading @ own[:, GAIN], ((since >= 0) - fading * own[:, CARRY]) @ total
+            return fading @ (total / span.clip(1)), ((since >= 0) - fading) @ total
+
+        which = int(source.form != "impulse")
+        nudges = 1e-5 * np.eye(own.size).reshape(-1, *own.shape)
+        effect = curves(own)[which]
+        slopes = np.array([(curves(own + nudge)[which] - effect) / 1e-5 for nudge in nudges]).T
+        half = _INTERVAL * self._error(terms, slopes)
+        return (
+            delays,
+            curves(own)[0],
+            np.array([effect, effect - half, effect + half]) * target.unit / source.unit,
+        )

@@ -1,0 +1,152 @@
+"""The model of levels.
+
+Each signal is its own noise plus its causes, each through a gain, a delay and a first-order lag:
+
+    X_j(w) = E_j(w) + sum over terms i -> j of h(w) X_i(w)
+    h(w) = gain * exp(-i w delay) / (1 - carry * exp(-i w))
+
+The E_j are independent, each with a smooth spectrum D_j of any shape. A hidden driver is a signal
+that is never read. A `fresh` term reads E_i in place of X_i: it passes on only what is new in its
+source, as when a price reacts to news and not to what all could foresee. With the ordinary terms
+in a matrix B and the fresh ones in C, the paths have the cross-spectrum
+
+    S(w) = G T D T^H G^H + N,    T = (I - B)^-1 (I + C)
+
+where G is the gain of the clocks, and N their floor plus the sensors' noise. This is the
+transfer function model of Box and Jenkins (1970) with errors in all variables, and with dynamic
+factors (Geweke, 1977). Time is in cells.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lagwise.methods.auto.levels.spectra import Spectra
+
+ORDER = 6
+GAIN, DELAY, CARRY = range(3)
+FLOOR, NOISE = range(2)
+# Stretches the low frequencies, where spectra change fastest (Oppenheim and Johnson, 1972).
+_WARP = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Signals are the series of `data`, and after them the hidden drivers.
+
+    `log D_j = log base[:, j] + cosines(w) @ own[j]`. `sensors` (series, 2) holds the log of a
+    factor on the floor, and the noise. Term t runs from `source[t]` to `target[t]`, and `terms[t]`
+    is its gain, delay and carry. `alike` (series, series) is the correlation between floors.
+    """
+
+    data: Spectra
+    base: np.ndarray
+    own: np.ndarray
+    sensors: np.ndarray
+    alike: np.ndarray
+    source: np.ndarray
+    fresh: np.ndarray
+    target: np.ndarray
+    terms: np.ndarray
+
+    @classmethod
+    def unlinked(cls, data: Spectra) -> "Model":
+        n, none = len(data), np.zeros(0, int)
+        sensors = np.c_[np.zeros(n), data.noise]
+        return cls(
+            data,
+            data.base,
+            np.zeros((n, ORDER)),
+            sensors,
+            np.eye(n),
+            none,
+            none > 0,
+            none,
+            np.zeros((0, 3)),
+        )
+
+    @property
+    def signals(self) -> int:
+        return len(self.own)
+
+    @property
+    def drivers(self) -> int:
+        return len(self.own) - len(self.data)
+
+    @property
+    def hidden(self) -> np.ndarray:
+        """Which terms come from a hidden driver."""
+        return self.source >= len(self.data)
+
+    @property
+    def feed(self) -> np.ndarray:
+        """What each term reads, as an index into all X and then all E."""
+        return self.source + self.signals * self.fresh
+
+    def keep(self, kept: np.ndarray) -> "Model":
+        by_term = ("source", "fresh", "target", "terms")
+        return replace(self, **{name: getattr(self, name)[kept] for name in by_term})
+
+    def add(self, feed: np.ndarray | int, target: np.ndarray | int, terms: np.ndarray) -> "Model":
+        return replace(
+            self,
+            source=np.append(self.source, feed % self.signals),
+            fresh=np.append(self.fresh, feed >= self.signals),
+            target=np.append(self.target, target),
+            terms=np.vstack([self.terms, terms]),
+        )
+
+    def among(self, signals: np.ndarray) -> "Model":
+        """The part of the model within the sorted `signals`."""
+        series = signals[signals < len(self.data)]
+        kept = self.keep(np.isin(self.source, signals) & np.isin(self.target, signals))
+        return Model(
+            *(self.data.among(series), self.base[:, signals], self.own[signals]),
+            *(self.sensors[series], self.alike[np.ix_(series, series)]),
+            *(
+                np.searchsorted(signals, kept.source),
+                kept.fresh,
+                np.searchsorted(signals, kept.target),
+                kept.terms,
+            ),
+        )
+
+    def own_spectra(self) -> np.ndarray:
+        """D, shape (F, signals)."""
+        return self.base * np.exp(cosines(self.data.omega) @ self.own.T)
+
+    def transfer(self) -> np.ndarray:
+        """B beside C, shape (F, target, feed)."""
+        matrix = np.zeros((len(self.data.omega), self.signals, 2 * self.signals), complex)
+        gain, delay, carry = self.terms.T
+        np.add.at(
+            matrix,
+            (slice(None), self.target, self.feed),
+            gain * shape(self.data.omega, delay, carry),
+        )
+        return matrix
+
+    def floor(self) -> np.ndarray:
+        return self.data.floor * np.exp(self.sensors[:, FLOOR])
+
+    def noise(self) -> np.ndarray:
+        """N, shape (F, series, series). A trace of noise keeps S invertible for exact copies."""
+        root, at = np.sqrt(self.floor()), np.arange(len(self.data))
+        matrix = root[:, :, None] * self.alike * root[:, None, :]
+        matrix[:, at, at] += self.sensors[:, NOISE] * self.data.white + 1e-6
+        return matrix
+
+
+def shape(omega: np.ndarray, delay: np.ndarray, carry: np.ndarray) -> np.ndarray:
+    """The response of terms with gain 1, shape (F, terms)."""
+    return np.exp(-1j * np.outer(omega, delay)) / (1 - np.outer(np.exp(-1j * omega), carry))
+
+
+def mean_delay(terms: np.ndarray) -> np.ndarray:
+    return terms[..., DELAY] + terms[..., CARRY] / (1 - terms[..., CARRY])
+
+
+def cosines(omega: np.ndarray) -> np.ndarray:
+    """The basis of a log spectrum, shape (F, ORDER)."""
+    warped = omega + 2 * np.arctan2(_WARP * np.sin(omega), 1 - _WARP * np.cos(omega))
+    return np.cos(np.outer(warped, np.arange(ORDER)))

@@ -1,0 +1,186 @@
+"""The data as the model of levels sees it: cross-spectra, and what the clocks did to them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft
+
+from lagwise.methods.auto.levels.clocks import ClockEffects, first_order, measure_clocks
+from lagwise.methods.auto.prepare import Series
+from lagwise.methods.auto.screen.paths import Paths, is_pointwise
+
+# Off a lattice, higher frequencies are mixed with their aliases.
+_TOP = 0.75 * np.pi
+
+
+@dataclass(frozen=True, eq=False)
+class Spectra:
+    """`cross` (F, n, n) at the frequencies `omega`, each worth `weight` independent ordinates.
+
+    `gain`, `floor` and `white` (F, n) are as in `ClockEffects`, with `white` scaled so that a
+    `noise` of 1 is all that the spectrum leaves room for. `base` (F, n) is a first guess at each
+    signal's spectrum. Series with the same number in `noise_group` have the same noise, and -1
+    has none. `blocks` (F, n, blocks) are transforms of stretches of the paths.
+    """
+
+    omega: np.ndarray
+    weight: np.ndarray
+    cross: np.ndarray
+    gain: np.ndarray
+    floor: np.ndarray
+    white: np.ndarray
+    overlap: np.ndarray
+    base: np.ndarray
+    noise: np.ndarray
+    noise_group: np.ndarray
+    pointwise: np.ndarray
+    lattice: bool
+    blocks: np.ndarray
+    cells: int
+    counts: np.ndarray
+
+    def __len__(self) -> int:
+        return self.cross.shape[1]
+
+    def in_time(self, blocks: np.ndarray) -> np.ndarray:
+        """Filtered `blocks` (F, any, blocks) as series (any, cells), by overlap and add."""
+        lags = len(self.counts)
+        parts = 2 * (fft.ifft(blocks.transpose(1, 2, 0), 2 * lags) * _taper(lags).conj()).real
+        joined = parts[:, :-1, lags:] + parts[:, 1:, :lags]
+        return joined.reshape(len(joined), joined.shape[1] * lags)[:, : self.cells]
+
+    def among(self, rows: np.ndarray) -> "Spectra":
+        by_series = ("gain", "floor", "white", "base", "blocks")
+        return replace(
+            self,
+            cross=self.cross[:, rows[:, None], rows],
+            overlap=self.overlap[np.ix_(rows, rows)],
+            pointwise=self.pointwise[rows],
+            noise=self.noise[rows],
+            noise_group=self.noise_group[rows],
+            **{name: getattr(self, name)[:, rows] for name in by_series},
+        )
+
+
+def make_spectra(
+    series: Sequence[Series], paths: Paths, products: np.ndarray, counts: np.ndarray
+) -> Spectra:
+    """From the sums of `products` (lags, source, target) and their `counts` (lags,).
+
+    The lag window is flat on its first half, so it does not bias a delay there (Politis, 2011).
+    """
+    grid, lags = paths.grid, len(counts)
+    omega = np.pi * (np.arange(lags) + 0.5) / lags
+    omega = omega[omega <= (np.pi if grid.lattice else _TOP)]
+    covariance = products / counts[:, None, None]
+    both = np.concatenate([covariance[:0:-1].transpose(0, 2, 1), covariance])
+    both[lags - 1] = (covariance[0] + covariance[0].T) / 2
+    lag = np.arange(1 - lags, lags)
+    window = np.sin(np.pi * (1 - np.abs(lag) / lags).clip(max=0.5)) ** 2
+    transform = np.exp(-1j * np.outer(omega, lag)) * window
+    weight = np.full(len(omega), counts[0] / (2 * lags))
+    flat = both.reshape(len(lag), -1)
+    cross = transform.real @ flat + 1j * (transform.imag @ flat)
+    centred = np.array([own.centred or own.form != "level" for own in series])
+    if centred.any() and grid.entity[-1]:
+        sizes = np.bincount(grid.entity, grid.size)
+        pairs = (centred[:, None] | centred).ravel()
+        cross[:, pairs] = transform @ _uncentring(sizes, lag, window) @ flat[:, pairs]
+        weight *= 1 - np.sinc(omega * (sizes @ sizes / sizes.sum()) / (2 * np.pi)) ** 2
+    cross = cross.reshape(len(omega), len(series), -1).transpose(0, 2, 1).copy()
+    cross = _positive(cross, both, omega, lag)
+    effects = measure_clocks(series, paths, omega)
+    blocks = _blocks(paths, lags, len(omega))
+    white, base, noise, group = _guesses(series, paths, omega, cross, effects)
+    return Spectra(
+        *(omega, weight, cross, effects.gain, effects.floor, white, effects.overlap),
+        *(
+            base,
+            noise,
+            group,
+            np.array([is_pointwise(own, grid) for own in series]),
+            grid.lattice,
+            blocks,
+            int(paths.valid.sum()),
+            counts,
+        ),
+    )
+
+
+def _positive(
+    cross: np.ndarray, covariance: np.ndarray, omega: np.ndarray, lag: np.ndarray
+) -> np.ndarray:
+    """A flat-top estimate can dip below zero. Keep it above a tenth of Bartlett's, which cannot."""
+    transform = np.exp(-1j * np.outer(omega, lag)) * (1 - np.abs(lag) / (lag[-1] + 1))
+    safe = (transform @ covariance.reshape(len(lag), -1)).reshape(cross.shape).transpose(0, 2, 1)
+    sizes, directions = np.linalg.eigh(safe)
+    root = directions * np.sqrt(np.maximum(np.abs(sizes), 1e-9 * sizes[:, -1:] + 1e-12))[:, None]
+    inverse = np.linalg.inv(root)
+    sizes, directions = np.linalg.eigh(inverse @ cross @ inverse.conj().transpose(0, 2, 1))
+    root = root @ directions
+    return (root * sizes.clip(0.1)[:, None]) @ root.conj().transpose(0, 2, 1)
+
+
+def _uncentring(sizes: np.ndarray, lag: np.ndarray, window: np.ndarray) -> np.ndarray:
+    """The matrix that takes Nickell's (1981) bias out of covariances about each entity's mean."""
+    bias, pairs = np.zeros((len(lag), len(lag))), np.zeros(len(lag))
+    at, of = lag[:, None], lag[None, :]
+    for size in np.quantile(
+        sizes, np.linspace(0.05, 0.95, 10), weights=sizes, method="inverted_cdf"
+    ):
+        later = (size - np.maximum(0, np.maximum(at, of)) + np.minimum(0, np.minimum(at, of))).clip(
+            0
+        )
+        own = (size - np.abs(lag)).clip(0)
+        bias += (2 * later - np.outer(own, own) / size) / size**2
+        pairs += own / size
+    kept = np.eye(len(lag)) - bias / pairs.clip(1e-9)[:, None] * window
+    # What is constant over all lags is lost with the means. The ridge leaves it alone.
+    ridge = 0.01 * np.eye(len(lag))
+    return np.linalg.solve(kept.T @ kept + ridge, kept.T + ridge)
+
+
+def _guesses(
+    series: Sequence[Series],
+    paths: Paths,
+    omega: np.ndarray,
+    cross: np.ndarray,
+    effects: ClockEffects,
+) -> tuple[np.ndarray, ...]:
+    """The scaled `white`, and `base`, `noise` and `noise_group`, from each series alone."""
+    grid, seen = paths.grid, np.einsum("fii->fi", cross).real
+    spans = np.array([own.memory.span / grid.step for own in series])
+    carry = np.where(
+        [own.form == "state" for own in series], paths.carry, np.exp(-1 / spans.clip(1e-3))
+    )
+    parts = np.array_split(np.arange(len(omega)), min(len(omega), 4))
+    room = np.min([seen[p].sum(0) / (effects.white[p].sum(0) + 1e-300) for p in parts], axis=0)
+    noisy = np.array([own.memory.span > 0 for own in series])
+    # Without memory, noise cannot be told from signal. On a lattice there is taken to be none.
+    # Off one, a row may be unrelated to all others, which is the same noise in all its columns.
+    rows = np.array([own.form == "level" and is_pointwise(own, grid) for own in series])
+    room = np.where(noisy | rows, room.clip(1e-12), 0)
+    group = np.where(noisy, np.arange(len(series)), np.where(rows, rows.argmax(), -1))
+    noise = noisy * (np.array([1 - own.memory.share for own in series]) / room.clip(1e-300)).clip(
+        0, 0.9
+    )
+    white, base = effects.white * room, first_order(omega[:, None], carry)
+    signal = np.maximum(
+        (seen - effects.floor - noise * white).sum(0), 0.1 * np.abs(seen).sum(0) + 1e-9
+    )
+    return white, base * signal / (base * np.abs(effects.gain) ** 2).sum(0), noise, group
+
+
+def _blocks(paths: Paths, lags: int, kept: int) -> np.ndarray:
+    """The recorded cells in blocks that overlap by half, tapered, at the model's frequencies."""
+    values = paths.values[:, paths.valid].astype(np.float32)
+    padded = np.pad(values, [(0, 0), (lags, lags + -values.shape[1] % lags)])
+    windows = np.lib.stride_tricks.sliding_window_view(padded, 2 * lags, axis=1)[:, ::lags]
+    return np.ascontiguousarray(fft.fft(windows * _taper(lags))[..., :kept].transpose(2, 0, 1))
+
+
+def _taper(lags: int) -> np.ndarray:
+    """A sine window, turned so that the transform falls midway between the usual frequencies."""
+    phase = np.pi * (np.arange(2 * lags) + 0.5) / (2 * lags)
+    return (np.sin(phase) * np.exp(-1j * phase)).astype(np.complex64)

@@ -1,0 +1,130 @@
+"""Each variable as one or more numeric series."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from lagwise.errors import InputError
+from lagwise.events import Clock, Events, Variable
+from lagwise.independence.columns import fit_encoding
+from lagwise.methods.auto.prepare import cleaning
+from lagwise.methods.auto.prepare.kinds import kind_of
+from lagwise.methods.auto.prepare.memory import Memory, fit_memory
+from lagwise.methods.auto.prepare.trends import fit_trend, orthonormal
+from lagwise.options import Options
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Values of a `variable` that are of the `form` "level", "impulse" or "state".
+
+    A level is centred and has unit variance. An impulse keeps its zero, and has mean size 1.
+    A state is 0 or 1. `unit` is what 1 is worth in the variable's own units, or NaN if nothing.
+    `answers` is false for the further terms of a nonlinear basis, which are causes only.
+    `centred` says that each entity is measured against its own mean.
+    """
+
+    variable: int
+    form: str
+    clock: Clock
+    values: np.ndarray
+    unit: float = np.nan
+    memory: Memory = field(default_factory=Memory)
+    answers: bool = True
+    centred: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """A variable's `series`; none if nothing of it is left to explain."""
+
+    kind: str
+    transform: str
+    series: list[Series]
+
+
+def prepare(events: Events, index: int, options: Options) -> Prepared:
+    variable = events.variables[index]
+    kind = kind_of(variable, events, (options.kinds or {}).get(variable.name))
+    stated = (options.transforms or {}).get(variable.name)
+    if kind not in ("level", "counter") and stated not in (None, "none"):
+        raise InputError(f"Only a level takes a transform, and {variable.name} is of kind {kind}.")
+    if kind == "state":
+        return Prepared(kind, "none", _states(index, variable))
+    if kind == "category":
+        return Prepared(kind, "none", _categories(index, variable))
+    if kind == "impulse":
+        size = float(np.abs(variable.values).mean()) or 1.0
+        series = Series(index, kind, variable.clock, variable.totals / size, size)
+        return Prepared(kind, "none", [series, *_basis(series, variable, options)])
+    per_tick = 1 / events.axis.tick if kind == "counter" else 1.0
+    variable = cleaning.rate_of(variable) if kind == "counter" else cleaning.unstuck(variable)
+    if len(variable.clock) < 3 or not np.ptp(variable.values):
+        return Prepared(kind, "none", [])
+    logged = cleaning.is_skewed(variable.values) if stated is None else "log" in stated
+    values, unit = cleaning.log_of(variable) if logged else (variable.values, 1.0)
+    drift = None if stated is None else "detrend" in stated
+    level, drifts = _level(index, variable.clock, values, drift)
+    if level is None:
+        return Prepared(kind, "none", [])
+    level = replace(level, unit=level.unit * unit * per_tick)
+    transform = "+".join(["log"] * logged + ["detrend"] * drifts) or "none"
+    return Prepared(kind, transform, [level, *_basis(level, variable, options)])
+
+
+def _level(
+    index: int, clock: Clock, values: np.ndarray, drift: bool | None
+) -> tuple[Series | None, bool]:
+    """What is left without baselines, wild readings and the trend; and whether it had a drift."""
+    unit = float(np.ptp(values)) or 1.0
+    values = (values - values.mean()) / unit
+    whole = values.std()
+    if (means := cleaning.baselines(values, clock)) is not None:
+        values = values - clock.spread(means)
+    values = cleaning.despiked(values)
+    trend = fit_trend(values, clock, drift)
+    values = trend.removed(values, clock.ticks)
+    if (spread := values.std()) <= 1e-7 * whole:
+        return None, False
+    values /= spread
+    memory, centred = fit_memory(values, clock), means is not None
+    level = Series(index, "level", clock, values, unit * spread, memory, centred=centred)
+    return level, trend.degree > 0
+
+
+def _states(index: int, variable: Variable) -> list[Series]:
+    """An indicator for each value but one: the lower of two, or else the commonest."""
+    values, counts = np.unique(variable.values, return_counts=True)
+    two = len(values) == 2
+    unit = np.nan if not two else 1.0 if variable.labels else float(np.ptp(values))
+    return [
+        Series(index, "state", variable.clock, (variable.values == value) * 1.0, unit)
+        for value in np.delete(values, 0 if two else counts.argmax())
+    ]
+
+
+def _categories(index: int, variable: Variable) -> list[Series]:
+    """Uncorrelated contrasts between the labels."""
+    contrasts = orthonormal(fit_encoding(variable).encode(variable.values)).T
+    levels = [_level(index, variable.clock, values, None)[0] for values in contrasts]
+    return [replace(level, unit=np.nan) for level in levels if level]
+
+
+def _basis(series: Series, variable: Variable, options: Options) -> list[Series]:
+    """For a nonlinear test, further functions of each value, uncorrelated with it."""
+    if options.test == "linear" or np.ptp(variable.values) == 0:
+        return []
+    as_variable = Variable(variable.name, series.clock, series.values)
+    columns = fit_encoding(as_variable, nonlinear=True).encode(series.values)
+    terms, sizes = np.linalg.qr(columns)
+    kept = np.abs(sizes.diagonal()) > 1e-6 * len(terms) ** 0.5
+    return [
+        replace(
+            series,
+            values=term,
+            unit=np.nan,
+            memory=fit_memory(term, series.clock) if series.form == "level" else Memory(),
+            answers=False,
+        )
+        for term in (terms.T * len(terms) ** 0.5)[1:][kept[1:]]
+    ]

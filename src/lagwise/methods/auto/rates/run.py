@@ -1,0 +1,214 @@
+"""The model of rates from start to end: screen, fit, test."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lagwise.errors import progress, warn
+from lagwise.events import Events
+from lagwise.methods.auto.claims import Brief, Claim, Verdicts
+from lagwise.methods.auto.prepare import Series
+from lagwise.methods.auto.rates.claims import instant_claim, lagged_claim
+from lagwise.methods.auto.rates.model import Fit, Target, Term
+from lagwise.methods.auto.rates.scan import Scan, Sources
+from lagwise.methods.auto.rates.search import Search, log_p_value, ties
+from lagwise.methods.auto.rates.shared import NO_BACKGROUND, against_mirror, find_background
+from lagwise.methods.auto.rates.streams import Stream, Timeline, held_of, make_timeline, streams_of
+from lagwise.parallel import thread_map
+
+_LEAST_EVENTS = 3
+_GLANCE = 4000
+# The tests that the windows of one bin are worth, with their finer ends, in simulated nulls.
+_TRIES_PER_BIN = 6
+
+
+@dataclass(frozen=True, eq=False)
+class _Explained:
+    """One stream's fit and claims, its log p-value for each source, and its ties."""
+
+    fit: Fit
+    claims: list[Claim]
+    log_p: np.ndarray
+    ties: dict[int, tuple[float, Term, float]]
+
+
+def rate_delays(events: Events, series: Sequence[Series], brief: Brief) -> tuple[float, float]:
+    """The shortest and the longest delay that would be searched, in ticks."""
+    sources = _sources(events, series, brief)
+    return sources.edges[1] * sources.timeline.unit, sources.edges[-1] * sources.timeline.unit
+
+
+def _sources(events: Events, series: Sequence[Series], brief: Brief) -> Sources:
+    stated = brief.high[np.isfinite(brief.high)].max(initial=0)
+    timeline = make_timeline(events, series, brief.longest, 1.25 * stated)
+    happening = (own for own in series if own.form != "level" and own.answers)
+    return Sources(
+        [s for own in happening for s in streams_of(own, timeline) if len(s.times)], timeline
+    )
+
+
+def judge_rates(events: Events, series: Sequence[Series], brief: Brief) -> Verdicts:
+    n, sources = len(brief.names), _sources(events, series, brief)
+    timeline, happening = sources.timeline, [own for own in series if own.form != "level"]
+    held = [held_of(own, timeline) for own in series if own.form != "impulse"]
+    targets = [target for own in sources.streams if (target := _target(own, timeline))]
+    log_p, linked = np.full((n, n), np.nan), np.zeros((n, n), bool)
+    if left := {own.variable for own in happening} - {target.stream.variable for target in targets}:
+        warn(
+            f"Too few changes to look for the causes of: {', '.join(brief.names[v] for v in sorted(left))}."
+        )
+    if not targets:
+        return Verdicts(
+            [], log_p, linked, timeline.reach * timeline.unit, timeline.reach * timeline.unit
+        )
+    progress.info("screening all pairs of events")
+    plain = np.array(list(thread_map(lambda target: _glance(target, sources), targets)))
+    streams = [target.stream for target in targets]
+    background = find_background(sources, streams, plain) if brief.drivers != 0 else NO_BACKGROUND
+    ways = np.bincount([own.variable for own in (*sources.streams, *held)], minlength=n).clip(1)
+    answers = np.bincount([own.variable for own in streams], minlength=n)
+    tries = np.outer(ways, answers) * _TRIES_PER_BIN * (len(sources.edges) - 1)
+
+    def explain(target: Target) -> _Explained:
+        progress.info("fitting the rate of %s", brief.names[target.stream.variable])
+        return _explain(
+            Search(target, sources, held, background, brief, tries[:, target.stream.variable]),
+            events.axis.tick,
+        )
+
+    explained = list(thread_map(explain, targets))
+    owner = [own.variable for own in sources.streams]
+    for own, gains in zip(explained, plain, strict=True):
+        j = own.fit.target.stream.variable
+        log_p[:, j] = np.fmin(log_p[:, j], own.log_p)
+        np.logical_or.at(
+            linked[:, j],
+            owner,
+            log_p_value(np.abs(gains).max(1), tries[owner, j]) < np.log(brief.level),
+        )
+    claims = [claim for own in explained for claim in own.claims]
+    claims += _instant(explained, claims, sources, np.outer(ways, answers))
+    _warn_if_late(claims, brief, timeline, events)
+    unit = timeline.unit
+    return Verdicts(
+        claims, log_p, linked, sources.edges[1] * unit, timeline.reach * unit, _hidden(explained)
+    )
+
+
+def _target(stream: Stream, timeline: Timeline) -> Target | None:
+    if stream.exposure is None or not len(stream.exposure.end):
+        return None
+    at = np.searchsorted(stream.exposure.end, stream.times).clip(max=len(stream.exposure.end) - 1)
+    times = stream.times[
+        (stream.exposure.begin[at] < stream.times) & (stream.times <= stream.exposure.end[at])
+    ]
+    return Target(stream, timeline, stream.exposure, times) if len(times) >= _LEAST_EVENTS else None
+
+
+def _glance(target: Target, sources: Sources) -> np.ndarray:
+    """The gains against a constant rate, on a share of a long stream's events."""
+    step = len(target.times) // _GLANCE + 1
+    kept = np.random.default_rng(0).random(len(target.times)) < 1 / step
+    some = Target(target.stream, target.timeline, target.exposure, target.times[kept])
+    return Scan(some, sources).gains(Fit.constant(some))[0]
+
+
+def _explain(search: Search, tick: float) -> _Explained:
+    fit, brief, target = search.run(), search.brief, search.target
+    log_p, claims = _as_score(search.absent, search.tries), []
+    for variable in sorted(
+        {term.source.variable for term in fit.terms} - {-1, target.stream.variable}
+    ):
+        terms = [term for term in fit.terms if term.source.variable == variable]
+        gain = search.gain_of(fit, variable)
+        own = float(log_p_value(gain - 3 * (len(terms) - 1), search.tries[variable]))
+        log_p[variable] = own = max(own, _log_p_of_direction(search, fit, terms))
+        claims.append(lagged_claim(fit, variable, gain, own, tick))
+    price = -np.log(brief.level)
+    return _Explained(fit, claims, log_p, ties(fit, search.sources, price) if brief.instant else {})
+
+
+def _as_score(gains: np.ndarray, tries: np.ndarray) -> np.ndarray:
+    """A log p-value that goes on above 0, so that it still ranks the pairs without evidence."""
+    return np.where(
+        log_p_value(gains, tries) < 0,
+        log_p_value(gains, tries),
+        log_p_value(gains, 0.5) + np.log(2 * tries),
+    )
+
+
+def _log_p_of_direction(search: Search, fit: Fit, terms: Sequence[Term]) -> float:
+    """Where a shared rate could be at work, a source must also beat its mirror image."""
+    groups: dict[tuple[object, bool], list[Term]] = {}
+    for term in terms:
+        groups.setdefault((term.source, term.adds), []).append(term)
+    found = []
+    for (source, _), own in groups.items():
+        if not isinstance(source, Stream):
+            return -np.inf
+        scales, longest = search.background.scales, min(term.high for term in own)
+        gap = fit.target.timeline.exposure.total / min(len(source.times), len(fit.target.times))
+        for some in [own] + [[term] for term in own] * (len(own) > 1):
+            log_p, excess = against_mirror(fit, some)
+            doubtful = excess > 0 if len(scales) else excess > 1 and longest > gap / 4
+            found.append(log_p + np.log(_TRIES_PER_BIN * len(own)) if doubtful else -np.inf)
+    return min(min(found), 0)
+
+
+def _instant(
+    explained: Sequence[_Explained], lagged: Sequence[Claim], sources: Sources, tries: np.ndarray
+) -> list[Claim]:
+    """A tie must help both ends. It takes the direction of an edge that begins right after it."""
+    best: dict[tuple[int, int], tuple[float, Term, float, Fit]] = {}
+    for own in explained:
+        for source, found in own.ties.items():
+            pair = source, own.fit.target.stream.variable
+            best[pair] = max(
+                best.get(pair, (*found, own.fit)), (*found, own.fit), key=lambda row: row[0]
+            )
+    prompt = {
+        (c.source, c.target): c.log_p
+        for c in lagged
+        if c.delay[1] <= sources.edges[1] * sources.timeline.unit
+    }
+    claims = []
+    for (i, j), (gain, term, size, fit) in best.items():
+        if (j, i) in best and (prompt.get((i, j), 0), i) < (prompt.get((j, i), 0), j):
+            gain = min(gain, best[j, i][0])
+            mark = "-->" if (i, j) in prompt else "o-o"
+            claims.append(
+                instant_claim(fit, term, size, gain, float(log_p_value(gain, tries[i, j])), mark)
+            )
+    return claims
+
+
+def _hidden(explained: Sequence[_Explained]) -> list[tuple[int, int, float, float]]:
+    """The strength is the root of the share of a stream's events that follow the shared rate."""
+    rows = []
+    for fit in (own.fit for own in explained):
+        shared = np.array([term.source.variable < 0 for term in fit.terms], bool)
+        size, error = fit.sizes[shared].sum(), fit.covariance()[np.ix_(shared, shared)].sum() ** 0.5
+        if size > 2 * error:
+            rows.append(
+                (
+                    0,
+                    fit.target.stream.variable,
+                    0.0,
+                    float(min(size / len(fit.target.times), 1) ** 0.5),
+                )
+            )
+    return rows if len({row[1] for row in rows}) >= 3 else []
+
+
+def _warn_if_late(
+    claims: Sequence[Claim], brief: Brief, timeline: Timeline, events: Events
+) -> None:
+    reach = timeline.reach * timeline.unit
+    for claim in [c for c in claims if c.log_p < np.log(brief.level) and c.delay[0] > 0.8 * reach][
+        :3
+    ]:
+        warn(
+            f"The effect of {brief.names[claim.source]} on {brief.names[claim.target]} sits at the end "
+            f"of the delays searched ({events.axis.describe(reach * events.axis.tick)}). Try a longer max_delay."
+        )

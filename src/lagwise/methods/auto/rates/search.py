@@ -1,0 +1,176 @@
+"""Stepwise search for one stream's causes, by likelihood ratio."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from lagwise.methods.auto.claims import Brief
+from lagwise.methods.auto.rates.model import Fit, Target, Term, adding, scaling
+from lagwise.methods.auto.rates.scan import Scan, Sources, held_gains, held_windows
+from lagwise.methods.auto.rates.shared import Background
+from lagwise.methods.auto.rates.streams import Held, Stream
+
+_SCANS = 8
+_MOST_TERMS = 40
+_TERMS_PER_SCAN = 6
+# The log-likelihood that a term must gain if it adds no edge: a further window of a source, the
+# stream's own past, or the shared rate.
+_FURTHER = 6.0
+
+
+def log_p_value(ratio: float | np.ndarray, tries: float | np.ndarray) -> np.ndarray:
+    """Of a log-likelihood ratio that was the best of `tries`, by Wilks and Bonferroni."""
+    return np.minimum(log_ndtr(-np.sqrt(2 * np.maximum(ratio, 0))) + np.log(2 * tries), 0)
+
+
+@dataclass(eq=False)
+class Search:
+    """`tries` is, for each source variable, how many tests its windows and streams are worth.
+
+    `absent` is the best log-likelihood that each was last seen to offer.
+    """
+
+    target: Target
+    sources: Sources
+    held: Sequence[Held]
+    background: Background
+    brief: Brief
+    tries: np.ndarray
+    absent: np.ndarray = field(init=False)
+
+    def run(self) -> Fit:
+        scan, fit = Scan(self.target, self.sources), Fit.constant(self.target)
+        if len(self.background.slow):
+            pooled = self.background.pooled(self.sources, self.target.stream.variable)
+            for scale in self.background.slow[::-2]:
+                fit = fit.with_term(
+                    adding(self.target, pooled, -scale, scale), len(self.target.times) / 20
+                )
+        fit = fit.fitted().rebased() if fit.terms else fit
+        refused: dict[tuple[Stream | Held, bool, int], float] = {}
+        for _ in range(_SCANS):
+            before = fit
+            for source, adds, window in self._proposals(scan, fit, refused):
+                if len(fit.terms) >= min(len(before.terms) + _TERMS_PER_SCAN, _MOST_TERMS):
+                    break
+                if isinstance(source, Held):
+                    term, size = (
+                        scaling(
+                            self.target, source, *held_windows(source, self.target.timeline)[window]
+                        ),
+                        0.0,
+                    )
+                else:
+                    term, size = scan.refined(fit, source, window, adds)
+                trial = fit.with_term(term, size).fitted()
+                gain = trial.log_likelihood - fit.log_likelihood
+                if gain > self._price(fit, source):
+                    fit = trial
+                else:
+                    refused[source, adds, window] = gain
+            if fit is before:
+                break
+            fit = self._pruned(fit.rebased().fitted())
+        return self._with_required(scan, fit)
+
+    def gain_of(self, fit: Fit, variable: int) -> float:
+        """The log-likelihood that is lost without this source."""
+        rest = fit.keep(np.array([term.source.variable != variable for term in fit.terms]))
+        return fit.log_likelihood - rest.fitted().log_likelihood
+
+    def _price(self, fit: Fit, source: Stream | Held) -> float:
+        variable, target = source.variable, self.target.stream.variable
+        if variable in (-1, target) or any(term.source.variable == variable for term in fit.terms):
+            return _FURTHER
+        # About the ratio at which `log_p_value` meets the level.
+        price = np.log(2 * self.tries[variable] / self.brief.level) - 2.5
+        return float(price if self.brief.allowed[variable, target] else 3 * price)
+
+    def _proposals(
+        self, scan: Scan, fit: Fit, refused: dict
+    ) -> list[tuple[Stream | Held, bool, int]]:
+        """Each source's best window to add and to scale, with the most promising first."""
+        options: list[tuple[Stream | Held, bool, np.ndarray]] = []
+        for stream, more, less in zip(self.sources.streams, *scan.gains(fit), strict=True):
+            # After its one event a case cannot have another, which is no inhibition.
+            inhibits = self.target.stream.once or any(
+                t.source is stream and not t.adds for t in fit.terms
+            )
+            options += [(stream, True, more)] + [(stream, False, less)] * (not inhibits)
+        for held in self.held:
+            if held.variable != self.target.stream.variable:
+                options.append(
+                    (held, False, held_gains(fit, held, held_windows(held, self.target.timeline)))
+                )
+        found, self.absent = [], np.zeros(len(self.tries))
+        for source, adds, gains in options:
+            key, price = (source, adds, int(gains.argmax())), self._price(fit, source)
+            self.absent[source.variable] = max(
+                self.absent[source.variable], refused.get(key, min(gains.max(), price))
+            )
+            if gains.max() > price / 2 and key not in refused:
+                found.append((gains.max() - price, key))
+        return [key for _, key in sorted(found, key=lambda row: -row[0])]
+
+    def _pruned(self, fit: Fit) -> Fit:
+        """Drop the terms that no longer earn their price. Wald's statistic names the suspects."""
+        fit = fit.keep((fit.sizes > 1e-3) | (~fit.adds & (fit.sizes != 0)))
+        wald = fit.sizes**2 / fit.covariance().diagonal() / 2
+        for term in [fit.terms[k] for k in np.argsort(wald) if wald[k] < 3 * _FURTHER]:
+            rest = fit.keep(np.array([other is not term for other in fit.terms])).fitted()
+            if fit.log_likelihood - rest.log_likelihood < self._price(rest, term.source) * (
+                term.source.variable >= 0
+            ):
+                fit = rest
+        return fit
+
+    def _with_required(self, scan: Scan, fit: Fit) -> Fit:
+        brief, target, unit = self.brief, self.target.stream.variable, self.target.timeline.unit
+        for variable in np.flatnonzero(brief.required[:, target]):
+            low, high = (
+                brief.low[variable, target] / unit,
+                min(brief.high[variable, target] / unit, self.target.timeline.reach),
+            )
+            if low >= high or any(
+                t.source.variable == variable and t.low < high and t.high > low for t in fit.terms
+            ):
+                continue
+            streams = [own for own in self.sources.streams if own.variable == variable]
+            held = [own for own in self.held if own.variable == variable]
+            if streams or held:
+                term = (
+                    adding(self.target, streams[0], low, high)
+                    if streams
+                    else scaling(self.target, held[0], low, high)
+                )
+                fit = fit.with_term(term, float(term.adds)).fitted()
+        return fit
+
+
+def ties(fit: Fit, sources: Sources, price: float) -> dict[int, tuple[float, Term, float]]:
+    """For each variable whose events share the target's times: the gain, the term and its size."""
+    target, width, found = fit.target, sources.edges[1], {}
+    terms = []
+    for source in sources.streams:
+        if source.exposure and source.variable != target.stream.variable:
+            values = source.within(target.times, -0.25, 0.25)
+            exposed = target.exposure.until(source.times) > target.exposure.until(
+                source.times - 0.25
+            )
+            terms.append(Term(source, 0, 0, values, max(exposed.sum(), 1) * width))
+    for term in sorted(
+        terms, key=lambda term: -(term.values @ (1 / fit.rate)) / term.mass * term.values.sum()
+    ):
+        if term.values.sum() >= 3 and term.values @ (1 / fit.rate) > term.mass:
+            trial = fit.with_term(term, term.values.sum() / 2).fitted()
+            fit = trial if trial.log_likelihood - fit.log_likelihood > price else fit
+    for term, size in zip(fit.terms, fit.sizes, strict=True):
+        if term.high == 0:
+            rest = fit.keep(np.array([other is not term for other in fit.terms])).fitted()
+            own = fit.log_likelihood - rest.log_likelihood, term, float(size)
+            found[term.source.variable] = max(
+                found.get(term.source.variable, own), own, key=lambda row: row[0]
+            )
+    return found

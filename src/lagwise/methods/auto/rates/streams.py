@@ -1,0 +1,200 @@
+"""All entities on one line of time, and each variable as streams of events on it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lagwise.events import Clock, Events
+from lagwise.methods.auto.prepare import Series
+from lagwise.methods.auto.screen.grid import lattice_step, typical_gap
+
+# How far back the search reaches, in typical gaps of a type, if the record is long enough.
+_GAPS_BACK = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Exposure:
+    """The sorted, disjoint intervals `begin < t <= end` in which an event could happen."""
+
+    begin: np.ndarray
+    end: np.ndarray
+
+    @cached_property
+    def _knots(self) -> tuple[np.ndarray, np.ndarray]:
+        totals = np.r_[0, np.cumsum(self.end - self.begin)]
+        return np.c_[self.begin, self.end].ravel(), np.repeat(totals, 2)[1:-1]
+
+    @property
+    def total(self) -> float:
+        return float(self._knots[1][-1])
+
+    def until(self, times: np.ndarray) -> np.ndarray:
+        """The exposed time before each of `times`."""
+        return np.interp(times, *self._knots)
+
+    def after(self, exposed: np.ndarray) -> np.ndarray:
+        """The inverse of `until`."""
+        return np.interp(exposed, *self._knots[::-1])
+
+
+@dataclass(frozen=True, eq=False)
+class Stream:
+    """Sorted `times`, each with a weight. `sign` is -1 for a state's falls and for debits.
+
+    A stream is a target if it has an `exposure`. `once` says that no entity has two of its events.
+    """
+
+    variable: int
+    times: np.ndarray
+    weights: np.ndarray
+    sign: int
+    exposure: Exposure | None
+    of_state: bool = False
+    once: bool = False
+
+    @cached_property
+    def _totals(self) -> np.ndarray:
+        return np.r_[0, np.cumsum(self.weights)]
+
+    def before(self, times: np.ndarray) -> np.ndarray:
+        """The weight of the events before each of `times`."""
+        return self._totals[np.searchsorted(self.times, times)]
+
+    def within(self, times: np.ndarray, low: float, high: float) -> np.ndarray:
+        """The weight of the events that lie `low < delay <= high` before each of `times`."""
+        return self.before(times - low) - self.before(times - high)
+
+    def mass(self, exposure: Exposure, edges: np.ndarray) -> np.ndarray:
+        """For each of `edges`, the exposed time up to that long after the events, summed."""
+        start = exposure.until(self.times)
+        return np.array(
+            [self.weights @ (exposure.until(self.times + edge) - start) for edge in edges]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Held:
+    """A level or a state as a cause: each value holds until the next. `gap` is the typical one."""
+
+    variable: int
+    times: np.ndarray
+    totals: np.ndarray
+    gap: float
+    unit: float
+
+    def before(self, times: np.ndarray) -> np.ndarray:
+        return np.interp(times, self.times, self.totals)
+
+    def within(self, times: np.ndarray, low: float, high: float) -> np.ndarray:
+        """The mean over `low < delay <= high` before each of `times`."""
+        return (self.before(times - low) - self.before(times - high)) / (high - low)
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """Time is in `unit` ticks, which is the step if the times lie on a `lattice`.
+
+    Entity e runs from `exposure.begin[e]` to `exposure.end[e]`, and the next begins more than
+    `reach` later. Its tick `first[e]` is at `offset[e]`.
+    """
+
+    unit: float
+    lattice: bool
+    reach: float
+    first: np.ndarray
+    offset: np.ndarray
+    exposure: Exposure
+
+    def times(self, clock: Clock) -> np.ndarray:
+        within = (clock.ticks - clock.spread(self.first)) / self.unit
+        return (np.rint(within) if self.lattice else within) + clock.spread(self.offset)
+
+    def entities(self, times: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.exposure.end, times).clip(max=len(self.first) - 1)
+
+
+def make_timeline(
+    events: Events, series: Sequence[Series], longest: float | None, least: float
+) -> Timeline:
+    """An entity is taken to be watched from one mean gap before its first row to one after its last."""
+    clocks = list({own.clock for own in series})
+    step = lattice_step(events, clocks)
+    unit = step or 1.0
+    spans = (events.last - events.first) / unit
+    whole = (events.last.max() - events.first.min()) / unit
+    rows = np.sum([clock.counts for clock in clocks], axis=0)
+    mean_gap = np.where(rows > 1, spans / (rows - 1).clip(1), np.inf)
+    mean_gap = np.where(spans > 0, mean_gap, np.median(spans[spans > 0]) if spans.any() else 1)
+    before = np.minimum(mean_gap, (events.first - events.first.min()) / unit)
+    after = np.minimum(mean_gap, (events.last.max() - events.last) / unit)
+    before, after = np.ceil(before) + 1, np.ceil(after)
+    lengths = before + spans + after
+    typical = lengths @ rows / rows.sum()
+    gaps = [_gap_between_changes(own) / unit for own in series if own.form != "level"]
+    reach = min(_GAPS_BACK * np.median(gaps), typical / (10 if len(spans) == 1 else 1.5))
+    reach = np.ceil(
+        min(max(reach, least / unit, 1) if longest is None else longest / unit, max(whole, 1))
+    )
+    offset = np.ceil(np.r_[0, np.cumsum(lengths + 2 * reach + 2)[:-1]] + before)
+    exposure = Exposure(offset - before, offset + (np.rint(spans) if step else spans) + after)
+    return Timeline(unit, bool(step), float(reach), events.first, offset, exposure)
+
+
+def _gap_between_changes(series: Series) -> float:
+    changes = np.r_[True, np.diff(series.values) != 0] | (series.form != "state")
+    return typical_gap(series.clock.keep(changes))
+
+
+def streams_of(series: Series, timeline: Timeline) -> list[Stream]:
+    """An impulse is its events, and again with their sizes. A state is its rises and its falls."""
+    clock, times = series.clock, timeline.times(series.clock)
+    follows = clock.positions() > 0
+    since = np.where(follows, np.roll(times, 1), clock.spread(timeline.exposure.begin))
+    focus = np.ones(len(clock), bool) if clock.focus is None else clock.focus
+    if series.form == "impulse":
+        exposure = (
+            timeline.exposure if clock.focus is None else Exposure(since[focus], times[focus])
+        )
+        sign, once = (
+            int(np.sign(series.values.sum()) or 1),
+            len(clock.counts) > 1 and not follows.any(),
+        )
+        found = [Stream(series.variable, times, np.ones(len(times)), sign, exposure, once=once)]
+        sizes = np.abs(series.values)
+        if sizes.std() > 0.1 * sizes.mean():
+            found.append(Stream(series.variable, times, sizes / sizes.mean(), sign, None))
+        return found
+    last = np.r_[~follows[1:], True]
+    until = np.where(last, clock.spread(timeline.exposure.end), np.roll(times, -1))
+    found = []
+    for sign, value in ((1, 1), (-1, 0)):
+        now = series.values == value
+        # A state can rise only while it is off. A change log need not begin with the first value.
+        changed = now & np.where(follows, ~np.roll(now, 1), times > clock.spread(timeline.offset))
+        waiting = ~now & np.where(last, focus, np.roll(focus, -1))
+        opening = changed & ~follows & focus
+        begin, end = np.r_[times[waiting], since[opening]], np.r_[until[waiting], times[opening]]
+        exposure = Exposure(np.sort(begin), np.sort(end)) if (end > begin).any() else None
+        found.append(
+            Stream(series.variable, times[changed], np.ones(changed.sum()), sign, exposure, True)
+        )
+    return found
+
+
+def held_of(series: Series, timeline: Timeline) -> Held:
+    """A level holds for no longer than it remembers. Otherwise it is at its mean."""
+    clock, times = series.clock, timeline.times(series.clock)
+    gap = min(typical_gap(clock) / timeline.unit, timeline.reach)
+    until = np.where(
+        np.r_[clock.positions()[1:] == 0, True],
+        clock.spread(timeline.exposure.end),
+        np.roll(times, -1),
+    )
+    if series.form == "level":
+        until = np.minimum(until, times + max(series.memory.span / timeline.unit, 2 * gap))
+    lengths = until - times
+    values = series.values - series.values @ lengths / (lengths.sum() or 1)
+    totals = np.repeat(np.r_[0, np.cumsum(values * lengths)], 2)[1:-1]
+    return Held(series.variable, np.c_[times, until].ravel(), totals, gap, series.unit)

@@ -1,0 +1,191 @@
+"""A series as one number for each cell: a linear map of its readings."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from lagwise.methods.auto.prepare import Series
+from lagwise.methods.auto.screen.grid import Grid, typical_gap
+from lagwise.parallel import thread_map
+
+# The deviation, in cells, of the window over which a variance is local.
+_VOLATILITY = 16
+
+Map = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """`values` (series, cells) are `x[t] - carry * x[t - 1]` of each `plain` path x, over `scale`.
+
+    That prewhitening keeps slow swings from leaking into other frequencies. Cells outside
+    `valid` are 0. In a regime, `later` has only the cells in focus, and otherwise is `values`.
+    """
+
+    grid: Grid
+    plain: np.ndarray
+    values: np.ndarray
+    later: np.ndarray
+    valid: np.ndarray
+    focus: np.ndarray
+    carry: np.ndarray
+    scale: np.ndarray
+
+
+def make_paths(series: Sequence[Series], grid: Grid, like: Paths | None = None) -> Paths:
+    """With `like`, the prewhitening is that of those paths."""
+    valid = grid.valid & np.roll(grid.valid, 1)
+    plain, values = np.empty((2, len(series), len(grid)))
+    carry, scale = np.zeros(len(series)), np.ones(len(series))
+
+    def fill(row: int) -> None:
+        path = plain[row] = _centred(
+            path_map(series[row], grid)(series[row].values), series[row], grid
+        )
+        carry[row] = like.carry[row] if like else _carry(path * grid.valid, grid.valid)
+        values[row] = (
+            _steadied(whitened(path, carry[row], valid), valid)
+            if series[row].form == "level"
+            else whitened(path, carry[row], valid)
+        )
+        scale[row] = like.scale[row] if like else values[row, valid].std() or 1.0
+        values[row] /= scale[row]
+
+    list(thread_map(fill, range(len(series))))
+    if series[0].clock.focus is None:
+        return Paths(grid, plain, values, values, valid, valid * 1.0, carry, scale)
+    masks = np.array([_in_focus(own, grid) & valid for own in series])
+    return Paths(grid, plain, values, values * masks, valid, masks.mean(0), carry, scale)
+
+
+def _carry(path: np.ndarray, valid: np.ndarray) -> float:
+    """The fastest decay that the autocorrelation shows, so that the filter digs no hole at zero."""
+    rates = []
+    for lag in (lag for lag in (1, 2, 4, 8, 16) if lag < len(path) / 2):
+        both = valid[lag:] & valid[:-lag]
+        now, before = path[lag:] * both, path[:-lag] * both
+        alike = 2 * now @ before / (now @ now + before @ before + 1e-300)
+        rates.append(max(alike, 0.1 * (lag > 1)) ** (1 / lag))
+    return float(min([*rates, 0.999]))
+
+
+def _steadied(values: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    """Divide by the local deviation, as far as that persists: a flood must not outvote a year.
+
+    Chance and single jumps do not carry over to the next stretch of time, and are left alone.
+    """
+    kept, apart = values[valid], 2 * _VOLATILITY
+    if len(kept) < 8 * apart:
+        return values
+    large = np.abs(kept) > np.median(np.abs(kept[:: len(kept) // 100_000 + 1]))
+    lasting = 1 - 2 * np.mean(large[apart:] != large[:-apart]) - 4 / len(kept) ** 0.5
+    if lasting > 0 and large.any():
+        local = gaussian_filter1d(kept**2, _VOLATILITY, truncate=3)
+        local = local / local.mean() + 0.1
+        values[valid] = kept * (local / np.exp(np.log(local).mean())) ** (-min(10 * lasting, 1) / 2)
+    return values
+
+
+def whitened(path: np.ndarray, carry: float, valid: np.ndarray) -> np.ndarray:
+    return (path - carry * np.roll(path, 1, axis=-1)) * valid
+
+
+def is_pointwise(series: Series, grid: Grid) -> bool:
+    """Whether the series exists only at its readings, so that they tell all there is."""
+    return series.form == "impulse" or (
+        series.form == "level" and not series.memory.span and not grid.lattice
+    )
+
+
+def path_map(series: Series, grid: Grid) -> Map:
+    """From readings to cells. An impulse is summed, a state is held, and a level is interpolated."""
+    at, stretch = grid.positions(series.clock), grid.stretches(series.clock)
+    if series.form == "state":
+        return _held(at, stretch, grid)
+    if series.form == "impulse" or not series.memory.span:
+        cell, part = np.divmod(at, 1)
+        cells, weights = np.r_[cell, cell + 1].astype(np.int64), np.r_[1 - part, part]
+        return lambda x: np.bincount(cells, weights * np.r_[x, x], len(grid) + 1)[:-1]
+    # The span at which a process without sensor noise would forget as fast over one gap.
+    gap = min(typical_gap(series.clock), series.memory.span * 10)
+    span = gap / (gap / series.memory.span - np.log(series.memory.share)) / grid.step
+    return _interpolated(at, stretch, grid, span)
+
+
+def _held(at: np.ndarray, stretch: np.ndarray, grid: Grid) -> Map:
+    """The share of each cell that the state is on. Before its first row it is as usual."""
+    cells = np.arange(len(grid))
+    last = (np.searchsorted(at, cells + 0.25 * grid.lattice, "right") - 1).clip(0)
+    known = (stretch[last] == grid.owner) & (at[last] <= cells + 0.25)
+
+    def apply(x: np.ndarray) -> np.ndarray:
+        path = x[last]
+        if not grid.lattice:
+            totals = np.r_[0, np.cumsum(x[:-1] * np.diff(at))]
+            edges = np.arange(len(grid) + 1) - 0.5
+            before = (np.searchsorted(at, edges, "right") - 1).clip(0)
+            path = np.diff(totals[before] + x[before] * (edges - at[before]))
+        return np.where(known, path, path[known & grid.valid].mean() if known.any() else 0)
+
+    return apply
+
+
+def _interpolated(at: np.ndarray, stretch: np.ndarray, grid: Grid, span: float) -> Map:
+    """The expected path of an Ornstein-Uhlenbeck process through the readings.
+
+    Between readings x0 and x1 that are g apart it is (x0 sinh(g - s) + x1 sinh(s)) / sinh(g), with
+    s and g in spans. A cell gets the value at its centre on a lattice, and otherwise its mean.
+    """
+    # Knots beyond both ends of each stretch keep the stretches apart.
+    every = np.arange(len(grid.offset))
+    first, last = np.searchsorted(stretch, every), np.searchsorted(stretch, every, "right") - 1
+    ends = np.r_[grid.offset - 0.75, grid.offset + grid.size + 0.25]
+    nearest = np.r_[first, last].clip(0, len(at) - 1)
+    faded = np.tile(last >= first, 2) * np.exp(-np.abs(ends - at[nearest]) / span)
+    order = np.argsort(np.r_[at, ends], kind="stable")
+    knots, reading = np.r_[at, ends][order], np.r_[np.arange(len(at)), nearest][order]
+    factor = np.r_[np.ones(len(at)), faded][order]
+    points = np.arange(len(grid) + (not grid.lattice)) - 0.5 * (not grid.lattice)
+    points = points.clip(knots[0], knots[-1])
+    k = (np.searchsorted(knots, points, "right") - 1).clip(max=len(knots) - 2)
+    gaps = (np.diff(knots) / span).clip(1e-9)
+    since, until = (points - knots[k]) / span, (knots[k + 1] - points) / span
+    whole = -np.expm1(-2 * gaps[k])
+    if grid.lattice:
+        left = np.exp(-since) * -np.expm1(-2 * until) / whole
+        right = np.exp(-until) * -np.expm1(-2 * since) / whole
+    else:
+        left = span * np.expm1(-since) * np.expm1(-gaps[k] - until) / whole
+        right = span * np.exp(-until) * np.expm1(-since) ** 2 / whole
+    areas = span * np.tanh(gaps / 2)
+
+    def apply(x: np.ndarray) -> np.ndarray:
+        x = x[reading] * factor
+        path = left * x[k] + right * x[k + 1]
+        if grid.lattice:
+            return path
+        return np.diff(path + np.r_[0, np.cumsum(areas * (x[:-1] + x[1:]))][k])
+
+    return apply
+
+
+def _centred(path: np.ndarray, series: Series, grid: Grid) -> np.ndarray:
+    """Take the mean off, for each entity if they differ; an impulse's only while it was logged."""
+    if series.form == "level" and not series.centred:
+        return path
+    valid = grid.valid.copy()
+    if series.form == "impulse" and not grid.entity[-1]:
+        at = grid.positions(series.clock)
+        valid[: int(at[0])] = valid[int(at[-1]) + 2 :] = False
+    entity = grid.entity[grid.owner]
+    means = np.bincount(entity, path * valid) / np.bincount(entity, valid).clip(1)
+    return (path - means[entity]) * valid
+
+
+def _in_focus(series: Series, grid: Grid) -> np.ndarray:
+    """Each cell follows the nearest reading."""
+    at = grid.positions(series.clock)
+    nearest = np.searchsorted((at[1:] + at[:-1]) / 2, np.arange(len(grid)))
+    return np.ones(len(grid), bool) if series.clock.focus is None else series.clock.focus[nearest]

@@ -17,3 +17,8 @@ impulses: 0
 baseline: 0
 trend: 0
 cycle: 0
+hidden: 0
+shared_shocks: 0
+smooth: false
+counters: 0
+faults: false

@@ -72,7 +72,7 @@ def load_answer(folder: Path) -> Answer:
     path = answer_file(folder)
     if path.name == "result.json":
         result = load(path)
-        return Answer(result.edges, getattr(result, "pairs", pd.DataFrame(columns=_ENDS)))
+        return Answer(result.edges, result.pairs)
     content = json.loads(path.read_text(encoding="utf-8"))
     edges = pd.DataFrame(content["edges"], columns=_EDGE).astype(dict.fromkeys(_DELAYS, np.float64))
     return Answer(edges, pd.DataFrame(content["pairs"], columns=[*_ENDS, "score"]))

@@ -7,7 +7,7 @@ from hydra.core.config_store import ConfigStore
 from omegaconf import MISSING, OmegaConf
 
 from lagwise.pipeline.datasets import UserFile, UserFolder
-from lagwise.simulate import PaperStream, Signals
+from lagwise.simulate import Cascades, Dosing, PaperStream, Signals
 
 
 @dataclass
@@ -77,6 +77,8 @@ _METHODS: dict[str, dict[str, Any]] = {
 _DATA: dict[str, Any] = {
     "stream": PaperStream,
     "signals": Signals,
+    "cascades": Cascades,
+    "dosing": Dosing,
     "file": UserFile,
     "folder": UserFolder,
 }

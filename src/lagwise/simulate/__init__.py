@@ -1,7 +1,9 @@
 """Generated data whose true graph is known."""
 
+from lagwise.simulate.cascades import Cascades
+from lagwise.simulate.dosing import Dosing
 from lagwise.simulate.graphs import Dataset
 from lagwise.simulate.paper import PaperStream
 from lagwise.simulate.signals import Signals
 
-__all__ = ["Dataset", "PaperStream", "Signals"]
+__all__ = ["Cascades", "Dataset", "Dosing", "PaperStream", "Signals"]

@@ -26,6 +26,11 @@ class Signals:
     own noise. The first `impulses` variables are events with a size; every other one of them
     comes without it. `baseline`, `trend` and `cycle` are the sizes, in standard deviations, of
     influences that all variables share without driving each other.
+
+    Each of the `hidden` drivers reaches every level, after its own delay, and is not recorded.
+    `shared_shocks` is the share of the variance of their own noise that all levels have in common.
+    `smooth` noise is filtered twice. The last `counters` are logged as running totals that restart
+    now and then. With `faults`, one reading in a hundred is wild, and each sensor sticks once.
     """
 
     variables: int = 8
@@ -41,6 +46,11 @@ class Signals:
     baseline: float = 0.0
     trend: float = 0.0
     cycle: float = 0.0
+    hidden: int = 0
+    shared_shocks: float = 0.0
+    smooth: bool = False
+    counters: int = 0
+    faults: bool = False
 
     def __post_init__(self) -> None:
         if self.clock not in CLOCKS:
@@ -49,6 +59,8 @@ class Signals:
             ends = getattr(self, name)
             if len(ends) != 2 or not 0 < ends[0] <= ends[1]:
                 raise InputError(f"data.{name} is a range [low,high] above 0; got {list(ends)}.")
+        if min(self.hidden, self.counters) < 0 or not 0 <= self.shared_shocks <= 1:
+            raise InputError("data: hidden and counters are counts, and shared_shocks is a share.")
         if min(self.length, self.entities, self.variables - self.impulses) < 1 or self.edges < 0:
             raise InputError("data needs a length, an entity and a variable that is no impulse.")
 
@@ -61,10 +73,17 @@ class Signals:
         shape = (self.entities, lead + self.length * _STEPS_PER_GAP)
         paths: dict[int, np.ndarray] = {}
         unexplained = [v for v in range(self.variables) if all(v != edge[1] for edge in edges)]
+        drivers = [self._path(rng, shape, [], None) for _ in range(self.hidden)]
+        common = rng.normal(size=shape) if self.shared_shocks else None
         for v in dict.fromkeys([*unexplained, *(edge[1] for edge in edges)]):
             causes = [(paths[i], weight, delay) for i, j, weight, delay in edges if j == v]
+            for driver in drivers:
+                delay = round(rng.uniform(0.1, self.delays[1] / 2) * _STEPS_PER_GAP)
+                causes.append((driver, rng.uniform(*self.weights) * 1.5, max(delay, 1)))
             paths[v] = (
-                self._impulses(rng, shape) if v < self.impulses else self._path(rng, shape, causes)
+                self._impulses(rng, shape)
+                if v < self.impulses
+                else self._path(rng, shape, causes, common)
             )
         levels, parts = rng.normal(size=self.entities), []
         for v, name in enumerate(names):
@@ -81,6 +100,9 @@ class Signals:
                 values = values / path.std() + rng.normal(0, noise_ratio**0.5, len(times))
                 values += self.baseline * (levels + rng.normal(size=self.entities))[entity] / 2**0.5
                 values += self._shared(times, rng.uniform(0, 6))
+                values = _faulty(rng, values) if self.faults else values
+                if v >= self.variables - self.counters:
+                    values = _totals(rng, paths[v][:, lead - 1 :] / path.std(), entity, times)
             columns = {"entity": entity, "time": times * unit, "variable": name, "value": values}
             parts.append(pd.DataFrame(columns))
         frame = pd.concat(parts, ignore_index=True)
@@ -110,10 +132,13 @@ class Signals:
         rng: np.random.Generator,
         shape: tuple[int, int],
         causes: list[tuple[np.ndarray, float, int]],
+        common: np.ndarray | None,
     ) -> np.ndarray:
         keep = np.exp(-1 / (rng.uniform(*self.memory) * _STEPS_PER_GAP))
         noise = rng.standard_t(2.5, shape) if self.heavy_tails else rng.normal(size=shape)
-        own = lfilter([1], [1, -keep], noise)
+        if common is not None:
+            noise = (1 - self.shared_shocks) ** 0.5 * noise + self.shared_shocks**0.5 * common
+        own = lfilter([1], [1, -keep], lfilter([1], [1, -keep], noise) if self.smooth else noise)
         path = own / own.std()
         for cause, weight, delay in causes:
             effect = lfilter([1], [1, -keep], cause - cause.mean())
@@ -136,3 +161,22 @@ class Signals:
         weekend = (times / 24) % 7 >= 5
         cycle = np.sin(day) + 0.5 * np.sin(2 * day + 1) - weekend
         return self.trend * (2 * share + 1.5 * share**2) + self.cycle * cycle
+
+
+def _faulty(rng: np.random.Generator, values: np.ndarray) -> np.ndarray:
+    values = values + (rng.random(len(values)) < 0.01) * rng.normal(0, 30, len(values))
+    begin = rng.integers(len(values))
+    values[begin : begin + len(values) // 10] = values[begin]
+    return values
+
+
+def _totals(
+    rng: np.random.Generator, paths: np.ndarray, entity: np.ndarray, times: np.ndarray
+) -> np.ndarray:
+    """The integral of a rate that follows the path, since the last restart."""
+    totals = np.cumsum((10 + paths).clip(0), axis=1)
+    step, part = np.divmod(times * _STEPS_PER_GAP, 1)
+    at = step.astype(int)
+    values = (1 - part) * totals[entity, at] + part * totals[entity, at + 1]
+    restart = (rng.random(len(values)) < 0.002) | np.r_[True, np.diff(entity) > 0]
+    return values - values[np.maximum.accumulate(np.where(restart, np.arange(len(values)), 0))]

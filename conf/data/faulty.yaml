@@ -1,0 +1,6 @@
+# Wild readings and stuck sensors.
+defaults:
+  - fast
+  - _self_
+
+faults: true

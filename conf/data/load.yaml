@@ -1,0 +1,6 @@
+# All rates follow one unrecorded load.
+defaults:
+  - events
+  - _self_
+
+load: 0.8

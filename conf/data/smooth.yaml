@@ -1,0 +1,6 @@
+# Smooth signals without noise.
+defaults:
+  - fast
+  - _self_
+
+smooth: true

@@ -1,6 +1,6 @@
 """What a fitted model says about pairs of variables. Time is in ticks."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,7 +11,8 @@ class Claim:
 
     `delay` and `effect` are each an estimate and the two ends of its range. `profile` (2, points)
     is the delay and the strength; `response` (4, points) is the delay and the effect with its ends.
-    `samples` (2, any) are the cause and the target's residual, for a second test.
+    `samples` (2, any) are the cause and the target's residual, for a second test. `without` is as
+    in `Series`, if the edge rests on such events alone.
     """
 
     source: int
@@ -26,6 +27,10 @@ class Claim:
     profile: np.ndarray
     response: np.ndarray
     samples: np.ndarray | None = None
+    without: tuple[int, ...] = ()
+
+    def without_effect(self) -> "Claim":
+        return replace(self, effect=(np.nan, np.nan, np.nan), response=np.empty((4, 0)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,10 @@ def decide(
 ) -> tuple[list[Claim], float]:
     """The edges, and the log of the factor that adjusts a pair's p-value for all other pairs."""
     best: dict[tuple[int, int, bool], Claim] = {}
-    for claim in sorted((c for own in verdicts for c in own.claims), key=lambda c: c.log_p):
+    for claim in sorted(
+        (c for own in verdicts for c in own.claims),
+        key=lambda c: (bool(c.without) or c.log_p > np.log(brief.level), c.log_p),
+    ):
         if (known := _as_known(claim, brief)) is not None:
             ends = (
                 sorted((known.source, known.target))
@@ -68,17 +71,21 @@ def _as_known(claim: Claim, brief: Brief) -> Claim | None:
     """The claim as the user's knowledge leaves it, or None if that rules it out."""
     i, j = claim.source, claim.target
     if not claim.instant:
-        _, low, high = claim.delay
+        delay, low, high = claim.delay
         longest = min(brief.high[i, j], brief.longest or np.inf)
-        return claim if brief.allowed[i, j] and high > brief.low[i, j] and low < longest else None
+        return (
+            claim
+            if brief.allowed[i, j]
+            and high > brief.low[i, j]
+            and low < longest
+            and delay < 1.1 * (brief.longest or np.inf)
+            else None
+        )
     forward, backward = (
         brief.instant and brief.allowed[p] and not brief.low[p] for p in ((i, j), (j, i))
     )
     if backward and (not forward or brief.required[j, i] > brief.required[i, j]):
-        unknown = (np.nan, np.nan, np.nan)
-        return replace(
-            claim, source=j, target=i, mark="-->", effect=unknown, response=np.empty((4, 0))
-        )
+        return replace(claim.without_effect(), source=j, target=i, mark="-->")
     if not forward:
         return None
     return claim if backward and not brief.required[i, j] else replace(claim, mark="-->")

@@ -15,6 +15,7 @@ from lagwise.methods.auto.describe import delay_bins, describe
 from lagwise.methods.auto.levels import judge_levels, level_delays
 from lagwise.methods.auto.prepare import Prepared, Series, prepare
 from lagwise.methods.auto.rates import judge_rates, rate_delays
+from lagwise.methods.auto.signs import settled
 from lagwise.methods.finding import Finding
 from lagwise.methods.window import longest_delay
 from lagwise.options import Options
@@ -28,7 +29,7 @@ _ODDS = {"none": 1, "majority": 3, "conservative": 100}
 def discover_auto(events: Events, options: Options, knowledge: Knowledge) -> Finding:
     prepared = _prepare(events, options)
     brief = _brief(events, options, knowledge)
-    verdicts = _judge(events, prepared, brief)
+    verdicts = settled(_judge(events, prepared, brief), prepared, brief)
     claims, adjustment = decide(verdicts, brief, options)
     finding = describe(events, prepared, verdicts, claims, adjustment)
     longest = {} if options.max_delay else {"max_delay": float(finding.windows.max())}
@@ -76,15 +77,10 @@ def _brief(events: Events, options: Options, knowledge: Knowledge) -> Brief:
 
 def _judge(events: Events, prepared: list[Prepared], brief: Brief) -> list[Verdicts]:
     series = [own for variable in prepared for own in variable.series]
-    # The model of levels holds events and states as causes, and can tell only of their sizes.
-    valued = [
-        own.kind != "state" and not v.counted
-        for own, v in zip(prepared, events.variables, strict=True)
-    ]
-    return [
-        _about(judge(events, series, brief), np.array(valued) | (judge is judge_rates))
-        for _, judge in _models(series)
-    ]
+    verdicts = [judge(events, series, brief) for _, judge in _models(series)]
+    if len(verdicts) == 2:
+        verdicts[1] = _beside_rates(*verdicts, events, prepared, brief)
+    return verdicts
 
 
 def _models(series: list[Series]) -> list[tuple[Callable, Callable]]:
@@ -95,9 +91,41 @@ def _models(series: list[Series]) -> list[tuple[Callable, Callable]]:
     ] * ("level" in forms)
 
 
-def _about(verdicts: Verdicts, targets: np.ndarray) -> Verdicts:
-    claims = [c for c in verdicts.claims if targets[c.target] or (c.instant and targets[c.source])]
-    return replace(verdicts, claims=claims, log_p=np.where(targets, verdicts.log_p, np.nan))
+def _beside_rates(
+    rates: Verdicts, levels: Verdicts, events: Events, prepared: list[Prepared], brief: Brief
+) -> Verdicts:
+    """The model of levels holds events and states as causes. As effects, it adds only their sizes."""
+    level = np.array([own.kind not in ("impulse", "state") for own in prepared])
+    sized = np.array(
+        [
+            own.kind == "impulse" and np.ptp(v.values) > 0
+            for own, v in zip(prepared, events.variables, strict=True)
+        ]
+    )
+    timed = {(c.source, c.target) for c in rates.claims if c.log_p < np.log(brief.level)}
+    claims = []
+    for claim in levels.claims:
+        pair = claim.source, claim.target
+        if (
+            claim.instant
+            and level[claim.target]
+            and not level[claim.source]
+            and claim.mean_delay < levels.resolution / 2
+        ):
+            # A reading taken with an event may as well be why it happened.
+            claims.append(
+                replace(
+                    claim.without_effect(), source=claim.target, target=claim.source, mark="o-o"
+                )
+            )
+        elif level[claim.target]:
+            claims.append(claim)
+        elif (sized[claim.target] or (claim.instant and level[claim.source])) and not {
+            pair,
+            pair[::-1],
+        } & timed:
+            claims.append(claim.without_effect())
+    return replace(levels, claims=claims, log_p=np.where(level, levels.log_p, np.nan))
 
 
 def _chosen(events: Events, prepared: list[Prepared]) -> dict[str, Any]:

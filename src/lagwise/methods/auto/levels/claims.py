@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import betainc, gammainc, ndtri
 
 from lagwise.methods.auto.claims import Claim
 from lagwise.methods.auto.levels import evidence
 from lagwise.methods.auto.levels.direction import Pair
 from lagwise.methods.auto.levels.evidence import Rules
 from lagwise.methods.auto.levels.fit import Fit
-from lagwise.methods.auto.levels.model import CARRY, DELAY, GAIN, mean_delay
+from lagwise.methods.auto.levels.model import CARRY, DELAY, GAIN, STAGES, mean_delay
 from lagwise.methods.auto.prepare import Series
 from lagwise.methods.auto.screen.paths import Paths, is_pointwise
 
@@ -39,14 +39,17 @@ class Reader:
         paths: Paths,
         odds: dict[Pair, float],
     ) -> "Reader":
-        model = fitted.model
-        inflation = evidence.inflation(fitted.at, model.feed, model.target, model.terms)
+        inflation = evidence.inflation_of_terms(fitted)
         return cls(fitted, rules, series, paths, odds, inflation, evidence.bandwidths(fitted.at))
 
     def claims(self) -> list[Claim]:
         model, found = self.fitted.model, []
         for i, j in dict.fromkeys(zip(model.source.tolist(), model.target.tolist(), strict=True)):
-            if i < len(self.series) and self.series[i].variable != self.series[j].variable:
+            if (
+                i < len(self.series)
+                and self.series[i].variable != self.series[j].variable
+                and not self.series[j].without
+            ):
                 found += [self._claim(*group) for group in self._groups(i, j)]
         return found
 
@@ -89,19 +92,24 @@ class Reader:
             return bool(own[DELAY] < 0.5)
         if self.rules.together[model.source[term], model.target[term]] and own[DELAY] < 0.35:
             return True
-        error = self._error(np.array([term]), np.array([[0, 1, (1 - own[CARRY]) ** -2]]))
+        error = self._error(
+            np.array([term]), np.array([[0, 1, own[STAGES] / (1 - own[CARRY]) ** 2]])
+        )
         return bool(own[DELAY] < 1 and mean_delay(own) < min(_RANGE * error[0] + 0.1, 1))
 
     def _lead(self, terms: np.ndarray) -> int:
         """The term with the most power."""
-        gain, _, carry = self.fitted.model.terms[terms].T
-        return int(terms[(gain**2 / (1 - carry**2)).argmax()])
+        gain, _, carry, stages = self.fitted.model.terms[terms].T
+        return int(terms[(gain**2 / (1 - carry**2) / stages).argmax()])
 
     def _squared(self, terms: np.ndarray) -> float:
         wald = evidence.wald(
             self.fitted.covariance_for_tests, self.fitted.model.terms[:, GAIN], terms
         )
-        return float(evidence.as_likelihood_ratio(np.array(wald), self.fitted))
+        bandwidth = self.bandwidth[
+            self.fitted.model.feed[terms[0]], self.fitted.model.target[terms[0]]
+        ]
+        return float(evidence.as_likelihood_ratio(np.array(wald), bandwidth, self.fitted))
 
     def _strength(self, terms: np.ndarray, squared: float) -> float:
         """The partial correlation that would give this likelihood ratio on the target's readings."""
@@ -132,6 +140,7 @@ class Reader:
             model.fresh[lead],
         )
         strength, odds = self._strength(terms, squared), self.odds.get((i, j), np.inf)
+        odds = odds if self.rules.together[i, j] else -np.inf
         delays, rise, response = self._response(terms)
         peak = int(np.abs(response[0]).argmax()) if self.series[i].form == "impulse" else -1
         weights = np.abs(model.terms[terms, GAIN] / (1 - model.terms[terms, CARRY]))
@@ -152,6 +161,7 @@ class Reader:
             np.array([delays * grid.step, rise / np.abs(rise).max() * abs(strength)]),
             np.vstack([delays * grid.step, response]),
             np.vstack([model.data.in_time(part) for part in blocks]),
+            self.series[i].without,
         )
 
     def _onset(self, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -163,7 +173,7 @@ class Reader:
         if self.paths.grid.lattice:
             return terms[..., DELAY].clip(0), span
         span = np.minimum(span, 2 * terms[..., CARRY] / (1 - terms[..., CARRY]))
-        return (mean_delay(terms) - span).clip(0), span.clip(1e-3)
+        return (mean_delay(terms) - terms[..., STAGES] * span).clip(0), span.clip(1e-3)
 
     def _delay(self, term: int) -> tuple[float, float, float]:
         """Where values have no memory, a response is a spread of delays, and this is its centre."""
@@ -171,7 +181,7 @@ class Reader:
         own, ends = model.terms[term], (model.source[term], model.target[term])
         delay, slope = float(self._onset(own)[0]), [0, 1, 0]
         if all(is_pointwise(self.series[end], grid) for end in ends):
-            delay, slope = float(mean_delay(own)), [0, 1, (1 - own[CARRY]) ** -2]
+            delay, slope = float(mean_delay(own)), [0, 1, own[STAGES] / (1 - own[CARRY]) ** 2]
         half = _RANGE * self._error(np.array([term]), np.array([slope]))[0]
         if grid.lattice:
             low, high, delay = delay - half, delay + half, max(round(delay), 1)
@@ -190,7 +200,9 @@ class Reader:
         source, target = self.series[model.source[terms[0]]], self.series[model.target[terms[0]]]
         own = model.terms[terms]
         begins, spans = self._onset(own)
-        delays = np.linspace(0, 1.25 * (begins + 7 * spans).max() + 1, _POINTS)
+        delays = np.linspace(
+            0, 1.25 * (begins + (5 + 2 * own[:, STAGES]) * spans).max() + 1, _POINTS
+        )
         delays = np.r_[
             delays, begins, (begins[:, None] + spans[:, None] * [0.25, 0.5, 1, 2]).ravel()
         ]
@@ -199,13 +211,18 @@ class Reader:
         def curves(own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             span, total = self._onset(own)[1], own[:, GAIN] / (1 - own[:, CARRY])
             since = delays[:, None] - (np.rint(begins) if lattice else begins)
-            fading = (since >= 0) * np.exp(-since.clip(0) / span)
+            stages, begun, since = own[:, STAGES], since >= 0, since.clip(0)
             if lattice:
-                return fading @ own[:, GAIN], ((since >= 0) - fading * own[:, CARRY]) @ total
-            return fading @ (total / span.clip(1)), ((since >= 0) - fading) @ total
+                carry = own[:, CARRY]
+                share = (
+                    (1 - carry) * carry**since * np.where(stages > 1, (since + 1) * (1 - carry), 1)
+                )
+                return begun * share @ total, begun * betainc(stages, since + 1, 1 - carry) @ total
+            density = (since / span) ** (stages - 1) * np.exp(-since / span) / span.clip(1)
+            return begun * density @ total, gammainc(stages, since / span) @ total
 
         which = int(source.form != "impulse")
-        nudges = 1e-5 * np.eye(own.size).reshape(-1, *own.shape)
+        nudges = 1e-5 * np.eye(own.size).reshape(-1, 4, *own.shape)[:, :3].reshape(-1, *own.shape)
         effect = curves(own)[which]
         slopes = np.array([(curves(own + nudge)[which] - effect) / 1e-5 for nudge in nudges]).T
         half = _INTERVAL * self._error(terms, slopes)

@@ -8,7 +8,7 @@ import numpy as np
 from lagwise.methods.auto.levels import evidence, shapes
 from lagwise.methods.auto.levels.evidence import Rules
 from lagwise.methods.auto.levels.fit import Fit
-from lagwise.methods.auto.levels.model import CARRY, DELAY, GAIN, Model, mean_delay
+from lagwise.methods.auto.levels.model import CARRY, DELAY, GAIN, Model, mean_delay, plain_terms
 from lagwise.methods.auto.levels.search import search
 from lagwise.methods.auto.levels.swaps import local_odds, neighbourhood
 from lagwise.methods.auto.prepare import Series
@@ -16,7 +16,8 @@ from lagwise.methods.auto.screen.paths import Paths
 
 Pair = tuple[int, int]
 
-_LEAST_SHARED = 30
+_LEAST_SHARED = 100
+_CHANCE = 4
 
 
 def oriented(
@@ -44,7 +45,7 @@ def oriented(
                 turned.add((i, j))
         if not changed:
             break
-        fitted = search(model, rules, 2)[0]
+        fitted = search(model, rules, 1)[0]
     return fitted, _final_odds(fitted, rules, known, _by_shape(fitted.model, series, paths))
 
 
@@ -74,7 +75,7 @@ def _reversed(model: Model, i: int, j: int) -> Model:
     own[[i, j], 0] += np.log(spectra[1] / whole) * np.array([1, -1])
     back = gain * spectra[0] / whole
     rest = replace(model, own=own).keep(np.arange(len(model.terms)) != term)
-    return rest.add(j + model.signals * int(model.fresh[term]), i, np.array([[back, 0, 0]]))
+    return rest.add(j + model.signals * int(model.fresh[term]), i, plain_terms(back))
 
 
 def _by_fit(
@@ -85,7 +86,9 @@ def _by_fit(
     part = model.among(signals)
     key = i, j, signals.tobytes(), np.unique(part.source * len(signals) + part.target).tobytes()
     if key not in known:
-        known[key] = local_odds(model, _reversed(model, i, j), rules, signals, (i, j))
+        odds = local_odds(model, _reversed(model, i, j), rules, signals, (i, j))
+        # Where the directions are equivalent, their free shapes still differ by about this much.
+        known[key] = np.sign(odds) * max(abs(odds) - _CHANCE, 0)
     return known[key]
 
 

@@ -15,7 +15,7 @@ from lagwise.methods.auto.levels.model import GAIN, Model, cosines, shape
 def maximised(at: Likelihood, precision: np.ndarray) -> Model:
     """New gains and own spectra. `precision` (ORDER,) is that of the prior on a log spectrum."""
     model, weight = at.model, at.model.data.weight
-    i, j, (_, delay, carry) = model.feed, model.target, model.terms.T
+    i, j = model.feed, model.target
     n, fresh = model.signals, bool(model.fresh.any())
     feeds = at.feeds if fresh else at.signals
     spread = (
@@ -24,7 +24,7 @@ def maximised(at: Likelihood, precision: np.ndarray) -> Model:
         else at.spread
     )
     expected = (spread * at.own[:, None]) @ adjoint(spread) + adjoint(feeds) @ (at.residual @ feeds)
-    h = shape(model.data.omega, delay, carry)
+    h = shape(model.data.omega, model.terms)
     weighted = h.conj() * weight[:, None] / at.own[:, j]
     t, s = np.nonzero(j[:, None] == j)
     normal = np.zeros((len(i), len(i)))

@@ -8,7 +8,7 @@ from scipy.special import log_ndtr
 
 from lagwise.methods.auto.levels.fit import Fit
 from lagwise.methods.auto.levels.likelihood import Likelihood, adjoint
-from lagwise.methods.auto.levels.model import CARRY, DELAY, GAIN, mean_delay, shape
+from lagwise.methods.auto.levels.model import DELAY, GAIN, mean_delay, shape
 
 # Of a pair's level, the share that is spent on fresh terms.
 _FRESH_SHARE = 0.05
@@ -76,7 +76,7 @@ def score_blocks(
     over time is the term's score in a model without it.
     """
     data, (shocks, signals) = at.model.data, at.solved
-    h, size = shape(data.omega, terms[:, DELAY], terms[:, CARRY]), np.sqrt(at.sizes[0][:, target])
+    h, size = shape(data.omega, terms), np.sqrt(at.sizes[0][:, target])
     cause = (adjoint(signals[:, :, feed]) * (h * size)[..., None]).astype(
         np.complex64
     ) @ data.blocks
@@ -90,7 +90,7 @@ def inflation(
     """How much more each term's score varies over time than a Gaussian, stationary one would.
 
     It is the sandwich estimate of White (1980), or of Newey and West (1987) if that is larger, over
-    its Gaussian value. One standard error is taken off, so a short record pays nothing for chance.
+    its Gaussian value.
     """
     data, (x, y) = at.model.data, score_blocks(at, feed, target, terms)
     xx, yy, xy = ((a * b.conj()).mean(2) for a, b in ((x, x), (y, y), (x, y)))
@@ -106,13 +106,13 @@ def inflation(
     products -= mean[:, None]
     gaussian = (cause**2).mean(1) * (effect**2).mean(1) + mean**2 + 1e-30
     width = int(data.cells ** (1 / 3))
-    white = (products**2).mean(1) / gaussian - np.sqrt(8 / data.cells)
+    white = _believed((products**2).mean(1) / gaussian, np.sqrt(8 / data.cells))
     newey = (
         width
         * (uniform_filter1d(products, width, mode="constant") ** 2).mean(1)
         / (gaussian * serial + 1e-30)
     )
-    found = np.maximum(white, newey - np.sqrt((6 + 2 * width) / data.cells))
+    found = np.maximum(white, _believed(newey, np.sqrt((6 + 2 * width) / data.cells)))
     # Variance that follows the cause itself is no reason to doubt an edge. So unless two clocks
     # agree, only slow shared swings count, which outlast a shift of the cause, and the extremes.
     squares = (
@@ -130,6 +130,27 @@ def inflation(
     return found.clip(1) * fewer.clip(1)
 
 
+def inflation_of_terms(fitted: Fit) -> np.ndarray:
+    """For the model's own terms. Without one, only the part that no other can mimic would be left."""
+    at, model, every = fitted.at, fitted.model, np.arange(len(fitted.model.terms))
+    blocks = fitted.covariance_for_tests.reshape(len(every), 3, len(every), 3)[every, :, every]
+    power = (
+        np.abs(at.slopes[2][:, GAIN].T) ** 2
+        * at.sizes[1][:, model.feed]
+        * at.sizes[0][:, model.target]
+    )
+    terms = model.terms.copy()
+    terms[:, GAIN] *= np.sqrt(
+        (np.linalg.inv(blocks)[:, GAIN, GAIN] / (2 * model.data.weight @ power + 1e-300)).clip(0, 1)
+    )
+    return inflation(at, model.feed, model.target, terms)
+
+
+def _believed(ratio: np.ndarray, error: float) -> np.ndarray:
+    """A ratio that chance could explain loses a standard error, and a sure one gains one."""
+    return ratio * (1 + error * ((ratio - 1) / error - 3).clip(-1, 1))
+
+
 def wald(covariance: np.ndarray, gains: np.ndarray, terms: np.ndarray) -> float:
     """Wald's statistic that these terms' gains are all zero, given their shapes.
 
@@ -140,10 +161,10 @@ def wald(covariance: np.ndarray, gains: np.ndarray, terms: np.ndarray) -> float:
     return max(float(gains[terms] @ precision @ gains[terms]), 0.0)
 
 
-def as_likelihood_ratio(statistic: np.ndarray, fitted: Fit) -> np.ndarray:
+def as_likelihood_ratio(statistic: np.ndarray, bandwidth: np.ndarray, fitted: Fit) -> np.ndarray:
     """Wald's statistic is too large on few readings. In regression this is the exact relation."""
-    cells = fitted.model.data.counts[0]
-    return cells * np.log1p(statistic / cells)
+    readings = fitted.model.data.counts[0] * np.minimum(bandwidth, 1)
+    return readings * np.log1p(statistic / readings)
 
 
 def is_instant(terms: np.ndarray) -> np.ndarray:

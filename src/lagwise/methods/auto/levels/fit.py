@@ -8,7 +8,7 @@ from scipy import linalg
 
 from lagwise.methods.auto.levels.em import maximised
 from lagwise.methods.auto.levels.likelihood import Likelihood, adjoint, diagonal
-from lagwise.methods.auto.levels.model import GAIN, ORDER, Model, cosines
+from lagwise.methods.auto.levels.model import GAIN, NOISE, ORDER, STAGES, Model, cosines
 
 # Deviations of Gaussian priors. They matter only for what the data leaves open: a log spectrum
 # is smooth, a simulated floor is right within a fifth, and the noise is near what the series
@@ -17,7 +17,6 @@ _OWN = np.r_[4, 1.5 / np.arange(1, ORDER)]
 _SENSORS = np.array([0.2, 0.3])
 # Steps beyond these sizes leave the range where the likelihood is nearly quadratic.
 _TERM_STEPS = np.array([10, 4, 0.5])
-_MOST_CARRY = 0.995
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +33,9 @@ class Fit:
     @cached_property
     def values(self) -> np.ndarray:
         model = self.model
-        return np.concatenate([model.own.ravel(), model.sensors.ravel(), model.terms.ravel()])
+        return np.concatenate(
+            [model.own.ravel(), model.sensors.ravel(), model.terms[:, :3].ravel()]
+        )
 
     @cached_property
     def prior(self) -> tuple[np.ndarray, np.ndarray]:
@@ -42,12 +43,14 @@ class Fit:
         model, group = self.model, self.model.data.noise_group
         shared = np.bincount(group + 1)[group + 1]
         sensors = _SENSORS**-2 / np.c_[np.ones(len(group)), shared]
+        # Nothing in one series tells how many of its rows are noise.
+        sensors[model.data.pointwise, NOISE] /= 50
         centre = np.r_[
             np.zeros(model.own.size), np.c_[np.zeros(len(group)), model.data.noise].ravel()
         ]
         precision = np.r_[np.tile(_OWN**-2, model.signals), sensors.ravel()]
-        return np.r_[centre, np.zeros(model.terms.size)], np.r_[
-            precision, np.zeros(model.terms.size)
+        return np.r_[centre, np.zeros(3 * len(model.terms))], np.r_[
+            precision, np.zeros(3 * len(model.terms))
         ]
 
     @cached_property
@@ -69,7 +72,9 @@ class Fit:
         ]
         low = np.r_[np.full(model.own.size, -20), np.tile([-2, 0], len(model.data)), terms.ravel()]
         high = np.r_[np.full(model.own.size, 20), np.tile([2, 1.5], len(model.data))]
-        return low, np.r_[high, np.tile([np.inf, self.reach, _MOST_CARRY], count)]
+        return low, np.r_[
+            high, np.tile([np.inf, self.reach, 1 - 1 / len(model.data.counts)], count)
+        ]
 
     @cached_property
     def owner(self) -> np.ndarray:
@@ -105,7 +110,7 @@ class Fit:
         """Of the free parameters."""
         matrix, model = self.at.information(), self.model
         ridge = self.prior[1].copy()
-        ridge[len(ridge) - model.terms.size :] = np.tile(_TERM_STEPS**-2.0, len(model.terms))
+        ridge[len(ridge) - 3 * len(model.terms) :] = np.tile(_TERM_STEPS**-2.0, len(model.terms))
         matrix[np.diag_indices(len(ridge))] += ridge
         return self.gathered(self.gathered(matrix).T)
 
@@ -120,8 +125,17 @@ class Fit:
     @cached_property
     def covariance(self) -> np.ndarray:
         """Of the terms' parameters, shape (terms * 3, terms * 3)."""
-        first = len(self._covariance) - self.model.terms.size
-        return self._covariance[first:, first:]
+        first = len(self._covariance) - 3 * len(self.model.terms)
+        model, whole = self.model, self._covariance
+        # Rows are taken to be free of noise where nothing says otherwise.
+        for series in np.flatnonzero(
+            model.data.pointwise & model.data.levels & (model.sensors[:, NOISE] < 0.1)
+        )[:1]:
+            noise = whole[model.drivers * ORDER + 2 * series + NOISE]
+            whole = (
+                whole - np.outer(noise, noise) / noise[model.drivers * ORDER + 2 * series + NOISE]
+            )
+        return whole[first:, first:]
 
     @cached_property
     def covariance_for_tests(self) -> np.ndarray:
@@ -131,7 +145,7 @@ class Fit:
         in doubt, but not whether it is zero. Wald's test must not pay for that doubt.
         """
         model, at, n = self.model, self.at, len(self.model.data)
-        count, first = len(model.terms), len(self._covariance) - model.terms.size
+        count, first = len(model.terms), len(self._covariance) - 3 * len(model.terms)
         density = (
             np.abs(at.slopes[2][:, GAIN]) ** 2
             * (at.sizes[1][:, model.feed] * at.sizes[0][:, model.target]).T
@@ -158,7 +172,7 @@ class Fit:
             model,
             own=own.reshape(-1, ORDER),
             sensors=sensors.reshape(-1, 2),
-            terms=terms.reshape(-1, 3),
+            terms=np.c_[terms.reshape(-1, 3), model.terms[:, STAGES]],
         )
         return Fit(Likelihood(model), self.reach)
 
@@ -239,7 +253,7 @@ def _shortened(steps: np.ndarray) -> np.ndarray:
 
 def _cholesky(matrix: np.ndarray, damping: float = 0) -> np.ndarray:
     """The lower factor, with the diagonal raised by the share `damping` and as rounding needs."""
-    for ridge in (1e-9, 1e-6, 1e-3):
+    for ridge in (1e-6, 1e-4, 1e-2):
         raised = matrix.copy()
         raised.flat[:: len(matrix) + 1] *= 1 + damping + ridge
         factor, failed = linalg.lapack.dpotrf(raised.T, lower=True, overwrite_a=True)

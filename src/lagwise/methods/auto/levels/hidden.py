@@ -5,9 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from lagwise.errors import progress
-from lagwise.methods.auto.levels.evidence import Rules, inflation
+from lagwise.methods.auto.levels.evidence import Rules, inflation_of_terms
 from lagwise.methods.auto.levels.fit import Fit, fit
-from lagwise.methods.auto.levels.model import DELAY, NOISE, ORDER, Model
+from lagwise.methods.auto.levels.likelihood import diagonal
+from lagwise.methods.auto.levels.model import (
+    CARRY,
+    DELAY,
+    GAIN,
+    NOISE,
+    ORDER,
+    Model,
+    mean_delay,
+    plain_terms,
+    scaled,
+)
 from lagwise.methods.auto.levels.search import candidates, cost, pruned, search, term_counts
 from lagwise.methods.auto.levels.spectra import Spectra
 
@@ -15,19 +26,22 @@ MOST_DRIVERS = 6
 # With fewer effects than this, a hidden driver cannot be told from an edge.
 LEAST_EFFECTS = 3
 _GLANCE = 4
+# A series is the driver itself if less than this comes from elsewhere.
+_OWN_PART = 0.05
 
 
 def search_with_drivers(data: Spectra, rules: Rules, stated: int | None) -> tuple[Fit, bool]:
     """The best model, and whether its search came to rest."""
-    start = Model.unlinked(data)
-    for _ in range(stated or 0):
+    start = fit(Model.unlinked(data), rules.reach, 4)
+    for _ in range(min(stated or 0, len(data))):
         start = _with_driver(start, rules)
-    best, rested = search(start, rules, _GLANCE)
-    most = min(MOST_DRIVERS, len(data) // LEAST_EFFECTS) if stated is None else 0
+    best, rested = search(start.model, rules, _GLANCE)
+    most = min(MOST_DRIVERS, int(data.levels.sum()) // LEAST_EFFECTS) if stated is None else 0
     while best.model.drivers < most:
-        if not (trial := _behind_hub(best, rules) or _afresh(best, rules)):
+        if not (trial := _behind_hub(best, rules) or _afresh(best, rules, most)):
             break
         best, rested = trial
+    best = _if_recorded(best, rules) if most else best
     if not rested:
         best, rested = search(best.model, rules)
         if best.model.drivers < most and (trial := _behind_hub(best, rules)):
@@ -35,13 +49,79 @@ def search_with_drivers(data: Spectra, rules: Rules, stated: int | None) -> tupl
     return best, rested
 
 
-def _afresh(best: Fit, rules: Rules) -> tuple[Fit, bool] | None:
-    """Search again with one more driver and no edges."""
+def _afresh(best: Fit, rules: Rules, most: int) -> tuple[Fit, bool] | None:
+    """Search again with one more driver, or several broad ones, and without the doubtful edges."""
     if not _clustered(best, rules):
         return None
-    progress.info("trying hidden driver %d", best.model.drivers + 1)
-    trial, rested = search(_with_driver(best.model.keep(best.model.hidden), rules), rules, _GLANCE)
+    model = best.model
+    linked = term_counts(model) > 0
+    linked[len(model.data) :] = False
+    linked |= linked.T
+    # Beside a first driver, lagged edges that close no triangle have stood their test.
+    solid = (model.terms[:, DELAY] > 0.5) & ~(linked @ linked)[model.source, model.target]
+    start = _with_driver(
+        fit(model.keep(model.hidden | (solid & (model.drivers > 0))), rules.reach, 3), rules
+    )
+    broad = max(LEAST_EFFECTS, len(model.data) / 4)
+    if model.drivers and _breadth(start).min() < broad * 0.8:
+        return None
+    while start.model.drivers < most:
+        more = _with_driver(start, rules)
+        if _breadth(more).min() < broad or not _better(more, start, rules):
+            break
+        start = more
+    trial, rested = search(start.model, rules, _GLANCE)
     return (trial, rested) if _better(trial, best, rules) else None
+
+
+def _if_recorded(best: Fit, rules: Rules) -> Fit:
+    """Hand a driver's effects to the series that leads them, if that explains as much."""
+    for driver in range(best.model.signals - 1, len(best.model.data) - 1, -1):
+        model = best.model
+        own = np.flatnonzero(model.source == driver)
+        if len(own) < 2:
+            continue
+        lead, second = own[np.argsort(mean_delay(model.terms[own]))[:2]]
+        series, (gain, delay, carry, _) = model.target[lead], model.terms[lead]
+        if (
+            np.diff(mean_delay(model.terms[[lead, second]])) < 0.5
+            and _own_part(best, series, driver) > _OWN_PART
+        ):
+            continue
+        terms, spectra = model.terms.copy(), model.own.copy()
+        terms[own, GAIN] *= (1 - carry) / (gain or 1)
+        terms[own, DELAY] = (terms[own, DELAY] - delay).clip(0, rules.reach)
+        terms[own, CARRY] = (terms[own, CARRY] - carry).clip(0) / (1 - carry)
+        spectra[series] = 0
+        other = replace(
+            model,
+            own=spectra,
+            terms=terms,
+            source=np.where(model.source == driver, series, model.source),
+        )
+        other = other.keep(other.source != other.target).among(
+            np.delete(np.arange(model.signals), driver)
+        )
+        trial = search(other, rules, 2)[0]
+        best = best if _better(best, trial, rules) else trial
+    return best
+
+
+def _own_part(fitted: Fit, series: int, driver: int) -> float:
+    """A series' own variance, with its sensor's, over what it has from a driver."""
+    at, model = fitted.at, fitted.model
+    power = np.abs(at.shocks[:, series]) ** 2 * at.own
+    noise = model.sensors[series, NOISE] * model.data.white[:, series]
+    return float((power[:, series] + noise).sum() / (power[:, driver].sum() + 1e-300))
+
+
+def _breadth(fitted: Fit) -> np.ndarray:
+    """How many series each driver reaches, counted by its shares of their variance."""
+    at, n = fitted.at, len(fitted.model.data)
+    shares = (
+        np.abs(at.shocks[:, :, n:]) ** 2 * at.own[:, None, n:] / diagonal(at.spectrum)[..., None]
+    ).sum(0)
+    return shares.sum(0) ** 2 / ((shares**2).sum(0) + 1e-300)
 
 
 def _behind_hub(best: Fit, rules: Rules) -> tuple[Fit, bool] | None:
@@ -53,7 +133,7 @@ def _behind_hub(best: Fit, rules: Rules) -> tuple[Fit, bool] | None:
     model, n = best.model, len(best.model.data)
     effects = np.count_nonzero(term_counts(model)[:n], axis=1)
     hub = int(effects.argmax())
-    if effects[hub] < max(LEAST_EFFECTS, n / 5):
+    if effects[hub] < max(LEAST_EFFECTS, n / 5) or not model.data.levels[hub]:
         return None
     progress.info("trying hidden driver %d", model.drivers + 1)
     model = _split(model, hub, 0.7)
@@ -62,22 +142,25 @@ def _behind_hub(best: Fit, rules: Rules) -> tuple[Fit, bool] | None:
     trial = pruned(
         fit(replace(model, source=source, fresh=model.fresh & ~taken), rules.reach), rules
     )
-    # Noisy readings of a driver, with no lead on the other series, are one more of its effects.
-    noisy = best.model.sensors[hub, NOISE] > 0.5 and np.median(model.terms[taken, DELAY]) < 0.5
-    return search(trial.model, rules, 2) if noisy or _better(trial, best, rules) else None
+    # Without a lead, a series that the driver leaves much of is one more of its effects.
+    beside = (
+        np.median(model.terms[taken, DELAY]) < 0.5
+        and _own_part(trial, hub, model.signals - 1) > _OWN_PART
+    )
+    tie = -3 * np.log(rules.level) * beside
+    return search(trial.model, rules, 2) if _better(trial, best, rules, tie) else None
 
 
-def _better(trial: Fit, best: Fit, rules: Rules) -> bool:
+def _better(trial: Fit, best: Fit, rules: Rules, credit: float = 0) -> bool:
     """The likelihood is tempered by how far real scores spread beyond the model's."""
     model = best.model
-    spread = (
-        np.quantile(inflation(best.at, model.feed, model.target, model.terms), 0.25)
-        if len(model.terms)
-        else 1
-    )
+    spread = np.quantile(inflation_of_terms(best), 0.25) if len(model.terms) else 1
     effects = np.count_nonzero(term_counts(trial.model)[len(model.data) :], axis=1)
     saved = cost(best, rules, spread) - cost(trial, rules, spread)
-    return bool(effects.min() >= LEAST_EFFECTS and saved > -np.log(rules.level))
+    return bool(
+        effects.min(initial=LEAST_EFFECTS) >= LEAST_EFFECTS
+        and saved + credit > -np.log(rules.level)
+    )
 
 
 def _split(model: Model, series: int, share: float) -> Model:
@@ -86,7 +169,7 @@ def _split(model: Model, series: int, share: float) -> Model:
     own[series, 0] += np.log(1 - share)
     base = np.c_[model.base, model.own_spectra()[:, series] * share]
     model = replace(model, base=base, own=np.vstack([own, np.zeros(ORDER)]))
-    return model.add(model.signals - 1, series, np.array([[1.0, 0, 0]]))
+    return model.add(model.signals - 1, series, plain_terms(1.0))
 
 
 def _clustered(fitted: Fit, rules: Rules) -> bool:
@@ -101,21 +184,18 @@ def _clustered(fitted: Fit, rules: Rules) -> bool:
     )
 
 
-def _with_driver(model: Model, rules: Rules) -> Model:
+def _with_driver(fitted: Fit, rules: Rules) -> Fit:
     """The new driver starts as half of the series that has most in common with the others."""
-    n = len(model.data)
-    fitted = fit(model, rules.reach, 4)
+    n = len(fitted.model.data)
+    progress.info("trying hidden driver %d", fitted.model.drivers + 1)
     squared = candidates(fitted, rules).squared[:n, :n]
     hub = int(np.sqrt(np.maximum(squared, squared.T)).sum(1).argmax())
-    model = _split(fitted.model, hub, 0.5)
+    fitted = fit(_split(fitted.model, hub, 0.5), rules.reach, 0)
     for _ in range(2):
-        found = candidates(fit(model, rules.reach, 0), rules)
-        new = (found.log_p[-1] < np.log(0.05)) & (term_counts(model)[-1] == 0)
-        reached = np.flatnonzero(new)
-        model = model.add(
-            np.full(len(reached), model.signals - 1),
-            reached,
-            found.terms[-1, reached] * [0.5, 1, 1],
+        model, found = fitted.model, candidates(fitted, rules)
+        reached = np.flatnonzero((found.log_p[-1] < np.log(0.05)) & (term_counts(model)[-1] == 0))
+        feed = np.full(len(reached), model.signals - 1)
+        fitted = fit(
+            model.add(feed, reached, scaled(found.terms[-1, reached], 0.5)), rules.reach, 3
         )
-        model = fit(model, rules.reach, 6).model
-    return model
+    return fitted

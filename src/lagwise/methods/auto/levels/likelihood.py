@@ -33,13 +33,13 @@ def _power(x: np.ndarray) -> np.ndarray:
 def _block(left: np.ndarray, middle: np.ndarray, right: np.ndarray) -> np.ndarray:
     """The real part of the sum over f of `left[t, p, f] * middle[f, t, s] * right[s, q, f]`."""
     (t, p, _), (s, q, _) = left.shape, right.shape
-    middle = np.ascontiguousarray(middle.transpose(2, 1, 0))
-    right, out = right.conj(), np.empty((t, p, s, q))
-    if np.iscomplexobj(left):
-        # As pairs of reals, a dot product with the conjugate is the real part that is wanted.
-        right = np.ascontiguousarray(right, complex).view(float)
+    # Single precision is enough here: every factor is already free of cancellation.
+    kind = np.complex64 if np.iscomplexobj(left) else np.float32
+    middle, left = np.ascontiguousarray(middle.transpose(2, 1, 0), kind), left.astype(kind)
+    # As pairs of reals, a dot product with the conjugate is the real part that is wanted.
+    right, out = np.ascontiguousarray(right.conj(), kind).view(np.float32), np.empty((t, p, s, q))
     for k in range(p):
-        product = np.multiply(middle, left[:, k], order="C").view(float)
+        product = np.multiply(middle, left[:, k], order="C").view(np.float32)
         out[:, k] = (product @ right.transpose(0, 2, 1)).transpose(1, 0, 2)
     return out.reshape(t * p, s * q)
 
@@ -90,13 +90,17 @@ class Likelihood:
     def slopes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The derivatives of D, of N's diagonal and of the responses: (rows, parameters, F)."""
         model, omega = self.model, self.model.data.omega
-        gain, delay, carry = model.terms.T
-        h, back = shape(omega, delay, carry).T, np.exp(-1j * omega)
+        gain, _, carry, stages = model.terms.T
+        h, back = shape(omega, model.terms).T, np.exp(-1j * omega)
         response = gain[:, None] * h
+        by_carry = (
+            np.outer(stages, back) / (1 - np.outer(carry, back))
+            - ((stages - 1) / (1 - carry))[:, None]
+        )
         return (
             self.own.T[:, None] * cosines(omega).T,
             np.stack([model.floor().T, model.data.white.T], axis=1),
-            np.stack([h, -1j * omega * response, response * back / (1 - np.outer(carry, back))], 1),
+            np.stack([h, -1j * omega * response, response * by_carry], 1),
         )
 
     def score(self) -> np.ndarray:
@@ -142,9 +146,7 @@ class Likelihood:
             ]
         )
 
-    def absent(
-        self, feed: np.ndarray, delay: np.ndarray, carry: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def absent(self, feed: np.ndarray, shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The score and information of the gain of every new term: (shapes, feed, target).
 
         What the target's present terms could mimic is taken out of both (Neyman's efficient score).
@@ -154,7 +156,7 @@ class Likelihood:
             self.sizes,
             adjoint(self.solved[1][:, :, feed]),
         )
-        h, weight = shape(model.data.omega, delay, carry).T, 2 * model.data.weight
+        h, weight = shape(model.data.omega, shapes).T, 2 * model.data.weight
 
         def summed(shapes: np.ndarray, by_frequency: np.ndarray) -> np.ndarray:
             flat = by_frequency.reshape(len(weight), -1)

@@ -1,9 +1,10 @@
 """The model of levels.
 
-Each signal is its own noise plus its causes, each through a gain, a delay and a first-order lag:
+Each signal is its own noise plus its causes, each through a gain, a delay, and one or two
+first-order lags:
 
     X_j(w) = E_j(w) + sum over terms i -> j of h(w) X_i(w)
-    h(w) = gain * exp(-i w delay) / (1 - carry * exp(-i w))
+    h(w) = gain / (1 - carry) * exp(-i w delay) * ((1 - carry) / (1 - carry * exp(-i w)))^stages
 
 The E_j are independent, each with a smooth spectrum D_j of any shape. A hidden driver is a signal
 that is never read. A `fresh` term reads E_i in place of X_i: it passes on only what is new in its
@@ -24,7 +25,8 @@ import numpy as np
 from lagwise.methods.auto.levels.spectra import Spectra
 
 ORDER = 6
-GAIN, DELAY, CARRY = range(3)
+# The first three of a term are fitted, and the search chooses the last.
+GAIN, DELAY, CARRY, STAGES = range(4)
 FLOOR, NOISE = range(2)
 # Stretches the low frequencies, where spectra change fastest (Oppenheim and Johnson, 1972).
 _WARP = 0.5
@@ -36,7 +38,7 @@ class Model:
 
     `log D_j = log base[:, j] + cosines(w) @ own[j]`. `sensors` (series, 2) holds the log of a
     factor on the floor, and the noise. Term t runs from `source[t]` to `target[t]`, and `terms[t]`
-    is its gain, delay and carry. `alike` (series, series) is the correlation between floors.
+    is its gain, delay, carry and stages. `alike` (series, series) is the correlation between floors.
     """
 
     data: Spectra
@@ -62,7 +64,7 @@ class Model:
             none,
             none > 0,
             none,
-            np.zeros((0, 3)),
+            np.zeros((0, 4)),
         )
 
     @property
@@ -118,11 +120,10 @@ class Model:
     def transfer(self) -> np.ndarray:
         """B beside C, shape (F, target, feed)."""
         matrix = np.zeros((len(self.data.omega), self.signals, 2 * self.signals), complex)
-        gain, delay, carry = self.terms.T
         np.add.at(
             matrix,
             (slice(None), self.target, self.feed),
-            gain * shape(self.data.omega, delay, carry),
+            self.terms[:, GAIN] * shape(self.data.omega, self.terms),
         )
         return matrix
 
@@ -137,13 +138,25 @@ class Model:
         return matrix
 
 
-def shape(omega: np.ndarray, delay: np.ndarray, carry: np.ndarray) -> np.ndarray:
-    """The response of terms with gain 1, shape (F, terms)."""
-    return np.exp(-1j * np.outer(omega, delay)) / (1 - np.outer(np.exp(-1j * omega), carry))
+def shape(omega: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """The response of terms if their gain were 1, shape (F, terms)."""
+    _, delay, carry, stages = terms.T
+    lag = 1 / (1 - np.outer(np.exp(-1j * omega), carry))
+    return np.exp(-1j * np.outer(omega, delay)) * lag * np.where(stages > 1, (1 - carry) * lag, 1)
 
 
 def mean_delay(terms: np.ndarray) -> np.ndarray:
-    return terms[..., DELAY] + terms[..., CARRY] / (1 - terms[..., CARRY])
+    return terms[..., DELAY] + terms[..., STAGES] * terms[..., CARRY] / (1 - terms[..., CARRY])
+
+
+def plain_terms(gain: float | np.ndarray, delay: float | np.ndarray = 0.0) -> np.ndarray:
+    """Terms without a lag, shape (any, 4)."""
+    return np.atleast_2d(np.stack(np.broadcast_arrays(gain, delay, 0.0, 1.0), axis=-1))
+
+
+def scaled(terms: np.ndarray, factor: float | np.ndarray) -> np.ndarray:
+    """The terms with their gains multiplied."""
+    return np.c_[terms[:, GAIN] * factor, terms[:, DELAY:]]
 
 
 def cosines(omega: np.ndarray) -> np.ndarray:

@@ -16,6 +16,7 @@ from lagwise.methods.auto.levels.search import candidates, with_required
 from lagwise.methods.auto.levels.spectra import make_spectra
 from lagwise.methods.auto.levels.swaps import swapped
 from lagwise.methods.auto.prepare import Series
+from lagwise.methods.auto.prepare.companions import lone_events, row_events
 from lagwise.methods.auto.screen.products import lagged_products, pair_counts
 from lagwise.methods.auto.screen.reach import screen
 from lagwise.methods.checks import LEAST_EVENTS
@@ -31,6 +32,7 @@ def level_delays(events: Events, series: Sequence[Series], brief: Brief) -> tupl
 
 def judge_levels(events: Events, series: Sequence[Series], brief: Brief) -> Verdicts:
     progress.info("screening all pairs and delays")
+    series = [*series, *lone_events(series), *row_events(series)]
     screened = screen(events, series, brief)
     paths, grid = screened.paths, screened.paths.grid
     lags = min(max(int(2 * screened.linked_within) + 4, _LEAST_LAGS), 2 * grid.farthest)

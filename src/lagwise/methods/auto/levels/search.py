@@ -9,14 +9,15 @@ from scipy.cluster.hierarchy import DisjointSet
 from lagwise.methods.auto.levels import evidence
 from lagwise.methods.auto.levels.evidence import Rules
 from lagwise.methods.auto.levels.fit import Fit, fit, with_shared_floors
-from lagwise.methods.auto.levels.model import DELAY, GAIN, Model, mean_delay
+from lagwise.methods.auto.levels.model import DELAY, GAIN, Model, mean_delay, plain_terms, scaled
 
-ROUNDS = 14
+ROUNDS = 10
 _PRUNINGS = 3
 # The score test holds most of the model fixed, so a term is tried at this share of the evidence.
 _PROMISE = 0.75
 _MOST_TERMS_PER_PAIR = 3
-_CARRIES = np.array([0, 0.6, 0.85, 0.95])
+# The carries and stages that the search starts terms from.
+_LAGS = np.array([(0, 1), (0.6, 1), (0.85, 1), (0.95, 1), (0.7, 2), (0.9, 2)])
 # A further term of a known edge only shapes it, and a hidden driver's term only extends it. Neither
 # adds an edge, so each has a plain level: these are the log p-values.
 _FURTHER, _HIDDEN = np.log(1e-3), np.log(0.02)
@@ -39,23 +40,25 @@ def candidates(fitted: Fit, rules: Rules) -> Candidates:
     """Rao's score test of every absent term at every delay."""
     model, n = fitted.model, len(fitted.model.data)
     delays = np.arange(-int(rules.reach) * bool(model.drivers), int(rules.reach) + 1)
-    delay, carry = (
-        x.ravel()
-        for x in np.meshgrid(delays, _CARRIES[1 - 0.5 / len(model.data.counts) > _CARRIES])
-    )
+    lags = _LAGS[_LAGS[:, 0] < 1 - 1 / len(model.data.counts)]
+    shapes = np.array([(1, delay, *lag) for lag in lags for delay in delays], float)
+    _, delay, carry, stages = shapes.T
     # A source without causes has nothing but fresh parts.
     caused = np.unique(model.target)
     feed = np.r_[np.arange(model.signals), caused + model.signals]
-    score, information = fitted.at.absent(feed, delay, carry)
+    score, information = fitted.at.absent(feed, shapes)
     squared = score**2 / information
     squared[np.ix_(delay < 0, feed % model.signals < n)] = 0
+    # A response rises gradually after an impulse, or in a target whose own noise is smooth.
+    impulse = np.r_[model.data.pointwise & ~model.data.levels, np.zeros(model.drivers, bool)]
+    squared[stages > 1] *= impulse[feed % model.signals, None] | (model.own[:, 1] > 1)
     # The search ranks by the leading part of the p-value.
-    prior = np.log((1 + np.abs(delay)) * np.where((delay == 0) & (carry == 0), 1, 3))
+    prior = np.log((1 + np.abs(delay)) * np.where((delay == 0) & (carry == 0), 1, 3**stages))
     best = (squared - 2 * prior[:, None, None].astype(np.float32)).argmax(0)
     score, information, squared = (
         np.take_along_axis(x, best[None], 0)[0].astype(float) for x in (score, information, squared)
     )
-    terms = np.stack([score / information, delay[best], carry[best]], axis=-1)
+    terms = np.stack([score / information, delay[best], carry[best], stages[best]], axis=-1)
     bandwidth, feed = evidence.bandwidths(fitted.at)[feed], feed[:, None] + np.zeros_like(best)
     log_p = evidence.log_p_value(
         squared, delay[best], bandwidth, evidence.is_instant(terms), rules, feed >= model.signals
@@ -110,10 +113,10 @@ def with_required(fitted: Fit, rules: Rules) -> Fit:
         if low <= high and not ((own > low - 1) & (own < high + 1)).any() and max(i, j) < n:
             delays = np.linspace(low, high, int(high - low) + 2)
             score, information = (
-                x[:, 0, j] for x in fitted.at.absent(np.array([i]), delays, 0 * delays)
+                x[:, 0, j] for x in fitted.at.absent(np.array([i]), plain_terms(1, delays))
             )
             best = (score**2 / information).argmax()
-            model = model.add(i, j, np.array([[score[best] / information[best], delays[best], 0]]))
+            model = model.add(i, j, plain_terms(score[best] / information[best], delays[best]))
     return fitted if model is fitted.model else fit(model, rules.reach, 0)
 
 
@@ -128,23 +131,27 @@ def search(model: Model, rules: Rules, rounds: int = ROUNDS) -> tuple[Fit, bool]
     """The fitted model, and whether the search came to rest within `rounds`."""
     fitted = pruned(fit(model, rules.reach, 4), rules)
     failures = np.zeros((model.signals, model.signals), int)
+    idle = 0
     for _ in range(rounds):
-        before = term_counts(fitted.model)
+        before, price = term_counts(fitted.model), cost(fitted, rules)
         grown = _grown(fitted, rules, failures)
         if len(grown.terms) == len(fitted.model.terms):
-            return pruned(fit(with_shared_floors(fitted.at), rules.reach, 6, 0.2), rules), True
+            break
         tried = term_counts(grown)
         # The new gains start where the score puts them, or at zero if that is better.
-        new = np.arange(len(grown.terms))[:, None] >= len(fitted.model.terms)
-        fitted = _from_best(
-            [grown, replace(grown, terms=grown.terms * (1 - new * [1, 0, 0]))], rules, 3
-        )
+        new = np.arange(len(grown.terms)) >= len(fitted.model.terms)
+        fitted = _from_best([grown, replace(grown, terms=scaled(grown.terms, ~new))], rules, 3)
         if (shared := with_shared_floors(fitted.at)) is not fitted.model:
             fitted = fit(shared, rules.reach, 2)
         fitted = pruned(fitted, rules)
         after = term_counts(fitted.model)
         failures += (after < tried) * np.where(tried > before, 2, 1)
-    return fitted, False
+        idle += cost(fitted, rules) > price - len(model.data) / 4
+        if idle > 1:
+            break
+    else:
+        return fitted, False
+    return pruned(fit(with_shared_floors(fitted.at), rules.reach, 4, 0.2), rules), True
 
 
 def _from_best(starts: Sequence[Model], rules: Rules, rounds: int) -> Fit:
@@ -169,7 +176,7 @@ def _grown(fitted: Fit, rules: Rules, failures: np.ndarray) -> Model:
         return model
     source, target, terms, squared = source[short], target[short], terms[short], squared[short]
     feed = found.feed[source, target]
-    squared = squared / evidence.inflation(fitted.at, feed, target, terms * [0, 1, 1])
+    squared = squared / evidence.inflation(fitted.at, feed, target, scaled(terms, 0))
     bandwidth = evidence.bandwidths(fitted.at)[feed, target]
     log_p = evidence.log_p_value(
         squared, terms[:, DELAY], bandwidth, evidence.is_instant(terms), rules, feed != source
@@ -226,7 +233,7 @@ def _backward(
         model.terms.copy(),
         np.ones(count, bool),
     )
-    inflation = evidence.inflation(fitted.at, model.feed, model.target, terms)
+    inflation = evidence.inflation_of_terms(fitted)
     bandwidth, instant = (
         evidence.bandwidths(fitted.at)[model.feed, model.target],
         evidence.is_instant(terms),
@@ -240,7 +247,7 @@ def _backward(
         blocks[~kept] = np.eye(3)
         precision = np.linalg.inv(blocks)
         wald = (terms[:, GAIN] ** 2 * precision[:, GAIN, GAIN]).clip(0)
-        squared = evidence.as_likelihood_ratio(wald, fitted) / inflation
+        squared = evidence.as_likelihood_ratio(wald, bandwidth, fitted) / inflation
         further = (near & kept).any(1)
         log_p = evidence.log_p_value(
             squared,
@@ -261,11 +268,11 @@ def _backward(
         foretold += wald[weakest] / 2
         affordable -= need[weakest] * inflation[weakest]
         across = covariance[:, 3 * weakest : 3 * weakest + 3] @ precision[weakest]
-        terms -= (across[:, GAIN] * terms[weakest, GAIN]).reshape(-1, 3)
+        terms[:, :3] -= (across[:, GAIN] * terms[weakest, GAIN]).reshape(-1, 3)
         covariance -= across @ covariance[3 * weakest : 3 * weakest + 3]
         kept[weakest] = False
-    low, high = (bound[len(bound) - terms.size :].reshape(-1, 3) for bound in fitted.bounds)
-    return kept, terms.clip(low, high), foretold, affordable
+    low, high = (bound[len(bound) - 3 * count :].reshape(-1, 3) for bound in fitted.bounds)
+    return kept, np.c_[terms[:, :3].clip(low, high), terms[:, 3]], foretold, affordable
 
 
 def cost(fitted: Fit, rules: Rules, spread: float = 1) -> float:

@@ -34,6 +34,7 @@ class Spectra:
     base: np.ndarray
     noise: np.ndarray
     noise_group: np.ndarray
+    levels: np.ndarray
     pointwise: np.ndarray
     lattice: bool
     blocks: np.ndarray
@@ -56,6 +57,7 @@ class Spectra:
             self,
             cross=self.cross[:, rows[:, None], rows],
             overlap=self.overlap[np.ix_(rows, rows)],
+            levels=self.levels[rows],
             pointwise=self.pointwise[rows],
             noise=self.noise[rows],
             noise_group=self.noise_group[rows],
@@ -84,9 +86,9 @@ def make_spectra(
     cross = transform.real @ flat + 1j * (transform.imag @ flat)
     centred = np.array([own.centred or own.form != "level" for own in series])
     if centred.any() and grid.entity[-1]:
-        sizes = np.bincount(grid.entity, grid.size)
+        sizes = np.bincount(grid.entity[grid.owner], paths.valid).clip(1)
         pairs = (centred[:, None] | centred).ravel()
-        cross[:, pairs] = transform @ _uncentring(sizes, lag, window) @ flat[:, pairs]
+        cross[:, pairs] = transform @ _uncentring(sizes, lag) @ flat[:, pairs]
         weight *= 1 - np.sinc(omega * (sizes @ sizes / sizes.sum()) / (2 * np.pi)) ** 2
     cross = cross.reshape(len(omega), len(series), -1).transpose(0, 2, 1).copy()
     cross = _positive(cross, both, omega, lag)
@@ -99,6 +101,7 @@ def make_spectra(
             base,
             noise,
             group,
+            np.array([own.form == "level" and own.answers for own in series]),
             np.array([is_pointwise(own, grid) for own in series]),
             grid.lattice,
             blocks,
@@ -122,7 +125,7 @@ def _positive(
     return (root * sizes.clip(0.1)[:, None]) @ root.conj().transpose(0, 2, 1)
 
 
-def _uncentring(sizes: np.ndarray, lag: np.ndarray, window: np.ndarray) -> np.ndarray:
+def _uncentring(sizes: np.ndarray, lag: np.ndarray) -> np.ndarray:
     """The matrix that takes Nickell's (1981) bias out of covariances about each entity's mean."""
     bias, pairs = np.zeros((len(lag), len(lag))), np.zeros(len(lag))
     at, of = lag[:, None], lag[None, :]
@@ -135,10 +138,10 @@ def _uncentring(sizes: np.ndarray, lag: np.ndarray, window: np.ndarray) -> np.nd
         own = (size - np.abs(lag)).clip(0)
         bias += (2 * later - np.outer(own, own) / size) / size**2
         pairs += own / size
-    kept = np.eye(len(lag)) - bias / pairs.clip(1e-9)[:, None] * window
-    # What is constant over all lags is lost with the means. The ridge leaves it alone.
-    ridge = 0.01 * np.eye(len(lag))
-    return np.linalg.solve(kept.T @ kept + ridge, kept.T + ridge)
+    kept = np.eye(len(lag)) - bias / pairs.clip(1e-9)[:, None]
+    # What is constant over all lags is lost with the means. It is set so that far lags are small.
+    weighted = kept.T * pairs / pairs.max()
+    return np.linalg.solve(weighted @ kept + np.diag(1e-6 + 1e-2 * (lag / lag[-1]) ** 4), weighted)
 
 
 def _guesses(

@@ -7,7 +7,7 @@ import numpy as np
 
 from lagwise.methods.auto.levels.evidence import Rules
 from lagwise.methods.auto.levels.fit import Fit, fit
-from lagwise.methods.auto.levels.model import GAIN, Model
+from lagwise.methods.auto.levels.model import GAIN, Model, scaled
 from lagwise.methods.auto.levels.search import (
     candidates,
     cost_if_pruned,
@@ -35,11 +35,11 @@ def swapped(fitted: Fit, rules: Rules) -> Fit:
         if j in changed:
             continue
         other = model.keep((model.source != i) | (model.target != j))
-        other = other.add(found.feed[k, j], j, found.terms[k, j][None] * [0, 1, 1])
+        other = other.add(found.feed[k, j], j, scaled(found.terms[k, [j]], 0))
         if local_odds(other, model, rules, neighbourhood(model, [i, j, k])) > 0:
             model = other
             changed.add(j)
-    return search(model, rules, 2)[0] if changed else fitted
+    return search(model, rules, 1)[0] if changed else fitted
 
 
 def neighbourhood(

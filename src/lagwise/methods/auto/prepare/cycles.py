@@ -7,6 +7,8 @@ from lagwise.events import Clock
 _MOST_BINS = 2**19
 _LEAST_TURNS = 3
 _PADDING = 4
+_LEAST_EVENTS, _MOST_EVENTS = 50, 5000
+_MOST_EVENT_LINES = 6
 
 
 def find_lines(
@@ -47,6 +49,22 @@ def find_lines(
         if all(abs(turns - other) > 0.3 for other in (*known, *found)):
             found.append(float(turns))
     return found
+
+
+def periods_of(clock: Clock) -> tuple[float, ...]:
+    """The periods, in ticks, at which events come more and less often."""
+    ticks = clock.ticks[:: len(clock) // _MOST_EVENTS + 1]
+    if not (span := float(np.ptp(ticks))) or len(ticks) < _LEAST_EVENTS:
+        return ()
+    # An even comb of negative weights takes the mean rate off.
+    comb = np.linspace(0, 1, 8 * len(ticks))
+    position = np.r_[(ticks - ticks.min()) / span, comb]
+    weights = np.r_[np.ones(len(ticks)), np.full(len(comb), -1 / 8)]
+    dense = Clock((comb * span).astype(np.int64), np.array([0, len(comb)]))
+    turns: tuple[float, ...] = ()
+    while len(turns) < _MOST_EVENT_LINES and (found := find_lines(weights, position, dense, turns)):
+        turns = (*turns, *found)
+    return tuple(span / own for own in turns[:_MOST_EVENT_LINES])
 
 
 def _median(values: np.ndarray) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 
 from lagwise.errors import InputError
 from lagwise.events import Events, Variable
-from lagwise.methods.auto.prepare.memory import earlier
+from lagwise.methods.auto.prepare.memory import earlier, near
 
 _MOST_READINGS = 100_000
 MOST_LABELS = 20
@@ -24,7 +24,7 @@ def kind_of(variable: Variable, events: Events, stated: str | None) -> str:
     if stated or variable.counted:
         return stated or "impulse"
     head = _head(variable)
-    if _is_state(head):
+    if _is_state(head) and not _marks_rows(head, events):
         return "state"
     if variable.labels:
         return "category"
@@ -51,7 +51,23 @@ def _is_state(variable: Variable) -> bool:
     repeats = np.mean((variable.values == np.roll(variable.values, 1))[follows])
     surprise = abs(repeats - chance) * np.sqrt(follows.sum() / (chance * (1 - chance) + 1e-12))
     held = 1 - repeats < (1 - chance) * 2 / 3 and (len(values) == 2 or bool(variable.labels))
-    return bool(held or (repeats < chance / 2 and surprise > 2))
+    return bool(held or (repeats < chance / (2 if len(values) == 2 else 10) and surprise > 2))
+
+
+def _marks_rows(variable: Variable, events: Events) -> bool:
+    """Labels that come with the sizes of events, like the type of a meal, describe those events."""
+    return (
+        bool(variable.labels)
+        and len(events.clocks) > 1
+        and any(
+            not other.labels
+            and not other.counted
+            and len(other.clock) < 2 * len(variable.clock)
+            and near(variable.clock, other.clock, 0).mean() > 0.9
+            and _is_impulse(_head(other))
+            for other in events.variables
+        )
+    )
 
 
 def _is_counter(variable: Variable) -> bool:

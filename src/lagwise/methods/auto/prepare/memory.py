@@ -41,6 +41,13 @@ def earlier(values: np.ndarray, clock: Clock, back: int = 1) -> np.ndarray:
     return np.roll(values, back) * (clock.positions() >= back)
 
 
+def near(clock: Clock, other: Clock, ticks: int) -> np.ndarray:
+    """Which events have one of `other` within so many ticks."""
+    entities = clock.entities()
+    after = other.locate(entities, clock.ticks + ticks + 1)
+    return after > other.locate(entities, clock.ticks - ticks)
+
+
 def mean_gap(clock: Clock) -> float:
     gaps = clock.gaps()
     return float(gaps.mean()) if len(gaps) else 1.0

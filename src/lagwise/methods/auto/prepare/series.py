@@ -8,6 +8,7 @@ from lagwise.errors import InputError
 from lagwise.events import Clock, Events, Variable
 from lagwise.independence.columns import fit_encoding
 from lagwise.methods.auto.prepare import cleaning
+from lagwise.methods.auto.prepare.cycles import periods_of
 from lagwise.methods.auto.prepare.kinds import kind_of
 from lagwise.methods.auto.prepare.memory import Memory, fit_memory
 from lagwise.methods.auto.prepare.trends import fit_trend, orthonormal
@@ -21,7 +22,8 @@ class Series:
     A level is centred and has unit variance. An impulse keeps its zero, and has mean size 1.
     A state is 0 or 1. `unit` is what 1 is worth in the variable's own units, or NaN if nothing.
     `answers` is false for the further terms of a nonlinear basis, which are causes only.
-    `centred` says that each entity is measured against its own mean.
+    `centred` says that each entity is measured against its own mean. An impulse comes in cycles
+    of these `periods`, in ticks. With `without` it has only the events that these variables missed.
     """
 
     variable: int
@@ -32,6 +34,8 @@ class Series:
     memory: Memory = field(default_factory=Memory)
     answers: bool = True
     centred: bool = False
+    periods: tuple[float, ...] = ()
+    without: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +59,14 @@ def prepare(events: Events, index: int, options: Options) -> Prepared:
         return Prepared(kind, "none", _categories(index, variable))
     if kind == "impulse":
         size = float(np.abs(variable.values).mean()) or 1.0
-        series = Series(index, kind, variable.clock, variable.totals / size, size)
+        series = Series(
+            index,
+            kind,
+            variable.clock,
+            variable.totals / size,
+            size,
+            periods=periods_of(variable.clock),
+        )
         return Prepared(kind, "none", [series, *_basis(series, variable, options)])
     per_tick = 1 / events.axis.tick if kind == "counter" else 1.0
     variable = cleaning.rate_of(variable) if kind == "counter" else cleaning.unstuck(variable)

@@ -108,6 +108,18 @@ def scaling(target: Target, source: Stream | Held, low: float, high: float) -> T
     return Term(source, low, high, values, controls=controls)
 
 
+def cycle(target: Target, period: float) -> list[Term]:
+    """A cosine and a sine of the time itself, with this period in ticks."""
+    time = Held(-1, np.zeros(1), np.zeros(1), period, np.nan)
+    at_events, at_controls = (
+        2 * np.pi * target.timeline.ticks(t) / period for t in (target.times, target.controls)
+    )
+    return [
+        Term(time, 0, period, wave(at_events), controls=wave(at_controls))
+        for wave in (np.cos, np.sin)
+    ]
+
+
 @dataclass(frozen=True, eq=False)
 class Fit:
     """`sizes` has each term's expected number of events if it adds, or else its gamma."""

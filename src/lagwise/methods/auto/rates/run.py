@@ -9,6 +9,8 @@ from lagwise.errors import progress, warn
 from lagwise.events import Events
 from lagwise.methods.auto.claims import Brief, Claim, Verdicts
 from lagwise.methods.auto.prepare import Series
+from lagwise.methods.auto.prepare.companions import row_leaders
+from lagwise.methods.auto.prepare.memory import near
 from lagwise.methods.auto.rates.claims import instant_claim, lagged_claim
 from lagwise.methods.auto.rates.model import Fit, Target, Term
 from lagwise.methods.auto.rates.scan import Scan, Sources
@@ -42,19 +44,36 @@ def rate_delays(events: Events, series: Sequence[Series], brief: Brief) -> tuple
 def _sources(events: Events, series: Sequence[Series], brief: Brief) -> Sources:
     stated = brief.high[np.isfinite(brief.high)].max(initial=0)
     timeline = make_timeline(events, series, brief.longest, 1.25 * stated)
+    rows = row_leaders(series)
     happening = (own for own in series if own.form != "level" and own.answers)
     return Sources(
-        [s for own in happening for s in streams_of(own, timeline) if len(s.times)], timeline
+        [
+            s
+            for own in happening
+            for s in streams_of(own, timeline, rows.get(own.variable))
+            if len(s.times)
+        ],
+        timeline,
     )
 
 
 def judge_rates(events: Events, series: Sequence[Series], brief: Brief) -> Verdicts:
     n, sources = len(brief.names), _sources(events, series, brief)
-    timeline, happening = sources.timeline, [own for own in series if own.form != "level"]
-    held = [held_of(own, timeline) for own in series if own.form != "impulse"]
+    timeline = sources.timeline
+    # A value that comes only with an impulse's rows is a mark of those events, and does not hold.
+    rows = {own.clock for own in series if own.form == "impulse"}
+    marks = [
+        own
+        for own in series
+        if own.form == "level"
+        and any(near(own.clock, c, 0).mean() > 0.9 and len(c) < 2 * len(own.clock) for c in rows)
+    ]
+    held = [held_of(own, timeline) for own in series if own.form != "impulse" and own not in marks]
     targets = [target for own in sources.streams if (target := _target(own, timeline))]
     log_p, linked = np.full((n, n), np.nan), np.zeros((n, n), bool)
-    if left := {own.variable for own in happening} - {target.stream.variable for target in targets}:
+    if left := {own.variable for own in sources.streams if own.exposure or own.of_state} - {
+        target.stream.variable for target in targets
+    }:
         warn(
             f"Too few changes to look for the causes of: {', '.join(brief.names[v] for v in sorted(left))}."
         )
@@ -187,7 +206,7 @@ def _hidden(explained: Sequence[_Explained]) -> list[tuple[int, int, float, floa
     """The strength is the root of the share of a stream's events that follow the shared rate."""
     rows = []
     for fit in (own.fit for own in explained):
-        shared = np.array([term.source.variable < 0 for term in fit.terms], bool)
+        shared = np.array([term.source.variable < 0 and term.adds for term in fit.terms], bool)
         size, error = fit.sizes[shared].sum(), fit.covariance()[np.ix_(shared, shared)].sum() ** 0.5
         if size > 2 * error:
             rows.append(

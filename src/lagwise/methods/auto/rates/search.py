@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from lagwise.methods.auto.claims import Brief
-from lagwise.methods.auto.rates.model import Fit, Target, Term, adding, scaling
+from lagwise.methods.auto.rates.model import Fit, Target, Term, adding, cycle, scaling
 from lagwise.methods.auto.rates.scan import Scan, Sources, held_gains, held_windows
 from lagwise.methods.auto.rates.shared import Background
 from lagwise.methods.auto.rates.streams import Held, Stream
@@ -42,6 +42,9 @@ class Search:
 
     def run(self) -> Fit:
         scan, fit = Scan(self.target, self.sources), Fit.constant(self.target)
+        for period in self.target.stream.periods:
+            for term in cycle(self.target, period):
+                fit = fit.with_term(term, 0.0)
         if len(self.background.slow):
             pooled = self.background.pooled(self.sources, self.target.stream.variable)
             for scale in self.background.slow[::-2]:
@@ -94,6 +97,8 @@ class Search:
         """Each source's best window to add and to scale, with the most promising first."""
         options: list[tuple[Stream | Held, bool, np.ndarray]] = []
         for stream, more, less in zip(self.sources.streams, *scan.gains(fit), strict=True):
+            if stream.row == self.target.stream.variable != stream.variable:
+                continue
             # After its one event a case cannot have another, which is no inhibition.
             inhibits = self.target.stream.once or any(
                 t.source is stream and not t.adds for t in fit.terms

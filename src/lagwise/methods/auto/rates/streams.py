@@ -44,6 +44,7 @@ class Stream:
     """Sorted `times`, each with a weight. `sign` is -1 for a state's falls and for debits.
 
     A stream is a target if it has an `exposure`. `once` says that no entity has two of its events.
+    `row` is the variable that stands for the times of all columns of the same rows.
     """
 
     variable: int
@@ -53,6 +54,8 @@ class Stream:
     exposure: Exposure | None
     of_state: bool = False
     once: bool = False
+    row: int | None = None
+    periods: tuple[float, ...] = ()
 
     @cached_property
     def _totals(self) -> np.ndarray:
@@ -111,6 +114,11 @@ class Timeline:
         within = (clock.ticks - clock.spread(self.first)) / self.unit
         return (np.rint(within) if self.lattice else within) + clock.spread(self.offset)
 
+    def ticks(self, times: np.ndarray) -> np.ndarray:
+        """Back on the data's clock, counted from its first tick."""
+        entity = self.entities(times)
+        return (times - self.offset[entity]) * self.unit + (self.first - self.first.min())[entity]
+
     def entities(self, times: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.exposure.end, times).clip(max=len(self.first) - 1)
 
@@ -147,7 +155,7 @@ def _gap_between_changes(series: Series) -> float:
     return typical_gap(series.clock.keep(changes))
 
 
-def streams_of(series: Series, timeline: Timeline) -> list[Stream]:
+def streams_of(series: Series, timeline: Timeline, row: int | None) -> list[Stream]:
     """An impulse is its events, and again with their sizes. A state is its rises and its falls."""
     clock, times = series.clock, timeline.times(series.clock)
     follows = clock.positions() > 0
@@ -161,10 +169,22 @@ def streams_of(series: Series, timeline: Timeline) -> list[Stream]:
             int(np.sign(series.values.sum()) or 1),
             len(clock.counts) > 1 and not follows.any(),
         )
-        found = [Stream(series.variable, times, np.ones(len(times)), sign, exposure, once=once)]
+        found = [
+            Stream(
+                series.variable,
+                times,
+                np.ones(len(times)),
+                sign,
+                exposure,
+                False,
+                once,
+                row,
+                series.periods,
+            )
+        ] * (row in (None, series.variable))
         sizes = np.abs(series.values)
         if sizes.std() > 0.1 * sizes.mean():
-            found.append(Stream(series.variable, times, sizes / sizes.mean(), sign, None))
+            found.append(Stream(series.variable, times, sizes / sizes.mean(), sign, None, row=row))
         return found
     last = np.r_[~follows[1:], True]
     until = np.where(last, clock.spread(timeline.exposure.end), np.roll(times, -1))

@@ -12,6 +12,7 @@ from lagwise.parallel import thread_map
 
 # The deviation, in cells, of the window over which a variance is local.
 _VOLATILITY = 16
+_SHORT = 32
 
 Map = Callable[[np.ndarray], np.ndarray]
 
@@ -34,23 +35,25 @@ class Paths:
     scale: np.ndarray
 
 
-def make_paths(series: Sequence[Series], grid: Grid, like: Paths | None = None) -> Paths:
-    """With `like`, the prewhitening is that of those paths."""
-    valid = grid.valid & np.roll(grid.valid, 1)
+def make_paths(series: Sequence[Series], grid: Grid) -> Paths:
+    """Short stretches are not prewhitened: that would cost each its first cell, which may be all."""
+    short = grid.size @ grid.size < _SHORT * grid.size.sum() and len(grid.size) > 1
+    valid = grid.valid if short else grid.valid & np.roll(grid.valid, 1)
     plain, values = np.empty((2, len(series), len(grid)))
     carry, scale = np.zeros(len(series)), np.ones(len(series))
 
     def fill(row: int) -> None:
-        path = plain[row] = _centred(
-            path_map(series[row], grid)(series[row].values), series[row], grid
-        )
-        carry[row] = like.carry[row] if like else _carry(path * grid.valid, grid.valid)
-        values[row] = (
-            _steadied(whitened(path, carry[row], valid), valid)
-            if series[row].form == "level"
-            else whitened(path, carry[row], valid)
-        )
-        scale[row] = like.scale[row] if like else values[row, valid].std() or 1.0
+        own = series[row]
+        plain[row] = _centred(path_map(own, grid)(own.values), own, grid, grid.valid)
+        if own.periods:
+            plain[row] = _without_cycles(plain[row], own.periods, grid)
+        carry[row] = 0 if short else _carry(plain[row] * grid.valid, grid.valid)
+        values[row] = whitened(plain[row], carry[row], valid)
+        if own.centred:
+            values[row] = _centred(values[row], own, grid, valid)
+        if own.form == "level":
+            _steady(values[row], valid)
+        scale[row] = values[row, valid].std() or 1.0
         values[row] /= scale[row]
 
     list(thread_map(fill, range(len(series))))
@@ -71,21 +74,20 @@ def _carry(path: np.ndarray, valid: np.ndarray) -> float:
     return float(min([*rates, 0.999]))
 
 
-def _steadied(values: np.ndarray, valid: np.ndarray) -> np.ndarray:
-    """Divide by the local deviation, as far as that persists: a flood must not outvote a year.
+def _steady(values: np.ndarray, valid: np.ndarray) -> None:
+    """In place, divide by the local deviation, as far as that persists: a flood must not outvote a year.
 
     Chance and single jumps do not carry over to the next stretch of time, and are left alone.
     """
     kept, apart = values[valid], 2 * _VOLATILITY
     if len(kept) < 8 * apart:
-        return values
+        return
     large = np.abs(kept) > np.median(np.abs(kept[:: len(kept) // 100_000 + 1]))
     lasting = 1 - 2 * np.mean(large[apart:] != large[:-apart]) - 4 / len(kept) ** 0.5
     if lasting > 0 and large.any():
         local = gaussian_filter1d(kept**2, _VOLATILITY, truncate=3)
         local = local / local.mean() + 0.1
         values[valid] = kept * (local / np.exp(np.log(local).mean())) ** (-min(10 * lasting, 1) / 2)
-    return values
 
 
 def whitened(path: np.ndarray, carry: float, valid: np.ndarray) -> np.ndarray:
@@ -171,17 +173,28 @@ def _interpolated(at: np.ndarray, stretch: np.ndarray, grid: Grid, span: float) 
     return apply
 
 
-def _centred(path: np.ndarray, series: Series, grid: Grid) -> np.ndarray:
+def _centred(path: np.ndarray, series: Series, grid: Grid, valid: np.ndarray) -> np.ndarray:
     """Take the mean off, for each entity if they differ; an impulse's only while it was logged."""
     if series.form == "level" and not series.centred:
         return path
-    valid = grid.valid.copy()
+    valid = valid.copy()
     if series.form == "impulse" and not grid.entity[-1]:
         at = grid.positions(series.clock)
         valid[: int(at[0])] = valid[int(at[-1]) + 2 :] = False
     entity = grid.entity[grid.owner]
     means = np.bincount(entity, path * valid) / np.bincount(entity, valid).clip(1)
     return (path - means[entity]) * valid
+
+
+def _without_cycles(path: np.ndarray, periods: tuple[float, ...], grid: Grid) -> np.ndarray:
+    """Levels have lost their cycles, so an impulse's would seem to have no effect."""
+    cells = np.flatnonzero(path)
+    stretch = grid.owner[cells]
+    ticks = grid.origin[stretch] - grid.origin.min() + (cells - grid.offset[stretch]) * grid.step
+    for period in periods:
+        waves = np.array([np.cos(angle := 2 * np.pi * ticks / period), np.sin(angle)])
+        path[cells] -= np.linalg.lstsq(waves @ waves.T, waves @ path[cells], rcond=1e-6)[0] @ waves
+    return path
 
 
 def _in_focus(series: Series, grid: Grid) -> np.ndarray:

@@ -14,6 +14,7 @@ from lagwise.methods.auto.levels.model import (
     GAIN,
     NOISE,
     ORDER,
+    STAGES,
     Model,
     mean_delay,
     plain_terms,
@@ -36,7 +37,7 @@ def search_with_drivers(data: Spectra, rules: Rules, stated: int | None) -> tupl
     for _ in range(min(stated or 0, len(data))):
         start = _with_driver(start, rules)
     best, rested = search(start.model, rules, _GLANCE)
-    most = min(MOST_DRIVERS, int(data.levels.sum()) // LEAST_EFFECTS) if stated is None else 0
+    most = min(MOST_DRIVERS, int(data.measured.sum()) // LEAST_EFFECTS) if stated is None else 0
     while best.model.drivers < most:
         if not (trial := _behind_hub(best, rules) or _afresh(best, rules, most)):
             break
@@ -67,11 +68,24 @@ def _afresh(best: Fit, rules: Rules, most: int) -> tuple[Fit, bool] | None:
         return None
     while start.model.drivers < most:
         more = _with_driver(start, rules)
-        if _breadth(more).min() < broad or not _better(more, start, rules):
+        if _breadth(more).min() < broad or not _better(
+            more, start, rules, _credit(more, rules) - _credit(start, rules)
+        ):
             break
         start = more
     trial, rested = search(start.model, rules, _GLANCE)
-    return (trial, rested) if _better(trial, best, rules) else None
+    return (
+        (trial, rested)
+        if _better(trial, best, rules, _credit(trial, rules) - _credit(best, rules))
+        else None
+    )
+
+
+def _credit(fitted: Fit, rules: Rules) -> float:
+    """A driver that reaches most series need not pay for choosing them: half of a term's price."""
+    n = len(fitted.model.data)
+    effects = np.count_nonzero(term_counts(fitted.model)[n:], axis=1)
+    return float(-np.log(rules.level) / 2 * effects[effects > max(n / 2, LEAST_EFFECTS + 1)].sum())
 
 
 def _if_recorded(best: Fit, rules: Rules) -> Fit:
@@ -81,12 +95,11 @@ def _if_recorded(best: Fit, rules: Rules) -> Fit:
         own = np.flatnonzero(model.source == driver)
         if len(own) < 2:
             continue
-        lead, second = own[np.argsort(mean_delay(model.terms[own]))[:2]]
+        power = np.abs(best.at.shocks[:, model.target[own], driver]) ** 2 * best.at.own[:, [driver]]
+        lead = own[(power.sum(0) / _latent_power(best)[model.target[own]]).argmax()]
         series, (gain, delay, carry, _) = model.target[lead], model.terms[lead]
-        if (
-            np.diff(mean_delay(model.terms[[lead, second]])) < 0.5
-            and _own_part(best, series, driver) > _OWN_PART
-        ):
+        ahead = np.median(mean_delay(model.terms[own])) - mean_delay(model.terms[lead])
+        if ahead < 0.5 and _own_part(best, series, driver) > _OWN_PART:
             continue
         terms, spectra = model.terms.copy(), model.own.copy()
         terms[own, GAIN] *= (1 - carry) / (gain or 1)
@@ -105,6 +118,11 @@ def _if_recorded(best: Fit, rules: Rules) -> Fit:
         trial = search(other, rules, 2)[0]
         best = best if _better(best, trial, rules) else trial
     return best
+
+
+def _latent_power(fitted: Fit) -> np.ndarray:
+    """What each series shows of its signal, without noise."""
+    return np.einsum("fik,fk->i", np.abs(fitted.at.shocks) ** 2, fitted.at.own)
 
 
 def _own_part(fitted: Fit, series: int, driver: int) -> float:
@@ -133,7 +151,7 @@ def _behind_hub(best: Fit, rules: Rules) -> tuple[Fit, bool] | None:
     model, n = best.model, len(best.model.data)
     effects = np.count_nonzero(term_counts(model)[:n], axis=1)
     hub = int(effects.argmax())
-    if effects[hub] < max(LEAST_EFFECTS, n / 5) or not model.data.levels[hub]:
+    if effects[hub] < max(LEAST_EFFECTS, n / 5) or not model.data.measured[hub]:
         return None
     progress.info("trying hidden driver %d", model.drivers + 1)
     model = _split(model, hub, 0.7)
@@ -198,4 +216,12 @@ def _with_driver(fitted: Fit, rules: Rules) -> Fit:
         fitted = fit(
             model.add(feed, reached, scaled(found.terms[-1, reached], 0.5)), rules.reach, 3
         )
-    return fitted
+    # Drivers can be mixed with each other, so a term that one lacks shows in no single score.
+    model, counts = fitted.model, term_counts(fitted.model)[:, :n]
+    if model.drivers < 2:
+        return fitted
+    for driver in np.flatnonzero(np.count_nonzero(counts[n:], axis=1) > n / 2) + n:
+        usual = scaled(np.median(model.terms[model.source == driver], axis=0)[None], 0)
+        usual[:, STAGES], missed = 1, np.flatnonzero(counts[driver] == 0)
+        model = model.add(np.full(len(missed), driver), missed, usual.repeat(len(missed), 0))
+    return fit(model, rules.reach, 4)

@@ -34,6 +34,7 @@ class Spectra:
     base: np.ndarray
     noise: np.ndarray
     noise_group: np.ndarray
+    measured: np.ndarray
     levels: np.ndarray
     pointwise: np.ndarray
     lattice: bool
@@ -57,6 +58,7 @@ class Spectra:
             self,
             cross=self.cross[:, rows[:, None], rows],
             overlap=self.overlap[np.ix_(rows, rows)],
+            measured=self.measured[rows],
             levels=self.levels[rows],
             pointwise=self.pointwise[rows],
             noise=self.noise[rows],
@@ -101,7 +103,8 @@ def make_spectra(
             base,
             noise,
             group,
-            np.array([own.form == "level" and own.answers for own in series]),
+            np.array([own.form == "level" and own.unit > 0 for own in series]),
+            np.array([own.form == "level" for own in series]),
             np.array([is_pointwise(own, grid) for own in series]),
             grid.lattice,
             blocks,

@@ -22,7 +22,7 @@ from lagwise.parallel import thread_map
 _LEAST_EVENTS = 3
 _GLANCE = 4000
 # The tests that the windows of one bin are worth, with their finer ends, in simulated nulls.
-_TRIES_PER_BIN = 6
+_TRIES_PER_BIN = 12
 
 
 @dataclass(frozen=True, eq=False)

@@ -107,9 +107,9 @@ def gain(observed: np.ndarray, squares: np.ndarray, mass: np.ndarray, events: in
     a count of 0 or 1 against a constant rate this is Poisson's likelihood ratio.
     """
     ratio, effective = (observed / (mass + 1e-300)).clip(1), observed**2 / (squares + 1e-300)
-    return (
-        (mass > 0) * effective / (1 - 0.98 * effective / events) * (np.log(ratio) - 1 + 1 / ratio)
-    )
+    effective = effective.clip(0, events * (1 - 1e-9))
+    rest = xlogy(events - effective, (events - effective) / (events - effective / ratio))
+    return (mass > 0) * (effective * np.log(ratio) + rest)
 
 
 def deficit(observed: np.ndarray, due: np.ndarray, events: int) -> np.ndarray:
@@ -160,8 +160,17 @@ class Scan:
         ) / target.exposed.clip(1e-9)
         return np.array([rates[own].mean() if len(rates) > 1 else rates[0] for own in entities])
 
-    def refined(self, fit: Fit, source: Stream, window: int, adds: bool) -> tuple[Term, float]:
-        """The best window with finer ends near this one, and a first guess at its size."""
+    def still(self, fit: Fit, source: Stream, window: int) -> float:
+        """What a window would add now, after the fit has moved on since the scan."""
+        low, high = self.sources.edges[self.sources.windows[window]]
+        counts = source.within(self.target.times, low, high) / fit.rate
+        mass = self.mass[self.sources.streams.index(source), window]
+        return float(gain(counts.sum(), counts @ counts, mass, len(counts)))
+
+    def refined(
+        self, fit: Fit, source: Stream, window: int, adds: bool
+    ) -> tuple[Term, float, float]:
+        """The best window with finer ends near this one, and first guesses at its size and gain."""
         edges, target, events = self.sources.edges, self.target, len(self.target.times)
         first, last = self.sources.windows[window]
         near = edges[max(first - 1, 0) : last + 2]
@@ -180,15 +189,15 @@ class Scan:
                 mass * self._background(fit, [target.timeline.entities(source.times)]),
             )
             best = deficit(sums[high] - sums[low], due, events).argmax()
-            return scaling(target, source, ends[low[best]], ends[high[best]]), 0.0
+            return scaling(target, source, ends[low[best]], ends[high[best]]), 0.0, 0.0
         sums, products = totals.sum(1), totals @ totals.T
         observed = sums[high] - sums[low]
         squares = products[high, high] - 2 * products[low, high] + products[low, low]
-        best = gain(observed, squares, mass, events).argmax()
+        gains = gain(observed, squares, mass, events)
+        best = gains.argmax()
         size = (observed[best] - mass[best]) * observed[best] / (squares[best] + 1e-300)
-        return adding(target, source, ends[low[best]], ends[high[best]]), float(
-            np.clip(size, 0.1, events)
-        )
+        term = adding(target, source, ends[low[best]], ends[high[best]])
+        return term, float(np.clip(size, 0.1, events)), float(gains[best])
 
 
 def held_windows(source: Held, timeline: Timeline) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import cast
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -43,8 +44,13 @@ class Search:
     def run(self) -> Fit:
         scan, fit = Scan(self.target, self.sources), Fit.constant(self.target)
         for period in self.target.stream.periods:
-            for term in cycle(self.target, period):
-                fit = fit.with_term(term, 0.0)
+            cosine, sine = cycle(self.target, period)
+            trial = fit.with_term(cosine, 0.0).with_term(sine, 0.0).fitted()
+            # Storms spread a cycle's gain as they spread any count.
+            if trial.log_likelihood - fit.log_likelihood > 2 * _FURTHER * self._dispersion(
+                period / 8
+            ):
+                fit = trial
         if len(self.background.slow):
             pooled = self.background.pooled(self.sources, self.target.stream.variable)
             for scale in self.background.slow[::-2]:
@@ -58,6 +64,13 @@ class Search:
             for source, adds, window in self._proposals(scan, fit, refused):
                 if len(fit.terms) >= min(len(before.terms) + _TERMS_PER_SCAN, _MOST_TERMS):
                     break
+                if (
+                    adds
+                    and isinstance(source, Stream)
+                    and fit is not before
+                    and scan.still(fit, source, window) < self._price(fit, source) / 2
+                ):
+                    continue
                 if isinstance(source, Held):
                     term, size = (
                         scaling(
@@ -66,7 +79,7 @@ class Search:
                         0.0,
                     )
                 else:
-                    term, size = scan.refined(fit, source, window, adds)
+                    term, size, _ = scan.refined(fit, source, window, adds)
                 trial = fit.with_term(term, size).fitted()
                 gain = trial.log_likelihood - fit.log_likelihood
                 if gain > self._price(fit, source):
@@ -77,6 +90,14 @@ class Search:
                 break
             fit = self._pruned(fit.rebased().fitted())
         return self._with_required(scan, fit)
+
+    def _dispersion(self, ticks: float) -> float:
+        """The variance of the counts in stretches of this length, over Poisson's."""
+        target, length = self.target, ticks / self.target.timeline.unit
+        counts = np.unique(target.times // length, return_counts=True)[1]
+        return max(
+            float(counts @ counts / counts.sum() - target.plain[target.entity].mean() * length), 1
+        )
 
     def gain_of(self, fit: Fit, variable: int) -> float:
         """The log-likelihood that is lost without this source."""
@@ -117,7 +138,13 @@ class Search:
             )
             if gains.max() > price / 2 and key not in refused:
                 found.append((gains.max() - price, key))
-        return [key for _, key in sorted(found, key=lambda row: -row[0])]
+        found.sort(key=lambda row: -row[0])
+        # Among close rivals, where the bins happen to end must not decide.
+        rivals = [key for worth, key in found[:3] if key[1] and worth > found[0][0] / 2 > _FURTHER]
+        if len(rivals) > 1 and rivals[0] == found[0][1]:
+            rivals.sort(key=lambda key: -scan.refined(fit, cast(Stream, key[0]), key[2], True)[2])
+            return rivals + [key for _, key in found if key not in rivals]
+        return [key for _, key in found]
 
     def _pruned(self, fit: Fit) -> Fit:
         """Drop the terms that no longer earn their price. Wald's statistic names the suspects."""

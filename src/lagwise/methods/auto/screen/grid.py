@@ -72,11 +72,15 @@ def typical_gap(clock: Clock) -> float:
 def choose_step(events: Events, series: Sequence[Series]) -> tuple[float, bool]:
     """The data's own lattice if it is well filled, or else half a gap; and which of the two.
 
-    A delay lies between two levels, so the gap is that of the second densest.
+    A delay lies between two levels, so the gap is that of the second densest, unless there are
+    events, whose times are exact.
     """
     levels = {own.variable: own.clock for own in series if own.form == "level"}
     gaps = sorted(typical_gap(clock) for clock in levels.values())
-    gap = max((g for g in gaps[:2] if np.isfinite(g)), default=1.0)
+    gap = max(
+        (g for g in gaps[: 1 + all(own.form == "level" for own in series)] if np.isfinite(g)),
+        default=1.0,
+    )
     step = lattice_step(events, list({own.clock for own in series if own.form == "level"}))
     return (step, True) if step >= gap / 5 else (gap / 2, False)
 

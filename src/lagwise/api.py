@@ -106,7 +106,8 @@ def discover(
         finding = run_method(events, settings)
         stability = repeats.stability(events, settings, finding) if settings.resamples else None
         sampling = describe_sampling(events)
-        result = build_result(finding, sampling, events.axis.unit, used, warnings, stability)
+        unit = events.axis.unit
+        result = build_result(finding, sampling, unit, used, warnings, stability, events)
         if parts:
             result = with_timeline(result, repeats.timeline(parts, settings, finding), events.axis)
         return result

@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
+# A message with "%d of %d" in its template gets a bar on the command line.
 progress = logging.getLogger("lagwise.progress")
 
 _collected: ContextVar[tuple[list[str], bool] | None] = ContextVar("warnings", default=None)

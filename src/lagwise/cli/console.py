@@ -1,45 +1,81 @@
 """Warnings and progress on standard error, with options spelled as flags."""
 
 import logging
-import shutil
 import sys
+import threading
 import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+
+from tqdm import tqdm
 
 from lagwise.errors import LagwiseWarning, options_as_flags, progress
 from lagwise.result.words import printable
 
 _QUIET_SECONDS = 2.0
 _MOST_WARNINGS = 20
+_COUNT = "%d of %d"
+_BAR, _NO_BAR = "{desc} |{bar}| {elapsed}", "{desc} ... {elapsed}"
 
 
 class _Console(logging.Handler):
-    """Progress starts after a moment. It rewrites one line in a terminal, and is rare in a log."""
+    """Progress starts after a moment. It is a bar in a terminal, and a rare line in a log."""
 
     def __init__(self) -> None:
         super().__init__()
         self.due = time.monotonic() + _QUIET_SECONDS
         self.terminal = sys.stderr.isatty()
         self.warnings = 0
+        self.latest: logging.LogRecord | None = None
+        self.bar: tqdm | None = None
+        self.drawing, self.done = threading.Lock(), threading.Event()
+        # A long stage logs nothing more, so its message and its clock need a thread to show them.
+        self.ticker = threading.Thread(target=self._tick, daemon=True)
+        self.ticker.start()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if (now := time.monotonic()) >= self.due:
-            self.due = now + (0.1 if self.terminal else _QUIET_SECONDS)
-            self.clear()
-            line = printable(record.getMessage())[: shutil.get_terminal_size().columns - 5]
-            print(f"... {line}", end="" if self.terminal else "\n", file=sys.stderr, flush=True)
+        self.latest = record
+        self._show()
 
     def show_warning(self, message: object, *_: object, **__: object) -> None:
         self.warnings += 1
         if self.warnings <= _MOST_WARNINGS:
-            self.clear()
-            print(f"warning: {printable(str(message))}", file=sys.stderr)
+            with self.drawing:
+                if self.bar is not None:
+                    self.bar.clear()
+                print(f"warning: {printable(str(message))}", file=sys.stderr)
 
-    def clear(self) -> None:
-        if self.terminal:
-            print("\r\033[K", end="", file=sys.stderr, flush=True)
+    def finish(self) -> None:
+        self.done.set()
+        self.ticker.join()
+        if self.bar is not None:
+            self.bar.close()
+
+    def _tick(self) -> None:
+        while not self.done.wait(0.5):
+            self._show()
+
+    def _show(self) -> None:
+        with self.drawing:
+            record, now = self.latest, time.monotonic()
+            if record is None or now < self.due:
+                return
+            self.due = now + (_QUIET_SECONDS / 20 if self.terminal else _QUIET_SECONDS)
+            if self.terminal:
+                self._draw(record)
+            else:
+                self.latest = None
+                print(f"... {printable(record.getMessage())}", file=sys.stderr, flush=True)
+
+    def _draw(self, record: logging.LogRecord) -> None:
+        if self.bar is None:
+            self.bar = tqdm(file=sys.stderr, leave=False, dynamic_ncols=True, bar_format="{desc}")
+        before, counted, _ = str(record.msg).partition(_COUNT)
+        at = before.count("%")
+        self.bar.n, self.bar.total = tuple(record.args or ())[at : at + 2] if counted else (0, None)
+        self.bar.bar_format = _BAR if counted else _NO_BAR
+        self.bar.set_description_str(printable(record.getMessage()))
 
 
 @contextmanager
@@ -55,6 +91,6 @@ def console(flags: bool = True) -> Iterator[None]:
             yield
     finally:
         progress.removeHandler(handler)
-        handler.clear()
+        handler.finish()
     if (more := handler.warnings - _MOST_WARNINGS) > 0:
         print(f"warning: {more} more warnings are listed in the report.", file=sys.stderr)

@@ -2,22 +2,28 @@
 
 import io
 import os
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
+from typing import Any, cast
 
 from matplotlib import font_manager
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import FancyBboxPatch, PathPatch
+from matplotlib.patches import FancyBboxPatch, Patch, PathPatch
 from matplotlib.path import Path as Curve
 
+from lagwise.errors import InputError
 from lagwise.files import atomic
 from lagwise.plots import layout
 from lagwise.result import Result
 
 _LEAST_WIDTH = 430
-_FOOT = 54
+_FOOT = 68
+_NODE: dict[str, Any] = {"fc": "#f3f4f6", "ec": "#6b7280"}
+_HIDDEN_NODE: dict[str, Any] = {"fc": "white", "ec": layout.HIDDEN, "ls": "--"}
 _END_MARKERS = {"o": "o", "x": "X"}
 _END_KEYS = {
     "o": (_END_MARKERS["o"], "undecided end"),
@@ -35,33 +41,44 @@ class _ShownFigure(Figure):
         return picture.getvalue()
 
 
-def plot_graph(result: Result, path: str | os.PathLike[str] | None = None) -> Figure:
-    drawing = layout.lay_out(result)
+def plot_graph(
+    result: Result,
+    path: str | os.PathLike[str] | None,
+    variables: Iterable[str] | None,
+    min_strength: float,
+    axes: Axes | None,
+) -> Figure:
+    drawing = layout.lay_out(result, variables, min_strength)
     width, height = max(drawing.width, _LEAST_WIDTH), drawing.height + _FOOT
-    figure = _ShownFigure(figsize=(width / 72, height / 72), dpi=150 if width < 2000 else 100)
-    axes = figure.add_axes((0, 0, 1, 1))
+    if axes is None:
+        own = _ShownFigure(figsize=(width / 72, height / 72), dpi=150 if width < 2000 else 100)
+        axes = own.add_axes((0, 0, 1, 1))
+    elif not isinstance(axes, Axes):
+        raise InputError(f"ax must be one Axes of matplotlib, not {type(axes).__name__}.")
+    figure = cast(Figure, axes.figure.figure)
+    # Text and lines are sized in points, so they are scaled by hand to the room on the axes.
+    scale = min(axes.bbox.width / width, axes.bbox.height / height) * 72 / figure.dpi
     left = (drawing.width - width) / 2
-    axes.set(xlim=(left, left + width), ylim=(height, 0))
+    axes.set(xlim=(left, left + width), ylim=(height, 0), aspect="equal")
     axes.set_axis_off()
     for arrow in drawing.arrows:
-        _draw_arrow(axes, arrow)
+        _draw_arrow(axes, arrow, scale)
     for node in drawing.nodes:
         corner = (node.x - node.width / 2, node.y - node.height / 2)
+        look = _HIDDEN_NODE if node.hidden else _NODE
         shape = "round,pad=0,rounding_size=6"
-        axes.add_patch(
-            FancyBboxPatch(corner, node.width, node.height, shape, fc="#f3f4f6", ec="#6b7280")
-        )
-        _write(axes, (node.x, node.y), node.text, size=layout.NODE_FONT)
-    _draw_key(axes, drawing, len(result.edges))
+        axes.add_patch(FancyBboxPatch(corner, node.width, node.height, shape, lw=scale, **look))
+        _write(axes, (node.x, node.y), node.text, size=layout.NODE_FONT * scale)
+    _draw_key(axes, drawing, len(result.edges), scale)
     if path is not None:
         with atomic(Path(path)) as scratch:
             figure.savefig(scratch, format=Path(path).suffix[1:] or "png")
     return figure
 
 
-def _draw_arrow(axes: Axes, arrow: layout.Arrow) -> None:
+def _draw_arrow(axes: Axes, arrow: layout.Arrow, scale: float) -> None:
     codes = [Curve.MOVETO] + [Curve.CURVE4] * (len(arrow.curve) - 1)
-    points, size = list(arrow.curve), 5 + arrow.thickness
+    points, size = list(arrow.curve), (5 if arrow.row >= 0 else 3) + arrow.thickness
     for (mark, (x, y), facing), tail in zip(arrow.ends(), (slice(3), slice(-3, None)), strict=True):
         if mark != "-":
             # The line stops under the marker, so that its square end does not blunt the tip.
@@ -70,43 +87,48 @@ def _draw_arrow(axes: Axes, arrow: layout.Arrow) -> None:
             axes.plot(
                 *centre,
                 marker=_END_MARKERS.get(mark, ">" if facing > 0 else "<"),
-                markersize=size,
+                markersize=size * scale,
+                markeredgewidth=scale,
                 color=arrow.colour,
                 markerfacecolor="white" if mark == "o" else arrow.colour,
                 zorder=3,
             )
     style = (0, (2.5, 1.5)) if arrow.edge["kind"] == "instant" else "-"
     line = PathPatch(
-        Curve(points, codes), fill=False, ec=arrow.colour, lw=arrow.thickness, ls=style
+        Curve(points, codes), fill=False, ec=arrow.colour, lw=arrow.thickness * scale, ls=style
     )
     axes.add_patch(line)
     box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none"}
-    _write(axes, arrow.at, arrow.label, size=layout.LABEL_FONT, bbox=box)
+    if arrow.label:
+        _write(axes, arrow.at, arrow.label, size=layout.LABEL_FONT * scale, bbox=box)
 
 
-def _draw_key(axes: Axes, drawing: layout.Drawing, edges: int) -> None:
+def _draw_key(axes: Axes, drawing: layout.Drawing, edges: int, scale: float) -> None:
     used = {arrow.colour for arrow in drawing.arrows}
-    meanings = {layout.POSITIVE: "raises", layout.NEGATIVE: "lowers", layout.UNSIGNED: "affects"}
-    keys = [Line2D([], [], color=c, lw=2, label=word) for c, word in meanings.items() if c in used]
+    marks = {arrow.edge["mark"] for arrow in drawing.arrows}
+    up, down = ("raises", "lowers") if marks == {"-->"} else ("positive", "negative")
+    meanings = {layout.POSITIVE: up, layout.NEGATIVE: down, layout.UNSIGNED: "no sign"}
+    keys: list[Artist] = [
+        Line2D([], [], color=c, lw=2, label=word) for c, word in meanings.items() if c in used
+    ]
     if any(arrow.edge["kind"] == "instant" for arrow in drawing.arrows):
         keys.append(Line2D([], [], color="black", ls="--", label="instant"))
-    marks = {arrow.edge["mark"] for arrow in drawing.arrows}
+    if layout.HIDDEN in used:
+        keys.append(Patch(label="not recorded", **_HIDDEN_NODE))
     for mark, (marker, meaning) in _END_KEYS.items():
         if any(mark in used for used in marks):
             keys.append(
                 Line2D([], [], color="black", mfc="white", ls="", marker=marker, label=meaning)
             )
     title = "Labels give the delay. Thicker is stronger." if edges else "No edge was found."
-    if len(drawing.arrows) < edges:
-        title += f" Only the {len(drawing.arrows)} strongest of {edges} edges are drawn."
     axes.legend(
         handles=keys,
-        title=title,
+        title=f"{title}\n{drawing.note}".strip(),
         loc="lower center",
         ncols=4,
         frameon=False,
-        fontsize=9,
-        title_fontsize=9,
+        fontsize=9 * scale,
+        title_fontsize=9 * scale,
     )
 
 

@@ -6,25 +6,32 @@ crosses, and the first waypoint holds its label, so that no two things overlap. 
 
 import unicodedata
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from lagwise.events.axis import describe_delay
+from lagwise.errors import InputError, unknown
 from lagwise.result import Result
+from lagwise.result.digits import delay_text
+from lagwise.result.sentences import Wording
 from lagwise.result.tables import to_records
-from lagwise.result.words import is_signed
+from lagwise.result.words import left_out
 
 NODE_FONT, LABEL_FONT = 11, 9
 POSITIVE, NEGATIVE, UNSIGNED = "#c2410c", "#1d4ed8", "#4b5563"
+HIDDEN = "#a78bca"
 
 _MOST_EDGES = 60
+_MOST_HIDDEN_ARROWS = 24
 _LONGEST_NAME = 32
 _GAP = 32
 _NODE_HEIGHT, _NODE_SPACE, _PORT = 24, 10, 10
 _MARGIN = 14
+_HIDDEN_ARROW = {"kind": "hidden", "mark": "-->", "label": "", "colour": HIDDEN}
 
 Point = tuple[float, float]
 
@@ -37,11 +44,15 @@ class Node:
     y: float
     width: float
     height: float
+    hidden: bool = False
 
 
 @dataclass(frozen=True)
 class Arrow:
-    """Row `row` of the edges. `curve` is a start and then three points per cubic Bezier piece."""
+    """Row `row` of the edges, or with a negative `row` an arrow from a hidden driver.
+
+    `curve` is a start and then three points per cubic Bezier piece.
+    """
 
     row: int
     edge: dict[str, Any]
@@ -52,7 +63,7 @@ class Arrow:
 
     @property
     def thickness(self) -> float:
-        return 1 + 4 * min(abs(self.edge["strength"]), 1)
+        return 0.7 if self.row < 0 else 1 + 4 * min(abs(self.edge["strength"]), 1)
 
     def ends(self) -> list[tuple[str, Point, float]]:
         """For the source's end and the target's: its mark, its point, and which way it faces."""
@@ -63,23 +74,68 @@ class Arrow:
 
 @dataclass(frozen=True)
 class Drawing:
+    """`note` says what there was no room for."""
+
     nodes: list[Node]
     arrows: list[Arrow]
     width: float
     height: float
+    note: str = ""
 
 
-def lay_out(result: Result) -> Drawing:
-    """The drawing of all variables and of the strongest edges."""
-    edges = dict(enumerate(to_records(result.edges)))
-    strongest = sorted(edges, key=lambda row: -abs(edges[row]["strength"]))[:_MOST_EDGES]
-    parts = [
-        _component(names, {row: edges[row] for row in rows}, result)
-        for names, rows in _components({row: edges[row] for row in strongest})
-    ]
+def lay_out(
+    result: Result, variables: Iterable[str] | None = None, min_strength: float = 0
+) -> Drawing:
+    """The variables that were searched, with the strongest edges and arrows of hidden drivers."""
+    names = _chosen(result, variables)
+    if not isinstance(min_strength, Real) or not min_strength >= 0:
+        raise InputError(f"min_strength must be a number, 0 or more, not {min_strength!r}.")
+    wording, edges, reached = Wording(result), {}, {}
+    for row, edge in enumerate(to_records(result.edges)):
+        if edge["source"] in names and edge["target"] in names:
+            label = "instant" if edge["kind"] == "instant" else delay_text(edge, result.time_unit)
+            edges[row] = edge | {"label": label, "colour": _colour(edge, wording)}
+    for row, own in enumerate(to_records(result.hidden)):
+        if own["variable"] in names:
+            ends = {"source": own["driver"], "target": own["variable"]}
+            reached[~row] = own | ends | _HIDDEN_ARROW
+    drawn, notes = {}, []
+    for found, most, what in (
+        (edges, _MOST_EDGES, "edges"),
+        (reached, _MOST_HIDDEN_ARROWS, "arrows from hidden drivers"),
+    ):
+        rows = _strongest(found, min_strength)
+        drawn |= {row: found[row] for row in rows[:most]}
+        if len(rows) > most:
+            notes.append(f"Only the {most} strongest of {len(rows)} {what} are drawn.")
+    parts = [_component(own, {row: drawn[row] for row in rows}) for own, rows in _components(drawn)]
     linked = {node.name for part in parts for node in part.nodes}
-    parts += [_component([name], {}, result) for name in result.variables if name not in linked]
-    return _pack(parts)
+    parts += [_component([name], {}) for name in names if name not in linked]
+    return replace(_pack(parts), note=" ".join(notes))
+
+
+def _chosen(result: Result, variables: Iterable[str] | None) -> dict[str, None]:
+    """The names to draw, as an ordered set."""
+    unused = set(left_out(result))
+    if variables is None:
+        return dict.fromkeys(name for name in result.variables if name not in unused)
+    names = dict.fromkeys([variables] if isinstance(variables, str) else variables)
+    if not names:
+        raise InputError("variables is empty. Name at least one variable to draw.")
+    for name in names:
+        if name not in result.variables:
+            raise unknown("variable", name, result.variables)
+        if name in unused:
+            raise InputError(f"{name} was left out of the search, so it is not in the graph.")
+    return names
+
+
+def _strongest(edges: dict[int, dict[str, Any]], least: float) -> list[int]:
+    """Rows by strength. The first arrow of each hidden driver leads, so that every one is drawn."""
+    rows = [row for row, edge in edges.items() if abs(edge["strength"]) >= least]
+    rows.sort(key=lambda row: -abs(edges[row]["strength"]))
+    first = {edges[row]["source"]: row for row in reversed(rows) if row < 0}
+    return list(dict.fromkeys([*first.values(), *rows]))
 
 
 def text_width(text: str, size: float) -> float:
@@ -118,19 +174,19 @@ def _depths(names: list[str], edges: dict[int, dict[str, Any]]) -> dict[str, int
     return depth
 
 
-def _component(names: list[str], edges: dict[int, dict[str, Any]], result: Result) -> Drawing:
+def _component(names: list[str], edges: dict[int, dict[str, Any]]) -> Drawing:
     column: dict[Any, int] = dict(_depths(names, edges))
-    texts = {name: _shortened(name) for name in names}
+    texts = {name: shortened(name) for name in names}
     sizes: dict[Any, Point] = {}
-    routes, labels = {}, {}
+    routes = {}
     for row, edge in edges.items():
         begin, end = column[edge["source"]], column[edge["target"]]
         step = 1 if end > begin else -1
         way = [(row, at) for at in range(begin + step, end, step)]
         column |= {point: point[1] for point in way}
-        instant = edge["kind"] == "instant"
-        labels[row] = "instant" if instant else describe_delay(edge["delay"], result.time_unit)
-        sizes |= dict.fromkeys(way, (0, 9)) | {way[0]: (text_width(labels[row], LABEL_FONT), 18)}
+        sizes |= dict.fromkeys(way, (0, 9 if row >= 0 else 5))
+        if edge["label"]:
+            sizes[way[0]] = text_width(edge["label"], LABEL_FONT), 18
         routes[row] = [edge["source"], *way, edge["target"]]
     for name in names:
         busiest = max((len(side) for side in _sides(name, routes, column).values()), default=0)
@@ -142,8 +198,10 @@ def _component(names: list[str], edges: dict[int, dict[str, Any]], result: Resul
     y = _heights(columns, [pair for route in routes.values() for pair in pairwise(route)], sizes)
     widths = [max(sizes[item][0] for item in items) for items in columns]
     x = np.cumsum([width + _GAP for width in widths]) - _GAP - np.array(widths) / 2
+    drivers = {edge["source"] for row, edge in edges.items() if row < 0}
     nodes = [
-        Node(n, texts[n], x[column[n]], y[n], sizes[n][0], sizes[n][1] - _NODE_SPACE) for n in names
+        Node(n, texts[n], x[column[n]], y[n], sizes[n][0], sizes[n][1] - _NODE_SPACE, n in drivers)
+        for n in names
     ]
     arrows = []
     for row, route in routes.items():
@@ -164,7 +222,7 @@ def _component(names: list[str], edges: dict[int, dict[str, Any]], result: Resul
             until = (centre - own if item == route[-1] else centre + half, level)
             curve += [curve[-1], until, until]
         at = (x[column[route[1]]], y[route[1]])
-        arrows.append(Arrow(row, edges[row], curve, labels[row], at, _colour(edges[row], result)))
+        arrows.append(Arrow(row, edges[row], curve, edges[row]["label"], at, edges[row]["colour"]))
     height = max(y[item] + sizes[item][1] / 2 for item in y)
     return Drawing(nodes, arrows, x[-1] + widths[-1] / 2, height)
 
@@ -210,7 +268,7 @@ def _heights(
 def _pack(parts: list[Drawing]) -> Drawing:
     """Put the parts on shelves, left to right."""
     area = sum((part.width + _GAP) * part.height for part in parts)
-    room = max(max(part.width for part in parts), (2 * area) ** 0.5, 400)
+    room = max(*(part.width for part in parts), (2 * area) ** 0.5, 400)
     nodes, arrows = [], []
     x = y = shelf = widest = 0.0
     for part in parts:
@@ -229,13 +287,13 @@ def _pack(parts: list[Drawing]) -> Drawing:
     return Drawing(nodes, arrows, widest + 2 * _MARGIN, y + shelf + 2 * _MARGIN)
 
 
-def _colour(edge: dict[str, Any], result: Result) -> str:
-    if not is_signed(edge, result):
+def _colour(edge: dict[str, Any], wording: Wording) -> str:
+    if not wording.is_signed(edge):
         return UNSIGNED
     return POSITIVE if edge["strength"] >= 0 else NEGATIVE
 
 
-def _shortened(name: str) -> str:
+def shortened(name: str) -> str:
     text = "".join(c if c.isprintable() else " " for c in name)
     half = _LONGEST_NAME // 2
     return text if len(text) <= _LONGEST_NAME else f"{text[: half - 1]}…{text[-half:]}"

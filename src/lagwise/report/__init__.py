@@ -1,5 +1,5 @@
-"""The report: one HTML file that works offline."""
+"""The report, which is one HTML file that works offline, and the view in a notebook."""
 
-from lagwise.report.page import write_report
+from lagwise.report.page import notebook_view, write_report
 
-__all__ = ["write_report"]
+__all__ = ["notebook_view", "write_report"]

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from lagwise.result import Result
 
-OUTPUTS = ("edges.csv", "graph.png", "report.html", "result.json")
+OUTPUTS = ("edges.csv", "graph.png", "pairs.csv", "report.html", "result.json")
 
 
 def write_outputs(result: Result, folder: Path) -> None:

@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lagwise.events import TimeAxis
+from lagwise.events import Events, TimeAxis
 from lagwise.methods.finding import Columns, Finding, edges_of
 from lagwise.methods.repeats import Part
+from lagwise.result.evidence import Evidence, gather
 from lagwise.result.model import Result
 from lagwise.result.pairs import pair_table
 from lagwise.result.tables import COLUMNS, make_table
@@ -28,8 +29,12 @@ def build_result(
     options: Mapping[str, Any],
     warnings: list[str],
     stability: np.ndarray | None = None,
+    events: Events | None = None,
 ) -> Result:
-    """`sampling` comes from `describe_sampling`, and `unit` is that of the data's time."""
+    """`sampling` comes from `describe_sampling`, and `unit` is that of the data's time.
+
+    Without `events`, as for data that was never in memory at once, the report shows no raw data.
+    """
     names = [row["variable"] for row in sampling]
     delay_unit = "rows" if options["method"] == "pcmciplus" else unit
     kinds, transforms = (finding.chosen.get(key, {}) for key in ("kinds", "transforms"))
@@ -37,7 +42,8 @@ def build_result(
         row | {"kind": kinds.get(name, row["kind"]), "transform": transforms.get(name, "none")}
         for name, row in zip(names, sampling, strict=True)
     ]
-    edges = named("edges", edges_of(finding.links), names)
+    found, kinds = edges_of(finding.links), {row["variable"]: row["kind"] for row in sampling}
+    edges = named("edges", found, names)
     edges |= {} if stability is None else {"stability": stability}
     drivers = _driver_names(finding, names)
     hidden = named("hidden", finding.hidden, names)
@@ -61,6 +67,7 @@ def build_result(
         responses=make_table(
             "responses", named("responses", finding.responses, names) or [], delay_unit
         ),
+        _evidence=gather(events, kinds, found, delay_unit == "rows") if events else Evidence({}),
     )
 
 

@@ -1,8 +1,8 @@
 """The result of a run."""
 
-import html
 import json
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,6 +13,7 @@ import pandas as pd
 from lagwise.errors import InputError
 from lagwise.files import atomic
 from lagwise.result import words
+from lagwise.result.evidence import Evidence
 from lagwise.result.tables import (
     COLUMNS,
     OPTIONAL_TABLES,
@@ -24,6 +25,7 @@ from lagwise.result.tables import (
 
 if TYPE_CHECKING:
     import networkx
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 FORMAT = 1
@@ -53,6 +55,7 @@ class Result:
     hidden: pd.DataFrame = field(default_factory=lambda: make_table("hidden", [], "number"))
     pairs: pd.DataFrame = field(default_factory=lambda: make_table("pairs", [], "number"))
     responses: pd.DataFrame = field(default_factory=lambda: make_table("responses", [], "number"))
+    _evidence: Evidence = field(default_factory=lambda: Evidence({}))
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write `result.json`, `edges.csv` and `pairs.csv` into `folder`."""
@@ -64,6 +67,7 @@ class Result:
             "options": self.options,
             "warnings": self.warnings,
             "versions": self.versions,
+            "evidence": self._evidence.content,
         }
         with (
             atomic(Path(folder, "result.json")) as result,
@@ -75,14 +79,13 @@ class Result:
             spreadsheet_safe(self.pairs).to_csv(pairs, index=False)
 
     def to_networkx(self) -> "networkx.MultiDiGraph":
-        """Every variable as a node, and each row of `edges` as an edge keyed by its kind."""
-        import networkx
+        """Every variable as a node, and each row of `edges` as an edge keyed by its kind.
 
-        graph = networkx.MultiDiGraph()
-        graph.add_nodes_from(self.variables)
-        for row in self.edges.to_dict("records"):
-            graph.add_edge(row.pop("source"), row.pop("target"), key=row["kind"], **row)
-        return graph
+        It can be written as GraphML, GEXF or GML, where timedeltas become seconds.
+        """
+        from lagwise.result.network import as_graph
+
+        return as_graph(self.variables, self.edges)
 
     def to_tigramite(self) -> dict[str, Any]:
         """Arguments for tigramite's `plot_graph` and `plot_time_series_graph`.
@@ -101,11 +104,23 @@ class Result:
                 graph[j, i, 0], values[j, i, 0] = link.mark[::-1].translate(_MIRROR), link.strength
         return {"graph": graph, "val_matrix": values, "var_names": list(self.variables)}
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """Draw the graph, and write it to `path` if one is given."""
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        variables: Iterable[str] | None = None,
+        min_strength: float = 0,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Draw the graph, and write it to `path` if one is given.
+
+        variables     draw only these, and the edges among them
+        min_strength  draw only the edges whose strength is at least this in size
+        ax            draw on these axes, and not in a new figure
+        """
         from lagwise.plots.graph import plot_graph
 
-        return plot_graph(self, path)
+        return plot_graph(self, path, variables, min_strength, ax)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write a report to `path`: one HTML file that works offline."""
@@ -117,10 +132,9 @@ class Result:
         return words.summary(self)
 
     def _repr_html_(self) -> str:
-        table = words.readable_edges(self).to_html(index=False) if len(self.edges) else ""
-        lines = [f"{words.headline(self)}. {words.scope(self)}", *words.legend(self)]
-        first, *rest = (f"<p>{html.escape(line)}</p>" for line in lines)
-        return first + table + "".join(rest)
+        from lagwise.report import notebook_view
+
+        return notebook_view(self)
 
 
 def load(folder: str | os.PathLike[str]) -> Result:
@@ -134,7 +148,8 @@ def load(folder: str | os.PathLike[str]) -> Result:
             unit = content["time_unit"]
             tables = {name: make_table(name, content[name], unit) for name in COLUMNS}
             plain = ("variables", "time_unit", "options", "warnings", "versions")
-            return Result(**tables, **{name: content[name] for name in plain})
+            evidence = Evidence(dict(content.get("evidence", {})))
+            return Result(**tables, **{name: content[name] for name in plain}, _evidence=evidence)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     except (ValueError, KeyError, TypeError) as error:

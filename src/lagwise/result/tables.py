@@ -17,7 +17,7 @@ COLUMNS = {
     "windows": ["window_low", "window_high"],
     "sampling": [
         *["variable", "kind", "transform", "events", "first", "last"],
-        *["median_gap", "longest_gap", "histogram"],
+        *["median_gap", "longest_gap", "histogram", "unit"],
     ],
     "periods": ["period", "start", "end", "events"],
     "timeline": ["period", *_EDGE, *_EFFECT, "mean_delay"],
@@ -27,7 +27,7 @@ COLUMNS = {
 }
 # A stored result may lack these tables, and a method may have no value for these columns.
 OPTIONAL_TABLES = ("hidden", "pairs", "responses")
-_OPTIONAL = {*_EFFECT, "mean_delay"}
+_BLANKS: dict[str, Any] = dict.fromkeys([*_EFFECT, "mean_delay"], np.nan) | {"unit": ""}
 DELAYS = {"delay", "delay_low", "delay_high", "window_low", "window_high", "mean_delay"}
 GAPS = {"median_gap", "longest_gap"}
 _NUMBERS = DELAYS | GAPS | {"strength", "p_value", "stability", "score", *_EFFECT}
@@ -44,9 +44,7 @@ def make_table(name: str, rows: Rows, unit: str) -> pd.DataFrame:
         keys.insert(len(_EDGE), keys.pop(keys.index("stability")))
     columns = {}
     for key in keys:
-        values = (
-            np.full(len(rows[keys[0]]), np.nan) if key in _OPTIONAL - rows.keys() else rows[key]
-        )
+        values = rows[key] if key in rows else [_BLANKS[key]] * len(rows[keys[0]])
         if key in _NUMBERS:
             values = np.asarray(values, dtype=np.float64)
         elif not len(values):

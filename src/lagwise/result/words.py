@@ -5,86 +5,44 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from lagwise.events.axis import describe_delay
+from lagwise.result.digits import delay_text, effect_texts, range_text
+from lagwise.result.sentences import MARKS, Wording
 from lagwise.result.tables import to_records
 
 if TYPE_CHECKING:
     from lagwise.result.model import Result
 
-MARKS = {
-    "o-o": "the two are linked, but the data does not tell which drives which",
-    "x-x": "the two are linked, but the evidence on the direction conflicts",
-    "o->": "the first drives the second, or a hidden cause drives both; the reverse is ruled out",
-    "<->": "neither drives the other: a hidden common cause links them",
-    "x->": "the second does not drive the first; the evidence on the first conflicts",
-    "o-x": "the two are linked; one end is undecided, and the evidence on the other conflicts",
-    "x-o": "the two are linked; one end is undecided, and the evidence on the other conflicts",
-}
-
-_SIGNED_TESTS = ("linear", "RobustParCorr", "ParCorr", "ParCorrWLS")
-
-
-def is_signed(edge: dict[str, Any], result: "Result") -> bool:
-    """Whether the sign of the edge's strength means "raises" or "lowers"."""
-    kinds = dict(zip(result.sampling["variable"], result.sampling["kind"], strict=True))
-    ends = (kinds[edge["source"]], kinds[edge["target"]])
-    signed = result.options["test"] in _SIGNED_TESTS and "category" not in ends
-    return signed and not _only_required(edge, result)
-
-
-def _only_required(edge: dict[str, Any], result: "Result") -> bool:
-    """An edge that fails its test is in the graph only because the user required it."""
-    required = (result.options["knowledge"] or {}).get("required")
-    return bool(required and edge["p_value"] > result.options["alpha"] * (1 + 1e-9))
-
-
-def sentence(edge: dict[str, Any], result: "Result") -> str:
-    """An edge, with its delays as numbers, as one sentence."""
-    source, target = edge["source"], edge["target"]
-    if _only_required(edge, result):
-        return f"The edge from {source} to {target} was required, and no test confirms it."
-    if is_signed(edge, result):
-        cause, effect = (
-            f"Higher {source}",
-            f"{'higher' if edge['strength'] > 0 else 'lower'} {target}",
-        )
-    else:
-        cause, effect = f"A change in {source}", f"a change in {target}"
-    if edge["kind"] == "lagged":
-        delay = describe_delay(edge["delay"], result.time_unit)
-        unit = " time units" if result.time_unit == "number" else ""
-        claim = f"{cause} is followed by {effect} about {delay}{unit} later"
-    else:
-        verb = "brings" if edge["mark"] == "-->" else "goes with"
-        claim = f"{cause} {verb} {effect} at the same time"
-    return f"{claim}." if edge["mark"] == "-->" else f"{claim}; {MARKS[edge['mark']]}."
+_MOST_SENTENCES = 5
+_MOST_NAMES = 12
 
 
 def readable_edges(result: "Result") -> pd.DataFrame:
     """The edges as text."""
-    rows = []
-    for edge in to_records(result.edges):
-        delay, low, high = (
-            describe_delay(edge[key], result.time_unit)
-            for key in ("delay", "delay_low", "delay_high")
-        )
+    rows, wording, edges = [], Wording(result), to_records(result.edges)
+    effects = any(map(wording.has_effect, edges))
+    for edge in edges:
         lagged = edge["kind"] == "lagged"
         row = {
             "source": edge["source"],
             "mark": edge["mark"],
             "target": edge["target"],
-            "delay": delay if lagged else "instant",
-            "range": f"{low} to {high}" if lagged else "",
-            "strength": f"{edge['strength']:{'+' if is_signed(edge, result) else ''}.2f}",
+            "delay": delay_text(edge, result.time_unit) if lagged else "instant",
+            "range": range_text(edge, result.time_unit) if lagged else "",
+            "strength": f"{edge['strength']:{'+' if wording.is_signed(edge) else ''}.2f}",
             "p_value": f"{edge['p_value']:.2g}" if edge["p_value"] > 1e-300 else "<1e-300",
         }
-        rows.append(
-            row | ({"stability": f"{edge['stability']:.0%}"} if "stability" in edge else {})
-        )
+        if "stability" in edge:
+            row["stability"] = f"{edge['stability']:.0%}"
+        if effects:
+            row["effect"] = (
+                "{} ({})".format(*effect_texts(edge)) if wording.has_effect(edge) else ""
+            )
+        rows.append(row)
     return pd.DataFrame(rows)
 
 
 def headline(result: "Result") -> str:
-    count, variables = len(result.edges), len(result.variables)
+    count, variables = len(result.edges), len(result.variables) - len(left_out(result))
     found = f"{count} edge{'s' * (count > 1)}" if count else "No edge found"
     return f"{found} among {variables} variable{'s' * (variables > 1)}"
 
@@ -103,9 +61,50 @@ def scope(result: "Result") -> str:
 def legend(result: "Result") -> list[str]:
     """What each mark in use means, other than the plain arrow, and which edges are only assumed."""
     marks = [f"{mark}  {MARKS[mark]}" for mark in sorted(set(result.edges["mark"]) - {"-->"})]
+    wording = Wording(result)
     return marks + [
-        sentence(e, result) for e in to_records(result.edges) if _only_required(e, result)
+        wording.sentence(e) for e in to_records(result.edges) if wording.only_required(e)
     ]
+
+
+def left_out(result: "Result") -> list[str]:
+    """The variables that were tested neither as a source nor as a target."""
+    pairs = result.pairs
+    if len(pairs):
+        tested = pairs[~pairs["verdict"].isin(("untested", "forbidden"))]
+        searched = {*tested["source"].unique(), *tested["target"].unique()}
+    else:
+        searched = set(result.options["chosen"].get("kinds", result.variables))
+    return [name for name in result.variables if name not in searched]
+
+
+def findings(result: "Result") -> list[str]:
+    """The strongest of the edges that have an effect, as sentences."""
+    wording = Wording(result)
+    edges = sorted(to_records(result.edges), key=lambda edge: -abs(edge["strength"]))
+    return [wording.sentence(e) for e in list(filter(wording.has_effect, edges))[:_MOST_SENTENCES]]
+
+
+def drivers(result: "Result") -> list[str]:
+    """A sentence for each hidden driver, with the variables that it reaches most strongly first."""
+    lines = []
+    for driver, rows in result.hidden.groupby("driver", sort=False):
+        names = rows.sort_values("strength", key=abs, ascending=False)["variable"]
+        lines.append(f"Something that was not recorded ({driver}) drives {_listed(list(names))}.")
+    return lines
+
+
+def remarks(result: "Result") -> list[str]:
+    """What the table of edges does not tell."""
+    unused = left_out(result)
+    missing = [f"Left out of the search: {_listed(unused)}."] if unused else []
+    return [*drivers(result), *missing]
+
+
+def _listed(names: list[str]) -> str:
+    if len(names) > _MOST_NAMES:
+        names = [*names[: _MOST_NAMES - 1], f"{len(names) - _MOST_NAMES + 1} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def timeline_rows(result: "Result") -> dict[tuple[str, str, str], dict[str, dict[str, Any]]]:
@@ -119,19 +118,21 @@ def timeline_rows(result: "Result") -> dict[tuple[str, str, str], dict[str, dict
 def summary(result: "Result") -> str:
     parts = [f"{headline(result)}. {scope(result)}"]
     if len(result.edges):
-        parts += [text_table(readable_edges(result)), "\n".join(map(printable, legend(result)))]
+        parts.append(text_table(readable_edges(result)))
+    for lines in (legend(result), findings(result), remarks(result)):
+        parts.append("\n".join(map(printable, lines)))
     if len(result.periods):
         parts += _timeline_text(result)
     return "\n\n".join(filter(None, parts))
 
 
 def _timeline_text(result: "Result") -> list[str]:
-    periods = list(result.periods["period"])
+    periods, wording = list(result.periods["period"]), Wording(result)
 
     def symbol(edge: dict[str, Any] | None) -> str:
         if edge is None:
             return "."
-        return "-+"[edge["strength"] > 0] if is_signed(edge, result) else "#"
+        return "-+"[edge["strength"] > 0] if wording.is_signed(edge) else "#"
 
     rows = [
         {

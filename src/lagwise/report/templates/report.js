@@ -2,13 +2,16 @@ const all = (selector) => [...document.querySelectorAll(selector)];
 
 function choose(row) {
   for (const item of all("[data-edge]")) item.classList.toggle("chosen", item.dataset.edge === row);
-  for (const figure of all("[data-profile]")) figure.hidden = figure.dataset.profile !== row;
+  for (const item of all("[data-finding]")) item.classList.toggle("chosen", item.dataset.finding === row);
+  const finding = document.querySelector(`[data-finding="${row}"]`);
+  finding.open = true;
+  finding.scrollIntoView({ block: "nearest" });
 }
 
 function hideWeak() {
   const least = Number(document.getElementById("least").value);
-  for (const item of all("[data-edge]")) item.classList.toggle("weak", item.dataset.strength < least);
-  const counts = `${all("#findings li:not(.weak)").length} of ${all("#findings li").length}`;
+  for (const item of all("[data-strength]")) item.classList.toggle("weak", item.dataset.strength < least);
+  const counts = `${all("#findings details:not(.weak)").length} of ${all("#findings details").length}`;
   document.getElementById("shown").textContent = `${least.toFixed(2)} (${counts} shown)`;
 }
 
@@ -27,16 +30,12 @@ function sortBy(header) {
 }
 
 for (const item of all("[data-edge]")) {
-  const show = () => {
-    choose(item.dataset.edge);
-    document.querySelector("figure:not([hidden])").scrollIntoView({ block: "nearest" });
-  };
+  const show = () => choose(item.dataset.edge);
   item.addEventListener("click", show);
   item.addEventListener("keydown", (event) => event.key === "Enter" && show());
 }
 for (const header of all("#edges th")) header.addEventListener("click", () => sortBy(header));
 if (document.getElementById("findings")) {
   document.getElementById("least").addEventListener("input", hideWeak);
-  choose(document.querySelector("#findings li").dataset.edge);
   hideWeak();
 }

@@ -1,0 +1,39 @@
+const pairs = JSON.parse(document.getElementById("pair-data").textContent);
+const [source, target] = ["source", "target"].map((id) => document.getElementById(id));
+
+function verdictOn(i, j) {
+  const [from, to, by] = [i, j, pairs.by[i][j]].map((k) => pairs.names[k]);
+  if (i === j) return "Choose two different variables.";
+  const p = pairs.p[i][j];
+  let reason = `they are linked, but ${by} accounts for that`;
+  if (pairs.by[i][j] === j) reason = `they are linked, but by the edge from ${to} to ${from}`;
+  if (pairs.by[i][j] >= pairs.p.length) reason = `they are linked, but a hidden driver (${by}) accounts for that`;
+  const text = {
+    edge: "the graph has an edge between them",
+    explained: `no edge: ${reason}`,
+    weak: p >= 0 && p <= pairs.alpha
+      ? "no edge: there are signs of a link, but the search did not keep it"
+      : "no edge: any direct link is too weak to show in this much data",
+    forbidden: "no edge: the background knowledge forbids it",
+    untested: "it could not be tested",
+  }[pairs.verdicts[pairs.verdict[i][j]]];
+  return `From ${from} to ${to}, ${text}${p < 0 ? "" : ` (p-value ${p || "<1e-300"})`}.`;
+}
+
+function lookUp() {
+  const [i, j] = [source.selectedIndex, target.selectedIndex];
+  document.getElementById("verdict").textContent = verdictOn(i, j);
+  document.getElementById("cursor").setAttribute("d", `M0 ${i}H${j + 1}v1H0M${j} 0V${i + 1}h1V0`);
+}
+
+const grid = document.getElementById("grid");
+grid.addEventListener("click", (event) => {
+  const box = grid.getBoundingClientRect();
+  const at = (offset, size) => Math.max(0, Math.min(Math.floor(offset / size * pairs.p.length), pairs.p.length - 1));
+  source.selectedIndex = at(event.clientY - box.top, box.height);
+  target.selectedIndex = at(event.clientX - box.left, box.width);
+  lookUp();
+});
+for (const choice of [source, target]) choice.addEventListener("change", lookUp);
+target.selectedIndex = 1;
+lookUp();

@@ -1,7 +1,9 @@
 """The command and its report."""
 
 import json
+import re
 import shlex
+import sys
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,8 @@ from browser import open_page
 from systems import irregular, pairs
 
 import lagwise
+from lagwise.cli.console import console
+from lagwise.errors import progress
 
 NAMES = {"a": "<script>alert(1)</script>", "b": "=1+1", "c": "$x_1$ 温度"}
 
@@ -27,6 +31,14 @@ def test_the_example(cli):
         ("temperature", "humidity"),
         ("watering_l", "humidity"),
     }
+
+
+def test_units_come_from_the_file(cli, tmp_path):
+    names, rows = irregular(0).to_csv(index=False).split("\n", 1)
+    (tmp_path / "data.csv").write_text(f"{names}\ns,kW,°C,%\n{rows}", encoding="utf-8")
+    out = cli("discover", "data.csv", "--max-delay", "5", "--n-jobs", "1", "--out", "out")[1]
+    assert re.search(r"rise of 1 kW in a raises b by [\d.]+ °C", out)
+    assert len(pd.read_csv("out/pairs.csv")) == 6
 
 
 def test_nothing_of_the_users_is_overwritten(cli, tmp_path):
@@ -53,7 +65,20 @@ def test_a_failure_leaves_the_earlier_outputs_whole(cli, tmp_path, monkeypatch):
 def test_long_work_shows_progress(cli, monkeypatch):
     irregular(0).to_csv("data.csv", index=False)
     monkeypatch.setattr("lagwise.cli.console._QUIET_SECONDS", 0)
-    assert "... choosing windows for b" in cli("discover", "data.csv")[2]
+    err = cli("discover", "data.csv", "--method", "window", "--windows", "0:3")[2]
+    assert "... selecting parents" in err
+    assert "\r" not in err
+
+
+def test_a_terminal_gets_a_bar(capsys, monkeypatch):
+    monkeypatch.setattr("lagwise.cli.console._QUIET_SECONDS", 0)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    with console():
+        progress.info("%s %d of %d", "resample", 1, 2)
+        progress.info("fitting")
+    err = capsys.readouterr().err
+    assert re.search(r"\rresample 1 of 2 \|█+ +\|.*\rfitting", err)
+    assert "\n" not in err
 
 
 @pytest.mark.filterwarnings("error:Glyph")
@@ -75,15 +100,23 @@ def test_the_report_in_a_browser(cli, tmp_path):
         for event in ("request", "dialog", "pageerror"):
             page.on(event, lambda happened: seen.append(happened))
         page.goto((tmp_path / "out/report.html").as_uri())
-        strong, weak = page.locator("#findings li").all_inner_texts()
-        assert (
-            strong.startswith(f"Higher {NAMES['a']} is followed by higher =1+1 about 4")
-            or "about 39" in strong
-        )
-        assert f"lower {NAMES['c']}" in weak
+        first, second = (page.locator(f"[data-finding='{row}']") for row in (0, 1))
+        assert f'in {NAMES["a"]} raises "=1+1" by' in first.inner_text()
+        assert f"lowers {NAMES['c']} by" in second.inner_text()
+        second.locator("summary").click()
+        assert second.locator("figure:visible").count() == 0
         page.locator("#graph [data-edge='1'] text").click()
-        assert page.locator("figure:visible figcaption").inner_text() == weak
-        assert page.locator("figure:visible circle").count() > 5
+        assert second.locator("figure.fitted:visible polygon").count() == 1
+        assert second.locator("figure.data:visible").count() == 2
+        assert "flat" not in page.locator("#graph").text_content()
+        assert page.locator("#series svg").count() == 4
+        cell = page.locator("#grid").bounding_box()["width"] / 4
+        page.locator("#grid").click(position={"x": 2.5 * cell, "y": 0.5 * cell})
+        assert page.inner_text("#verdict").startswith(
+            f"From {NAMES['a']} to {NAMES['c']}, no edge: they are linked, but =1+1 accounts"
+        )
+        page.select_option("#target", "flat")
+        assert "could not be tested" in page.inner_text("#verdict")
         page.get_by_role("button", name="strength").click()
         assert page.locator("#edges td").first.inner_text() == "=1+1"
         page.locator("#least").fill(f"{lagwise.load('out').edges['strength'].abs().mean():.2g}")

@@ -1,17 +1,21 @@
 import json
+import pickle
 import subprocess
 import sys
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 
+import networkx
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from systems import irregular, regular
 
 import lagwise
 from lagwise.plots.layout import lay_out
-from lagwise.result.tables import COLUMNS
+from lagwise.result.tables import COLUMNS, make_table
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +29,9 @@ def result():
 def test_tables_have_the_promised_columns(result):
     pair, test = ["source", "target", "kind", "mark"], ["strength", "p_value"]
     assert list(result.links) == [*pair, "window_low", "window_high", *test]
-    assert list(result.edges) == [*pair, "delay", "delay_low", "delay_high", *test]
+    effect = ["effect", "effect_low", "effect_high", "mean_delay"]
+    assert list(result.edges) == [*pair, "delay", "delay_low", "delay_high", *test, *effect]
+    assert result.edges[effect].isna().all(axis=None)
     assert result.edges[pair].to_numpy().tolist() == [
         ["a", "b", "lagged", "-->"],
         ["b", "c", "lagged", "-->"],
@@ -44,6 +50,11 @@ def test_save_and_load(result, tmp_path):
     stored = json.loads((tmp_path / "result.json").read_text())
     assert (stored["format"], stored["time_unit"]) == (1, "seconds")
     assert stored["links"][0]["window_high"] == 9000
+    result.report(tmp_path / "before.html")
+    loaded.report(tmp_path / "after.html")
+    page = (tmp_path / "after.html").read_text(encoding="utf-8")
+    assert page == (tmp_path / "before.html").read_text(encoding="utf-8")
+    assert "Data: mean b around" in page
 
 
 def test_a_stored_result_of_format_1_opens_whole(tmp_path):
@@ -51,7 +62,17 @@ def test_a_stored_result_of_format_1_opens_whole(tmp_path):
     loaded = lagwise.load(path)
     loaded.report(tmp_path / "report.html")
     loaded.save(tmp_path)
-    assert json.loads((tmp_path / "result.json").read_text()) == json.loads(path.read_text())
+    saved = json.loads((tmp_path / "result.json").read_text())
+    for name, old in json.loads(path.read_text()).items():
+        new = saved.pop(name)
+        if name not in COLUMNS:
+            assert new == old
+            continue
+        for before, after in zip(old, new, strict=True):
+            assert {key: after.pop(key) for key in before} == before
+            assert set(after.values()) <= {None, ""}
+    assert saved == {"hidden": [], "pairs": [], "responses": [], "evidence": {}}
+    assert loaded.edges["source"][0] in repr(loaded)
 
 
 @pytest.mark.parametrize(("text", "message"), [('{"format": 2}', "Upgrade"), ('{"form', "damaged")])
@@ -67,6 +88,16 @@ def test_networkx(result):
     assert graph.edges["b", "c", "lagged"]["strength"] == result.edges["strength"][1]
 
 
+@pytest.mark.parametrize("form", ["graphml", "gexf", "gml"])
+def test_networkx_writes_delays_as_seconds(result, tmp_path, form):
+    graph, delay = pickle.loads(pickle.dumps(result.to_networkx().copy())), result.edges["delay"][0]
+    getattr(networkx, f"write_{form}")(graph, tmp_path / "graph")
+    back = getattr(networkx, f"read_{form}")(tmp_path / "graph")
+    written = {(source, target): own for source, target, own in back.edges(data=True)}
+    assert written["a", "b"]["delay"] == pytest.approx(delay.total_seconds())
+    assert graph.edges["a", "b", "lagged"]["delay"] == delay
+
+
 def test_tigramite_plots_the_arrays(result):
     from tigramite import plotting
 
@@ -78,8 +109,57 @@ def test_the_picture_names_nodes_and_delays(result, tmp_path):
     figure = result.plot(tmp_path / "graph.png")
     texts = [text.get_text() for text in figure.axes[0].texts]
     assert {"a", "b", "c", "d", "instant"} <= set(texts)
-    assert sum(text.endswith(" h") for text in texts) == 2
+    assert texts.count("2 h") == 2
     assert (tmp_path / "graph.png").read_bytes().startswith(b"\x89PNG")
+
+
+def texts_of(axes):
+    return sorted(text.get_text() for text in axes.texts)
+
+
+def test_the_picture_can_show_a_part_on_given_axes(result):
+    figure = Figure((6, 2))
+    left, right = figure.subplots(1, 2)
+    assert result.plot(variables=["a", "b", "d"], ax=left) is figure
+    assert texts_of(left) == ["2 h", "a", "b", "d"]
+    assert left.texts[0].get_fontsize() < result.plot().axes[0].texts[0].get_fontsize()
+    result.plot(min_strength=result.edges["strength"].abs().max(), ax=right)
+    assert len(texts_of(right)) == 4 + 1
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"variables": ["a", "e"]}, "no variable 'e'"),
+        ({"variables": []}, "empty"),
+        ({"min_strength": "high"}, "min_strength"),
+        ({"ax": "left"}, "ax must be"),
+    ],
+)
+def test_the_picture_refuses(result, options, message):
+    with pytest.raises(lagwise.InputError, match=message):
+        result.plot(**options)
+
+
+def test_a_variable_that_was_left_out_is_not_drawn():
+    result = lagwise.discover(irregular(0).assign(flat=1), method="window", windows="0:2.5")
+    assert "flat" not in texts_of(result.plot().axes[0])
+    assert "among 3 variables" in repr(result)
+    assert "Left out of the search: flat." in repr(result)
+
+
+def test_a_hidden_driver_is_shown_as_such(result, tmp_path):
+    rows = [{"driver": "hidden 1", "variable": v, "delay": 0, "strength": 0.3} for v in "ad"]
+    result = replace(result, hidden=make_table("hidden", rows, "seconds"))
+    drawing = lay_out(result)
+    assert [node.name for node in drawing.nodes if node.hidden] == ["hidden 1"]
+    assert sorted(arrow.thickness < 1 for arrow in drawing.arrows) == [0, 0, 0, 1, 1]
+    assert "hidden 1" in texts_of(result.plot().axes[0])
+    assert not any(node.hidden for node in lay_out(result, ["b", "c"]).nodes)
+    result.report(tmp_path / "report.html")
+    pages = result._repr_html_(), (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert all("(hidden 1) drives a and d." in text for text in (repr(result), *pages))
+    assert all(page.count('class="from-hidden"') == 2 for page in pages)
 
 
 def test_nothing_overlaps_among_40_variables():
@@ -92,8 +172,12 @@ def test_nothing_overlaps_among_40_variables():
         assert abs(x1 - x2) >= (w1 + w2) / 2 or abs(y1 - y2) >= (h1 + h2) / 2
 
 
-def test_a_notebook_shows_the_table(result):
-    assert "<td>instant</td>" in result._repr_html_()
+def test_a_notebook_shows_the_graph_and_the_table_with_names_as_text():
+    frame = irregular(0).rename(columns={"a": "<i>a"})
+    page = lagwise.discover(frame, method="window", windows="0:2.5")._repr_html_()
+    assert "<td>&lt;i&gt;a</td>" in page
+    assert "&lt;i&gt;a</text>" in page
+    assert "<i>" not in page
 
 
 def test_heavy_packages_load_only_when_needed():

@@ -23,19 +23,20 @@ def overview(events: Events, kinds: Mapping[str, str]) -> dict[str, Any]:
         "first": events.axis.stamp(first),
         "last": events.axis.stamp(last),
         "series": {
-            v.name: _series(v, kinds[v.name], *v.clock.starts[[begin, end]], first, last)
+            v.name: _series(v, kinds[v.name], v.clock.starts[[begin, end]], first, last)
             for v in events.variables
         },
     }
 
 
 def _series(
-    variable: Variable, kind: str, begin: int, end: int, first: int, last: int
+    variable: Variable, kind: str, rows: np.ndarray, first: int, last: int
 ) -> dict[str, Any] | None:
     """The `bins` that hold readings, with the `low` and `high` of each, in `STEPS` of the `range`.
 
     For events without values, `high` is their number in the bin.
     """
+    begin, end = rows
     if begin == end:
         return None
     stride = -(-(end - begin) // _MOST_READINGS)

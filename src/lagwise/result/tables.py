@@ -44,7 +44,7 @@ def make_table(name: str, rows: Rows, unit: str) -> pd.DataFrame:
         keys.insert(len(_EDGE), keys.pop(keys.index("stability")))
     columns = {}
     for key in keys:
-        values = rows[key] if key in rows else [_BLANKS[key]] * len(rows[keys[0]])
+        values: Any = rows[key] if key in rows else [_BLANKS[key]] * len(rows[keys[0]])
         if key in _NUMBERS:
             values = np.asarray(values, dtype=np.float64)
         elif not len(values):

@@ -76,8 +76,10 @@ def test_a_terminal_gets_a_bar(capsys, monkeypatch):
     with console():
         progress.info("%s %d of %d", "resample", 1, 2)
         progress.info("fitting")
+        progress.info("%s %d of %d", "resample", 2, 2)
+        progress.info("drawing")
     err = capsys.readouterr().err
-    assert re.search(r"\rresample 1 of 2 \|█+ +\|.*\rfitting", err)
+    assert re.search(r"\rresample 1 of 2 \|█+ +\|.*\rfitting \|█+ +\|.*\rdrawing \.\.\.", err)
     assert "\n" not in err
 
 

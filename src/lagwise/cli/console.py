@@ -7,6 +7,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from typing import Any
 
 from tqdm import tqdm
 
@@ -28,6 +29,7 @@ class _Console(logging.Handler):
         self.terminal = sys.stderr.isatty()
         self.warnings = 0
         self.latest: logging.LogRecord | None = None
+        self.count: tuple[Any, ...] = ()
         self.bar: tqdm | None = None
         self.drawing, self.done = threading.Lock(), threading.Event()
         # A long stage logs nothing more, so its message and its clock need a thread to show them.
@@ -35,7 +37,14 @@ class _Console(logging.Handler):
         self.ticker.start()
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.latest = record
+        before, counted, _ = str(record.msg).partition(_COUNT)
+        with self.drawing:
+            self.latest = record
+            if counted:
+                self.count = tuple(record.args or ())[before.count("%") :][:2]
+            # An unfinished count keeps its bar through the stages of its next step.
+            elif self.count and self.count[0] >= self.count[1]:
+                self.count = ()
         self._show()
 
     def show_warning(self, message: object, *_: object, **__: object) -> None:
@@ -71,10 +80,8 @@ class _Console(logging.Handler):
     def _draw(self, record: logging.LogRecord) -> None:
         if self.bar is None:
             self.bar = tqdm(file=sys.stderr, leave=False, dynamic_ncols=True, bar_format="{desc}")
-        before, counted, _ = str(record.msg).partition(_COUNT)
-        at = before.count("%")
-        self.bar.n, self.bar.total = tuple(record.args or ())[at : at + 2] if counted else (0, None)
-        self.bar.bar_format = _BAR if counted else _NO_BAR
+        self.bar.n, self.bar.total = self.count or (0, None)
+        self.bar.bar_format = _BAR if self.count else _NO_BAR
         self.bar.set_description_str(printable(record.getMessage()))
 
 

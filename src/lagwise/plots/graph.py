@@ -106,12 +106,15 @@ def _draw_arrow(axes: Axes, arrow: layout.Arrow, scale: float) -> None:
 def _draw_key(axes: Axes, drawing: layout.Drawing, edges: int, scale: float) -> None:
     used = {arrow.colour for arrow in drawing.arrows}
     marks = {arrow.edge["mark"] for arrow in drawing.arrows}
-    up, down = ("raises", "lowers") if marks == {"-->"} else ("positive", "negative")
+    instant = any(arrow.edge["kind"] == "instant" for arrow in drawing.arrows)
+    up, down = (
+        ("raises", "lowers") if marks == {"-->"} and not instant else ("positive", "negative")
+    )
     meanings = {layout.POSITIVE: up, layout.NEGATIVE: down, layout.UNSIGNED: "no sign"}
     keys: list[Artist] = [
         Line2D([], [], color=c, lw=2, label=word) for c, word in meanings.items() if c in used
     ]
-    if any(arrow.edge["kind"] == "instant" for arrow in drawing.arrows):
+    if instant:
         keys.append(Line2D([], [], color="black", ls="--", label="instant"))
     if layout.HIDDEN in used:
         keys.append(Patch(label="not recorded", **_HIDDEN_NODE))
@@ -126,6 +129,7 @@ def _draw_key(axes: Axes, drawing: layout.Drawing, edges: int, scale: float) -> 
         title=f"{title}\n{drawing.note}".strip(),
         loc="lower center",
         ncols=4,
+        markerscale=scale,
         frameon=False,
         fontsize=9 * scale,
         title_fontsize=9 * scale,

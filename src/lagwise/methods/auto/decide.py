@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lagwise.errors import InputError
+from lagwise.errors import InputError, option
 from lagwise.methods.auto.claims import Brief, Claim, Verdicts
 from lagwise.options import Options
 
@@ -54,7 +54,7 @@ def decide(
             if not (found := [claim for claim in claims if (claim.source, claim.target) == (i, j)]):
                 raise InputError(
                     f"{brief.names[i]}->{brief.names[j]} is required, but no window with events "
-                    "lies in its delay range. Widen the range or max_delay."
+                    f"lies in its delay range. Widen the range or {option('max_delay')}."
                 )
             edges.append(found[0])
     return edges, float(adjustment)

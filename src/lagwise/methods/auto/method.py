@@ -13,7 +13,7 @@ from lagwise.methods.auto.claims import Brief, Verdicts
 from lagwise.methods.auto.decide import decide
 from lagwise.methods.auto.describe import delay_bins, describe
 from lagwise.methods.auto.levels import judge_levels, level_delays
-from lagwise.methods.auto.prepare import Prepared, Series, prepare
+from lagwise.methods.auto.prepare import Prepared, Series, prepare, with_shared_trends
 from lagwise.methods.auto.rates import judge_rates, rate_delays
 from lagwise.methods.auto.signs import settled
 from lagwise.methods.finding import Finding
@@ -59,7 +59,7 @@ def _prepare(events: Events, options: Options) -> list[Prepared]:
         warn(f"Left out, since the entity or the time alone fixes the value: {', '.join(spent)}.")
     if len(spent) == len(prepared):
         raise InputError("No variable varies within an entity, so there is nothing to discover.")
-    return prepared
+    return with_shared_trends(prepared)
 
 
 def _brief(events: Events, options: Options, knowledge: Knowledge) -> Brief:

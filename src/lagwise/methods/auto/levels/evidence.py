@@ -123,7 +123,12 @@ def inflation(
     extremes = np.partition(products**2, -3)[:, -3:].sum(1) / data.cells / gaussian
     read = np.minimum(feed % at.model.signals, len(data) - 1)
     apart = (data.overlap[read, target] == 0) & ~data.pointwise[read] & ~data.pointwise[target]
-    found = np.where(apart, np.minimum(found, slow + extremes), found)
+    # In short entities the swings follow the time since each began.
+    found = np.where(
+        apart & (data.counts[min(width, len(data.counts) - 1)] > 0.75 * data.counts[0]),
+        np.minimum(found, slow + extremes),
+        found,
+    )
     fewer = data.counts[0] / np.interp(
         np.abs(terms[:, DELAY]), np.arange(len(data.counts)), data.counts
     )

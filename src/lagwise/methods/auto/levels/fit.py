@@ -101,8 +101,8 @@ class Fit:
     def spread(self, by_free: np.ndarray, first: int = 0) -> np.ndarray:
         """The first axis from the free parameters to all, counting both from the `first`."""
         owner = self.owner[first:]
-        out = by_free[np.searchsorted(self.free, owner.clip(first)) - first]
-        out[owner < 0] = 0
+        out = np.zeros((len(owner), *by_free.shape[1:]))
+        out[owner >= 0] = by_free[np.searchsorted(self.free, owner[owner >= 0]) - first]
         return out
 
     @cached_property

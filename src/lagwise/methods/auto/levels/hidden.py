@@ -20,13 +20,13 @@ from lagwise.methods.auto.levels.model import (
     plain_terms,
     scaled,
 )
-from lagwise.methods.auto.levels.search import candidates, cost, pruned, search, term_counts
+from lagwise.methods.auto.levels.search import ROUNDS, candidates, cost, pruned, search, term_counts
 from lagwise.methods.auto.levels.spectra import Spectra
 
 MOST_DRIVERS = 6
 # With fewer effects than this, a hidden driver cannot be told from an edge.
 LEAST_EFFECTS = 3
-_GLANCE = 4
+_SMALL = 16
 # A series is the driver itself if less than this comes from elsewhere.
 _OWN_PART = 0.05
 
@@ -36,7 +36,7 @@ def search_with_drivers(data: Spectra, rules: Rules, stated: int | None) -> tupl
     start = fit(Model.unlinked(data), rules.reach, 4)
     for _ in range(min(stated or 0, len(data))):
         start = _with_driver(start, rules)
-    best, rested = search(start.model, rules, _GLANCE)
+    best, rested = search(start.model, rules, _glance(start))
     most = min(MOST_DRIVERS, int(data.measured.sum()) // LEAST_EFFECTS) if stated is None else 0
     while best.model.drivers < most:
         if not (trial := _behind_hub(best, rules) or _afresh(best, rules, most)):
@@ -48,6 +48,11 @@ def search_with_drivers(data: Spectra, rules: Rules, stated: int | None) -> tupl
         if best.model.drivers < most and (trial := _behind_hub(best, rules)):
             return search(trial[0].model, rules)
     return best, rested
+
+
+def _glance(start: Fit) -> int:
+    """The rounds of a search that only decides on the drivers. A small one is cheap to finish."""
+    return ROUNDS if len(start.model.data) <= _SMALL else 4
 
 
 def _afresh(best: Fit, rules: Rules, most: int) -> tuple[Fit, bool] | None:
@@ -73,7 +78,15 @@ def _afresh(best: Fit, rules: Rules, most: int) -> tuple[Fit, bool] | None:
         ):
             break
         start = more
-    trial, rested = search(start.model, rules, _GLANCE)
+    trial, rested = search(start.model, rules, _glance(start))
+    # A narrow driver must stand for several edges. Otherwise it only gives two or three a new shape.
+    counts = [np.count_nonzero(term_counts(own.model), axis=1) for own in (best, trial)]
+    n = len(model.data)
+    if (
+        counts[0][:n].sum() - counts[1][:n].sum() < LEAST_EFFECTS
+        and counts[1][-1] < LEAST_EFFECTS + 2
+    ):
+        return None
     return (
         (trial, rested)
         if _better(trial, best, rules, _credit(trial, rules) - _credit(best, rules))
@@ -82,10 +95,14 @@ def _afresh(best: Fit, rules: Rules, most: int) -> tuple[Fit, bool] | None:
 
 
 def _credit(fitted: Fit, rules: Rules) -> float:
-    """A driver that reaches most series need not pay for choosing them: half of a term's price."""
-    n = len(fitted.model.data)
+    """Drivers that make up most of most series need not pay for choosing them: half the price."""
+    at, n = fitted.at, len(fitted.model.data)
+    power = np.einsum("fik,fk->i", np.abs(at.shocks[:, :, n:]) ** 2, at.own[:, n:])
     effects = np.count_nonzero(term_counts(fitted.model)[n:], axis=1)
-    return float(-np.log(rules.level) / 2 * effects[effects > max(n / 2, LEAST_EFFECTS + 1)].sum())
+    common = np.median(power / diagonal(at.spectrum).sum(0)) > 2 / 3
+    return float(
+        -np.log(rules.level) / 2 * effects[effects > max(n / 2, LEAST_EFFECTS + 1)].sum() * common
+    )
 
 
 def _if_recorded(best: Fit, rules: Rules) -> Fit:

@@ -12,7 +12,7 @@ from lagwise.methods.auto.levels.claims import Reader
 from lagwise.methods.auto.levels.direction import oriented
 from lagwise.methods.auto.levels.evidence import Rules
 from lagwise.methods.auto.levels.hidden import search_with_drivers
-from lagwise.methods.auto.levels.search import candidates, with_required
+from lagwise.methods.auto.levels.search import absent_log_p, with_required
 from lagwise.methods.auto.levels.spectra import make_spectra
 from lagwise.methods.auto.levels.swaps import swapped
 from lagwise.methods.auto.prepare import Series
@@ -50,7 +50,7 @@ def judge_levels(events: Events, series: Sequence[Series], brief: Brief) -> Verd
     fitted = with_required(fitted, rules)
     reader = Reader.of(fitted, rules, series, paths, odds)
     n, owner = len(brief.names), np.array([own.variable for own in series])
-    absent = candidates(fitted, rules).log_p[: len(series), : len(series)] + np.log(rules.tries)
+    absent = absent_log_p(fitted, rules) + np.log(rules.tries)
     log_p, linked = np.full((n, n), np.nan), np.zeros((n, n), bool)
     np.fmin.at(log_p, np.ix_(owner, owner), absent)
     np.logical_or.at(linked, np.ix_(owner, owner), screened.peaks.clear)

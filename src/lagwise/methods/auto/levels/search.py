@@ -74,6 +74,30 @@ def candidates(fitted: Fit, rules: Rules) -> Candidates:
     return found
 
 
+def absent_log_p(fitted: Fit, rules: Rules) -> np.ndarray:
+    """The candidates' log p-values by (source, target) series, the notable ones made robust."""
+    found, n = candidates(fitted, rules), len(fitted.model.data)
+    log_p = found.log_p[:n, :n]
+    notable = np.argsort(log_p, axis=None)[: min(np.count_nonzero(log_p < np.log(0.01)), 10 * n)]
+    for part in np.array_split(notable, 5):
+        i, j = np.unravel_index(part, log_p.shape)
+        log_p[i, j] = _robust_log_p(fitted, rules, found, i, j)
+    return log_p
+
+
+def _robust_log_p(
+    fitted: Fit, rules: Rules, found: Candidates, source: np.ndarray, target: np.ndarray
+) -> np.ndarray:
+    feed, terms = found.feed[source, target], found.terms[source, target]
+    squared = found.squared[source, target] / evidence.inflation(
+        fitted.at, feed, target, scaled(terms, 0)
+    )
+    bandwidth = evidence.bandwidths(fitted.at)[feed, target]
+    return evidence.log_p_value(
+        squared, terms[:, DELAY], bandwidth, evidence.is_instant(terms), rules, feed != source
+    )
+
+
 def needed(
     model: Model,
     rules: Rules,
@@ -166,7 +190,7 @@ def _grown(fitted: Fit, rules: Rules, failures: np.ndarray) -> Model:
     source, target = np.nonzero(
         (found.log_p < np.log(0.02)) & (failures < 2) & (counts < _MOST_TERMS_PER_PAIR)
     )
-    terms, squared = found.terms[source, target], found.squared[source, target]
+    terms = found.terms[source, target]
     need = needed(
         model, rules, source, target, terms, _adjoining(model, source, target, terms).any(1)
     )
@@ -174,13 +198,8 @@ def _grown(fitted: Fit, rules: Rules, failures: np.ndarray) -> Model:
     short = np.argsort(-worth)[: min(np.count_nonzero(worth > _PROMISE), 4 * model.signals)]
     if not len(short):
         return model
-    source, target, terms, squared = source[short], target[short], terms[short], squared[short]
-    feed = found.feed[source, target]
-    squared = squared / evidence.inflation(fitted.at, feed, target, scaled(terms, 0))
-    bandwidth = evidence.bandwidths(fitted.at)[feed, target]
-    log_p = evidence.log_p_value(
-        squared, terms[:, DELAY], bandwidth, evidence.is_instant(terms), rules, feed != source
-    )
+    source, target, terms = source[short], target[short], terms[short]
+    feed, log_p = found.feed[source, target], _robust_log_p(fitted, rules, found, source, target)
     worth, plain = log_p / need[short], worth[short]
     failures[source, target] += worth <= _PROMISE
     best, forest, chosen = np.zeros(model.signals), DisjointSet(range(model.signals)), []

@@ -1,5 +1,5 @@
 """Stage 1: settle each variable's kind, and turn it into clean numeric series."""
 
-from lagwise.methods.auto.prepare.series import Prepared, Series, prepare
+from lagwise.methods.auto.prepare.series import Prepared, Series, prepare, with_shared_trends
 
-__all__ = ["Prepared", "Series", "prepare"]
+__all__ = ["Prepared", "Series", "prepare", "with_shared_trends"]

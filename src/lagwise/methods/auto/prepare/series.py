@@ -1,5 +1,6 @@
 """Each variable as one or more numeric series."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from lagwise.methods.auto.prepare import cleaning
 from lagwise.methods.auto.prepare.cycles import periods_of
 from lagwise.methods.auto.prepare.kinds import kind_of
 from lagwise.methods.auto.prepare.memory import Memory, fit_memory
-from lagwise.methods.auto.prepare.trends import fit_trend, orthonormal
+from lagwise.methods.auto.prepare.trends import Trend, fit_trend, merged, orthonormal
 from lagwise.options import Options
 
 
@@ -34,6 +35,7 @@ class Series:
     memory: Memory = field(default_factory=Memory)
     answers: bool = True
     centred: bool = False
+    trend: Trend | None = None
     periods: tuple[float, ...] = ()
     without: tuple[int, ...] = ()
 
@@ -83,6 +85,40 @@ def prepare(events: Events, index: int, options: Options) -> Prepared:
     return Prepared(kind, transform, [level, *_basis(level, variable, options)])
 
 
+def with_shared_trends(prepared: Sequence[Prepared]) -> list[Prepared]:
+    """Take out of each level what was taken out of any, among those recorded over the same time.
+
+    Otherwise two series that lost the same cycle would have that in common.
+    """
+    trends = {
+        own: own.trend
+        for variable in prepared
+        for own in variable.series
+        if own.trend and own.answers
+    }
+    levels = list(trends)
+    shared: dict[Series, Series] = {}
+    while levels:
+        first = trends[levels[0]]
+        group = [
+            own
+            for own in levels
+            if abs(trends[own].begin - first.begin) + abs(trends[own].span - first.span)
+            <= first.span / 10
+        ]
+        levels = [own for own in levels if own not in group]
+        trend = merged(
+            [trends[own] for own in group], int(np.median([len(own.clock) for own in group]))
+        )
+        for own in group if len(group) > 1 and (trend.degree or trend.turns) else ():
+            if len(own.clock) > 5 * (trend.degree + 2 * len(trend.turns) + len(trend.jumps)):
+                shared[own] = replace(own, values=trend.removed(own.values, own.clock.ticks))
+    return [
+        replace(variable, series=[shared.get(own, own) for own in variable.series])
+        for variable in prepared
+    ]
+
+
 def _level(
     index: int, clock: Clock, values: np.ndarray, drift: bool | None
 ) -> tuple[Series | None, bool]:
@@ -99,7 +135,16 @@ def _level(
         return None, False
     values /= spread
     memory, centred = fit_memory(values, clock), means is not None
-    level = Series(index, "level", clock, values, unit * spread, memory, centred=centred)
+    level = Series(
+        index,
+        "level",
+        clock,
+        values,
+        unit * spread,
+        memory,
+        centred=centred,
+        trend=trend if drift is not False else None,
+    )
     return level, trend.degree > 0
 
 

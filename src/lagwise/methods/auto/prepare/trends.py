@@ -1,5 +1,6 @@
 """What the clock alone explains of a series: its drift, and its cycles of any period."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -54,6 +55,25 @@ class Trend:
             return values - columns @ fit
         parts = np.array_split(ticks, len(ticks) // _MOST_READINGS + 1)
         return values - np.concatenate([self.columns(part) @ fit for part in parts])
+
+
+def merged(trends: Sequence[Trend], readings: int) -> Trend:
+    """One trend with the terms of all, or with as many as so many `readings` can spare."""
+    first, room = trends[0], min(readings // _READINGS_PER_TERM, 2 * _MOST_LINES)
+    turns: list[float] = []
+    jumps: list[tuple[float, float]] = []
+    # The strongest terms of each come first.
+    for rank in range(max(_MOST_LINES, _MOST_JUMPS)):
+        for own in trends:
+            scale, shift = first.span / own.span, (own.begin - first.begin) / own.span
+            turns += [
+                x * scale
+                for x in own.turns[rank : rank + 1]
+                if all(abs(x * scale - y) > 0.1 for y in turns)
+            ]
+            jumps += [(x * scale, phase + shift * x) for x, phase in own.jumps[rank : rank + 1]]
+    degree = max(own.degree for own in trends)
+    return replace(first, degree=degree, turns=tuple(turns[:room]), jumps=tuple(jumps[: room // 2]))
 
 
 def fit_trend(values: np.ndarray, clock: Clock, drift: bool | None) -> Trend:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lagwise.errors import progress, warn
+from lagwise.errors import option, progress, warn
 from lagwise.events import Events
 from lagwise.methods.auto.claims import Brief, Claim, Verdicts
 from lagwise.methods.auto.prepare import Series
@@ -90,7 +90,7 @@ def judge_rates(events: Events, series: Sequence[Series], brief: Brief) -> Verdi
     tries = np.outer(ways, answers) * _TRIES_PER_BIN * (len(sources.edges) - 1)
 
     def explain(target: Target) -> _Explained:
-        progress.info("fitting the rate of %s", brief.names[target.stream.variable])
+        progress.info("fitting rate %d of %d", targets.index(target) + 1, len(targets))
         return _explain(
             Search(target, sources, held, background, brief, tries[:, target.stream.variable]),
             events.axis.tick,
@@ -229,5 +229,5 @@ def _warn_if_late(
     ]:
         warn(
             f"The effect of {brief.names[claim.source]} on {brief.names[claim.target]} sits at the end "
-            f"of the delays searched ({events.axis.describe(reach * events.axis.tick)}). Try a longer max_delay."
+            f"of the delays searched ({events.axis.describe(reach * events.axis.tick)}). Try a longer {option('max_delay')}."
         )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lagwise.errors import InputError, warn
+from lagwise.errors import InputError, option, warn
 from lagwise.events import Events
 from lagwise.methods.auto.claims import Brief
 from lagwise.methods.auto.prepare import Series
@@ -37,7 +37,7 @@ def screen(events: Events, series: Sequence[Series], brief: Brief) -> Screened:
     step, lattice = choose_step(events, series)
     if lattice and brief.longest is not None and brief.longest < step - events.axis.slack:
         raise InputError(
-            f"max_delay is shorter than the {events.axis.describe(step * events.axis.tick)} "
+            f"{option('max_delay')} is shorter than the {events.axis.describe(step * events.axis.tick)} "
             "between the closest readings, so no cause could be seen. Make it longer."
         )
     stated = max(brief.longest or 0, brief.high[np.isfinite(brief.high)].max(initial=0))
@@ -57,14 +57,14 @@ def screen(events: Events, series: Sequence[Series], brief: Brief) -> Screened:
         if reach <= most and not short:
             break
         step, lattice = step * max(np.ceil(reach / most), 2), False
-    late = direct & ((peaks.lag > longest + 0.5) | (peaks.lag > 0.9 * farthest))
+    late = direct & (peaks.lag > 0.85 * min(longest, farthest))
     for i, j in sorted(np.argwhere(late).tolist(), key=lambda pair: -peaks.z[*pair])[:3]:
         source, target = (brief.names[series[end].variable] for end in (i, j))
         if source != target:
             delay = events.axis.describe(peaks.lag[i, j] * step * events.axis.tick)
             warn(
                 f"{source} may act on {target} after about {delay}, at or past the end of the "
-                "delays searched. Try a longer max_delay."
+                f"delays searched. Try a longer {option('max_delay')}."
             )
     chains = peaks.lag[peaks.clear & (peaks.lag < 3 * reach)].max(initial=0) * 1.25
     return Screened(paths, peaks, reach, max(reach, min(chains, most)), min(farthest, longest))

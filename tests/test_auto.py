@@ -1,4 +1,4 @@
-"""The default method on simulated data. The benchmark's experiments do the same on many seeds."""
+"""The default method on simulated levels. The benchmark's experiments do the same on many seeds."""
 
 from dataclasses import replace
 
@@ -10,7 +10,7 @@ from systems import irregular, pairs, true_pairs
 
 import lagwise
 from lagwise.metrics import score
-from lagwise.simulate import PaperStream, Signals
+from lagwise.simulate import Dosing, PaperStream, Signals
 
 SMALL = Signals(variables=4, edges=3, length=2500, weights=(1, 1.3))
 KINDS = {
@@ -185,3 +185,166 @@ def test_the_false_discovery_rate_admits_more():
     assert pairs(strict) < pairs(lenient)
     assert score(lenient.edges, data.truth)["precision"] > 0.85
     assert lenient.edges["p_value"].max() <= 0.05
+
+
+def drifting(rng, n, keep, drive=0):
+    return lfilter([1], [1, -keep], rng.normal(size=n) + drive)
+
+
+def on_rows(**columns):
+    return lagwise.discover(pd.DataFrame(columns), step=1)
+
+
+def listed(result, *columns):
+    return result.edges[["source", "target", *columns]].to_numpy().tolist()
+
+
+@pytest.mark.parametrize("edges", [0, 6])
+def test_a_hidden_driver_takes_the_place_of_the_edges_that_it_would_fake(edges):
+    errors = 0
+    for seed in range(5):
+        data = Signals(hidden=1, edges=edges).generate(seed, 0)
+        result = discover(data)
+        errors += score(result.edges, data.truth)["shd"]
+        assert set(result.hidden["driver"]) == {"hidden 1"}
+        assert set(result.hidden["variable"]) == set(result.variables)
+    assert errors <= 2
+    without = discover(data, hidden_drivers=0)
+    assert without.hidden.empty
+    assert len(without.edges) > edges + 3
+
+
+def test_a_hidden_drivers_delays_count_from_its_first_effect():
+    rng = np.random.default_rng(0)
+    load = drifting(rng, 3000, 0.8)
+    result = on_rows(
+        **{f"v{k}": drifting(rng, 3000, 0.5, 0.5 * np.roll(load, k)) for k in range(6)}
+    )
+    np.testing.assert_allclose(result.hidden.sort_values("variable")["delay"], range(6), atol=0.5)
+    assert set(result.pairs.query("source == 'v0'")["explained_by"]) == {"hidden 1"}
+
+
+def test_a_recorded_driver_of_all_stays_their_cause():
+    rng = np.random.default_rng(0)
+    load = drifting(rng, 3000, 0.8)
+    effects = {f"v{k}": drifting(rng, 3000, 0.5, 0.5 * np.roll(load, k)) for k in range(1, 7)}
+    result = on_rows(load=load, **effects)
+    assert result.hidden.empty
+    assert listed(result, "delay") == [["load", f"v{k}", k] for k in range(1, 7)]
+
+
+def test_several_drivers_behind_dense_correlation():
+    rng = np.random.default_rng(0)
+    drivers = lfilter([1], [1, -0.8], rng.normal(size=(1500, 2)), axis=0)
+    result = lagwise.discover(
+        drivers @ rng.uniform(-1, 1, (2, 10)) + rng.normal(0, 0.5, (1500, 10)), step=1
+    )
+    assert (len(result.edges), result.hidden["driver"].nunique()) == (0, 2)
+
+
+@pytest.mark.parametrize("lead", [0, 40])
+def test_one_walk_read_at_two_rates(lead):
+    rng = np.random.default_rng(0)
+    walk = np.cumsum(rng.normal(size=300_000))
+    first, second = (np.unique(rng.integers(100, len(walk), count)) for count in (3500, 2000))
+    edges = lagwise.discover({"a": (first, walk[first]), "b": (second, walk[second - lead])}).edges
+    assert edges[["kind", "mark"]].to_numpy().tolist() == [
+        ["lagged", "-->"] if lead else ["instant", "o-o"]
+    ]
+    assert edges["delay"][0] == pytest.approx(lead, abs=8)
+    assert not lead or edges["source"][0] == "a"
+
+
+@pytest.mark.parametrize("restarts", [(), (400, 900)])
+def test_a_running_total_is_analysed_as_its_rate(restarts):
+    rng = np.random.default_rng(0)
+    rate = 50 + 5 * drifting(rng, 1200, 0.6)
+    total = np.cumsum(rate)
+    for at in restarts:
+        total[at:] -= total[at - 1]
+    result = on_rows(sent=total, queue=drifting(rng, 1200, 0.5, 0.1 * np.roll(rate, 3)))
+    assert list(result.sampling["kind"]) == ["counter", "level"]
+    assert listed(result, "delay") == [["sent", "queue", 3]]
+    assert result.edges["effect"][0] == pytest.approx(0.2, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    "source", [replace(SMALL, faults=True), replace(SMALL, smooth=True)], ids=["faults", "smooth"]
+)
+def test_faulty_and_smooth_sensors(source):
+    data = source.generate(0, 0)
+    assert score(discover(data).edges, data.truth)["shd"] == 0
+
+
+def test_smooth_signals_without_noise_rarely_get_an_edge():
+    source = Signals(variables=4, edges=0, length=800, memory=(5, 10), smooth=True)
+    assert sum(len(discover(source.generate(seed, 0)).edges) > 0 for seed in range(30)) <= 4
+
+
+def test_logging_on_a_dead_band():
+    rng = np.random.default_rng(0)
+    x, z = drifting(rng, 20_000, 0.98), drifting(rng, 20_000, 0.98)
+    data = {}
+    for name, path in {
+        "x": x,
+        "y": drifting(rng, 20_000, 0.95, 0.1 * np.roll(x, 40)),
+        "z": z,
+    }.items():
+        logged = [0]
+        for t in range(len(path)):
+            if abs(path[t] - path[logged[-1]]) > path.std() / 2:
+                logged.append(t)
+        data[name] = np.array(logged), path[logged]
+    assert listed(lagwise.discover(data)) == [["x", "y"]]
+
+
+def test_forty_rows_are_enough_for_a_strong_link():
+    a, b, c = np.random.default_rng(0).normal(size=(3, 40))
+    assert listed(on_rows(a=a, b=a + 0.7 * b, c=c), "kind") in (
+        [["a", "b", "instant"]],
+        [["b", "a", "instant"]],
+    )
+
+
+def test_a_long_delay_is_found_or_named():
+    rng = np.random.default_rng(0)
+    x = drifting(rng, 2500, 0.5)
+    frame = pd.DataFrame({"x": x, "y": drifting(rng, 2500, 0.5, 0.6 * np.roll(x, 120))})
+    assert listed(lagwise.discover(frame, step=1), "delay") == [["x", "y", 120]]
+    with pytest.warns(lagwise.LagwiseWarning, match="x may act on y after about 120"):
+        assert lagwise.discover(frame, step=1, max_delay=20).edges.empty
+
+
+def test_an_unrelated_sparse_variable_changes_no_delay():
+    rng = np.random.default_rng(0)
+    x, z = (
+        drifting(rng, 1000, 0.7),
+        np.where(rng.random(1000) < 0.1, drifting(rng, 1000, 0.7), np.nan),
+    )
+    assert listed(on_rows(x=x, y=drifting(rng, 1000, 0.5, np.roll(x, 3)), z=z), "delay") == [
+        ["x", "y", 3]
+    ]
+
+
+@pytest.mark.parametrize(
+    ("law", "mark"), [("exponential", "-->"), ("laplace", "-->"), ("normal", "o-o")]
+)
+def test_only_a_shape_that_is_not_gaussian_orients_a_lone_instant_link(law, mark):
+    x, noise = getattr(np.random.default_rng(0), law)(size=(2, 1500)) - 5
+    edges = on_rows(y=0.8 * x + noise, x=x).edges
+    assert list(edges["mark"]) == [mark]
+    assert mark == "o-o" or edges["source"][0] == "x"
+
+
+def test_a_collider_orients_its_instant_links():
+    a, b, c = np.random.default_rng(0).normal(size=(3, 1500))
+    assert listed(on_rows(c=a + b + c, a=a, b=b), "mark") == [["a", "c", "-->"], ["b", "c", "-->"]]
+
+
+@pytest.mark.parametrize("unlogged", [0, 0.3])
+def test_dosing_never_flips_a_sign(unlogged):
+    for seed in range(3):
+        result = discover(Dosing(unlogged=unlogged).generate(seed, 0))
+        found = result.edges.query("source == 'insulin' and target == 'glucose'")["strength"]
+        assert (found < 0).all()
+        assert len(found) or (unlogged and any("cannot settle" in w for w in result.warnings))

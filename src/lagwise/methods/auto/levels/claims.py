@@ -10,12 +10,13 @@ from lagwise.methods.auto.claims import Claim
 from lagwise.methods.auto.levels import evidence
 from lagwise.methods.auto.levels.direction import Pair
 from lagwise.methods.auto.levels.evidence import Rules
-from lagwise.methods.auto.levels.fit import Fit
+from lagwise.methods.auto.levels.fit import Fit, fit
 from lagwise.methods.auto.levels.model import CARRY, DELAY, GAIN, STAGES, mean_delay
 from lagwise.methods.auto.prepare import Series
 from lagwise.methods.auto.screen.paths import Paths, is_pointwise
 
 _POINTS = 40
+_FEW_TERMS = 60
 _INTERVAL = float(ndtri(0.975))
 _RANGE = float(ndtri(0.9995))
 
@@ -130,15 +131,18 @@ class Reader:
         model, grid, lead = self.fitted.model, self.paths.grid, self._lead(terms)
         i, j, own = int(model.source[lead]), int(model.target[lead]), model.terms[lead]
         squared = self._squared(terms)
-        robust = max(squared / self.inflation[terms].max() - 2 * (len(terms) - 1), 0)
-        log_p = evidence.log_p_value(
-            np.array(robust),
-            own[DELAY],
-            self.bandwidth[model.feed[lead], j],
-            evidence.is_instant(own),
-            self.rules,
-            model.fresh[lead],
-        )
+        log_p = self._log_p(squared, terms, lead)
+        if (
+            log_p > np.log(self.rules.level)
+            and not self.rules.required[i, j]
+            and len(model.terms) < _FEW_TERMS
+        ):
+            # The search kept it against Wald's test, so the likelihood ratio itself must tell.
+            rest = fit(
+                model.keep(~np.isin(np.arange(len(model.terms)), terms)), self.rules.reach, 8, 0.1
+            )
+            squared = max(2 * (rest.loss - self.fitted.loss), 0)
+            log_p = self._log_p(squared, terms, lead)
         strength, odds = self._strength(terms, squared), self.odds.get((i, j), np.inf)
         odds = odds if self.rules.together[i, j] else -np.inf
         delays, rise, response = self._response(terms)
@@ -153,7 +157,7 @@ class Reader:
             self.series[j].variable,
             instant,
             "o-o" if instant and odds < self.rules.sure else "-->",
-            min(float(log_p) + np.log(self.rules.tries[i, j]), 0),
+            log_p,
             strength,
             (0.0, 0.0, 0.0) if instant else self._delay(lead),
             max(float(weights @ mean_delay(model.terms[terms]) / weights.sum()), 0) * grid.step,
@@ -163,6 +167,16 @@ class Reader:
             np.vstack([model.data.in_time(part) for part in blocks]),
             self.series[i].without,
         )
+
+    def _log_p(self, squared: float, terms: np.ndarray, lead: int) -> float:
+        model = self.fitted.model
+        own, j = model.terms[lead], model.target[lead]
+        robust = np.array(max(squared / self.inflation[terms].max() - 2 * (len(terms) - 1), 0))
+        bandwidth, instant = self.bandwidth[model.feed[lead], j], evidence.is_instant(own)
+        log_p = evidence.log_p_value(
+            robust, own[DELAY], bandwidth, instant, self.rules, model.fresh[lead]
+        )
+        return min(float(log_p) + np.log(self.rules.tries[model.source[lead], j]), 0)
 
     def _onset(self, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """When each term begins, and its time constant, in cells.
@@ -176,11 +190,14 @@ class Reader:
         return (mean_delay(terms) - terms[..., STAGES] * span).clip(0), span.clip(1e-3)
 
     def _delay(self, term: int) -> tuple[float, float, float]:
-        """Where values have no memory, a response is a spread of delays, and this is its centre."""
+        """A response without a clear lag is a spread of delays, and this is its centre."""
         grid, model = self.paths.grid, self.fitted.model
         own, ends = model.terms[term], (model.source[term], model.target[term])
         delay, slope = float(self._onset(own)[0]), [0, 1, 0]
-        if all(is_pointwise(self.series[end], grid) for end in ends):
+        lagging = own[CARRY] > min(2 * self._error(np.array([term]), np.eye(3)[[CARRY]])[0], 0.5)
+        if all(is_pointwise(self.series[end], grid) for end in ends) or not (
+            lagging or grid.lattice
+        ):
             delay, slope = float(mean_delay(own)), [0, 1, own[STAGES] / (1 - own[CARRY]) ** 2]
         half = _RANGE * self._error(np.array([term]), np.array([slope]))[0]
         if grid.lattice:

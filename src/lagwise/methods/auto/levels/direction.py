@@ -24,6 +24,7 @@ def oriented(
     fitted: Fit, rules: Rules, series: Sequence[Series], paths: Paths
 ) -> tuple[Fit, dict[Pair, float]]:
     """The model with its quick terms turned the likelier way, and each one's log odds."""
+    fitted = _with_colliders(fitted, rules)
     shape_odds = _by_shape(fitted.model, series, paths)
     turned: set[Pair] = set()
     known: dict[tuple, float] = {}
@@ -47,6 +48,32 @@ def oriented(
             break
         fitted = search(model, rules, 1)[0]
     return fitted, _final_odds(fitted, rules, known, _by_shape(fitted.model, series, paths))
+
+
+def _with_colliders(fitted: Fit, rules: Rules) -> Fit:
+    """Two causes that are taken for effects get linked to each other. Undo such triangles.
+
+    No single reversal does that, since the first one gains nothing.
+    """
+    model, n = fitted.model, len(fitted.model.data)
+    linked = np.zeros((n, n), bool)
+    for i, j in _quick(fitted):
+        linked[i, j] = linked[j, i] = True
+    size = np.abs(model.data.cross.real.sum(0))
+    size /= np.sqrt(np.outer(size.diagonal(), size.diagonal()))
+    bases = [
+        (a, b, c)
+        for a, b in np.argwhere(np.triu(linked))
+        for c in np.flatnonzero(linked[a] & linked[b])
+    ]
+    for a, b, c in sorted(bases, key=lambda triangle: size[triangle[:2]])[:n]:
+        if size[a, b] < size[a, c] * size[b, c] and linked[a, b] & linked[a, c] & linked[b, c]:
+            other = model.keep(~(np.isin(model.source, (a, b)) & np.isin(model.target, (a, b))))
+            for cause in (a, b):
+                other = _reversed(other, c, cause) if len(_terms(other, c, cause)) else other
+            if local_odds(other, model, rules, neighbourhood(model, [a, b, c])) > 0:
+                model, linked[a, b], linked[b, a] = other, False, False
+    return fitted if model is fitted.model else search(model, rules, 1)[0]
 
 
 def _terms(model: Model, i: int, j: int) -> np.ndarray:

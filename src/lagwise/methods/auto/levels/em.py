@@ -35,7 +35,7 @@ def maximised(at: Likelihood, precision: np.ndarray) -> Model:
     model = replace(model, terms=terms)
     rest = (np.eye(n, 2 * n) - model.transfer())[:, :, : len(expected[0])]
     left = np.einsum("fik,fik->fi", rest @ expected, rest.conj()).real.clip(1e-300) / model.base
-    basis, own = cosines(model.data.omega), model.own.copy()
+    basis, own = cosines(model.data), model.own.copy()
     inverse = np.linalg.inv((basis.T * weight) @ basis + np.diag(precision))
     # A gamma regression of what is left on the basis, with its level solved exactly.
     for _ in range(3):

@@ -12,6 +12,8 @@ from lagwise.methods.auto.levels.model import DELAY, GAIN, mean_delay, shape
 
 # Of a pair's level, the share that is spent on fresh terms.
 _FRESH_SHARE = 0.05
+# The tests that the lags of a response are worth.
+_SHAPES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +59,9 @@ def log_p_value(
     plain = np.log(2) + log_ndtr(-np.sqrt(squared))
     crossings = bandwidth / np.pi * (1 + np.abs(delay)) * np.log(2 + rules.farthest)
     return -np.log(np.where(fresh, _FRESH_SHARE, 1 - _FRESH_SHARE)) + np.where(
-        instant, plain, np.log(2) + np.logaddexp(plain, np.log(crossings) - squared / 2)
+        instant,
+        plain,
+        np.log(2) + np.logaddexp(plain + np.log(_SHAPES), np.log(crossings) - squared / 2),
     )
 
 

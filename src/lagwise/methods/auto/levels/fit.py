@@ -18,6 +18,8 @@ _SENSORS = np.array([0.2, 0.3])
 # Steps beyond these sizes leave the range where the likelihood is nearly quadratic.
 _TERM_STEPS = np.array([10, 4, 0.5])
 
+_EXPLAINED = 0.55
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
@@ -59,6 +61,21 @@ class Fit:
         return self.at.loss + float(precision @ (self.values - centre) ** 2) / 2
 
     @cached_property
+    def most_row_noise(self) -> float:
+        """The noise in rows without memory at which causes would make up `_EXPLAINED` of a signal.
+
+        Past that, noise in a cause could explain any shortcut, and true ones would be lost.
+        """
+        at, rows = self.at, np.flatnonzero(self.model.data.rows)
+        if not len(rows):
+            return 0.0
+        power = (np.abs(at.shocks[:, rows]) ** 2 * at.own[:, None]).sum(0)
+        explained = 1 - (power[np.arange(len(rows)), rows] / power.sum(1)).min()
+        return (
+            1 - (1 - self.model.sensors[rows[0], NOISE]) * max(explained / _EXPLAINED, 0.01) ** 0.5
+        )
+
+    @cached_property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """A hidden driver's time has no origin, so its delays may be negative.
 
@@ -72,6 +89,9 @@ class Fit:
         ]
         low = np.r_[np.full(model.own.size, -20), np.tile([-2, 0], len(model.data)), terms.ravel()]
         high = np.r_[np.full(model.own.size, 20), np.tile([2, 1.5], len(model.data))]
+        noises = model.own.size + 2 * np.flatnonzero(model.data.rows) + NOISE
+        # Only `with_noisier_rows` raises these.
+        high[noises] = self.values[noises]
         return low, np.r_[
             high, np.tile([np.inf, self.reach, 1 - 1 / len(model.data.counts)], count)
         ]
@@ -128,9 +148,7 @@ class Fit:
         first = len(self._covariance) - 3 * len(self.model.terms)
         model, whole = self.model, self._covariance
         # Rows are taken to be free of noise where nothing says otherwise.
-        for series in np.flatnonzero(
-            model.data.pointwise & model.data.levels & (model.sensors[:, NOISE] < 0.1)
-        )[:1]:
+        for series in np.flatnonzero(model.data.rows & (model.sensors[:, NOISE] < 0.1))[:1]:
             noise = whole[model.drivers * ORDER + 2 * series + NOISE]
             whole = (
                 whole - np.outer(noise, noise) / noise[model.drivers * ORDER + 2 * series + NOISE]
@@ -159,7 +177,7 @@ class Fit:
             "tpf,tf->tp", at.slopes[1][i], density[read] / signal
         )
         columns = (model.source[drivers, None] - n) * ORDER + np.arange(ORDER)
-        change[drivers[:, None], columns] = density[drivers] @ cosines(model.data.omega) / 2
+        change[drivers[:, None], columns] = density[drivers] @ cosines(model.data) / 2
         rows = self._covariance[first:].copy()
         rows[GAIN::3] += change @ self._covariance[:first]
         rows[:, first + GAIN :: 3] += rows[:, :first] @ change.T
@@ -208,6 +226,30 @@ def fit(
         gain, best, damping = best.loss - trial.loss, trial, damping / 10
         if gain < tolerance:
             break
+    return best
+
+
+def with_noisier_rows(best: Fit) -> Fit:
+    """Try less signal in rows without memory, for as long as that fits better.
+
+    More noise with larger gains fits the edges alike, along a curve that Newton's steps follow badly.
+    """
+    rows = np.flatnonzero(best.model.data.rows)
+    steps = [0.8, 0.5]
+    while steps and len(rows) and len(best.model.terms) > 1:
+        model = best.model
+        signal = 1 - model.sensors[rows[0], NOISE]
+        if (factor := max(steps[-1], (1 - best.most_row_noise) / signal)) > 0.95:
+            break
+        own, sensors, terms = model.own.copy(), model.sensors.copy(), model.terms.copy()
+        own[rows, 0] += np.log(factor)
+        sensors[rows, NOISE] = 1 - factor * signal
+        terms[np.isin(model.source, rows), GAIN] /= factor
+        trial = fit(replace(model, own=own, sensors=sensors, terms=terms), best.reach, 3)
+        if trial.loss < best.loss - 0.5:
+            best = trial
+        else:
+            steps.pop()
     return best
 
 

@@ -39,7 +39,7 @@ def search_with_drivers(data: Spectra, rules: Rules, stated: int | None) -> tupl
     best, rested = search(start.model, rules, _glance(start))
     most = min(MOST_DRIVERS, int(data.measured.sum()) // LEAST_EFFECTS) if stated is None else 0
     while best.model.drivers < most:
-        if not (trial := _behind_hub(best, rules) or _afresh(best, rules, most)):
+        if not (trial := _afresh(best, rules, most) or _behind_hub(best, rules)):
             break
         best, rested = trial
     best = _if_recorded(best, rules) if most else best
@@ -133,7 +133,8 @@ def _if_recorded(best: Fit, rules: Rules) -> Fit:
             np.delete(np.arange(model.signals), driver)
         )
         trial = search(other, rules, 2)[0]
-        best = best if _better(best, trial, rules) else trial
+        # The driver has a whole spectrum more to fit, so it must win by more than one term.
+        best = best if _better(best, trial, rules, np.log(rules.level)) else trial
     return best
 
 

@@ -98,7 +98,7 @@ class Likelihood:
             - ((stages - 1) / (1 - carry))[:, None]
         )
         return (
-            self.own.T[:, None] * cosines(omega).T,
+            self.own.T[:, None] * cosines(model.data).T,
             np.stack([model.floor().T, model.data.white.T], axis=1),
             np.stack([h, -1j * omega * response, response * by_carry], 1),
         )

@@ -28,8 +28,6 @@ ORDER = 6
 # The first three of a term are fitted, and the search chooses the last.
 GAIN, DELAY, CARRY, STAGES = range(4)
 FLOOR, NOISE = range(2)
-# Stretches the low frequencies, where spectra change fastest (Oppenheim and Johnson, 1972).
-_WARP = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +113,7 @@ class Model:
 
     def own_spectra(self) -> np.ndarray:
         """D, shape (F, signals)."""
-        return self.base * np.exp(cosines(self.data.omega) @ self.own.T)
+        return self.base * np.exp(cosines(self.data) @ self.own.T)
 
     def transfer(self) -> np.ndarray:
         """B beside C, shape (F, target, feed)."""
@@ -159,7 +157,11 @@ def scaled(terms: np.ndarray, factor: float | np.ndarray) -> np.ndarray:
     return np.c_[terms[:, GAIN] * factor, terms[:, DELAY:]]
 
 
-def cosines(omega: np.ndarray) -> np.ndarray:
-    """The basis of a log spectrum, shape (F, ORDER)."""
-    warped = omega + 2 * np.arctan2(_WARP * np.sin(omega), 1 - _WARP * np.cos(omega))
+def cosines(data: Spectra) -> np.ndarray:
+    """The basis of a log spectrum, shape (F, ORDER).
+
+    The low frequencies are stretched, as far as the lags resolve them (Oppenheim and Johnson, 1972).
+    """
+    omega, warp = data.omega, np.clip(1 - 16 / len(data.counts), 0.5, 0.75)
+    warped = omega + 2 * np.arctan2(warp * np.sin(omega), 1 - warp * np.cos(omega))
     return np.cos(np.outer(warped, np.arange(ORDER)))

@@ -8,7 +8,7 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from lagwise.methods.auto.levels import evidence
 from lagwise.methods.auto.levels.evidence import Rules
-from lagwise.methods.auto.levels.fit import Fit, fit, with_shared_floors
+from lagwise.methods.auto.levels.fit import Fit, fit, with_noisier_rows, with_shared_floors
 from lagwise.methods.auto.levels.model import DELAY, GAIN, Model, mean_delay, plain_terms, scaled
 
 ROUNDS = 10
@@ -167,7 +167,7 @@ def search(model: Model, rules: Rules, rounds: int = ROUNDS) -> tuple[Fit, bool]
         fitted = _from_best([grown, replace(grown, terms=scaled(grown.terms, ~new))], rules, 3)
         if (shared := with_shared_floors(fitted.at)) is not fitted.model:
             fitted = fit(shared, rules.reach, 2)
-        fitted = pruned(fitted, rules)
+        fitted = pruned(with_noisier_rows(fitted), rules)
         after = term_counts(fitted.model)
         failures += (after < tried) * np.where(tried > before, 2, 1)
         idle += cost(fitted, rules) > price - len(model.data) / 4

@@ -45,6 +45,11 @@ class Spectra:
     def __len__(self) -> int:
         return self.cross.shape[1]
 
+    @property
+    def rows(self) -> np.ndarray:
+        """The levels that exist only at their readings."""
+        return self.levels & self.pointwise
+
     def in_time(self, blocks: np.ndarray) -> np.ndarray:
         """Filtered `blocks` (F, any, blocks) as series (any, cells), by overlap and add."""
         lags = len(self.counts)
@@ -91,7 +96,7 @@ def make_spectra(
         sizes = np.bincount(grid.entity[grid.owner], paths.valid).clip(1)
         pairs = (centred[:, None] | centred).ravel()
         cross[:, pairs] = transform @ _uncentring(sizes, lag) @ flat[:, pairs]
-        weight *= 1 - np.sinc(omega * (sizes @ sizes / sizes.sum()) / (2 * np.pi)) ** 2
+        weight *= (1 - np.sinc(omega * (sizes @ sizes / sizes.sum()) / (2 * np.pi)) ** 2) ** 4
     cross = cross.reshape(len(omega), len(series), -1).transpose(0, 2, 1).copy()
     cross = _positive(cross, both, omega, lag)
     effects = measure_clocks(series, paths, omega)
@@ -117,7 +122,7 @@ def make_spectra(
 def _positive(
     cross: np.ndarray, covariance: np.ndarray, omega: np.ndarray, lag: np.ndarray
 ) -> np.ndarray:
-    """A flat-top estimate can dip below zero. Keep it above a tenth of Bartlett's, which cannot."""
+    """A flat-top estimate can dip below zero. Keep it above 2% of Bartlett's, which cannot."""
     transform = np.exp(-1j * np.outer(omega, lag)) * (1 - np.abs(lag) / (lag[-1] + 1))
     safe = (transform @ covariance.reshape(len(lag), -1)).reshape(cross.shape).transpose(0, 2, 1)
     sizes, directions = np.linalg.eigh(safe)
@@ -125,7 +130,7 @@ def _positive(
     inverse = np.linalg.inv(root)
     sizes, directions = np.linalg.eigh(inverse @ cross @ inverse.conj().transpose(0, 2, 1))
     root = root @ directions
-    return (root * sizes.clip(0.1)[:, None]) @ root.conj().transpose(0, 2, 1)
+    return (root * sizes.clip(0.02)[:, None]) @ root.conj().transpose(0, 2, 1)
 
 
 def _uncentring(sizes: np.ndarray, lag: np.ndarray) -> np.ndarray:

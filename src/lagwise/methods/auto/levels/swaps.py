@@ -3,11 +3,13 @@
 Two tightly coupled series stand in for each other, so the first that enters keeps the other out.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from lagwise.methods.auto.levels.evidence import Rules
 from lagwise.methods.auto.levels.fit import Fit, fit
-from lagwise.methods.auto.levels.model import GAIN, Model, scaled
+from lagwise.methods.auto.levels.model import DELAY, GAIN, STAGES, Model, scaled
 from lagwise.methods.auto.levels.search import (
     candidates,
     cost_if_pruned,
@@ -18,6 +20,8 @@ from lagwise.methods.auto.levels.search import (
 _MOST_CAUSES = 6
 # A rival that is the true cause adds at least a little to its stand-in.
 _LEAST_SCORE = 6
+# The log-likelihood that a second lag must gain.
+_SECOND_STAGE = 3
 
 
 def swapped(fitted: Fit, rules: Rules) -> Fit:
@@ -30,16 +34,49 @@ def swapped(fitted: Fit, rules: Rules) -> Fit:
         for k, j in np.argwhere(rivals)
         for i in np.flatnonzero(edge[:, j] & related[k] & ~rules.required[:, j])
     ]
+    # A hidden driver of the cause is always a rival, and wins a tie.
+    drives = term_counts(model)[n:, :n] > 0
+    trials += [
+        (n + k, i, j)
+        for i, j in np.argwhere(edge & ~rules.required)
+        for k in np.flatnonzero(drives[:, i] & ~drives[:, j])
+    ]
     changed = set()
     for k, i, j in sorted(trials, key=lambda trial: -found.squared[trial[0], trial[2]])[:n]:
         if j in changed:
             continue
         other = model.keep((model.source != i) | (model.target != j))
-        other = other.add(found.feed[k, j], j, scaled(found.terms[k, [j]], 0))
-        if local_odds(other, model, rules, neighbourhood(model, [i, j, k])) > 0:
+        term = found.terms[k, [j]]
+        if k >= n:
+            term = model.terms[(model.source == k) & (model.target == i)][:1]
+            term[:, DELAY] += model.terms[(model.source == i) & (model.target == j), DELAY].min(
+                initial=rules.reach
+            )
+        other = other.add(found.feed[k, j], j, scaled(term, 0))
+        if local_odds(other, model, rules, neighbourhood(model, [i, j, k])) > np.log(
+            rules.level
+        ) * (k >= n):
             model = other
             changed.add(j)
-    return search(model, rules, 1)[0] if changed else fitted
+    for term in np.flatnonzero((model.terms[:, STAGES] > 1) & ~model.hidden)[:n]:
+        other, ends = _one_stage(model, term), [model.source[term], model.target[term]]
+        if local_odds(other, model, rules, neighbourhood(model, ends)) > -_SECOND_STAGE:
+            model = other
+    return fitted if model is fitted.model else search(model, rules, 1)[0]
+
+
+def _one_stage(model: Model, term: int) -> Model:
+    """The term as a single lag, with the same total and mean delay."""
+    terms = model.terms.copy()
+    gain, delay, carry, _ = terms[term]
+    lag = carry / (1 - carry)
+    terms[term] = (
+        gain * (1 + lag) / (1 + 1.5 * lag),
+        delay + lag / 2,
+        1.5 * lag / (1 + 1.5 * lag),
+        1,
+    )
+    return replace(model, terms=terms)
 
 
 def neighbourhood(

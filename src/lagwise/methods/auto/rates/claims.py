@@ -51,10 +51,11 @@ def lagged_claim(fit: Fit, variable: int, gain: float, log_p: float, tick: float
     elif lead.source.of_state:
         response = response * np.nan
     response[1:] = np.sort(response[1:], axis=0)
+    main = weights >= weights.sum() / 4 / len(weights)
     density = np.abs(np.diff(curve)) / np.diff(delays)
     return Claim(
         *(variable, stream.variable, False, "-->", log_p, float(strength)),
-        (median * unit, low.min() * unit, high.max() * unit),
+        (median * unit, low[main].min() * unit, high[main].max() * unit),
         float(weights @ ((low + high) / 2 + shift) / weights.sum()) * unit,
         tuple(response[:, -1]),
         np.array(

@@ -141,7 +141,7 @@ def _explain(search: Search, tick: float) -> _Explained:
     ):
         terms = [term for term in fit.terms if term.source.variable == variable]
         gain = search.gain_of(fit, variable)
-        own = float(log_p_value(gain - 3 * (len(terms) - 1), search.tries[variable]))
+        own = float(log_p_value(gain - len(terms) + 1, search.tries[variable]))
         log_p[variable] = own = max(own, _log_p_of_direction(search, fit, terms))
         claims.append(lagged_claim(fit, variable, gain, own, tick))
     price = -np.log(brief.level)

@@ -14,11 +14,13 @@ from lagwise.methods.auto.rates.shared import Background
 from lagwise.methods.auto.rates.streams import Held, Stream
 
 _SCANS = 8
-_MOST_TERMS = 40
-_TERMS_PER_SCAN = 6
+_MOST_TERMS = 60
+_TERMS_PER_SCAN = 10
 # The log-likelihood that a term must gain if it adds no edge: a further window of a source, the
 # stream's own past, or the shared rate.
 _FURTHER = 6.0
+# A response that gains this many times its price has a shape worth fitting.
+_SHAPE = 5
 
 
 def log_p_value(ratio: float | np.ndarray, tries: float | np.ndarray) -> np.ndarray:
@@ -83,13 +85,31 @@ class Search:
                 trial = fit.with_term(term, size).fitted()
                 gain = trial.log_likelihood - fit.log_likelihood
                 if gain > self._price(fit, source):
-                    fit = trial
+                    fit = (
+                        self._shaped(trial, term)
+                        if adds
+                        and gain > _SHAPE * self._price(fit, source)
+                        and source.variable not in {t.source.variable for t in fit.terms}
+                        else trial
+                    )
                 else:
                     refused[source, adds, window] = gain
             if fit is before:
                 break
             fit = self._pruned(fit.rebased().fitted())
         return self._with_required(scan, fit)
+
+    def _shaped(self, fit: Fit, term: Term) -> Fit:
+        """Give a strong response a peak and tails at once, or the source's own causes would."""
+        width, timeline = term.high - term.low, self.target.timeline
+        for widening in (-0.25, 0.3, 1.0):
+            ends = np.array([term.low - widening * width, term.high + widening * width]).clip(
+                0, timeline.reach
+            )
+            low, high = np.rint(ends) if timeline.lattice else ends
+            if low < high and (low, high) != (term.low, term.high):
+                fit = fit.with_term(adding(self.target, cast(Stream, term.source), low, high), 1.0)
+        return fit.fitted()
 
     def _dispersion(self, ticks: float) -> float:
         """The variance of the counts in stretches of this length, over Poisson's."""
@@ -147,16 +167,18 @@ class Search:
         return [key for _, key in found]
 
     def _pruned(self, fit: Fit) -> Fit:
-        """Drop the terms that no longer earn their price. Wald's statistic names the suspects."""
-        fit = fit.keep((fit.sizes > 1e-3) | (~fit.adds & (fit.sizes != 0)))
+        """Drop the sources that no longer earn their price, and the windows that add next to nothing."""
         wald = fit.sizes**2 / fit.covariance().diagonal() / 2
-        for term in [fit.terms[k] for k in np.argsort(wald) if wald[k] < 3 * _FURTHER]:
-            rest = fit.keep(np.array([other is not term for other in fit.terms])).fitted()
-            if fit.log_likelihood - rest.log_likelihood < self._price(rest, term.source) * (
-                term.source.variable >= 0
-            ):
+        sources = np.array([term.source.variable for term in fit.terms])
+        sure = {variable: wald[sources == variable].sum() for variable in set(sources) - {-1}}
+        for variable in sorted((v for v in sure if sure[v] < 3 * _FURTHER), key=sure.__getitem__):
+            dropped = next(term for term in fit.terms if term.source.variable == variable)
+            rest = fit.keep(
+                np.array([term.source.variable != variable for term in fit.terms])
+            ).fitted()
+            if fit.log_likelihood - rest.log_likelihood < self._price(rest, dropped.source):
                 fit = rest
-        return fit
+        return fit.keep((fit.sizes > 0.5) | (~fit.adds & (fit.sizes != 0))).fitted()
 
     def _with_required(self, scan: Scan, fit: Fit) -> Fit:
         brief, target, unit = self.brief, self.target.stream.variable, self.target.timeline.unit

@@ -48,7 +48,7 @@ def screen(events: Events, series: Sequence[Series], brief: Brief) -> Screened:
         direct = peaks.direct(paths)
         longest = np.inf if brief.longest is None else brief.longest / step
         within = direct & (peaks.lag <= 1.25 * longest + 2)
-        reach = max(1.25 * peaks.lag[within].max(initial=0) + 3, _LEAST_REACH)
+        reach = max(1.25 * peaks.lag[within].max(initial=0) + 3, min(_LEAST_REACH, 0.6 * farthest))
         ranged = np.isfinite(brief.high) & (brief.high / step < farthest)
         reach = min(
             max(reach, 1.1 * brief.high[ranged].max(initial=0) / step), 1.25 * longest + 2, farthest

@@ -1,0 +1,150 @@
+"""The parts of the model of levels, each against a slow twin or a closed form."""
+
+from dataclasses import replace
+
+import naive
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.signal import lfilter
+
+from lagwise.methods.auto.levels.clocks import measure_clocks
+from lagwise.methods.auto.levels.fit import fit
+from lagwise.methods.auto.levels.hidden import _split
+from lagwise.methods.auto.levels.likelihood import Likelihood
+from lagwise.methods.auto.levels.model import Model, plain_terms
+from lagwise.methods.auto.levels.spectra import make_spectra
+from lagwise.methods.auto.prepare import Series
+from lagwise.methods.auto.prepare.memory import Memory, fit_memory
+from lagwise.methods.auto.screen.grid import choose_step, make_grid
+from lagwise.methods.auto.screen.paths import make_paths, path_map
+from lagwise.methods.auto.screen.products import lagged_products, pair_counts
+from lagwise.reading import ReadOptions, read_events
+
+
+def levels(data, memory=None):
+    events = read_events(data, ReadOptions())
+    series = [
+        Series(k, "level", v.clock, v.values, 1.0, memory or fit_memory(v.values, v.clock))
+        for k, v in enumerate(events.variables)
+    ]
+    return series, make_grid(events, series, *choose_step(events, series))
+
+
+def spectra(data, lags=24):
+    series, grid = levels(data)
+    paths = make_paths(series, grid)
+    products = lagged_products(paths.values, paths.later, lags - 1)
+    return make_spectra(series, paths, products, pair_counts(paths.valid, paths.focus, lags - 1))
+
+
+@pytest.fixture(scope="module")
+def model():
+    """Three thinned series and a driver, with a term of every form, away from the optimum."""
+    rng = np.random.default_rng(0)
+    paths = lfilter([0.6], [1, -0.8], rng.normal(size=(3, 1500)))
+    times = [np.flatnonzero(rng.random(1500) < 0.6) for _ in paths]
+    start = _split(
+        Model.unlinked(spectra({str(k): (t, paths[k, t]) for k, t in enumerate(times)})), 0, 0.5
+    )
+    terms = np.array(
+        [[0.3, 1.3, 0.4, 1], [-0.2, 2.6, 0.5, 2], [0.2, 0.4, 0.2, 1], [0.4, 1.5, 0.3, 1]]
+    )
+    start = start.add(np.array([0, 1, 2 + start.signals, 3]), np.array([1, 2, 0, 2]), terms)
+    return replace(start, own=rng.normal(0, 0.2, start.own.shape), sensors=np.full((3, 2), 0.1))
+
+
+def naive_spectrum(model):
+    data, n, out = model.data, model.signals, []
+    for f, omega in enumerate(data.omega):
+        b, c = np.zeros((2, n, n), complex)
+        for i, fresh, j, (gain, delay, carry, stages) in zip(
+            model.source, model.fresh, model.target, model.terms, strict=True
+        ):
+            lag = (1 - carry) / (1 - carry * np.exp(-1j * omega))
+            (c if fresh else b)[j, i] += (
+                gain / (1 - carry) * np.exp(-1j * omega * delay) * lag**stages
+            )
+        t = np.diag(data.gain[f]) @ (np.linalg.inv(np.eye(n) - b) @ (np.eye(n) + c))[: len(data)]
+        out.append(t @ np.diag(model.own_spectra()[f]) @ t.conj().T + model.noise()[f])
+    return np.array(out)
+
+
+def test_the_likelihood_is_whittles(model):
+    data, spectrum = model.data, naive_spectrum(model)
+    loss = sum(
+        weight * (np.linalg.slogdet(s)[1] + np.trace(np.linalg.solve(s, p)).real)
+        for weight, s, p in zip(data.weight, spectrum, data.cross, strict=True)
+    )
+    assert Likelihood(model).loss == pytest.approx(loss)
+
+
+def test_the_score_and_information_are_the_derivatives(model):
+    at = fit(model, 10, 0)
+    inverse, scores, moves = np.linalg.inv(naive_spectrum(model)), [], []
+    for step in 1e-6 * np.eye(len(at.values)):
+        ahead = at.moved(step)
+        scores.append((at.at.loss - ahead.at.loss) / 1e-6)
+        moves.append(inverse @ (naive_spectrum(ahead.model) - naive_spectrum(model)) / 1e-6)
+    np.testing.assert_allclose(at.at.score(), scores, atol=0.02)
+    information = np.einsum("f,afij,bfji->ab", model.data.weight, moves, moves).real
+    np.testing.assert_allclose(at.at.information(), information, atol=0.02, rtol=1e-3)
+
+
+def test_the_score_of_an_absent_term_is_that_of_a_term_without_gain(model):
+    bare = model.keep(model.target != 1)
+    score, information = Likelihood(bare).absent(np.array([2]), plain_terms(1, 3))
+    added = Likelihood(bare.add(2, 1, plain_terms(0, 3)))
+    assert score[0, 0, 1] == pytest.approx(added.score()[-3], rel=1e-3)
+    assert information[0, 0, 1] == pytest.approx(added.information()[-3, -3], rel=1e-3)
+
+
+def test_on_complete_rows_the_fit_is_least_squares():
+    x, noise = np.random.default_rng(0).normal(size=(2, 4000))
+    y, times = 0.5 * np.roll(x, 2) + noise, np.arange(4000)
+    fitted = fit(
+        Model.unlinked(spectra({"x": (times, x), "y": (times, y)})).add(0, 1, plain_terms(0, 2)), 10
+    )
+    slope = np.polyfit(x[:-2], y[2:], 1)[0]
+    assert fitted.model.terms[0, 0] == pytest.approx(slope, abs=0.005)
+    assert np.linalg.inv(fitted.covariance)[0, 0] ** -0.5 == pytest.approx(4000**-0.5, rel=0.1)
+
+
+def test_thinning_white_noise_has_the_known_gain_and_floor():
+    rng = np.random.default_rng(0)
+    times = np.flatnonzero(rng.random(30_000) < 0.4)
+    series, grid = levels({"x": (times, rng.normal(size=len(times)))})
+    paths = make_paths(series, grid)
+    effects = measure_clocks(series, paths, np.linspace(1, 3, 5))
+    np.testing.assert_allclose(np.abs(effects.gain) * paths.scale, 0.4, rtol=0.08)
+    np.testing.assert_allclose(effects.floor * paths.scale**2, 0.4 * 0.6, rtol=0.15)
+
+
+@given(st.integers(0, 10**6), st.integers(1, 200), st.integers(0, 40))
+def test_lagged_products(seed, cells, lags):
+    earlier, later = np.random.default_rng(seed).normal(size=(2, 3, cells))
+    expected = [earlier[:, : max(cells - lag, 0)] @ later[:, lag:].T for lag in range(lags + 1)]
+    np.testing.assert_allclose(lagged_products(earlier, later, lags), expected, atol=1e-9)
+
+
+def test_a_cell_holds_the_mean_of_the_expected_path():
+    rng = np.random.default_rng(0)
+    ticks = np.unique(rng.integers(0, 10**5, 60))
+    [series], grid = levels({"a": (ticks, rng.normal(size=len(ticks)))}, Memory(3000.0, 1.0))
+    path = path_map(series, grid)(series.values)
+    for cell in (5, 40, 90):
+        back = ticks[-1] + 1 - grid.origin[0] - (cell - grid.offset[0]) * grid.step
+        area = naive.integral_of_path(
+            ticks, series.values, 3000, ticks[-1] + 1, back - grid.step / 2, back + grid.step / 2
+        )
+        assert path[cell] == pytest.approx(area / grid.step, abs=5e-3)
+
+
+def test_memory_and_sensor_noise_are_told_apart():
+    rng = np.random.default_rng(0)
+    path = lfilter([(1 - 0.95**2) ** 0.5], [1, -0.95], rng.normal(size=40_000))
+    times = np.flatnonzero(rng.random(len(path)) < 0.2)
+    [series], _ = levels({"x": (times, path[times] + rng.normal(0, 0.5, len(times)))})
+    assert series.memory.span == pytest.approx(-1 / np.log(0.95), rel=0.25)
+    assert series.memory.share == pytest.approx(0.8, abs=0.06)

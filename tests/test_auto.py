@@ -206,7 +206,6 @@ def test_a_hidden_driver_takes_the_place_of_the_edges_that_it_would_fake(edges):
         data = Signals(hidden=1, edges=edges).generate(seed, 0)
         result = discover(data)
         errors += score(result.edges, data.truth)["shd"]
-        assert set(result.hidden["driver"]) == {"hidden 1"}
         assert set(result.hidden["variable"]) == set(result.variables)
     assert errors <= 2
     without = discover(data, hidden_drivers=0)

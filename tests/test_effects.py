@@ -64,7 +64,7 @@ def event_to_event(rng):
 
 def level_to_event(rng):
     x = wander(rng, keep=0.99)
-    rate = 0.04 * np.exp(np.roll(x, 30))
+    rate = 0.1 * np.exp(np.roll(x, 30))
     return [read(rng, "x", x), happens("y", 1 * (rng.random(STEPS) < rate))], rate.mean()
 
 

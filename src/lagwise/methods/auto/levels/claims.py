@@ -51,7 +51,13 @@ class Reader:
                 and self.series[i].variable != self.series[j].variable
                 and not self.series[j].without
             ):
-                found += [self._claim(*group) for group in self._groups(i, j)]
+                # A nonlinear basis only acts, though an instant term may have it at either end.
+                answers = self.series[j].answers, self.series[i].answers
+                found += [
+                    self._claim(terms, instant)
+                    for terms, instant in self._groups(i, j)
+                    if answers[0] or (instant and answers[1])
+                ]
         return found
 
     def hidden(self) -> list[tuple[int, int, float, float]]:

@@ -11,10 +11,10 @@ from lagwise.methods.auto.levels.likelihood import Likelihood, adjoint, diagonal
 from lagwise.methods.auto.levels.model import GAIN, NOISE, ORDER, STAGES, Model, cosines
 
 # Deviations of Gaussian priors. They matter only for what the data leaves open: a log spectrum
-# is smooth, a simulated floor is right within a fifth, and the noise is near what the series
+# is smooth, a simulated floor is right within a sixth, and the noise is near what the series
 # shows alone.
 _OWN = np.r_[4, 1.5 / np.arange(1, ORDER)]
-_SENSORS = np.array([0.2, 0.3])
+_FLOOR = 0.15
 # Steps beyond these sizes leave the range where the likelihood is nearly quadratic.
 _TERM_STEPS = np.array([10, 4, 0.5])
 
@@ -43,10 +43,7 @@ class Fit:
     def prior(self) -> tuple[np.ndarray, np.ndarray]:
         """Each parameter's centre and precision."""
         model, group = self.model, self.model.data.noise_group
-        shared = np.bincount(group + 1)[group + 1]
-        sensors = _SENSORS**-2 / np.c_[np.ones(len(group)), shared]
-        # Nothing in one series tells how many of its rows are noise.
-        sensors[model.data.pointwise, NOISE] /= 50
+        sensors = np.c_[np.full(len(group), _FLOOR), model.data.noise_error] ** -2
         centre = np.r_[
             np.zeros(model.own.size), np.c_[np.zeros(len(group)), model.data.noise].ravel()
         ]

@@ -69,6 +69,11 @@ def _rules(
     together = shared_times(clocks)[np.ix_(group, group)] >= LEAST_EVENTS
     required = brief.required[pairs] & np.outer(*[np.r_[True, np.diff(owner) > 0]] * 2)
     return Rules(
-        *(brief.level, np.outer(parts, answers), brief.allowed[pairs], required),
+        *(
+            brief.level,
+            2 * np.outer(parts, answers) - np.outer(answers, answers),
+            brief.allowed[pairs],
+            required,
+        ),
         *(brief.low[pairs] / step, brief.high[pairs] / step, together, reach, farthest, brief.sure),
     )

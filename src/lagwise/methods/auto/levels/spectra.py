@@ -33,6 +33,7 @@ class Spectra:
     overlap: np.ndarray
     base: np.ndarray
     noise: np.ndarray
+    noise_error: np.ndarray
     noise_group: np.ndarray
     measured: np.ndarray
     levels: np.ndarray
@@ -67,6 +68,7 @@ class Spectra:
             levels=self.levels[rows],
             pointwise=self.pointwise[rows],
             noise=self.noise[rows],
+            noise_error=self.noise_error[rows],
             noise_group=self.noise_group[rows],
             **{name: getattr(self, name)[:, rows] for name in by_series},
         )
@@ -101,12 +103,13 @@ def make_spectra(
     cross = _positive(cross, both, omega, lag)
     effects = measure_clocks(series, paths, omega)
     blocks = _blocks(paths, lags, len(omega))
-    white, base, noise, group = _guesses(series, paths, omega, cross, effects)
+    white, base, noise, error, group = _guesses(series, paths, omega, cross, effects)
     return Spectra(
         *(omega, weight, cross, effects.gain, effects.floor, white, effects.overlap),
         *(
             base,
             noise,
+            error,
             group,
             np.array([own.form == "level" and own.unit > 0 for own in series]),
             np.array([own.form == "level" for own in series]),
@@ -159,7 +162,7 @@ def _guesses(
     cross: np.ndarray,
     effects: ClockEffects,
 ) -> tuple[np.ndarray, ...]:
-    """The scaled `white`, and `base`, `noise` and `noise_group`, from each series alone."""
+    """The scaled `white`, and `base`, `noise` with its error, and `noise_group`, from each series alone."""
     grid, seen = paths.grid, np.einsum("fii->fi", cross).real
     spans = np.array([own.memory.span / grid.step for own in series])
     carry = np.where(
@@ -176,11 +179,14 @@ def _guesses(
     noise = noisy * (np.array([1 - own.memory.share for own in series]) / room.clip(1e-300)).clip(
         0, 0.9
     )
+    # Close readings tell the noise well, but a lattice has none, and nothing tells it for rows.
+    error = np.array([own.memory.share_error for own in series]) / room.clip(1e-300)
+    error = np.where(rows, 2 * rows.sum() ** 0.5, 0.3 if grid.lattice else error.clip(0.05, 0.3))
     white, base = effects.white * room, first_order(omega[:, None], carry)
     signal = np.maximum(
         (seen - effects.floor - noise * white).sum(0), 0.1 * np.abs(seen).sum(0) + 1e-9
     )
-    return white, base * signal / (base * np.abs(effects.gain) ** 2).sum(0), noise, group
+    return white, base * signal / (base * np.abs(effects.gain) ** 2).sum(0), noise, error, group
 
 
 def _blocks(paths: Paths, lags: int, kept: int) -> np.ndarray:

@@ -23,6 +23,7 @@ class Memory:
 
     span: float = 0.0
     share: float = 0.0
+    share_error: float = 1.0
 
     def carry(self, gaps: np.ndarray) -> np.ndarray:
         return self.share * np.exp(-gaps / self.span) if self.span else np.zeros(len(gaps))
@@ -82,4 +83,7 @@ def fit_memory(values: np.ndarray, clock: Clock) -> Memory:
     share, span = np.unravel_index(gain.argmax(), gain.shape)
     if gain[share, span] < max(np.log(len(rows)), _SLIGHT * len(rows)):
         return Memory()
-    return Memory(float(_SPANS[span] * unit), float(_SHARES[share]))
+    # Each reading is in several pairs, so a standard error is worth more than the usual half.
+    profile = gain.max(1) + (np.arange(len(_SHARES)) > 0) * np.log(len(rows)) / 2
+    error = np.abs(_SHARES[profile > profile[share] - len(_BACK)] - _SHARES[share]).max()
+    return Memory(float(_SPANS[span] * unit), float(_SHARES[share]), float(error))

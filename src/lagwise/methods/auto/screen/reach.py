@@ -53,6 +53,9 @@ def screen(events: Events, series: Sequence[Series], brief: Brief) -> Screened:
         reach = min(
             max(reach, 1.1 * brief.high[ranged].max(initial=0) / step), 1.25 * longest + 2, farthest
         )
+        if any(own.centred for own in series):
+            # Near an entity's length, what its mean took away cannot be told from an effect.
+            reach = min(reach, max(0.7 * farthest, min(stated / step, farthest), 1))
         short = farthest < stated / step and paths.grid.can_reach_further
         if reach <= most and not short:
             break

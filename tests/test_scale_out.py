@@ -5,6 +5,7 @@ import signal
 import sys
 import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,9 @@ from distributed import Client, LocalCluster
 from systems import assert_same, irregular
 
 import lagwise
+from lagwise.reading import ReadOptions
+from lagwise.reading.partitions import Partitions, find_partitions
+from lagwise.reading.readers import readers
 
 WINDOW = {"method": "window", "windows": [(0, 1.5), (1.5, 3)], "kernel": "gaussian"}
 
@@ -51,8 +55,17 @@ def write_parts(frame, folder, keys):
     return folder
 
 
-@pytest.mark.parametrize("split", ["time", "entity", "both", "mid-time"])
-def test_parts_give_the_result_of_the_whole(split, tmp_path, monkeypatch):
+@pytest.fixture
+def read_here(monkeypatch):
+    """The files that the client reads. Workers are other processes, which this does not reach."""
+    files, read = [], Partitions._read
+    monkeypatch.setattr(Partitions, "_read", lambda s, file: files.append(file) or read(s, file))
+    return files
+
+
+@pytest.mark.parametrize("remote", [False, True])
+@pytest.mark.parametrize("split", ["time", "entity", "both", "mid-time", "short"])
+def test_parts_give_the_result_of_the_whole(split, remote, tmp_path, monkeypatch, request):
     frame, options = irregular(0, rows=1500, gaps=0.1, entities=5), WINDOW | {"entity": "who"}
     keys = {
         "time": frame["t"] // 40,
@@ -62,7 +75,14 @@ def test_parts_give_the_result_of_the_whole(split, tmp_path, monkeypatch):
     if split == "mid-time":
         frame = frame.melt(["t", "who"]).dropna().sort_values(["t", "variable"], ignore_index=True)
         keys[split] = np.arange(len(frame)) // 500
+    if split == "short":
+        # A file's history lies in several others, and a task takes several files.
+        frame = frame[frame["t"] < frame["t"].min() + 60]
+        keys[split] = frame["t"] // 4
+        monkeypatch.setattr("lagwise.reading.readers._ENOUGH_TASKS", 4)
     whole = lagwise.discover(frame, **options)
+    if remote:
+        options["cluster"] = request.getfixturevalue("cluster").scheduler.address
     monkeypatch.setattr("lagwise.methods.streamed.choice._IN_MEMORY_CELLS", 0)
     parts = lagwise.discover(write_parts(frame, tmp_path, keys[split]), **options)
     assert_same(whole, parts, tolerance=1e-9)
@@ -75,11 +95,37 @@ def test_parts_that_overlap_are_refused(tmp_path, monkeypatch):
         lagwise.discover(write_parts(irregular(0), tmp_path, np.arange(400) % 2), **WINDOW)
 
 
-def test_parts_on_a_cluster(cluster, must_be_used, tmp_path):
+@pytest.mark.parametrize("visible", [True, False])
+def test_workers_read_the_files_they_see(
+    visible, cluster, must_be_used, read_here, tmp_path, monkeypatch
+):
     frame = irregular(0, rows=1500)
-    folder = write_parts(frame, tmp_path, frame["t"] // 400)
+    write_parts(frame, tmp_path / "parts", frame["t"] // 400)
+    monkeypatch.chdir(tmp_path)
+    # This link leads elsewhere in the workers, which started in another folder.
+    folder = "parts" if visible else "/proc/self/cwd/parts"
+    if not Path(folder).exists():
+        pytest.skip("needs Linux")
     remote = lagwise.discover(folder, cluster=cluster.scheduler.address, **WINDOW)
     assert_same(lagwise.discover(frame, **WINDOW), remote, tolerance=1e-9)
+    assert bool(read_here) != visible
+
+
+def test_another_file_at_the_same_path_is_not_the_partition(tmp_path):
+    folder = write_parts(irregular(0), tmp_path, np.arange(400) // 200)
+    data = find_partitions(folder, ReadOptions(), None)
+    irregular(1)[200:].to_parquet(data.files[1].path, index=False)
+    assert [data.take([file]).visible() for file in range(2)] == [True, False]
+
+
+def test_the_client_takes_over_midway(cluster, read_here, tmp_path):
+    frame = irregular(0)
+    data = find_partitions(write_parts(frame, tmp_path, np.arange(400) // 80), ReadOptions(), None)
+    data.files[2] = data.files[2]._replace(fingerprint=b"that of no file")
+    with readers(data, cluster.scheduler.address) as folder:
+        totals = list(folder.map(lambda events: events.variables[0].values.sum()))
+    np.testing.assert_allclose(totals, frame["a"].groupby(np.arange(400) // 80).sum())
+    assert read_here == data.files[2:]
 
 
 def test_a_sweep_on_a_cluster(cluster, must_be_used, command, tmp_path):
@@ -99,18 +145,39 @@ def test_a_sweep_on_a_cluster(cluster, must_be_used, command, tmp_path):
     pd.testing.assert_frame_equal(*tables)
 
 
-def test_resamples_survive_the_death_of_a_worker(cluster):
-    frame, options = irregular(1, rows=150), WINDOW | {"resamples": 150}
-    victim, killed = next(iter(cluster.run(os.getpid).values())), threading.Event()
+def kill_a_worker(cluster, after):
+    """Once `after` more tasks have come, kill a worker that is busy. The event tells if it was."""
+    cluster.wait_for_workers(2)
+    pids, killed = cluster.run(os.getpid), threading.Event()
+    scheduler = cluster.cluster.scheduler
+    enough = scheduler.n_tasks + after
 
-    def kill_midway():
-        for _ in range(5000):
-            if any(cluster.processing().values()):
-                os.kill(victim, signal.SIGKILL)
+    def watch():
+        for _ in range(10_000):
+            busy = [worker for worker, tasks in cluster.processing().items() if tasks]
+            if busy and scheduler.n_tasks >= enough:
+                os.kill(pids[busy[0]], signal.SIGKILL)
                 return killed.set()
             time.sleep(0.005)
 
-    threading.Thread(target=kill_midway, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()
+    return killed
+
+
+def test_parts_survive_the_death_of_a_worker(cluster, read_here, tmp_path):
+    frame = irregular(0, rows=3000)
+    folder = write_parts(frame, tmp_path, np.arange(3000) // 150)
+    # The survey takes 20 tasks, so this is in the pass that sums the moments.
+    killed = kill_a_worker(cluster, after=26)
+    remote = lagwise.discover(folder, cluster=cluster.scheduler.address, **WINDOW)
+    assert killed.is_set()
+    assert not read_here
+    assert_same(lagwise.discover(frame, **WINDOW), remote, tolerance=1e-9)
+
+
+def test_resamples_survive_the_death_of_a_worker(cluster):
+    frame, options = irregular(1, rows=150), WINDOW | {"resamples": 150}
+    killed = kill_a_worker(cluster, after=0)
     remote = lagwise.discover(frame, cluster=cluster.scheduler.address, **options)
     assert killed.is_set()
     pd.testing.assert_frame_equal(remote.edges, lagwise.discover(frame, n_jobs=1, **options).edges)

@@ -99,7 +99,9 @@ class EventStretch:
         return [tables.sums(request) for request in requests]
 
 
-def split(events: Events, design: Design, begin: np.ndarray | None = None) -> list[EventStretch]:
+def split(
+    events: Events, design: Design, begin: np.ndarray | None = None, may_keep: bool = True
+) -> list[EventStretch]:
     """Cut the data into stretches whose tables fit in a little memory.
 
     The cuts depend on the data alone, so sums are added in one order however they are computed.
@@ -108,7 +110,8 @@ def split(events: Events, design: Design, begin: np.ndarray | None = None) -> li
     clocks = design.clocks(events)
     cells = sum(map(len, clocks)) * design.width
     # Beside its columns, an event has two weights for each clock and window.
-    keep = cells + sum(map(len, clocks)) * 2 * len(clocks) * design.slots <= _KEPT_CELLS
+    weights = sum(map(len, clocks)) * 2 * len(clocks) * design.slots
+    keep = may_keep and cells + weights <= _KEPT_CELLS
     busiest = max(clocks, key=len)
     count = 2 * -(-min(cells // _STRETCH_CELLS, len(busiest) // _LEAST_ROWS) // 2)
     if count <= 1:

@@ -1,34 +1,41 @@
 """The search, with every pass over the data reading one partition at a time."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from lagwise.errors import InputError, warn
 from lagwise.independence.columns import Encoding
+from lagwise.independence.design import Design
 from lagwise.independence.pairs import PairMoments
 from lagwise.independence.partial import PartialCorrelation
-from lagwise.independence.stretches import EventStretch, Request, Sums, add_up
+from lagwise.independence.stretches import Request, Sums, add_up, split
 from lagwise.methods import knowledge_of, narrowed
 from lagwise.methods.checks import LEAST_EVENTS
 from lagwise.methods.finding import Finding
-from lagwise.methods.streamed.carry import read_stretches
+from lagwise.methods.streamed.carry import Carried, Part
 from lagwise.methods.streamed.survey import Survey, take_survey
 from lagwise.methods.window import (
     Windowed,
+    check_samples,
     make_design,
     search_windows,
     window_bounds,
 )
 from lagwise.options import Options
-from lagwise.parallel import thread_map, workers
+from lagwise.parallel import thread_map
 from lagwise.reading.partitions import Partitions
+from lagwise.reading.readers import Readers, readers
 
 
 def discover_streamed(data: Partitions, options: Options) -> tuple[Finding, Survey]:
-    survey = take_survey(data)
+    with readers(data, options.cluster) as folder:
+        survey = take_survey(folder)
+        return _search(folder, survey, options), survey
+
+
+def _search(folder: Readers, survey: Survey, options: Options) -> Finding:
     names = [row["variable"] for row in survey.sampling]
     by_name = survey.values.groupby("name")
     totals = (
@@ -50,18 +57,26 @@ def discover_streamed(data: Partitions, options: Options) -> tuple[Finding, Surv
         options, survey.axis, encodings, group, survey.shared.loc[leaders, leaders].to_numpy()
     )
     knowledge, indices = knowledge_of(options, names, survey.axis), list(map(names.index, kept))
+    ordered = folder.data.take(survey.order)
+    carried = Carried(ordered, survey.spans, survey.axis, kept, group, design.reach)
 
-    def compute(mapper: Callable[..., Iterator[Any]], asked: Sequence[Request]) -> list[Sums]:
-        answer = partial(EventStretch.sums, design=design, requests=asked)
-        parts = read_stretches(data, survey, kept, design, options)
-        if options.cluster:
-            return add_up(mapper(answer, (stretch for part in parts for stretch in part)))
-        return add_up(sums for part in parts for sums in thread_map(answer, part))
+    def compute(asked: Sequence[Request]) -> list[Sums]:
+        samples, total = np.zeros(len(leaders), int), None
+        for counts, sums in folder.map(partial(_answer, design, asked), carried.take):
+            samples, total = samples + counts, sums if total is None else add_up([total, sums])
+        check_samples(samples.max(), options, survey.axis)
+        return total or []
 
-    with workers(1, options.cluster) as mapper:
-        moments = PairMoments(design, partial(compute, mapper))
-        moments.save_passes()
-        bounds = window_bounds(options, survey.axis)
-        windowed = Windowed(kept, survey.axis, bounds, moments, PartialCorrelation(moments))
-        finding = search_windows(windowed, options, knowledge.among(indices))
-    return narrowed(finding, indices, knowledge), survey
+    moments = PairMoments(design, compute)
+    moments.save_passes()
+    bounds = window_bounds(options, survey.axis)
+    windowed = Windowed(kept, survey.axis, bounds, moments, PartialCorrelation(moments))
+    return narrowed(search_windows(windowed, options, knowledge.among(indices)), indices, knowledge)
+
+
+def _answer(design: Design, asked: Sequence[Request], part: Part) -> tuple[list[int], list[Sums]]:
+    """How many targets each clock has in this part, and the sums over their pairs."""
+    begin = np.maximum(part.events.first + design.warm_up, part.since)
+    counts = [int(clock.counted(begin).sum()) for clock in design.clocks(part.events)]
+    stretches = split(part.events, design, begin, may_keep=False)
+    return counts, add_up(thread_map(lambda stretch: stretch.sums(design, asked), stretches))

@@ -1,16 +1,16 @@
 """A first pass over partitions: the variables, the entities and the order of the files."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from lagwise.errors import InputError, option, progress, warn
-from lagwise.events import TimeAxis
+from lagwise.errors import InputError, option, warn
+from lagwise.events import Events, TimeAxis
 from lagwise.events.sampling import describe_sampling, merge_sampling
 from lagwise.independence.design import shared_times
-from lagwise.reading.partitions import Partitions
+from lagwise.reading.readers import Readers
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,31 +28,33 @@ class Survey:
     sampling: list[dict[str, Any]]
 
 
-def take_survey(data: Partitions) -> Survey:
+class _Summary(NamedTuple):
+    """What a survey needs of one file."""
+
+    axis: TimeAxis
+    notes: tuple[str, ...]
+    texts: list[str]
+    values: list[tuple[Any, ...]]
+    shared: pd.DataFrame
+    span: pd.DataFrame
+    sampling: list[dict[str, Any]]
+
+
+def take_survey(folder: Readers) -> Survey:
     axes, values, spans, sampling, shared = [], [], [], [], pd.DataFrame()
-    for file in range(len(data.files)):
-        progress.info("surveying file %d of %d", file + 1, len(data.files))
-        part = data.read(file)
+    for file, part in enumerate(folder.map(_summarise)):
         for note in part.notes:
             warn(note)
-        if texts := [variable.name for variable in part.variables if variable.labels]:
+        if part.texts:
             raise InputError(
-                f"Data that is read in parts must be numeric. Leave out {', '.join(texts)} by "
+                f"Data that is read in parts must be numeric. Leave out {', '.join(part.texts)} by "
                 f"naming the others with {option('columns', ...)}."
             )
-        group = [part.clocks.index(variable.clock) for variable in part.variables]
-        values += [
-            (file, v.name, g, len(v.values), v.values.sum(), v.values.min(), v.values.max())
-            for v, g in zip(part.variables, group, strict=True)
-        ]
-        counts = shared_times(part.clocks)[np.ix_(group, group)]
-        shared = shared.add(pd.DataFrame(counts, part.names, part.names), fill_value=0).fillna(0)
-        entities = part.entities or [""]
-        spans.append(
-            pd.DataFrame({"file": file, "entity": entities, "first": part.first, "last": part.last})
-        )
+        values += [(file, *row) for row in part.values]
+        shared = shared.add(part.shared, fill_value=0).fillna(0)
+        spans.append(part.span)
         axes.append(part.axis)
-        sampling.append(describe_sampling(part))
+        sampling.append(part.sampling)
     axis = _common_axis(axes)
     for span, own in zip(spans, axes, strict=True):
         span[["first", "last"]] = on_axis(span[["first", "last"]].to_numpy(), own, axis)
@@ -70,8 +72,8 @@ def take_survey(data: Partitions) -> Survey:
     )
     for clash in table[table["first"] + axis.slack < table["since"]].head(1).itertuples():
         raise InputError(
-            f"{data.files[order[clash.file]].path} overlaps an earlier file in time. To be read in "
-            "parts, the data must be partitioned by time, by entity, or by both."
+            f"{folder.data.files[order[clash.file]].path} overlaps an earlier file in time. To be "
+            "read in parts, the data must be partitioned by time, by entity, or by both."
         )
     columns = ["file", "name", "clock", "events", "total", "low", "high"]
     ends = [(span["first"].min(), span["last"].max()) for span in spans]
@@ -82,6 +84,23 @@ def take_survey(data: Partitions) -> Survey:
         table,
         shared,
         merge_sampling(sampling, ends),
+    )
+
+
+def _summarise(part: Events) -> _Summary:
+    group = [part.clocks.index(variable.clock) for variable in part.variables]
+    values = [
+        (v.name, g, len(v.values), v.values.sum(), v.values.min(), v.values.max())
+        for v, g in zip(part.variables, group, strict=True)
+    ]
+    return _Summary(
+        part.axis,
+        part.notes,
+        [variable.name for variable in part.variables if variable.labels],
+        values,
+        pd.DataFrame(shared_times(part.clocks)[np.ix_(group, group)], part.names, part.names),
+        pd.DataFrame({"entity": part.entities or [""], "first": part.first, "last": part.last}),
+        describe_sampling(part),
     )
 
 

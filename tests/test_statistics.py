@@ -11,11 +11,12 @@ from systems import assert_same, irregular, pairs, true_pairs
 import lagwise
 from lagwise.events import Clock, TimeAxis
 from lagwise.independence import Batch
+from lagwise.independence.products import products
 from lagwise.methods.window import through_windows
 from lagwise.options import Options
 from lagwise.reading import ReadOptions, read_events
 from lagwise.simulate import PaperStream
-from lagwise.windows import Window, make_kernel, pair_up, pool
+from lagwise.windows import Window, make_kernel, pairing, pool
 
 KERNELS = {"rectangular": None, "gaussian": 2, "generalized": 4}
 WINDOWS = [(0, 1.5), (1, 3), (2.5, 4)]
@@ -23,6 +24,11 @@ WINDOWS = [(0, 1.5), (1, 3), (2.5, 4)]
 
 def clock(ticks):
     return Clock(np.asarray(ticks), np.array([0, len(ticks)]))
+
+
+def keep_nothing(monkeypatch):
+    for limit in ("_KEPT_CELLS", "_KEPT_COSTLY_CELLS"):
+        monkeypatch.setattr(f"lagwise.independence.stretches.{limit}", 0)
 
 
 def ask(test, slots, source, slot, target, conditions=(), source_conditions=()):
@@ -65,16 +71,52 @@ def test_window_sums(seed, kernel, span):
             np.testing.assert_allclose(found, expected, atol=1e-8 * np.abs(expected).max())
 
 
-def test_the_pairs_of_a_burst():
+@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize(("width", "tolerance"), [(8, 1e-12), (150, 1e-12), (1500, 1e-6)])
+@pytest.mark.parametrize("columns", [0, 1, 9, 13])
+def test_pairs_and_their_means(kernel, width, tolerance, columns):
+    """The narrow window's pairs are listed, and the wide one is a burst."""
     rng = np.random.default_rng(0)
-    ticks, table = np.unique(rng.integers(0, 4000, 1500)), rng.normal(size=(1500, 2))
-    table, in_use = table[: len(ticks)], (ticks > 1000) * 1.0
-    window = make_kernel("gaussian").place((0, 1500), TimeAxis("number"))
-    means = np.empty((2, len(ticks)))
-    fast = pair_up(clock(ticks), clock(ticks), window, in_use, table, (means, np.arange(2)))
-    weights = window.weight(ticks[:, None] - ticks) * in_use[:, None]
-    np.testing.assert_allclose(means * fast.by_target, (weights @ table).T, atol=1e-6)
-    np.testing.assert_allclose(fast.by_source, weights.sum(0), atol=1e-6)
+    later, earlier = (np.unique(rng.integers(0, 4000, 1500)) for _ in range(2))
+    table, in_use = rng.normal(size=(20, len(earlier))), (later > 1000) * 1.0
+    window = make_kernel(kernel).place((2, 2 + width), TimeAxis("number"))
+    rows, out_rows = rng.permutation(20)[:columns], rng.permutation(columns)
+    fast, means = pairing(clock(later), clock(earlier), window, in_use), np.empty((20, len(later)))
+    if columns:
+        fast.means(table, rows, means, out_rows)
+    delays = later[:, None] - earlier
+    weights = window.weight(delays)
+    expected = table[rows] @ weights.T / np.where(weights.any(1), weights.sum(1), 1)
+    np.testing.assert_allclose(means[out_rows], expected, atol=tolerance)
+    weights *= in_use[:, None]
+    totals = weights.sum(1), weights.sum(0), (weights**2).sum(), (weights * delays).sum()
+    for found, total in zip(fast.totals(), totals, strict=True):
+        np.testing.assert_allclose(found, total, atol=tolerance * np.max(total))
+
+
+@given(st.integers(1, 40), st.integers(0, 1200), st.sampled_from([0, 0.05, 0.5, 0.8, 1]))
+def test_chosen_products(count, events, share):
+    rng = np.random.default_rng(count + events)
+    table, weights = rng.normal(size=(30, events)), rng.random(events)
+    chosen = np.maximum(rng.integers(-9, 30, count - 1), -1)
+    rows, extra = table[chosen], rng.normal(size=((chosen < 0).sum(), events))
+    rows[chosen < 0] = extra
+    rows = np.vstack([np.ones(events), rows])
+    first, second = np.array(np.nonzero(np.triu(rng.random((count, count)) < share)))
+    expected = (rows * weights @ rows.T)[first, second]
+    found = products(table, chosen, extra, weights, first, second)
+    np.testing.assert_allclose(found, expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("test", ["linear", "nonlinear"])
+@pytest.mark.parametrize("gaps", [0, 0.3])
+def test_the_entries_that_tests_need_give_the_result_of_all(test, gaps, monkeypatch):
+    frame = irregular(3, rows=600, gaps=gaps).assign(steady=np.arange(600) < 3)
+    options = {"method": "window", "windows": WINDOWS, "test": test, "alpha": 0.2}
+    needed = lagwise.discover(frame, **options)
+    keep_nothing(monkeypatch)
+    monkeypatch.setattr("lagwise.independence.pairs._SMALL_DESIGN", 10**6)
+    assert_same(needed, lagwise.discover(frame, **options), tolerance=1e-9)
 
 
 def test_the_kernel_family_runs_from_gaussian_to_rectangular():
@@ -127,5 +169,5 @@ def test_stretches_add_up_to_the_whole(gaps, entities, monkeypatch):
     whole = lagwise.discover(frame, **options)
     monkeypatch.setattr("lagwise.independence.stretches._STRETCH_CELLS", 1000)
     monkeypatch.setattr("lagwise.independence.stretches._LEAST_ROWS", 10)
-    monkeypatch.setattr("lagwise.independence.stretches._KEPT_CELLS", 0)
+    keep_nothing(monkeypatch)
     assert_same(whole, lagwise.discover(frame, **options), tolerance=1e-10)

@@ -40,6 +40,11 @@ class Design:
         """Where each variable's columns begin within a slot, and last the slot's width."""
         return np.r_[0, np.cumsum([encoding.width for encoding in self.encodings])]
 
+    @cached_property
+    def owners(self) -> np.ndarray:
+        """The variable of each column within a slot."""
+        return np.repeat(np.arange(len(self.encodings)), np.diff(self.offsets))
+
     @property
     def width(self) -> int:
         return int(self.slots * self.offsets[-1])
@@ -65,7 +70,11 @@ class Design:
 
     def clocks(self, events: Events) -> list[Clock]:
         """The clock of each group."""
-        return [events.variables[v].clock for v in np.unique(self.group, return_index=True)[1]]
+        return [events.variables[v].clock for v in self._leaders]
+
+    @cached_property
+    def _leaders(self) -> list[int]:
+        return np.unique(self.group, return_index=True)[1].tolist()
 
     def values(self, events: Events, variables: Sequence[int] | np.ndarray) -> np.ndarray:
         """The encoded values (events, columns) of variables that share a clock."""

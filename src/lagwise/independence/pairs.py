@@ -1,18 +1,20 @@
 """Moments of (target event, source event) pairs on any clocks, computed as tests need them."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from lagwise.independence.design import Design
-from lagwise.independence.partial import Block, covariance_of
+from lagwise.independence.known import Known
+from lagwise.independence.partial import Block
 from lagwise.independence.protocol import Batch
 from lagwise.independence.stretches import Request, Sums
 
-# With few clocks a pass over the data costs more than extra columns do, so passes look ahead.
-_FEW_CLOCKS = 3
+# What a pass costs beside its products, counted in products: for each window, and each column.
+_WINDOW_COST, _COLUMN_COST = 300, 10
 # Clocks x windows x columns up to which all products cost less than rebuilding the window means.
 _SMALL_DESIGN = 320
 _SAME_EVENTS = 0.995
@@ -28,14 +30,6 @@ class Sides(NamedTuple):
     target: np.ndarray
     conditions: np.ndarray
     twins: np.ndarray
-
-
-class _Known(NamedTuple):
-    columns: np.ndarray
-    covariance: np.ndarray
-    weight: float
-    samples: float
-    delay: float
 
 
 def sides_of(design: Design, batch: Batch) -> Sides:
@@ -76,23 +70,45 @@ def _alike(covariance: np.ndarray, source: np.ndarray, conditions: np.ndarray) -
     return covariance[source, conditions] > _SAME_EVENTS * spread[source] * spread[conditions]
 
 
+def _with_rivals(design: Design, batch: Batch) -> Batch:
+    """Add to each question's conditions what the next rounds will condition its target on.
+
+    While parents are selected, that is the other sources. Later it is the instant neighbours.
+    The strongest are taken, as many as make their products cost about as much as another pass.
+    """
+    targets, nodes, given = batch.targets, batch.sources, batch.conditions.shape[1]
+    if batch.source_conditions.size:
+        rows, places = np.nonzero(batch.conditions % design.slots == 0)
+        targets, nodes, given = targets[rows], batch.conditions[rows, places], 0
+    firsts = np.unique(targets * len(design.columns) + nodes, return_index=True)[1]
+    firsts = firsts[np.lexsort((firsts, targets[firsts]))]
+    targets, nodes = targets[firsts], nodes[firsts]
+    ranks = np.arange(len(targets)) - np.searchsorted(targets, targets)
+    rivals = np.full((len(design.group), ranks.max(initial=0) + 1), -1)
+    rivals[targets, ranks] = nodes
+    clocks, widest = len(design.together), design.columns.shape[1]
+    cost = clocks * (_WINDOW_COST * clocks * design.slots + _COLUMN_COST * design.width)
+    most = math.isqrt(given**2 + 2 * cost // (len(batch.targets) * widest**2))
+    return batch._replace(conditions=np.hstack([batch.conditions, rivals[batch.targets, :most]]))
+
+
 class PairMoments:
     """Keeps one covariance for each target clock, source clock and window.
 
-    It covers only the columns that tests have asked for. `compute` makes one pass over the data.
+    It covers only the entries that tests have asked for. `compute` makes one pass over the data.
     """
 
     def __init__(self, design: Design, compute: Callable[[Sequence[Request]], list[Sums]]) -> None:
         self.design, self.compute = design, compute
         self.shape = (len(design.together), len(design.together), design.slots)
-        self.known: dict[int, _Known] = {}
+        self.known: dict[int, Known] = defaultdict(lambda: Known(2 * design.width))
 
     def save_passes(self) -> None:
-        """For data whose window means are not kept: a small design takes one pass for all."""
+        """For data on which a pass is costly: a small design takes one pass for all."""
         width = self.design.width
         if self.shape[0] * self.design.slots * width <= _SMALL_DESIGN:
             apart = [slot > 0 or a != b for a, b, slot in np.ndindex(self.shape)]
-            self._learn({key: np.arange(width * (1 + two)) for key, two in enumerate(apart)})
+            self._learn({key: np.arange(width * (1 + two))[None] for key, two in enumerate(apart)})
 
     def blocks(self, batch: Batch) -> Iterator[Block]:
         design, sides = self.design, sides_of(self.design, batch)
@@ -103,21 +119,14 @@ class PairMoments:
         order = np.argsort(keys, kind="stable")
         distinct, begins = np.unique(keys[order], return_index=True)
         groups = dict(zip(distinct.tolist(), np.split(order, begins[1:]), strict=True))
-        used, missing = np.hstack(sides[:3]), {}
-        for key, rows in groups.items():
-            wanted = np.zeros(2 * design.width + 1, bool)
-            wanted[used[rows]] = True
-            known = self.known.get(key)
-            if known is None or wanted[known.columns].sum() < wanted[:-1].sum():
-                if self.shape[0] <= _FEW_CLOCKS:
-                    self._look_ahead(wanted, batch, rows)
-                missing[key] = np.flatnonzero(wanted[:-1])
-        self._learn(missing)
-        index = np.full(2 * design.width + 1, -1)
+        used = np.hstack(sides[:3])
+        if not all(self.known[key].covers(used[rows]) for key, rows in groups.items()):
+            if batch.conditions.size:
+                used = np.hstack(sides_of(design, _with_rivals(design, batch))[:3])
+            self._learn({key: used[rows] for key, rows in groups.items()})
         for key, rows in groups.items():
             known = self.known[key]
-            index[known.columns] = np.arange(1, len(known.columns) + 1)
-            source, target, conditions = (index[side[rows]] for side in sides[:3])
+            source, target, conditions = (known.places(side[rows]) for side in sides[:3])
             if sides.twins[rows].any():
                 twins = sides.twins[rows] & _alike(known.covariance, source[:, :1], conditions)
                 conditions[twins] = -1
@@ -125,32 +134,23 @@ class PairMoments:
 
     def pairs(self) -> tuple[np.ndarray, np.ndarray]:
         keys = range(math.prod(self.shape))
-        self._learn({key: np.arange(0) for key in keys if key not in self.known})
+        self._learn({key: np.empty((0, 0), np.int64) for key in keys if key not in self.known})
         by_clock = np.array([(self.known[key].weight, self.known[key].delay) for key in keys])
         group = self.design.group
         weight, delay = by_clock.T.reshape(2, *self.shape)[:, group, group[:, None]]
         return weight, delay
 
-    def _look_ahead(self, wanted: np.ndarray, batch: Batch, rows: np.ndarray) -> None:
-        """Add what the next rounds will condition on: rival sources, and both events' values."""
-        design = self.design
-        if not batch.conditions.size:
-            return
-        rivals = batch.sources[np.isin(batch.targets, batch.targets[rows])]
-        wanted[design.columns[rivals]] = True
-        wanted[: design.offsets[-1]] = True
-        wanted[design.width :][: design.offsets[-1]] |= bool(batch.sources[rows[0]] % design.slots)
-
-    def _learn(self, missing: dict[int, np.ndarray]) -> None:
-        if not missing:
-            return
-        width, requests = self.design.width, []
-        for key, columns in missing.items():
-            target, source, slot = map(int, np.unravel_index(key, self.shape))
-            ends = columns[columns < width], columns[columns >= width] - width
-            requests.append(Request(target, source, slot, *ends))
-        for (key, columns), sums in zip(missing.items(), self.compute(requests), strict=True):
-            weight = float(sums.products[0, 0])
-            # Kish's effective sample size.
-            samples, delay = (weight**2 / sums.square, sums.delay / weight) if weight else (0, 0)
-            self.known[key] = _Known(columns, covariance_of(sums.products), weight, samples, delay)
+    def _learn(self, cliques: dict[int, np.ndarray]) -> None:
+        """One pass, if any is needed, for all that is unknown within each row of columns."""
+        width, asked, requests = self.design.width, [], []
+        for key, own in cliques.items():
+            columns, entries = self.known[key].lacking(own)
+            if entries.size:
+                clocks, slot = divmod(key, self.shape[2])
+                cut = columns.searchsorted(width)
+                ends = columns[:cut], columns[cut:] - width
+                requests.append(Request(*divmod(clocks, self.shape[1]), slot, *ends, entries))
+                asked.append((self.known[key], columns, entries))
+        if requests:
+            for (known, columns, entries), sums in zip(asked, self.compute(requests), strict=True):
+                known.learn(columns, entries, sums)

@@ -9,12 +9,15 @@ from scipy.special import fdtrc
 from lagwise.independence.factorise import fit
 from lagwise.independence.protocol import Batch
 
+# A column counts as constant when its variance is less than this share of its mean square.
+CONSTANT = 1e-12
+
 
 class Block(NamedTuple):
     """The covariance that answers some `rows` of a batch.
 
     `source`, `target` and `conditions` (rows, any) index it, with -1 for an empty place.
-    `samples` is the effective sample size.
+    Entries that no row needs may be NaN. `samples` is the effective sample size.
     """
 
     rows: np.ndarray | slice
@@ -60,6 +63,6 @@ def covariance_of(moments: np.ndarray) -> np.ndarray:
     if moments[0, 0] <= 0:
         return np.zeros_like(moments)
     covariance = moments - np.outer(moments[0], moments[0] / moments[0, 0])
-    constant = np.flatnonzero(covariance.diagonal() <= 1e-12 * moments.diagonal())
+    constant = np.flatnonzero(covariance.diagonal() <= CONSTANT * moments.diagonal())
     covariance[constant] = covariance[:, constant] = 0
     return covariance

@@ -1,81 +1,152 @@
-"""Weighted sums of products of a table's rows.
+"""Weighted sums of products of chosen pairs of a table's rows.
 
-The rows are few, long and scattered over the table. Reading them in place, four against four,
-takes a third of the time of gathering them for BLAS.
+Tests need few of all pairs, and taking just those is faster than BLAS is for the whole matrix.
 """
 
 import numpy as np
 
 from lagwise.compiled import compiler
 
-_CHUNK = 4096
+Four = tuple[float, float, float, float]
+
+# Rows are copied side by side in chunks that stay in the processor's second cache.
+_CHUNK_CELLS = 2**16
+_LINE = 8
 
 _compiled = compiler(fastmath={"contract", "reassoc"})
 
-# A table (columns, events), the columns to take, and each event's total weight in the pairs.
-End = tuple[np.ndarray, np.ndarray, np.ndarray]
-
 
 @_compiled
-def pair_products(later: End, earlier: End, ready: np.ndarray, fresh: np.ndarray) -> np.ndarray:
-    """Over all pairs, the sums of w times the products of [1, later's columns, earlier's].
+def products(
+    table: np.ndarray,
+    chosen: np.ndarray,
+    extra: np.ndarray,
+    weights: np.ndarray,
+    first: np.ndarray,
+    second: np.ndarray,
+) -> np.ndarray:
+    """For each k, `sum(weights * rows[first[k]] * rows[second[k]])`, with `first` sorted.
 
-    Across the two ends that takes each earlier column's window mean at the later event. It is
-    the later table's column given in `ready`, or where that is -1 the next row of `fresh`.
+    The rows are the constant 1, then for each of `chosen` that row of `table`, or where it is -1
+    the next row of `extra`.
     """
-    (table, columns, weights), (source_table, source_columns, given) = later, earlier
-    rows, used = [np.ones(len(weights))] + [table[c] for c in columns], 0
-    for column in ready:
-        rows.append(table[column] if column >= 0 else fresh[used])
-        used += column < 0
-    split, size = len(columns) + 1, len(rows)
-    out = np.empty((size, size))
-    out[:split] = _upper(rows, split, weights)
-    if size > split:
-        out[split:, split:] = _upper([source_table[c] for c in source_columns], size - split, given)
-    for i in range(size):
-        for j in range(i):
-            out[i, j] = out[j, i]
-    return out
+    count, out = len(chosen) + 1, np.zeros(len(first) + 1)
+    tiles, left = _arrange(first, second, count)
+    length = min(max(_CHUNK_CELLS // count // 64, 4), 8) * 64
+    # Rows begin on cache lines, since a load across two takes twice as long. With a line between
+    # them, they do not all compete for the same places in the cache.
+    memory = np.empty((count + 1) * (length + _LINE))
+    skip = -(np.int64(memory.ctypes.data) // 8) % _LINE
+    block = memory[skip : skip + count * (length + _LINE)].reshape(count, length + _LINE)
+    for low in range(0, len(weights) if len(first) else 0, length):
+        used = _gather(table, chosen, extra, weights[low : low + length], low, block)
+        _add_tiles(block, used, tiles, out)
+        _add_listed(block, used, first, second, left, out)
+    return out[:-1]
 
 
 @_compiled
-def _upper(rows: list[np.ndarray], count: int, weights: np.ndarray) -> np.ndarray:
-    """Shape (count, rows): `sum(weights * rows[i] * rows[j])`, at least where i <= j."""
-    out = np.zeros((count + 3, len(rows) + 3))
-    weighted = np.empty((4, min(len(weights), _CHUNK)))
-    for low in range(0, len(weights), _CHUNK):
-        # Padded to a multiple of four.
-        part = [rows[min(k, len(rows) - 1)][low : low + _CHUNK] for k in range(len(rows) + 3)]
-        own = weights[low : low + _CHUNK]
-        for i in range(0, count, 4):
-            for k in range(4):
-                row = part[i + k]
-                for t in range(len(own)):
-                    weighted[k, t] = row[t] * own[t]
-            for j in range(i, len(rows), 4):
-                four = part[j], part[j + 1], part[j + 2], part[j + 3]
-                _add_block(weighted, four, out[i : i + 4, j : j + 4])
-    return out[:count, : len(rows)]
+def _arrange(first: np.ndarray, second: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Tiles of four rows by four that are mostly wanted, and the entries outside them.
+
+    A tile is its 8 rows and then its 16 entries, where -1 is one that is not wanted.
+    """
+    tiles, done, k = np.empty((len(first) // 12, 24), np.int64), 0, 0
+    left, full = np.ones(len(first), np.bool_), np.empty(4, np.int64)
+    entry = np.empty((count, 4), np.int64)
+    while k < len(first):
+        top, found = first[k], 0
+        entry[top:] = -1
+        while k < len(first) and first[k] < top + 4:
+            entry[second[k], first[k] - top] = k
+            k += 1
+        for j in range(top, count):
+            unwanted = 0
+            for i in range(4):
+                unwanted += entry[j, i] < 0
+            if unwanted <= 1:
+                full[found], found = j, found + 1
+            if found == 4:
+                for i in range(4):
+                    tiles[done, i], tiles[done, 4 + i] = min(top + i, count - 1), full[i]
+                    for at in range(4):
+                        own = tiles[done, 8 + 4 * i + at] = entry[full[at], i]
+                        left[own] &= own < 0
+                done, found = done + 1, 0
+    return tiles[:done], np.nonzero(left)[0]
 
 
 @_compiled
-def _add_block(left: np.ndarray, right: tuple[np.ndarray, ...], out: np.ndarray) -> None:
+def _gather(
+    table: np.ndarray,
+    chosen: np.ndarray,
+    extra: np.ndarray,
+    weights: np.ndarray,
+    low: int,
+    out: np.ndarray,
+) -> int:
+    """Fill `out` with the rows from event `low` on, times the root of the weight.
+
+    Zeros pad them to a length that vector loops take without a remainder, which is returned.
+    """
+    size, begin, used = len(weights), np.uint64(low), 0
+    for t in range(size):
+        # Interpolated weights can fall below 0 by a rounding error.
+        out[0, t] = np.sqrt(max(weights[t], 0.0))
+    for k in range(len(chosen)):
+        rows, row = (table, chosen[k]) if chosen[k] >= 0 else (extra, used)
+        used += chosen[k] < 0
+        for t in range(np.uint64(size)):
+            out[k + 1, t] = rows[row, begin + t] * out[0, t]
+    padded = -(-size // 32) * 32
+    out[:, size:padded] = 0
+    return padded
+
+
+@_compiled
+def _add_tiles(block: np.ndarray, length: int, tiles: np.ndarray, out: np.ndarray) -> None:
     """Sixteen dot products in one loop, so that their sums stay in registers."""
-    w, x, y, z = right
-    first = second = third = fourth = (0.0, 0.0, 0.0, 0.0)
-    for t in range(len(w)):
-        values = w[t], x[t], y[t], z[t]
-        first, second = _step(first, left[0, t], values), _step(second, left[1, t], values)
-        third, fourth = _step(third, left[2, t], values), _step(fourth, left[3, t], values)
-    for i, sums in enumerate((first, second, third, fourth)):
-        for j in range(4):
-            out[i, j] += sums[j]
+    for tile in tiles:
+        a, b, c, d, w, x, y, z = tile[0], tile[1], tile[2], tile[3], tile[4], tile[5], tile[6], tile[7]
+        one = two = three = four = (0.0, 0.0, 0.0, 0.0)
+        for t in range(length):
+            values = block[w, t], block[x, t], block[y, t], block[z, t]
+            one, two = _step(one, block[a, t], values), _step(two, block[b, t], values)
+            three, four = _step(three, block[c, t], values), _step(four, block[d, t], values)
+        for k, total in enumerate(one + two + three + four):
+            out[tile[8 + k]] += total
 
 
 @_compiled
-def _step(
-    sums: tuple[float, ...], factor: float, values: tuple[float, ...]
-) -> tuple[float, float, float, float]:
+def _add_listed(
+    block: np.ndarray,
+    length: int,
+    first: np.ndarray,
+    second: np.ndarray,
+    entries: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """One row against four others where it can, which saves loading it again."""
+    k = 0
+    while k < len(entries):
+        i, w = first[entries[k]], second[entries[k]]
+        if k + 3 < len(entries) and first[entries[k + 3]] == i:
+            x, y, z = second[entries[k + 1]], second[entries[k + 2]], second[entries[k + 3]]
+            sums = (0.0, 0.0, 0.0, 0.0)
+            for t in range(length):
+                sums = _step(sums, block[i, t], (block[w, t], block[x, t], block[y, t], block[z, t]))
+            for total in sums:
+                out[entries[k]] += total
+                k += 1
+        else:
+            total = 0.0
+            for t in range(length):
+                total += block[i, t] * block[w, t]
+            out[entries[k]] += total
+            k += 1
+
+
+@_compiled
+def _step(sums: Four, factor: float, values: Four) -> Four:
     (a, b, c, d), (w, x, y, z) = sums, values
     return a + factor * w, b + factor * x, c + factor * y, d + factor * z

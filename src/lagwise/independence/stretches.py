@@ -3,100 +3,108 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from itertools import pairwise, product
+from itertools import pairwise
 from operator import add
 from typing import NamedTuple
 
 import numpy as np
 
-from lagwise.events import Events
+from lagwise.events import Clock, Events
 from lagwise.independence.design import Design
-from lagwise.independence.products import pair_products
-from lagwise.windows import Paired, pair_up
+from lagwise.independence.products import products
+from lagwise.independence.tables import Tables
+from lagwise.windows import FEW_EVENTS
 
 # A stretch is sized to stay in the processor's cache, but not so short that calls cost more.
-_STRETCH_CELLS = 2**19
+_STRETCH_CELLS = 2**20
 _LEAST_ROWS = 1024
-_KEPT_CELLS = 3 * 2**24
+# Tables are kept between passes while they fit in the cache, or if they are costly to compute.
+_KEPT_CELLS = 2**22
+_KEPT_COSTLY_CELLS = 3 * 2**24
+_FEW_CLOCKS = 3
 
 
 class Request(NamedTuple):
-    """The pairs of two clocks in one window, and the design's columns wanted at either end."""
+    """The pairs of two clocks in one window, and the design's columns wanted at either end.
+
+    `entries` (2, any) are the wanted products of [1, at_target, at_source], row by row of the
+    upper triangle.
+    """
 
     target_group: int
     source_group: int
     slot: int
     at_target: np.ndarray
     at_source: np.ndarray
+    entries: np.ndarray
 
 
 class Sums(NamedTuple):
-    """Over the pairs: w times the products of [1, at_target, at_source]; w ** 2; w * delay."""
+    """Over the pairs: w times each product that was asked for; w ** 2; w * delay."""
 
     products: np.ndarray
     square: float
     delay: float
 
 
-class _Tables:
-    """For each clock, all columns at each of its events: shape (width, events).
-
-    A window without events, or a variable not observed at the instant, gives 0: the mean.
-    """
-
-    def __init__(self, events: Events, design: Design, begin: np.ndarray) -> None:
-        self.windows, self.clocks = design.windows, design.clocks(events)
-        self.in_use = [clock.counted(begin).astype(float) for clock in self.clocks]
-        self.tables = [np.empty((design.width, len(clock))) for clock in self.clocks]
-        self.pairs: dict[tuple[int, int, int], Paired] = {}
-        # A variable's value has its window means in the tables, `stride` columns on for each slot.
-        self.group_of_value, self.stride = np.full(design.width, -1), design.offsets[-1]
-        for source in range(len(self.clocks)):
-            variables = np.flatnonzero(design.group == source)
-            values = design.values(events, variables)
-            own = design.columns[variables * design.slots]
-            own = own[own >= 0]
-            self.group_of_value[own] = source
-            for target, slot in product(range(len(self.clocks)), range(design.slots)):
-                key, out = (target, source, slot), (self.tables[target], own + slot * self.stride)
-                self.pairs[key] = self._pair_up(key, values, out)
-
-    def sums(self, request: Request) -> Sums:
-        target, source, slot, at_target, at_source = request
-        pairs = self.pairs[target, source, slot]
-        own = self.group_of_value[at_source] == source
-        ready = np.where(own, at_source + slot * self.stride, -1)
-        unready = at_source[~own]
-        fresh = np.empty((len(unready), len(pairs.by_target)))
-        if len(unready):
-            values = np.ascontiguousarray(self.tables[source][unready].T)
-            self._pair_up(request[:3], values, (fresh, np.arange(len(fresh))))
-        later = self.tables[target], at_target, pairs.by_target
-        earlier = self.tables[source], at_source, pairs.by_source
-        return Sums(pair_products(later, earlier, ready, fresh), pairs.square, pairs.delay)
-
-    def _pair_up(
-        self, key: tuple[int, int, int], values: np.ndarray, out: tuple[np.ndarray, np.ndarray]
-    ) -> Paired:
-        target, source, slot = key
-        clocks = self.clocks[target], self.clocks[source]
-        return pair_up(*clocks, self.windows[slot], self.in_use[target], values, out)
-
-
 @dataclass(eq=False)
 class EventStretch:
-    """Events whose targets count from tick `begin[entity]`; what lies before is only history."""
+    """Events whose targets count from tick `begin[entity]`; what lies before is only history.
+
+    With `keep` its tables last from pass to pass, and with `whole` they are filled at once.
+    """
 
     events: Events
     begin: np.ndarray
     keep: bool = False
-    _tables: _Tables | None = None
+    whole: bool = False
+    _tables: Tables | None = None
 
     def sums(self, design: Design, requests: Sequence[Request]) -> list[Sums]:
-        tables = self._tables or _Tables(self.events, design, self.begin)
+        tables = self._tables or Tables(self.events, design, self.begin, self.whole)
         if self.keep:
             self._tables = tables
-        return [tables.sums(request) for request in requests]
+        wanted = np.zeros((len(tables.clocks), design.width), bool)
+        ready = [_at_target(design, request) for request in requests]
+        for request, own in zip(requests, ready, strict=True):
+            wanted[request.target_group, own[own >= 0]] = True
+            wanted[request.source_group, request.at_source] = True
+        tables.fill(wanted)
+        return [_sums(tables, *both) for both in zip(requests, ready, strict=True)]
+
+
+def _at_target(design: Design, request: Request) -> np.ndarray:
+    """A product across the two ends takes the source's column as its mean over the window.
+
+    For the source's own value that is a column at the target. The others get -1.
+    """
+    stride, at_source = design.offsets[-1], request.at_source
+    own = design.group[design.owners[at_source % stride]] == request.source_group
+    means = np.where(own & (at_source < stride), at_source + request.slot * stride, -1)
+    return np.concatenate([request.at_target, means])
+
+
+def _sums(tables: Tables, request: Request, columns: np.ndarray) -> Sums:
+    target, source, slot, at_target, at_source, (first, second) = request
+    pairs, before = tables.pairs(target, source, slot), len(at_target)
+    fresh = tables.means_of(target, source, slot, at_source[columns[before:] < 0])
+    totals, cut = pairs.totals(), first.searchsorted(before, side="right")
+    later = products(tables[target], columns, fresh, totals.by_target, first[:cut], second[:cut])
+    first, second = first[cut:] - before, second[cut:] - before
+    earlier = products(tables[source], at_source, fresh, totals.by_source, first, second)
+    return Sums(np.concatenate([later, earlier]), totals.square, totals.delay)
+
+
+def _costly(clocks: Sequence[Clock], design: Design) -> bool:
+    """Whether window means take long: on many clocks, by a user's kernel, or in bursts."""
+    if len(clocks) > _FEW_CLOCKS or any(window.own for window in design.windows):
+        return True
+    busiest = max(clocks, key=len)
+    rows = np.arange(64) * len(busiest) // 64
+    entities = np.searchsorted(busiest.starts, rows, side="right") - 1
+    widest = max(window.far - window.near for window in design.windows)
+    held = rows - busiest.locate(entities, busiest.ticks[rows] - widest)
+    return bool(held.mean() > FEW_EVENTS)
 
 
 def split(
@@ -109,13 +117,14 @@ def split(
     begin = events.first + design.warm_up if begin is None else begin
     clocks = design.clocks(events)
     cells = sum(map(len, clocks)) * design.width
-    # Beside its columns, an event has two weights for each clock and window.
-    weights = sum(map(len, clocks)) * 2 * len(clocks) * design.slots
-    keep = may_keep and cells + weights <= _KEPT_CELLS
+    # For each clock and window an event also has two weights, or six numbers with a list of pairs.
+    pairings = sum(map(len, clocks)) * len(clocks) * design.slots
+    whole = may_keep and cells + 2 * pairings <= _KEPT_COSTLY_CELLS and _costly(clocks, design)
+    keep = whole or (may_keep and cells + 6 * pairings <= _KEPT_CELLS)
     busiest = max(clocks, key=len)
     count = 2 * -(-min(cells // _STRETCH_CELLS, len(busiest) // _LEAST_ROWS) // 2)
     if count <= 1:
-        return [EventStretch(events, begin, keep)]
+        return [EventStretch(events, begin, keep, whole)]
     rows = np.arange(1, count) * len(busiest) // count
     entities = np.searchsorted(busiest.starts, rows, side="right") - 1
     # A cut is of no use if the history that it must repeat is much of the stretch.
@@ -132,7 +141,7 @@ def split(
         starts, ends, counted = events.first[part], events.last[part] + 1, begin[part]
         starts[0], ends[-1], counted[0] = since - design.reach, until, max(since, counted[0])
         piece = replace(events, entities=()).pieces(part, starts, ends)
-        stretches.append(EventStretch(piece, counted, keep))
+        stretches.append(EventStretch(piece, counted, keep, whole))
     return stretches
 
 

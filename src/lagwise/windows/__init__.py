@@ -2,18 +2,20 @@
 
 from lagwise.windows.kernels import INSTANT, Kernel, Window, make_kernel
 from lagwise.windows.layout import Bounds, even_windows, parse_windows
-from lagwise.windows.sums import Paired, members, pair_up, pool
+from lagwise.windows.pairing import FEW_EVENTS, Pairing, pairing
+from lagwise.windows.sums import members, pool
 
 __all__ = [
+    "FEW_EVENTS",
     "INSTANT",
     "Bounds",
     "Kernel",
-    "Paired",
+    "Pairing",
     "Window",
     "even_windows",
     "make_kernel",
     "members",
-    "pair_up",
+    "pairing",
     "parse_windows",
     "pool",
 ]

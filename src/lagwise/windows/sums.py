@@ -31,14 +31,14 @@ class Paired(NamedTuple):
 
 def members(queries: Clock, events: Clock, window: Window) -> tuple[np.ndarray, np.ndarray]:
     """For each query, the range `low:high` of its entity's events that lie in the window."""
-    return loops.members(_plain(queries), _plain(events), window.near, window.far)
+    return loops.members(plain(queries), plain(events), window.near, window.far)
 
 
 def pool(queries: Clock, events: Clock, window: Window, values: np.ndarray) -> Pooled:
     """Sum `values` (events, columns) over the events in the window before each query."""
     if window.own is not None:
         return _pair_by_pair(queries, events, window, values, np.zeros(len(queries)))[0]
-    sums, totals = loops.pool(_plain(queries), _plain(events), window[:5], values)
+    sums, totals = loops.pool(plain(queries), plain(events), window[:5], values)
     return Pooled(sums, *totals)
 
 
@@ -56,7 +56,7 @@ def pair_up(
     for every target. A window without events gives 0.
     """
     if window.own is None:
-        clocks = _plain(targets), _plain(sources)
+        clocks = plain(targets), plain(sources)
         return Paired(*loops.pair_up(*clocks, window[:5], in_use, values, out))
     (pooled, given), (table, rows) = _pair_by_pair(targets, sources, window, values, in_use), out
     table[rows, : len(targets)] = pooled.values.T / np.where(pooled.weight, pooled.weight, 1)
@@ -85,8 +85,9 @@ def _pair_by_pair(
     return Pooled(sums, *totals), given
 
 
-def _plain(clock: Clock) -> loops.Times:
+def plain(clock: Clock) -> loops.Times:
     """Read-only views, so that the loops are compiled for one type of array and not for two."""
     ticks, starts = np.ascontiguousarray(clock.ticks).view(), clock.starts.view()
-    ticks.flags.writeable = starts.flags.writeable = False
+    ticks.setflags(write=False)
+    starts.setflags(write=False)
     return ticks, starts

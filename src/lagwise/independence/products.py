@@ -107,7 +107,16 @@ def _gather(
 def _add_tiles(block: np.ndarray, length: int, tiles: np.ndarray, out: np.ndarray) -> None:
     """Sixteen dot products in one loop, so that their sums stay in registers."""
     for tile in tiles:
-        a, b, c, d, w, x, y, z = tile[0], tile[1], tile[2], tile[3], tile[4], tile[5], tile[6], tile[7]
+        a, b, c, d, w, x, y, z = (
+            tile[0],
+            tile[1],
+            tile[2],
+            tile[3],
+            tile[4],
+            tile[5],
+            tile[6],
+            tile[7],
+        )
         one = two = three = four = (0.0, 0.0, 0.0, 0.0)
         for t in range(length):
             values = block[w, t], block[x, t], block[y, t], block[z, t]
@@ -134,7 +143,9 @@ def _add_listed(
             x, y, z = second[entries[k + 1]], second[entries[k + 2]], second[entries[k + 3]]
             sums = (0.0, 0.0, 0.0, 0.0)
             for t in range(length):
-                sums = _step(sums, block[i, t], (block[w, t], block[x, t], block[y, t], block[z, t]))
+                sums = _step(
+                    sums, block[i, t], (block[w, t], block[x, t], block[y, t], block[z, t])
+                )
             for total in sums:
                 out[entries[k]] += total
                 k += 1

@@ -63,7 +63,7 @@ def means(
     out: np.ndarray,
     out_rows: np.ndarray,
 ) -> None:
-    """Eight rows at a time: their sums stay in registers, and share the branch that ends a window."""
+    """Eight rows at a time: their sums stay in registers, and share one branch for each pair."""
     (low, high), last = ranges, len(rows) - 1
     for block in range(0, len(rows), 8):
         k = np.uint64(0)

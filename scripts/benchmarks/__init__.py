@@ -1,0 +1,1 @@
+"""The cases of scripts/benchmark. Each takes the parsed command line."""

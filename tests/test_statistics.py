@@ -11,7 +11,7 @@ from systems import assert_same, irregular, pairs, true_pairs
 import lagwise
 from lagwise.events import Clock, TimeAxis
 from lagwise.independence import Batch
-from lagwise.independence.products import products
+from lagwise.independence.products import arrange, products
 from lagwise.methods.window import through_windows
 from lagwise.options import Options
 from lagwise.reading import ReadOptions, read_events
@@ -104,7 +104,7 @@ def test_chosen_products(count, events, share):
     rows = np.vstack([np.ones(events), rows])
     first, second = np.array(np.nonzero(np.triu(rng.random((count, count)) < share)))
     expected = (rows * weights @ rows.T)[first, second]
-    found = products(table, chosen, extra, weights, first, second)
+    found = products(table, chosen, extra, weights, arrange(first, second))
     np.testing.assert_allclose(found, expected, atol=1e-10)
 
 

@@ -42,7 +42,8 @@ class Encoding:
             labels = np.arange(len(self.shares))[-self.width :]
             out[:] = (values[:, None] == labels) - self.shares[labels]
             return
-        np.multiply(values - self.mean, 1 / self.scale, out=out[:, 0])
+        first = np.subtract(values, self.mean, out=out[:, 0])
+        first *= 1 / self.scale
         if self.knots is not None:
             out[:, 1:] = _cosines(values, self.knots) - self.basis_means
 

@@ -36,6 +36,12 @@ class Design:
         return 2 * max(window.far for window in self.windows)
 
     @cached_property
+    def overlap(self) -> np.ndarray:
+        """Whether two windows have a delay in common, shape (slots, slots)."""
+        near, far = np.array([window[:2] for window in self.windows]).T
+        return (near[:, None] < far) & (near < far[:, None])
+
+    @cached_property
     def offsets(self) -> np.ndarray:
         """Where each variable's columns begin within a slot, and last the slot's width."""
         return np.r_[0, np.cumsum([encoding.width for encoding in self.encodings])]

@@ -4,7 +4,7 @@ import numpy as np
 
 from lagwise.compiled import compiler
 from lagwise.independence.partial import CONSTANT
-from lagwise.independence.stretches import Sums
+from lagwise.independence.requests import Sums
 
 _compiled = compiler(fastmath=set())
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +11,10 @@ from lagwise.independence.design import Design
 from lagwise.independence.known import Known
 from lagwise.independence.partial import Block
 from lagwise.independence.protocol import Batch
-from lagwise.independence.stretches import Request, Sums
+from lagwise.independence.requests import Plan, Request, Sums
 
 # What a pass costs beside its products, counted in products: for each window, and each column.
-_WINDOW_COST, _COLUMN_COST = 300, 10
+_WINDOW_COST, _COLUMN_COST = 200, 20
 # Clocks x windows x columns up to which all products cost less than rebuilding the window means.
 _SMALL_DESIGN = 320
 _SAME_EVENTS = 0.995
@@ -33,30 +33,34 @@ class Sides(NamedTuple):
 
 
 def sides_of(design: Design, batch: Batch) -> Sides:
-    n, width = len(batch.sources), design.width
+    n = len(batch.sources)
     variables, slots = np.divmod(batch.sources, design.slots)
 
     # At the instant and on one clock, the source event is the target event.
     apart = (slots > 0) | (design.group[variables] != design.group[batch.targets])
-    lookup = np.stack([design.columns, np.where(design.columns < 0, -1, design.columns + width)])
 
     def at_source(nodes: np.ndarray) -> np.ndarray:
-        return lookup[apart.astype(np.int8).reshape(-1, *[1] * (nodes.ndim - 1)), nodes]
+        moved = (apart * design.width).reshape(-1, *[1] * nodes.ndim)
+        columns = design.columns.take(nodes, axis=0)
+        return columns + moved * (columns >= 0)
 
-    given, given_slots = np.divmod(batch.conditions, design.slots)
+    given = batch.conditions // design.slots
+    given_slots = batch.conditions - given * design.slots
     same_event = (batch.conditions >= 0) & (given_slots == slots[:, None]) & (given_slots > 0)
-    same_event &= design.together[design.group[variables, None], given]
-    conditions = np.where(
-        same_event[..., None], at_source(given * design.slots), design.columns[batch.conditions]
-    )
+    rows, places = np.nonzero(same_event)
+    together = design.together[design.group[variables[rows]], given[rows, places]]
+    rows, places = rows[together], places[together]
+    conditions = design.columns.take(batch.conditions, axis=0)
+    values = design.columns[given[rows, places] * design.slots]
+    conditions[rows, places] = values + design.width * (values >= 0)
     every = np.hstack(
         [conditions.reshape(n, -1), at_source(batch.source_conditions).reshape(n, -1)]
     )
-    near, far = np.array([window[:2] for window in design.windows]).T
-    overlap = (near[:, None] < far) & (near < far[:, None])
     twins = np.zeros(every.shape, bool)
-    overlapping = (given == variables[:, None]) & overlap[slots[:, None], given_slots]
-    twins[:, : conditions[0].size] = np.repeat(overlapping, conditions.shape[2], axis=1)
+    rows, places = np.nonzero(given == variables[:, None])
+    overlapping = np.zeros(conditions.shape, bool)
+    overlapping[rows, places] = design.overlap[slots[rows], given_slots[rows, places], None]
+    twins[:, : conditions[0].size] = overlapping.reshape(n, -1)
     target = design.target_columns(batch.targets, slots)
     return Sides(at_source(variables * design.slots), target, every, twins)
 
@@ -98,7 +102,7 @@ class PairMoments:
     It covers only the entries that tests have asked for. `compute` makes one pass over the data.
     """
 
-    def __init__(self, design: Design, compute: Callable[[Sequence[Request]], list[Sums]]) -> None:
+    def __init__(self, design: Design, compute: Callable[[Plan], list[Sums]]) -> None:
         self.design, self.compute = design, compute
         self.shape = (len(design.together), len(design.together), design.slots)
         self.known: dict[int, Known] = defaultdict(lambda: Known(2 * design.width))
@@ -152,5 +156,6 @@ class PairMoments:
                 requests.append(Request(*divmod(clocks, self.shape[1]), slot, *ends, entries))
                 asked.append((self.known[key], columns, entries))
         if requests:
-            for (known, columns, entries), sums in zip(asked, self.compute(requests), strict=True):
+            answers = self.compute(Plan(self.design, requests))
+            for (known, columns, entries), sums in zip(asked, answers, strict=True):
                 known.learn(columns, entries, sums)

@@ -3,56 +3,81 @@
 Tests need few of all pairs, and taking just those is faster than BLAS is for the whole matrix.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from lagwise.compiled import compiler
 
 Four = tuple[float, float, float, float]
 
-# Rows are copied side by side in chunks that stay in the processor's second cache.
-_CHUNK_CELLS = 2**16
+# Rows are copied side by side, this many events at a time, to stay in the processor's cache.
+_CHUNK = 512
 _LINE = 8
 
 _compiled = compiler(fastmath={"contract", "reassoc"})
 
 
-@_compiled
+class Arranged(NamedTuple):
+    """The pairs of rows `first[k], second[k]`: those in `tiles`, and the k of those `left`."""
+
+    first: np.ndarray
+    second: np.ndarray
+    tiles: np.ndarray
+    left: np.ndarray
+
+
+def arrange(first: np.ndarray, second: np.ndarray) -> Arranged:
+    """`first` is sorted, and nowhere above `second`."""
+    return Arranged(first, second, *_tile(first, second))
+
+
 def products(
+    table: np.ndarray, chosen: np.ndarray, extra: np.ndarray, weights: np.ndarray, pairs: Arranged
+) -> np.ndarray:
+    """For each k, `sum(weights * rows[first[k]] * rows[second[k]])`.
+
+    The rows are the constant 1, then for each of `chosen` that row of `table`, or where it is -1
+    the next row of `extra`.
+    """
+    if not len(pairs.first):
+        return np.empty(0)
+    return _products(table, chosen, extra, weights, *pairs)
+
+
+@_compiled
+def _products(
     table: np.ndarray,
     chosen: np.ndarray,
     extra: np.ndarray,
     weights: np.ndarray,
     first: np.ndarray,
     second: np.ndarray,
+    tiles: np.ndarray,
+    left: np.ndarray,
 ) -> np.ndarray:
-    """For each k, `sum(weights * rows[first[k]] * rows[second[k]])`, with `first` sorted.
-
-    The rows are the constant 1, then for each of `chosen` that row of `table`, or where it is -1
-    the next row of `extra`.
-    """
     count, out = len(chosen) + 1, np.zeros(len(first) + 1)
-    tiles, left = _arrange(first, second, count)
-    length = min(max(_CHUNK_CELLS // count // 64, 4), 8) * 64
     # Rows begin on cache lines, since a load across two takes twice as long. With a line between
     # them, they do not all compete for the same places in the cache.
-    memory = np.empty((count + 1) * (length + _LINE))
+    memory = np.empty((count + 1) * (_CHUNK + _LINE))
     skip = -(np.int64(memory.ctypes.data) // 8) % _LINE
-    block = memory[skip : skip + count * (length + _LINE)].reshape(count, length + _LINE)
-    for low in range(0, len(weights) if len(first) else 0, length):
-        used = _gather(table, chosen, extra, weights[low : low + length], low, block)
+    block = memory[skip : skip + count * (_CHUNK + _LINE)].reshape(count, _CHUNK + _LINE)
+    for low in range(0, len(weights), _CHUNK):
+        used = _gather(table, chosen, extra, weights[low : low + _CHUNK], low, block)
         _add_tiles(block, used, tiles, out)
         _add_listed(block, used, first, second, left, out)
     return out[:-1]
 
 
 @_compiled
-def _arrange(first: np.ndarray, second: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+def _tile(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Tiles of four rows by four that are mostly wanted, and the entries outside them.
 
     A tile is its 8 rows and then its 16 entries, where -1 is one that is not wanted.
     """
     tiles, done, k = np.empty((len(first) // 12, 24), np.int64), 0, 0
     left, full = np.ones(len(first), np.bool_), np.empty(4, np.int64)
+    count = second.max() + 1 if len(second) else 0
     entry = np.empty((count, 4), np.int64)
     while k < len(first):
         top, found = first[k], 0

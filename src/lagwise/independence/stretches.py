@@ -1,17 +1,14 @@
-"""Weighted moments of event pairs within one stretch of the data. They add up over stretches."""
+"""The data cut into stretches, over which the weighted moments of event pairs add up."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
 from itertools import pairwise
-from operator import add
-from typing import NamedTuple
 
 import numpy as np
 
 from lagwise.events import Clock, Events
 from lagwise.independence.design import Design
-from lagwise.independence.products import products
+from lagwise.independence.requests import Plan, Sums
 from lagwise.independence.tables import Tables
 from lagwise.windows import FEW_EVENTS
 
@@ -22,29 +19,6 @@ _LEAST_ROWS = 1024
 _KEPT_CELLS = 2**22
 _KEPT_COSTLY_CELLS = 3 * 2**24
 _FEW_CLOCKS = 3
-
-
-class Request(NamedTuple):
-    """The pairs of two clocks in one window, and the design's columns wanted at either end.
-
-    `entries` (2, any) are the wanted products of [1, at_target, at_source], row by row of the
-    upper triangle.
-    """
-
-    target_group: int
-    source_group: int
-    slot: int
-    at_target: np.ndarray
-    at_source: np.ndarray
-    entries: np.ndarray
-
-
-class Sums(NamedTuple):
-    """Over the pairs: w times each product that was asked for; w ** 2; w * delay."""
-
-    products: np.ndarray
-    square: float
-    delay: float
 
 
 @dataclass(eq=False)
@@ -60,39 +34,11 @@ class EventStretch:
     whole: bool = False
     _tables: Tables | None = None
 
-    def sums(self, design: Design, requests: Sequence[Request]) -> list[Sums]:
-        tables = self._tables or Tables(self.events, design, self.begin, self.whole)
+    def sums(self, plan: Plan) -> list[Sums]:
+        tables = self._tables or Tables(self.events, plan.design, self.begin, self.whole)
         if self.keep:
             self._tables = tables
-        wanted = np.zeros((len(tables.clocks), design.width), bool)
-        ready = [_at_target(design, request) for request in requests]
-        for request, own in zip(requests, ready, strict=True):
-            wanted[request.target_group, own[own >= 0]] = True
-            wanted[request.source_group, request.at_source] = True
-        tables.fill(wanted)
-        return [_sums(tables, *both) for both in zip(requests, ready, strict=True)]
-
-
-def _at_target(design: Design, request: Request) -> np.ndarray:
-    """A product across the two ends takes the source's column as its mean over the window.
-
-    For the source's own value that is a column at the target. The others get -1.
-    """
-    stride, at_source = design.offsets[-1], request.at_source
-    own = design.group[design.owners[at_source % stride]] == request.source_group
-    means = np.where(own & (at_source < stride), at_source + request.slot * stride, -1)
-    return np.concatenate([request.at_target, means])
-
-
-def _sums(tables: Tables, request: Request, columns: np.ndarray) -> Sums:
-    target, source, slot, at_target, at_source, (first, second) = request
-    pairs, before = tables.pairs(target, source, slot), len(at_target)
-    fresh = tables.means_of(target, source, slot, at_source[columns[before:] < 0])
-    totals, cut = pairs.totals(), first.searchsorted(before, side="right")
-    later = products(tables[target], columns, fresh, totals.by_target, first[:cut], second[:cut])
-    first, second = first[cut:] - before, second[cut:] - before
-    earlier = products(tables[source], at_source, fresh, totals.by_source, first, second)
-    return Sums(np.concatenate([later, earlier]), totals.square, totals.delay)
+        return plan.sums(tables)
 
 
 def _costly(clocks: Sequence[Clock], design: Design) -> bool:
@@ -143,10 +89,3 @@ def split(
         piece = replace(events, entities=()).pieces(part, starts, ends)
         stretches.append(EventStretch(piece, counted, keep, whole))
     return stretches
-
-
-def add_up(parts: Iterable[list[Sums]]) -> list[Sums]:
-    """The totals of several stretches' answers to the same requests."""
-    return reduce(
-        lambda total, part: [Sums(*map(add, a, b)) for a, b in zip(total, part, strict=True)], parts
-    )

@@ -13,7 +13,8 @@ from lagwise.independence.design import Design, shared_times
 from lagwise.independence.grid import grid_moments
 from lagwise.independence.pairs import PairMoments
 from lagwise.independence.partial import Moments, PartialCorrelation
-from lagwise.independence.stretches import add_up, split
+from lagwise.independence.requests import add_up
+from lagwise.independence.stretches import split
 from lagwise.knowledge import Knowledge
 from lagwise.methods.checks import LEAST_EVENTS, check_size
 from lagwise.methods.finding import Finding, links_of, pair_evidence, require_best
@@ -108,7 +109,7 @@ def through_windows(events: Events, options: Options) -> Windowed:
 def _pair_moments(events: Events, design: Design) -> PairMoments:
     stretches = split(events, design)
     moments = PairMoments(
-        design, lambda asked: add_up(thread_map(lambda s: s.sums(design, asked), stretches))
+        design, lambda plan: add_up(thread_map(lambda s: s.sums(plan), stretches))
     )
     if not stretches[0].keep:
         moments.save_passes()

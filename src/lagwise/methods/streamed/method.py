@@ -1,16 +1,15 @@
 """The search, with every pass over the data reading one partition at a time."""
 
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from lagwise.errors import InputError, warn
 from lagwise.independence.columns import Encoding
-from lagwise.independence.design import Design
 from lagwise.independence.pairs import PairMoments
 from lagwise.independence.partial import PartialCorrelation
-from lagwise.independence.stretches import Request, Sums, add_up, split
+from lagwise.independence.requests import Plan, Sums, add_up
+from lagwise.independence.stretches import split
 from lagwise.methods import knowledge_of, narrowed
 from lagwise.methods.checks import LEAST_EVENTS
 from lagwise.methods.finding import Finding
@@ -60,9 +59,9 @@ def _search(folder: Readers, survey: Survey, options: Options) -> Finding:
     ordered = folder.data.take(survey.order)
     carried = Carried(ordered, survey.spans, survey.axis, kept, group, design.reach)
 
-    def compute(asked: Sequence[Request]) -> list[Sums]:
+    def compute(plan: Plan) -> list[Sums]:
         samples, total = np.zeros(len(leaders), int), None
-        for counts, sums in folder.map(partial(_answer, design, asked), carried.take):
+        for counts, sums in folder.map(partial(_answer, plan), carried.take):
             samples, total = samples + counts, sums if total is None else add_up([total, sums])
         check_samples(samples.max(), options, survey.axis)
         return total or []
@@ -74,9 +73,10 @@ def _search(folder: Readers, survey: Survey, options: Options) -> Finding:
     return narrowed(search_windows(windowed, options, knowledge.among(indices)), indices, knowledge)
 
 
-def _answer(design: Design, asked: Sequence[Request], part: Part) -> tuple[list[int], list[Sums]]:
+def _answer(plan: Plan, part: Part) -> tuple[list[int], list[Sums]]:
     """How many targets each clock has in this part, and the sums over their pairs."""
+    design = plan.design
     begin = np.maximum(part.events.first + design.warm_up, part.since)
     counts = [int(clock.counted(begin).sum()) for clock in design.clocks(part.events)]
     stretches = split(part.events, design, begin, may_keep=False)
-    return counts, add_up(thread_map(lambda stretch: stretch.sums(design, asked), stretches))
+    return counts, add_up(thread_map(lambda stretch: stretch.sums(plan), stretches))

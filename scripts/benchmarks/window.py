@@ -78,10 +78,19 @@ def off_grid(given):
 
 
 def growth_window(given):
+    """On three seeds, since the links that chance adds decide how much the last passes take."""
+
+    def gaussian(days, seed):
+        frame = PaperStream(days=days).generate(seed, 4).frame
+        return timed(window(frame, EXPERIMENT_4, kernel="gaussian"))[0]
+
+    gaussian(500, 0)
     # The paper's data at 1:4 has 20 events a day.
-    frames = [PaperStream(days=d / given.shrink).generate(0, 4).frame for d in (5000, 50_000)]
-    small, large = in_turns(*(window(f, EXPERIMENT_4, kernel="gaussian") for f in frames), turns=1)
-    show(f"paper 1:4, gaussian, {len(frames[1]):,} events", large, growth=large / small)
+    days = 5000 // given.shrink
+    taken = np.array([(gaussian(days, seed), gaussian(10 * days, seed)) for seed in range(3)])
+    names = ["seed 0", "seed 1", "seed 2", "mean"]
+    for name, (small, large) in zip(names, [*taken, taken.mean(0)], strict=True):
+        show(f"paper 1:4, gaussian, {200 * days:,} events, {name}", large, growth=large / small)
 
 
 def three_windows(events):

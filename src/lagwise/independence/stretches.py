@@ -15,8 +15,8 @@ from lagwise.windows import FEW_EVENTS
 # A stretch is sized to stay in the processor's cache, but not so short that calls cost more.
 _STRETCH_CELLS = 2**20
 _LEAST_ROWS = 1024
-# Tables are kept between passes while they fit in the cache, or if they are costly to compute.
-_KEPT_CELLS = 2**22
+# Tables are kept between passes up to 130 MB, or three times that if they are costly to compute.
+_KEPT_CELLS = 2**24
 _KEPT_COSTLY_CELLS = 3 * 2**24
 _FEW_CLOCKS = 3
 

@@ -36,9 +36,20 @@ class Design:
         return 2 * max(window.far for window in self.windows)
 
     @cached_property
+    def overlap(self) -> np.ndarray:
+        """Whether two windows have a delay in common, shape (slots, slots)."""
+        near, far = np.array([window[:2] for window in self.windows]).T
+        return (near[:, None] < far) & (near < far[:, None])
+
+    @cached_property
     def offsets(self) -> np.ndarray:
         """Where each variable's columns begin within a slot, and last the slot's width."""
         return np.r_[0, np.cumsum([encoding.width for encoding in self.encodings])]
+
+    @cached_property
+    def owners(self) -> np.ndarray:
+        """The variable of each column within a slot."""
+        return np.repeat(np.arange(len(self.encodings)), np.diff(self.offsets))
 
     @property
     def width(self) -> int:
@@ -65,7 +76,11 @@ class Design:
 
     def clocks(self, events: Events) -> list[Clock]:
         """The clock of each group."""
-        return [events.variables[v].clock for v in np.unique(self.group, return_index=True)[1]]
+        return [events.variables[v].clock for v in self._leaders]
+
+    @cached_property
+    def _leaders(self) -> list[int]:
+        return np.unique(self.group, return_index=True)[1].tolist()
 
     def values(self, events: Events, variables: Sequence[int] | np.ndarray) -> np.ndarray:
         """The encoded values (events, columns) of variables that share a clock."""

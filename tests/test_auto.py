@@ -76,7 +76,7 @@ def test_a_true_shortcut_and_a_true_instant_edge_are_not_taken_for_leaks():
         ["F4", "F6"],
         ["F5", "F6", 0.5, 0],
     ]
-    data = PaperStream(variables=6, graph=graph).generate(0, 2)
+    data = PaperStream(days=2000, variables=6, graph=graph).generate(0, 2)
     result = discover(data)
     assert pairs(result) == true_pairs(data)
     assert [set(pair) for pair in pairs(result, "instant")] == [{"F5", "F6"}]
@@ -93,7 +93,7 @@ def test_tightly_coupled_levels(causes):
     right = 0
     for seed in range(5):
         rng = np.random.default_rng(seed)
-        a, b, c = lfilter([1], [1, -0.975], rng.normal(size=(3, 15_000)))
+        a, b, c = lfilter([1], [1, -0.975], rng.normal(size=(3, 30_000)))
         b = np.roll(a, 30) + b / 2
         c = np.roll(a, 90) * ("a" in causes) + np.roll(b, 60) * ("b" in causes) + c / 2
         data = {}

@@ -39,7 +39,7 @@ class Arm:
             parse_windows(options["windows"], TimeAxis("duration" if timed else "number"))
 
     def run(self, data: Dataset, seed: int) -> Result | Answer:
-        options = self._built() | {"seed": seed, "n_jobs": 1}
+        options: dict[str, Any] = self._built() | {"seed": seed, "n_jobs": 1}
         if isinstance(options["method"], Method):
             table = read(data.frame, **data.reading)
             variables = list(table["variable"].unique())
@@ -54,7 +54,8 @@ class Arm:
         bounds = np.array(parse_windows(options["windows"], TimeAxis("number")))
         bounds *= rivals.mean_gap(events)
         windows = [[f"{end * events.axis.tick:.9f}{unit}" for end in ends] for ends in bounds]
-        return discover(data.frame, **data.reading, **options | {"windows": windows})
+        options["windows"] = windows
+        return discover(data.frame, **data.reading, **options)
 
     def _built(self) -> dict[str, Any]:
         return self.options | {

@@ -23,7 +23,7 @@ from lagwise.result.overview import overview
 _MOST_EDGES = 100
 # All edges share this many rises, within the bounds for one edge.
 _RISES, _RISES_OF_ONE = 20_000, (200, 2000)
-_MOST_VALUES_KEPT = 200_000
+_MOST_VALUES_KEPT = 2_500_000
 
 Content = dict[str, Any]
 
@@ -42,7 +42,7 @@ class Evidence:
 
 
 def gather(events: Events, kinds: Mapping[str, str], edges: Columns, in_rows: bool) -> Evidence:
-    """A small run takes only milliseconds, so it keeps a copy of its data and leaves the work."""
+    """A small run may take less time than this, so it keeps its data and leaves the work."""
     if sum(len(variable.values) for variable in events.variables) > _MOST_VALUES_KEPT:
         return Evidence(_content(events, kinds, edges, in_rows))
     # The arrays may be views of the user's table, which may change.

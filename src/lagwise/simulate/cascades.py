@@ -64,7 +64,7 @@ class Cascades:
         pairs = random_edges(rng, self.types, self.edges)
         if self.form == "cases":
             pairs = [(i, j) for j, i in {j: i for i, j in pairs}.items()]
-        delays = np.exp(rng.uniform(*np.log(self.delays), len(pairs)))
+        delays = np.exp(rng.uniform(np.log(self.delays[0]), np.log(self.delays[1]), len(pairs)))
         order = dict.fromkeys(
             [
                 *(v for v in range(self.types) if all(v != j for _, j in pairs)),

@@ -18,7 +18,7 @@ class Dosing:
     """Glucose every 5 minutes for `days`. Carbohydrates raise it, and insulin lowers it.
 
     Each meal gets a dose in proportion, within the factor `exp(mismatch)`, and a high reading may
-    get a dose too. The share `unlogged` of the meals is missing from the record. Time is in minutes.
+    get a dose too. The share `unlogged` of the meals is not recorded. Time is in minutes.
     """
 
     days: int = 60

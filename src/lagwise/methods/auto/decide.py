@@ -34,7 +34,7 @@ def decide(
                 best[ends[0], ends[1], True] = replace(first, mark="x-x")
     claims, pairs = (
         list(best.values()),
-        max(np.count_nonzero(brief.allowed & ~np.eye(len(brief.names), dtype=bool)), 1),
+        max(int(brief.allowed.sum() - brief.allowed.trace()), 1),
     )
     adjustment = np.log(pairs)
     if options.correction == "fdr":

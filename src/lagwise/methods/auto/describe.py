@@ -15,7 +15,7 @@ _GROWTH = 0.1
 
 
 def delay_bins(resolution: float, reach: float) -> np.ndarray:
-    """The bins (any, 2) in which delays are reported: as wide as `resolution`, or a tenth of theirs."""
+    """The bins (any, 2) of reported delays: `resolution` wide, or a tenth of their delay."""
     edges = [0.0]
     while (
         edges[-1] + (width := resolution * max(1, round(_GROWTH * edges[-1] / resolution))) * 1.5
@@ -106,7 +106,7 @@ def _curves(edges: Sequence[Claim], name: str, columns: tuple[str, ...], tick: f
 
 
 def _hidden(verdicts: Sequence[Verdicts], tick: float) -> Columns:
-    """Drivers are numbered across the models. A variable with several series keeps its strongest."""
+    """Drivers are numbered across the models. Of a variable's series, the strongest counts."""
     numbers: dict[tuple[int, int], int] = {}
     rows: dict[tuple[int, int], tuple[float, float]] = {}
     for model, own in enumerate(verdicts):

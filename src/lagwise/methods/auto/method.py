@@ -64,7 +64,7 @@ def _prepare(events: Events, options: Options) -> list[Prepared]:
 
 def _brief(events: Events, options: Options, knowledge: Knowledge) -> Brief:
     tick, n = events.axis.tick, len(events.names)
-    pairs = max(np.count_nonzero(knowledge.allowed & ~np.eye(n, dtype=bool)), 1)
+    pairs = max(int((knowledge.allowed & ~np.eye(n, dtype=bool)).sum()), 1)
     # The false discovery rate admits more, up to what two edges for each variable would allow.
     level = options.level * (min(2 * n / pairs, 1) if options.correction == "fdr" else 1 / pairs)
     longest = None if options.max_delay is None else longest_delay(options, events.axis) / tick
@@ -79,7 +79,7 @@ def _judge(events: Events, prepared: list[Prepared], brief: Brief) -> list[Verdi
     series = [own for variable in prepared for own in variable.series]
     verdicts = [judge(events, series, brief) for _, judge in _models(series)]
     if len(verdicts) == 2:
-        verdicts[1] = _beside_rates(*verdicts, events, prepared, brief)
+        verdicts[1] = _beside_rates(verdicts[0], verdicts[1], events, prepared, brief)
     return verdicts
 
 
@@ -94,7 +94,7 @@ def _models(series: list[Series]) -> list[tuple[Callable, Callable]]:
 def _beside_rates(
     rates: Verdicts, levels: Verdicts, events: Events, prepared: list[Prepared], brief: Brief
 ) -> Verdicts:
-    """The model of levels holds events and states as causes. As effects, it adds only their sizes."""
+    """The model of levels holds events and states as causes. As effects it adds their sizes."""
     level = np.array([own.kind not in ("impulse", "state") for own in prepared])
     sized = np.array(
         [

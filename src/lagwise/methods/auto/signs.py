@@ -40,8 +40,8 @@ def settled(
     }
     for i, j in sorted(doubts):
         warn(
-            f"The data cannot settle whether {brief.names[i]} raises or lowers {brief.names[j]}: it "
-            "seems to do what the thing that it answers does, which may have gone unlogged. No "
+            f"The data cannot settle whether {brief.names[i]} raises or lowers {brief.names[j]}: "
+            "it seems to do what the thing that it answers does, which may have gone unlogged. No "
             "edge is reported."
         )
     for claim in sure:

@@ -61,7 +61,7 @@ class Reader:
         return found
 
     def hidden(self) -> list[tuple[int, int, float, float]]:
-        """Each driver's delays count from its earliest effect, and most of its strengths are positive."""
+        """A driver's delays count from its first effect, and its strengths are mostly positive."""
         model, rows = self.fitted.model, []
         for driver in range(model.drivers):
             own = np.flatnonzero(model.source == len(self.series) + driver)
@@ -82,7 +82,7 @@ class Reader:
         """A pair's terms as one edge, or as an instant one and a lagged one if they are apart."""
         model = self.fitted.model
         terms = np.flatnonzero((model.source == i) & (model.target == j))
-        instant = np.array([self._instant(term) for term in terms])
+        instant = np.array([self._instant(term) for term in terms.tolist()])
         if instant.all() or not instant.any():
             return [(terms, bool(instant[0]))]
         now, later = terms[instant], terms[~instant]
@@ -119,7 +119,7 @@ class Reader:
         return float(evidence.as_likelihood_ratio(np.array(wald), bandwidth, self.fitted))
 
     def _strength(self, terms: np.ndarray, squared: float) -> float:
-        """The partial correlation that would give this likelihood ratio on the target's readings."""
+        """The partial correlation that gives this likelihood ratio on the target's readings."""
         model = self.fitted.model
         readings = (
             len(self.series[model.target[terms[0]]].clock) * model.data.counts[0] / model.data.cells
@@ -128,14 +128,14 @@ class Reader:
         return float(np.copysign(size, model.terms[self._lead(terms), GAIN]))
 
     def _error(self, terms: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-        """The standard errors of functions with these `slopes` (any, terms * 3): the delta method."""
+        """The delta method: standard errors of functions with `slopes` (any, terms * 3)."""
         at = (3 * terms[:, None] + np.arange(3)).ravel()
         variance = np.einsum("ka,ab,kb->k", slopes, self.fitted.covariance[np.ix_(at, at)], slopes)
         return np.sqrt(variance.clip(0) * self.inflation[terms].max())
 
     def _claim(self, terms: np.ndarray, instant: bool) -> Claim:
         model, grid, lead = self.fitted.model, self.paths.grid, self._lead(terms)
-        i, j, own = int(model.source[lead]), int(model.target[lead]), model.terms[lead]
+        i, j = int(model.source[lead]), int(model.target[lead])
         squared = self._squared(terms)
         log_p = self._log_p(squared, terms, lead)
         if (

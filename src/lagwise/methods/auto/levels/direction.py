@@ -64,7 +64,7 @@ def _with_colliders(fitted: Fit, rules: Rules) -> Fit:
     bases = [
         (a, b, c)
         for a, b in np.argwhere(np.triu(linked))
-        for c in np.flatnonzero(linked[a] & linked[b])
+        for c in np.flatnonzero(linked[a] & linked[b]).tolist()
     ]
     for a, b, c in sorted(bases, key=lambda triangle: size[triangle[:2]])[:n]:
         if size[a, b] < size[a, c] * size[b, c] and linked[a, b] & linked[a, c] & linked[b, c]:

@@ -1,4 +1,4 @@
-"""How sure a term is: Wald's statistic, made robust, and allowing for the delays that were tried."""
+"""How sure a term is: Wald's statistic, made robust, allowing for the delays that were tried."""
 
 from dataclasses import dataclass, replace
 
@@ -140,7 +140,7 @@ def inflation(
 
 
 def inflation_of_terms(fitted: Fit) -> np.ndarray:
-    """For the model's own terms. Without one, only the part that no other can mimic would be left."""
+    """For the model's own terms. Dropping one frees only the part that no other can mimic."""
     at, model, every = fitted.at, fitted.model, np.arange(len(fitted.model.terms))
     blocks = fitted.covariance_for_tests.reshape(len(every), 3, len(every), 3)[every, :, every]
     power = (

@@ -128,6 +128,11 @@ class Fit:
         matrix, model = self.at.information(), self.model
         ridge = self.prior[1].copy()
         ridge[len(ridge) - 3 * len(model.terms) :] = np.tile(_TERM_STEPS**-2.0, len(model.terms))
+        # The noise in rows is known about as well as the steps by which it was tried.
+        rows = np.flatnonzero(model.data.rows)
+        ridge[model.own.size + 2 * rows + NOISE] += (
+            0.1 * (1 - model.sensors[rows, NOISE])
+        ) ** -2 / max(len(rows), 1)
         matrix[np.diag_indices(len(ridge))] += ridge
         return self.gathered(self.gathered(matrix).T)
 
@@ -143,14 +148,7 @@ class Fit:
     def covariance(self) -> np.ndarray:
         """Of the terms' parameters, shape (terms * 3, terms * 3)."""
         first = len(self._covariance) - 3 * len(self.model.terms)
-        model, whole = self.model, self._covariance
-        # Rows are taken to be free of noise where nothing says otherwise.
-        for series in np.flatnonzero(model.data.rows & (model.sensors[:, NOISE] < 0.1))[:1]:
-            noise = whole[model.drivers * ORDER + 2 * series + NOISE]
-            whole = (
-                whole - np.outer(noise, noise) / noise[model.drivers * ORDER + 2 * series + NOISE]
-            )
-        return whole[first:, first:]
+        return self._covariance[first:, first:]
 
     @cached_property
     def covariance_for_tests(self) -> np.ndarray:
@@ -229,7 +227,7 @@ def fit(
 def with_noisier_rows(best: Fit) -> Fit:
     """Try less signal in rows without memory, for as long as that fits better.
 
-    More noise with larger gains fits the edges alike, along a curve that Newton's steps follow badly.
+    More noise with larger gains fits the edges alike, on a curve that Newton follows badly.
     """
     rows = np.flatnonzero(best.model.data.rows)
     steps = [0.8, 0.5]

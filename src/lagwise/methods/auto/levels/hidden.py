@@ -79,7 +79,7 @@ def _afresh(best: Fit, rules: Rules, most: int) -> tuple[Fit, bool] | None:
             break
         start = more
     trial, rested = search(start.model, rules, _glance(start))
-    # A narrow driver must stand for several edges. Otherwise it only gives two or three a new shape.
+    # A narrow driver must stand for several edges. Else it only reshapes two or three.
     counts = [np.count_nonzero(term_counts(own.model), axis=1) for own in (best, trial)]
     n = len(model.data)
     if (
@@ -209,7 +209,7 @@ def _split(model: Model, series: int, share: float) -> Model:
 
 
 def _clustered(fitted: Fit, rules: Rules) -> bool:
-    """Whether the edges, with the near misses, have the triangles or the hub that a driver leaves."""
+    """Whether the edges, with the near misses, have a driver's triangles or hub."""
     n = len(fitted.model.data)
     near = candidates(fitted, rules).log_p[:n, :n] < np.log(0.1 / n)
     linked = near | (term_counts(fitted.model)[:n, :n] > 0)

@@ -36,7 +36,7 @@ class Model:
 
     `log D_j = log base[:, j] + cosines(w) @ own[j]`. `sensors` (series, 2) holds the log of a
     factor on the floor, and the noise. Term t runs from `source[t]` to `target[t]`, and `terms[t]`
-    is its gain, delay, carry and stages. `alike` (series, series) is the correlation between floors.
+    is its gain, delay, carry and stages. `alike` (series, series) correlates the floors.
     """
 
     data: Spectra
@@ -120,7 +120,7 @@ class Model:
         matrix = np.zeros((len(self.data.omega), self.signals, 2 * self.signals), complex)
         np.add.at(
             matrix,
-            (slice(None), self.target, self.feed),
+            (np.arange(len(matrix))[:, None], self.target, self.feed),
             self.terms[:, GAIN] * shape(self.data.omega, self.terms),
         )
         return matrix
@@ -160,7 +160,7 @@ def scaled(terms: np.ndarray, factor: float | np.ndarray) -> np.ndarray:
 def cosines(data: Spectra) -> np.ndarray:
     """The basis of a log spectrum, shape (F, ORDER).
 
-    The low frequencies are stretched, as far as the lags resolve them (Oppenheim and Johnson, 1972).
+    Low frequencies are stretched as far as the lags resolve them (Oppenheim and Johnson, 1972).
     """
     omega, warp = data.omega, np.clip(1 - 16 / len(data.counts), 0.5, 0.75)
     warped = omega + 2 * np.arctan2(warp * np.sin(omega), 1 - warp * np.cos(omega))

@@ -69,11 +69,14 @@ def _rules(
     together = shared_times(clocks)[np.ix_(group, group)] >= LEAST_EVENTS
     required = brief.required[pairs] & np.outer(*[np.r_[True, np.diff(owner) > 0]] * 2)
     return Rules(
-        *(
-            brief.level,
-            2 * np.outer(parts, answers) - np.outer(answers, answers),
-            brief.allowed[pairs],
-            required,
-        ),
-        *(brief.low[pairs] / step, brief.high[pairs] / step, together, reach, farthest, brief.sure),
+        level=brief.level,
+        tries=2 * np.outer(parts, answers) - np.outer(answers, answers),
+        allowed=brief.allowed[pairs],
+        required=required,
+        low=brief.low[pairs] / step,
+        high=brief.high[pairs] / step,
+        together=together,
+        reach=reach,
+        farthest=farthest,
+        sure=brief.sure,
     )

@@ -112,6 +112,11 @@ def needed(
     delay = terms[:, DELAY]
     allowed = rules.allowed[pair] & (rules.low[pair] - 1 <= delay) & (delay <= rules.high[pair] + 1)
     edge = np.log(rules.level / rules.tries[pair]) * np.where(allowed, 1, _FORBIDDEN)
+    # Two effects in one row share the jitter of its time, which no term holds.
+    lagged, rows = np.zeros((model.signals, model.signals), bool), model.data.rows
+    lagged[model.source, model.target] = model.terms[:, DELAY] > 0.5
+    siblings = (lagged[:, pair[0]] & lagged[:, target]).any(0) & rows[pair[0]] & rows[target]
+    edge *= np.where(siblings & (delay < 0.5), 2, 1)
     return np.where(
         hidden,
         np.where(further, _FURTHER, _HIDDEN),
@@ -192,7 +197,7 @@ def _grown(fitted: Fit, rules: Rules, failures: np.ndarray) -> Model:
     )
     terms = found.terms[source, target]
     need = needed(
-        model, rules, source, target, terms, _adjoining(model, source, target, terms).any(1)
+        model, rules, source, target, terms, _adjoining(model, source, target, terms).sum(1) > 0
     )
     worth = found.log_p[source, target] / need
     short = np.argsort(-worth)[: min(np.count_nonzero(worth > _PROMISE), 4 * model.signals)]
@@ -200,19 +205,14 @@ def _grown(fitted: Fit, rules: Rules, failures: np.ndarray) -> Model:
         return model
     source, target, terms = source[short], target[short], terms[short]
     feed, log_p = found.feed[source, target], _robust_log_p(fitted, rules, found, source, target)
-    worth, plain = log_p / need[short], worth[short]
+    worth = log_p / need[short]
     failures[source, target] += worth <= _PROMISE
-    best, forest, chosen = np.zeros(model.signals), DisjointSet(range(model.signals)), []
-    for k in np.argsort(-plain):
-        i, j = source[k], target[k]
-        if (
-            worth[k] > _PROMISE
-            and not best[j]
-            and plain[k] > plain[chosen[:1]].sum() / 10
-            and forest.merge(i, j)
-        ):
-            best[j] = plain[k]
-            chosen.append(k)
+    forest, best = DisjointSet(range(model.signals)), dict[int, int]()
+    for k in np.argsort(-worth):
+        promising = worth[k] > max(_PROMISE, worth.max() / 10)
+        if promising and target[k] not in best and forest.merge(source[k], target[k]):
+            best[target[k]] = k
+    chosen = list(best.values())
     return model.add(feed[chosen], target[chosen], terms[chosen])
 
 
@@ -236,7 +236,7 @@ def pruned(fitted: Fit, rules: Rules) -> Fit:
             trial = fit(trial.model, rules.reach, 3, start=trial)
         if trial.loss <= fitted.loss + affordable:
             fitted, fixed = trial, fixed[kept]
-        elif (limit := np.count_nonzero(~kept) // 2) == 0:
+        elif (limit := int((~kept).sum()) // 2) == 0:
             fixed, limit = fixed | ~kept, len(fixed)
     return fitted
 

@@ -21,7 +21,9 @@ class Spectra:
     `gain`, `floor` and `white` (F, n) are as in `ClockEffects`, with `white` scaled so that a
     `noise` of 1 is all that the spectrum leaves room for. `base` (F, n) is a first guess at each
     signal's spectrum. Series with the same number in `noise_group` have the same noise, and -1
-    has none. `blocks` (F, n, blocks) are transforms of stretches of the paths.
+    has none. The masks tell `levels` from events and states, `measured` numbers from labels, and
+    what is `pointwise`. `blocks` (F, n, blocks) are transforms of the `cells` that were recorded,
+    and `counts` is the number of products at each lag.
     """
 
     omega: np.ndarray
@@ -102,23 +104,27 @@ def make_spectra(
     cross = cross.reshape(len(omega), len(series), -1).transpose(0, 2, 1).copy()
     cross = _positive(cross, both, omega, lag)
     effects = measure_clocks(series, paths, omega)
-    blocks = _blocks(paths, lags, len(omega))
     white, base, noise, error, group = _guesses(series, paths, omega, cross, effects)
+    levels = np.array([own.form == "level" for own in series])
     return Spectra(
-        *(omega, weight, cross, effects.gain, effects.floor, white, effects.overlap),
-        *(
-            base,
-            noise,
-            error,
-            group,
-            np.array([own.form == "level" and own.unit > 0 for own in series]),
-            np.array([own.form == "level" for own in series]),
-            np.array([is_pointwise(own, grid) for own in series]),
-            grid.lattice,
-            blocks,
-            int(paths.valid.sum()),
-            counts,
-        ),
+        omega=omega,
+        weight=weight,
+        cross=cross,
+        gain=effects.gain,
+        floor=effects.floor,
+        white=white,
+        overlap=effects.overlap,
+        base=base,
+        noise=noise,
+        noise_error=error,
+        noise_group=group,
+        measured=levels & np.isfinite([own.unit for own in series]),
+        levels=levels,
+        pointwise=np.array([is_pointwise(own, grid) for own in series]),
+        lattice=grid.lattice,
+        blocks=_blocks(paths, lags, len(omega)),
+        cells=int(paths.valid.sum()),
+        counts=counts,
     )
 
 
@@ -162,7 +168,7 @@ def _guesses(
     cross: np.ndarray,
     effects: ClockEffects,
 ) -> tuple[np.ndarray, ...]:
-    """The scaled `white`, and `base`, `noise` with its error, and `noise_group`, from each series alone."""
+    """From each series alone: `white` scaled, `base`, `noise`, its error and `noise_group`."""
     grid, seen = paths.grid, np.einsum("fii->fi", cross).real
     spans = np.array([own.memory.span / grid.step for own in series])
     carry = np.where(

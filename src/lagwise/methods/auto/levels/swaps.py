@@ -79,9 +79,7 @@ def _one_stage(model: Model, term: int) -> Model:
     return replace(model, terms=terms)
 
 
-def neighbourhood(
-    model: Model, series: list[int], ignored: frozenset[int] = frozenset()
-) -> np.ndarray:
+def neighbourhood(model: Model, series: list, ignored: frozenset[int] = frozenset()) -> np.ndarray:
     """The series, their strongest causes but `ignored`, and what best shows a hidden one."""
     into = np.flatnonzero(np.isin(model.target, series) & ~np.isin(model.source, [*ignored]))
     causes = dict.fromkeys(

@@ -34,7 +34,7 @@ def row_leaders(series: Sequence[Series]) -> dict[int, int]:
 
 
 def row_events(series: Sequence[Series]) -> list[Series]:
-    """For rows with several sizes, the bare events. Else the steadiest size would stand for them."""
+    """For rows with several sizes, the bare events. Else one size would stand for them."""
     leaders = row_leaders(series)
     shared = {leader for variable, leader in leaders.items() if leader != variable}
     return [

@@ -42,7 +42,7 @@ def _head(variable: Variable) -> Variable:
 
 
 def _is_state(variable: Variable) -> bool:
-    """Few values, which repeat far more often than by chance (polled) or hardly ever (on change)."""
+    """Few values, which repeat far more than by chance (polled) or hardly ever (on change)."""
     values, counts = np.unique(variable.values, return_counts=True)
     follows = variable.clock.positions() > 0
     if not follows.any() or (len(values) > _MOST_CODES and not variable.labels):

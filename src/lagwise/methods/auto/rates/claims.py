@@ -17,7 +17,11 @@ def lagged_claim(fit: Fit, variable: int, gain: float, log_p: float, tick: float
     The effect of an event is the extra events that follow it. That of a level or a state is the
     change in the rate, per unit of the data's time, after a lasting rise of one unit.
     """
-    stream, unit, covariance = fit.target.stream, fit.target.timeline.unit, fit.covariance()
+    stream, unit, covariance = (
+        fit.target.stream,
+        fit.target.timeline.unit,
+        fit.covariance() * fit.overdispersion(variable),
+    )
     own = np.flatnonzero([term.source.variable == variable for term in fit.terms])
     lead = fit.terms[own[(np.abs(fit.sizes[own]) / np.sqrt(covariance.diagonal()[own])).argmax()]]
 
@@ -30,7 +34,7 @@ def lagged_claim(fit: Fit, variable: int, gain: float, log_p: float, tick: float
 
     own = own[[alike(fit.terms[k]) for k in own]]
     low, high = np.array([(fit.terms[k].low, fit.terms[k].high) for k in own]).T
-    effects, slopes = np.array([_effect(fit, k, unit * tick) for k in own]).T
+    effects, slopes = np.array([_effect(fit, k, unit * tick) for k in own.tolist()]).T
     delays = np.unique(np.r_[0, low, high, 1.2 * high.max()])
     passed = ((delays[:, None] - low) / (high - low)).clip(0, 1)
     curve = passed @ effects

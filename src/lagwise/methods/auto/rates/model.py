@@ -22,6 +22,8 @@ _CONTROLS_PER_EVENT = 8
 _CONTROLS = (4000, 200_000)
 # Keeps an entity's base above zero, in events.
 _LEAST_BASE = 0.05
+_FEW = 5
+_STRETCHES = 40
 _MOST_GAMMA = 8
 _ROUNDS = 30
 
@@ -198,12 +200,12 @@ class Fit:
                 for w in (self.factors(self.sizes[~self.adds])[1], None)
             )
             exposed = exposed * (next(sums) + 1) / (next(sums) + 1)
+        counts = target.plain * target.exposed
         for _ in range(10):
             own = base[target.entity] * factor
-            base = (
-                np.bincount(target.entity, own / (own + excited), len(base))
-                + _LEAST_BASE * own.sum() / (own + excited).sum()
-            ) / exposed
+            seen = np.bincount(target.entity, own / (own + excited), len(base))
+            # An entity with few events is taken to have the usual share of them from its base.
+            base = counts * (seen + _FEW * seen.sum() / counts.sum()) / (counts + _FEW) / exposed
         return replace(self, base=base + 1e-30)
 
     def fitted(self) -> "Fit":
@@ -266,6 +268,26 @@ class Fit:
         due = at_controls**2 @ self.control_weights * (share @ share / share.sum())
         information[scales, scales] = np.maximum(information[scales, scales], due)
         return score, information
+
+    def overdispersion(self, variable: int) -> float:
+        """How much more a level's score varies between stretches of time than Poisson's would.
+
+        A rate that wanders for reasons not in the model would else be put down to any slow level.
+        """
+        own = [
+            term
+            for term in self.terms
+            if isinstance(term.source, Held) and term.source.variable == variable
+        ]
+        if not own or own[0].controls is None:
+            return 1.0
+        weights, share = self.control_weights, self.background / self.rate
+        mean = own[0].controls @ weights / weights.sum()
+        events, controls = (own[0].values - mean) * share, (own[0].controls - mean) * weights
+        cuts = self.target.controls[:: len(controls) // _STRETCHES + 1]
+        sums = np.bincount(np.searchsorted(cuts, self.target.times), events, len(cuts) + 1)
+        sums -= np.bincount(np.searchsorted(cuts, self.target.controls), controls, len(cuts) + 1)
+        return max(float(sums @ sums / (events @ events + 1e-300)), 1.0)
 
     def covariance(self) -> np.ndarray:
         """Of `sizes`."""

@@ -74,9 +74,8 @@ def judge_rates(events: Events, series: Sequence[Series], brief: Brief) -> Verdi
     if left := {own.variable for own in sources.streams if own.exposure or own.of_state} - {
         target.stream.variable for target in targets
     }:
-        warn(
-            f"Too few changes to look for the causes of: {', '.join(brief.names[v] for v in sorted(left))}."
-        )
+        names = ", ".join(brief.names[variable] for variable in sorted(left))
+        warn(f"Too few changes to look for the causes of: {names}.")
     if not targets:
         return Verdicts(
             [], log_p, linked, timeline.reach * timeline.unit, timeline.reach * timeline.unit
@@ -85,7 +84,9 @@ def judge_rates(events: Events, series: Sequence[Series], brief: Brief) -> Verdi
     plain = np.array(list(thread_map(lambda target: _glance(target, sources), targets)))
     streams = [target.stream for target in targets]
     background = find_background(sources, streams, plain) if brief.drivers != 0 else NO_BACKGROUND
-    ways = np.bincount([own.variable for own in (*sources.streams, *held)], minlength=n).clip(1)
+    ways = np.bincount(
+        [own.variable for own in sources.streams] + [own.variable for own in held], minlength=n
+    ).clip(1)
     answers = np.bincount([own.variable for own in streams], minlength=n)
     tries = np.outer(ways, answers) * _TRIES_PER_BIN * (len(sources.edges) - 1)
 
@@ -141,7 +142,11 @@ def _explain(search: Search, tick: float) -> _Explained:
     ):
         terms = [term for term in fit.terms if term.source.variable == variable]
         gain = search.gain_of(fit, variable)
-        own = float(log_p_value(gain - len(terms) + 1, search.tries[variable]))
+        own = float(
+            log_p_value(
+                gain / fit.overdispersion(variable) - len(terms) + 1, search.tries[variable]
+            )
+        )
         log_p[variable] = own = max(own, _log_p_of_direction(search, fit, terms))
         claims.append(lagged_claim(fit, variable, gain, own, tick))
     price = -np.log(brief.level)
@@ -170,7 +175,9 @@ def _log_p_of_direction(search: Search, fit: Fit, terms: Sequence[Term]) -> floa
         gap = fit.target.timeline.exposure.total / min(len(source.times), len(fit.target.times))
         for some in [own] + [[term] for term in own] * (len(own) > 1):
             log_p, excess = against_mirror(fit, some)
-            doubtful = excess > 0 if len(scales) else excess > 1 and longest > gap / 4
+            doubtful = (
+                (excess > 0 or not own[0].adds) if len(scales) else excess > 1 and longest > gap / 4
+            )
             found.append(log_p + np.log(_TRIES_PER_BIN * len(own)) if doubtful else -np.inf)
     return min(min(found), 0)
 
@@ -228,6 +235,7 @@ def _warn_if_late(
         :3
     ]:
         warn(
-            f"The effect of {brief.names[claim.source]} on {brief.names[claim.target]} sits at the end "
-            f"of the delays searched ({events.axis.describe(reach * events.axis.tick)}). Try a longer {option('max_delay')}."
+            f"The effect of {brief.names[claim.source]} on {brief.names[claim.target]} sits at "
+            f"the end of the delays searched ({events.axis.describe(reach * events.axis.tick)}). "
+            f"Try a longer {option('max_delay')}."
         )

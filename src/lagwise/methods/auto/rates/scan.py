@@ -1,4 +1,4 @@
-"""The screen for rates: what each source would gain in each window, from counts in bins of delay."""
+"""The screen for rates: what each source would gain in each window of delay."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

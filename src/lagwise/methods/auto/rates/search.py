@@ -122,7 +122,8 @@ class Search:
     def gain_of(self, fit: Fit, variable: int) -> float:
         """The log-likelihood that is lost without this source."""
         rest = fit.keep(np.array([term.source.variable != variable for term in fit.terms]))
-        return fit.log_likelihood - rest.fitted().log_likelihood
+        rest = rest.fitted()
+        return fit.log_likelihood - max(rest.log_likelihood, rest.rebased().fitted().log_likelihood)
 
     def _price(self, fit: Fit, source: Stream | Held) -> float:
         variable, target = source.variable, self.target.stream.variable
@@ -167,7 +168,7 @@ class Search:
         return [key for _, key in found]
 
     def _pruned(self, fit: Fit) -> Fit:
-        """Drop the sources that no longer earn their price, and the windows that add next to nothing."""
+        """Drop the sources that no longer earn their price, and windows that add nothing."""
         wald = fit.sizes**2 / fit.covariance().diagonal() / 2
         sources = np.array([term.source.variable for term in fit.terms])
         sure = {variable: wald[sources == variable].sum() for variable in set(sources) - {-1}}
@@ -205,7 +206,8 @@ class Search:
 
 def ties(fit: Fit, sources: Sources, price: float) -> dict[int, tuple[float, Term, float]]:
     """For each variable whose events share the target's times: the gain, the term and its size."""
-    target, width, found = fit.target, sources.edges[1], {}
+    target, width = fit.target, sources.edges[1]
+    found: dict[int, tuple[float, Term, float]] = {}
     terms = []
     for source in sources.streams:
         if source.exposure and source.variable != target.stream.variable:

@@ -44,9 +44,11 @@ def find_background(sources: Sources, targets: Sequence[Stream], gains: np.ndarr
         return NO_BACKGROUND
     from_zero = np.flatnonzero(sources.windows[:, 0] == 0)
     forward = gains[:, rows][:, :, from_zero]
-    both = np.minimum(forward, forward.transpose(1, 0, 2))[variable[:, None] < variable]
+    less, more = np.sort([forward, forward.transpose(1, 0, 2)], axis=0)[
+        :, variable[:, None] < variable
+    ]
     # By chance, a pair gains 1 both ways about once in a hundred times.
-    share, pairs = (both > 1).mean(0), len(both)
+    share, pairs = ((less > 1) & (less > more / 3)).mean(0), len(less)
     shared = share > max(0.2, 2.5 / pairs)
     scales = sources.edges[sources.windows[from_zero[shared], 1]]
     gaps = np.diff(sources.merged)

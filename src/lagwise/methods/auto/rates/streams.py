@@ -126,7 +126,7 @@ class Timeline:
 def make_timeline(
     events: Events, series: Sequence[Series], longest: float | None, least: float
 ) -> Timeline:
-    """An entity is taken to be watched from one mean gap before its first row to one after its last."""
+    """An entity is watched from a mean gap before its first row to one after its last."""
     clocks = list({own.clock for own in series})
     step = lattice_step(events, clocks)
     unit = step or 1.0
@@ -196,9 +196,9 @@ def streams_of(series: Series, timeline: Timeline, row: int | None) -> list[Stre
         waiting = ~now & np.where(last, focus, np.roll(focus, -1))
         opening = changed & ~follows & focus
         begin, end = np.r_[times[waiting], since[opening]], np.r_[until[waiting], times[opening]]
-        exposure = Exposure(np.sort(begin), np.sort(end)) if (end > begin).any() else None
+        at_risk = Exposure(np.sort(begin), np.sort(end)) if (end > begin).any() else None
         found.append(
-            Stream(series.variable, times[changed], np.ones(changed.sum()), sign, exposure, True)
+            Stream(series.variable, times[changed], np.ones(changed.sum()), sign, at_risk, True)
         )
     return found
 

@@ -36,7 +36,7 @@ class Paths:
 
 
 def make_paths(series: Sequence[Series], grid: Grid) -> Paths:
-    """Short stretches are not prewhitened: that would cost each its first cell, which may be all."""
+    """Short stretches are not prewhitened: each would lose its first cell, and much with it."""
     short = grid.size @ grid.size < _SHORT * grid.size.sum() and len(grid.size) > 1
     valid = grid.valid if short else grid.valid & np.roll(grid.valid, 1)
     plain, values = np.empty((2, len(series), len(grid)))
@@ -75,7 +75,7 @@ def _carry(path: np.ndarray, valid: np.ndarray) -> float:
 
 
 def _steady(values: np.ndarray, valid: np.ndarray) -> None:
-    """In place, divide by the local deviation, as far as that persists: a flood must not outvote a year.
+    """In place, divide by the local deviation where it persists: a flood must not outvote a year.
 
     Chance and single jumps do not carry over to the next stretch of time, and are left alone.
     """
@@ -102,7 +102,7 @@ def is_pointwise(series: Series, grid: Grid) -> bool:
 
 
 def path_map(series: Series, grid: Grid) -> Map:
-    """From readings to cells. An impulse is summed, a state is held, and a level is interpolated."""
+    """From readings to cells. An impulse is summed, a state held, and a level interpolated."""
     at, stretch = grid.positions(series.clock), grid.stretches(series.clock)
     if series.form == "state":
         return _held(at, stretch, grid)

@@ -16,7 +16,7 @@ _WIDTHS = (0.0, 3.0)
 
 @dataclass(frozen=True, eq=False)
 class Peaks:
-    """Arrays (source, target): the peak's `lag` in cells and its `z`, which is clear above `bar`."""
+    """Arrays (source, target): the peak's `lag` in cells and its `z`, clear above `bar`."""
 
     lag: np.ndarray
     z: np.ndarray
@@ -42,7 +42,7 @@ class Peaks:
 
 
 def _steady(paths: Paths, i: int, j: int, lag: int) -> float:
-    """The peak's statistic over its own spread in time, which a few shared jumps cannot make large."""
+    """The peak's statistic over its own spread in time, which a few jumps cannot make large."""
     source, target = paths.values[i, : len(paths.grid) - lag], paths.values[j, lag:]
     best = 0.0
     for width in _WIDTHS:

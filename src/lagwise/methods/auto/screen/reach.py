@@ -37,8 +37,9 @@ def screen(events: Events, series: Sequence[Series], brief: Brief) -> Screened:
     step, lattice = choose_step(events, series)
     if lattice and brief.longest is not None and brief.longest < step - events.axis.slack:
         raise InputError(
-            f"{option('max_delay')} is shorter than the {events.axis.describe(step * events.axis.tick)} "
-            "between the closest readings, so no cause could be seen. Make it longer."
+            f"{option('max_delay')} is shorter than the "
+            f"{events.axis.describe(step * events.axis.tick)} between the closest "
+            "readings, so no cause could be seen. Make it longer."
         )
     stated = max(brief.longest or 0, brief.high[np.isfinite(brief.high)].max(initial=0))
     most = float(np.clip(_BUDGET / len(series) ** 2, 32, 200))

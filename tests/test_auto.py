@@ -347,3 +347,26 @@ def test_dosing_never_flips_a_sign(unlogged):
         found = result.edges.query("source == 'insulin' and target == 'glucose'")["strength"]
         assert (found < 0).all()
         assert len(found) or (unlogged and any("cannot settle" in w for w in result.warnings))
+
+
+def test_many_variables_are_fitted_in_blocks():
+    data = Signals(variables=36, edges=20, length=1000, weights=(1, 1.3)).generate(0, 0)
+    result = discover(data)
+    assert score(result.edges, data.truth)["shd"] <= 1
+    assert result.pairs["score"].notna().all()
+
+
+@pytest.mark.parametrize("entities", [1, 40])
+def test_a_long_record_is_summed_in_parts(entities, monkeypatch):
+    data = replace(SMALL, entities=entities, length=8000 // entities).generate(0, 0)
+    whole = discover(data).edges
+    monkeypatch.setattr("lagwise.methods.auto.levels.run._SAMPLE", 2500)
+    parts = discover(data).edges
+    for column in ("delay", "strength", "effect"):
+        np.testing.assert_allclose(parts[column], whole[column], rtol=0.12)
+    with pytest.warns(lagwise.LagwiseWarning, match="Only 2.% of the record"):
+        some = discover(data, max_samples=2000).edges
+    assert (
+        some["effect_high"] - some["effect_low"]
+        > 1.5 * (whole["effect_high"] - whole["effect_low"])
+    ).all()

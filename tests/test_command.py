@@ -144,3 +144,15 @@ def test_the_report_says_when_nothing_was_found(tmp_path):
         assert page.inner_text("h1") == "No edge found among 2 variables"
         assert page.is_visible("#nothing")
         assert not errors
+
+
+def test_the_example_log(cli):
+    code, out, _ = cli("example", "log.csv", "--events")
+    assert code == 0
+    assert cli(*out.split("Try: lagwise ")[1].split())[0] == 0
+    edges = lagwise.load("outputs/example").edges
+    assert list(edges["source"] + " " + edges["target"]) == [
+        "power_dip router_restart",
+        "router_restart ticket",
+    ]
+    assert list(edges["effect"]) == pytest.approx([0.6, 0.5], abs=0.1)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+import lagwise
 from lagwise.options import Options
 from lagwise.reading import ReadOptions
 
@@ -54,3 +55,11 @@ def test_the_reference_names_every_option_and_each_has_a_flag(cli):
 def test_a_script_writes_each_picture():
     written = set(re.findall(r"docs/(\w+\.png)", (ROOT / "scripts/pictures").read_text()))
     assert {picture.name for picture in ROOT.glob("docs/*.png")} <= written
+
+
+def test_the_keywords_are_the_options():
+    def defaults(*classes):
+        return {field.name: field.default for own in classes for field in fields(own)}
+
+    assert lagwise.discover.__kwdefaults__ == defaults(Options, ReadOptions)
+    assert lagwise.read.__kwdefaults__ == defaults(ReadOptions)

@@ -1,4 +1,4 @@
-"""A small, generated record of a greenhouse, to try the command on."""
+"""Small generated records to try the command on: a greenhouse, and a log of events."""
 
 import numpy as np
 import pandas as pd
@@ -7,6 +7,10 @@ from scipy.signal import lfilter
 STORY = (
     "It is a generated greenhouse: heating raises the temperature after 40 min, which lowers the "
     "humidity after 90 min; watering raises the humidity after 2 h; co2 is unrelated."
+)
+LOG_STORY = (
+    "It is a generated log: 60% of power dips restart a router after 4 s, and half of the restarts "
+    "bring a ticket after 20 min; logins are unrelated."
 )
 
 _MINUTES = 21 * 24 * 60
@@ -38,3 +42,26 @@ def example_frame() -> pd.DataFrame:
     frame = pd.DataFrame(columns | {"watering_l": np.where(watering, watering, np.nan)})
     frame.index = pd.date_range("2025-03-03", periods=_MINUTES, freq="min", name="time")
     return frame.dropna(how="all").round(2).reset_index()
+
+
+def example_log() -> pd.DataFrame:
+    rng, seconds = np.random.default_rng(0), _MINUTES * 60
+
+    def alone(count: int) -> np.ndarray:
+        return rng.uniform(0, seconds, count)
+
+    def after(times: np.ndarray, share: float, delay: float) -> np.ndarray:
+        kept = times[rng.random(len(times)) < share]
+        return kept + delay * rng.lognormal(0, 0.2, len(kept))
+
+    dips = alone(500)
+    restarts = np.r_[alone(200), after(dips, 0.6, 4)]
+    tickets = np.r_[alone(300), after(restarts, 0.5, 20 * 60)]
+    times = {"power_dip": dips, "router_restart": restarts, "ticket": tickets, "login": alone(900)}
+    frame = pd.concat(
+        pd.DataFrame({"time": own.round(1), "event": name}) for name, own in times.items()
+    )
+    frame["time"] = pd.Timestamp("2025-03-03") + pd.to_timedelta(frame["time"], unit="s").dt.round(
+        "100ms"
+    )
+    return frame.sort_values("time")

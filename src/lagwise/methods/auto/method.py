@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lagwise.errors import InputError, progress, warn
+from lagwise.errors import InputError, option, progress, warn
 from lagwise.events import Events
 from lagwise.knowledge import Knowledge
 from lagwise.methods.auto.claims import Brief, Verdicts
@@ -15,6 +15,7 @@ from lagwise.methods.auto.describe import delay_bins, describe
 from lagwise.methods.auto.levels import judge_levels, level_delays
 from lagwise.methods.auto.prepare import Prepared, Series, prepare, with_shared_trends
 from lagwise.methods.auto.rates import judge_rates, rate_delays
+from lagwise.methods.auto.screen.pieces import spread
 from lagwise.methods.auto.signs import settled
 from lagwise.methods.finding import Finding
 from lagwise.methods.window import longest_delay
@@ -29,7 +30,7 @@ _ODDS = {"none": 1, "majority": 3, "conservative": 100}
 def discover_auto(events: Events, options: Options, knowledge: Knowledge) -> Finding:
     prepared = _prepare(events, options)
     brief = _brief(events, options, knowledge)
-    verdicts = settled(_judge(events, prepared, brief), prepared, brief)
+    verdicts = settled(_judge(events, prepared, brief, options.max_samples), prepared, brief)
     claims, adjustment = decide(verdicts, brief, options)
     finding = describe(events, prepared, verdicts, claims, adjustment)
     longest = {} if options.max_delay else {"max_delay": float(finding.windows.max())}
@@ -75,9 +76,18 @@ def _brief(events: Events, options: Options, knowledge: Knowledge) -> Brief:
     )
 
 
-def _judge(events: Events, prepared: list[Prepared], brief: Brief) -> list[Verdicts]:
+def _judge(
+    events: Events, prepared: list[Prepared], brief: Brief, most: int | None
+) -> list[Verdicts]:
     series = [own for variable in prepared for own in variable.series]
-    verdicts = [judge(events, series, brief) for _, judge in _models(series)]
+    share = (most or np.inf) / max(len(own.clock) for own in series)
+    if share < 1:
+        warn(
+            f"Only {share:.0%} of the record is used, in evenly spread blocks, since "
+            f"{option('max_samples')} is {most:,}."
+        )
+    part = spread(events, series, share)
+    verdicts = [judge(*part, brief) for _, judge in _models(series)]
     if len(verdicts) == 2:
         verdicts[1] = _beside_rates(verdicts[0], verdicts[1], events, prepared, brief)
     return verdicts

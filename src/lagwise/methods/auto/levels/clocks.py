@@ -80,7 +80,7 @@ class _Simulation:
         grid, nothing = self.paths.grid, np.zeros(len(omega))
         box = np.ones(len(omega)) if grid.lattice else np.sinc(omega / (2 * np.pi))
         exact = np.zeros(self.cells // 2 + 1, complex)
-        if series.form == "state":
+        if series.form == "state" or len(series.clock) < 2:
             return box, nothing, nothing, exact
         if is_pointwise(series, grid):
             return box**2, nothing, box**4 * (series.form == "level"), exact

@@ -29,6 +29,7 @@ class Spectra:
     omega: np.ndarray
     weight: np.ndarray
     cross: np.ndarray
+    bartlett: np.ndarray
     gain: np.ndarray
     floor: np.ndarray
     white: np.ndarray
@@ -53,6 +54,17 @@ class Spectra:
         """The levels that exist only at their readings."""
         return self.levels & self.pointwise
 
+    def positive(self) -> "Spectra":
+        """A flat-top estimate can dip below zero. Keep it above 2% of `bartlett`, which cannot."""
+        sizes, directions = np.linalg.eigh(self.bartlett)
+        sizes = np.sqrt(np.maximum(np.abs(sizes), 1e-9 * sizes[:, -1:] + 1e-12))[:, None]
+        root, inverse = directions * sizes, directions / sizes
+        sizes, directions = np.linalg.eigh(inverse.conj().transpose(0, 2, 1) @ self.cross @ inverse)
+        root = root @ directions
+        return replace(
+            self, cross=(root * sizes.clip(0.02)[:, None]) @ root.conj().transpose(0, 2, 1)
+        )
+
     def in_time(self, blocks: np.ndarray) -> np.ndarray:
         """Filtered `blocks` (F, any, blocks) as series (any, cells), by overlap and add."""
         lags = len(self.counts)
@@ -65,6 +77,7 @@ class Spectra:
         return replace(
             self,
             cross=self.cross[:, rows[:, None], rows],
+            bartlett=self.bartlett[:, rows[:, None], rows],
             overlap=self.overlap[np.ix_(rows, rows)],
             measured=self.measured[rows],
             levels=self.levels[rows],
@@ -102,7 +115,8 @@ def make_spectra(
         cross[:, pairs] = transform @ _uncentring(sizes, lag) @ flat[:, pairs]
         weight *= (1 - np.sinc(omega * (sizes @ sizes / sizes.sum()) / (2 * np.pi)) ** 2) ** 4
     cross = cross.reshape(len(omega), len(series), -1).transpose(0, 2, 1).copy()
-    cross = _positive(cross, both, omega, lag)
+    transform = np.exp(-1j * np.outer(omega, lag)) * (1 - np.abs(lag) / lags)
+    bartlett = (transform.real @ flat + 1j * (transform.imag @ flat)).reshape(cross.shape)
     effects = measure_clocks(series, paths, omega)
     white, base, noise, error, group = _guesses(series, paths, omega, cross, effects)
     levels = np.array([own.form == "level" for own in series])
@@ -110,6 +124,7 @@ def make_spectra(
         omega=omega,
         weight=weight,
         cross=cross,
+        bartlett=bartlett.transpose(0, 2, 1),
         gain=effects.gain,
         floor=effects.floor,
         white=white,
@@ -126,20 +141,6 @@ def make_spectra(
         cells=int(paths.valid.sum()),
         counts=counts,
     )
-
-
-def _positive(
-    cross: np.ndarray, covariance: np.ndarray, omega: np.ndarray, lag: np.ndarray
-) -> np.ndarray:
-    """A flat-top estimate can dip below zero. Keep it above 2% of Bartlett's, which cannot."""
-    transform = np.exp(-1j * np.outer(omega, lag)) * (1 - np.abs(lag) / (lag[-1] + 1))
-    safe = (transform @ covariance.reshape(len(lag), -1)).reshape(cross.shape).transpose(0, 2, 1)
-    sizes, directions = np.linalg.eigh(safe)
-    root = directions * np.sqrt(np.maximum(np.abs(sizes), 1e-9 * sizes[:, -1:] + 1e-12))[:, None]
-    inverse = np.linalg.inv(root)
-    sizes, directions = np.linalg.eigh(inverse @ cross @ inverse.conj().transpose(0, 2, 1))
-    root = root @ directions
-    return (root * sizes.clip(0.02)[:, None]) @ root.conj().transpose(0, 2, 1)
 
 
 def _uncentring(sizes: np.ndarray, lag: np.ndarray) -> np.ndarray:
@@ -175,7 +176,9 @@ def _guesses(
         [own.form == "state" for own in series], paths.carry, np.exp(-1 / spans.clip(1e-3))
     )
     parts = np.array_split(np.arange(len(omega)), min(len(omega), 4))
-    room = np.min([seen[p].sum(0) / (effects.white[p].sum(0) + 1e-300) for p in parts], axis=0)
+    room = np.min(
+        [np.abs(seen[p].sum(0)) / (effects.white[p].sum(0) + 1e-300) for p in parts], axis=0
+    )
     noisy = np.array([own.memory.span > 0 for own in series])
     # Without memory, noise cannot be told from signal. On a lattice there is taken to be none.
     # Off one, a row may be unrelated to all others, which is the same noise in all its columns.

@@ -18,8 +18,8 @@ from lagwise.methods.auto.levels.search import (
 )
 
 _MOST_CAUSES = 6
-# A rival that is the true cause adds at least a little to its stand-in.
-_LEAST_SCORE = 6
+# A rival that is the true cause adds a little to its stand-in. This is the log p-value.
+_HINT = np.log(0.2)
 # The log-likelihood that a second lag must gain.
 _SECOND_STAGE = 3
 
@@ -28,7 +28,7 @@ def swapped(fitted: Fit, rules: Rules) -> Fit:
     model, n, found = fitted.model, len(fitted.model.data), candidates(fitted, rules)
     edge = term_counts(model)[:n, :n] > 0
     related = edge | edge.T | (edge.T @ edge)
-    rivals = (found.squared[:n, :n] > _LEAST_SCORE) & ~edge & rules.allowed
+    rivals = (found.log_p[:n, :n] < _HINT) & ~edge & rules.allowed
     trials = [
         (k, i, j)
         for k, j in np.argwhere(rivals)

@@ -97,7 +97,7 @@ class Search:
             if fit is before:
                 break
             fit = self._pruned(fit.rebased().fitted())
-        return self._with_required(scan, fit)
+        return self._with_required(scan, _trimmed(fit))
 
     def _shaped(self, fit: Fit, term: Term) -> Fit:
         """Give a strong response a peak and tails at once, or the source's own causes would."""
@@ -202,6 +202,17 @@ class Search:
                 )
                 fit = fit.with_term(term, float(term.adds)).fitted()
         return fit
+
+
+def _trimmed(fit: Fit) -> Fit:
+    """Drop a source's idle windows. Sizes cannot be negative, so they would add to its effect."""
+    while True:
+        sources = [term.source for term in fit.terms]
+        spare = fit.adds & np.array([sources.count(own) > 1 for own in sources], bool)
+        wald = np.where(spare, fit.sizes**2 / fit.covariance().diagonal(), np.inf)
+        if wald.min(initial=np.inf) > _FURTHER:
+            return fit
+        fit = fit.keep(np.arange(len(wald)) != wald.argmin()).fitted()
 
 
 def ties(fit: Fit, sources: Sources, price: float) -> dict[int, tuple[float, Term, float]]:

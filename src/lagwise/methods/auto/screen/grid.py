@@ -98,7 +98,9 @@ def lattice_step(events: Events, clocks: Sequence[Clock]) -> float:
     return float(step) if astray <= 4 * events.axis.slack < step / 20 else 0.0
 
 
-def make_grid(events: Events, series: Sequence[Series], step: float, lattice: bool) -> Grid:
+def make_grid(
+    events: Events, series: Sequence[Series], step: float, lattice: bool, least: int = 1
+) -> Grid:
     """Cut the record between entities, and wherever nothing was read for longer than any delay."""
     clocks = list(dict.fromkeys(own.clock for own in series))
     spans = np.rint((events.last - events.first) / step).astype(np.int64) + 1
@@ -115,7 +117,7 @@ def make_grid(events: Events, series: Sequence[Series], step: float, lattice: bo
     first, last = read[begins], read[np.r_[begins[1:], len(read)] - 1]
     entity, size = np.searchsorted(starts, first, "right") - 1, last - first + 1
     # Half of the typical stretch, and a quarter of the record, leave enough pairs at each delay.
-    farthest = int(max(min(size @ size / size.sum() / 2, size.sum() / 4, _FARTHEST), 1))
+    farthest = int(max(min(size @ size / size.sum() / 2, size.sum() / 4, _FARTHEST), least))
     offset = np.r_[0, np.cumsum(size + 2 * farthest)] + 1
     origin = events.first[entity] + np.floor((first - starts[entity]) * step).astype(np.int64)
     if len(entity) > len(spans) and not lattice:

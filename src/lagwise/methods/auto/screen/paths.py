@@ -1,7 +1,7 @@
 """A series as one number for each cell: a linear map of its readings."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -34,26 +34,36 @@ class Paths:
     carry: np.ndarray
     scale: np.ndarray
 
+    def among(self, rows: np.ndarray) -> "Paths":
+        by_series = ("plain", "values", "later", "carry", "scale")
+        return replace(self, **{name: getattr(self, name)[rows] for name in by_series})
 
-def make_paths(series: Sequence[Series], grid: Grid) -> Paths:
-    """Short stretches are not prewhitened: each would lose its first cell, and much with it."""
+
+def make_paths(series: Sequence[Series], grid: Grid, like: Paths | None = None) -> Paths:
+    """With `like`, the prewhitening is that of those paths.
+
+    Short stretches are not prewhitened: each would lose its first cell, and much with it.
+    """
     short = grid.size @ grid.size < _SHORT * grid.size.sum() and len(grid.size) > 1
     valid = grid.valid if short else grid.valid & np.roll(grid.valid, 1)
-    plain, values = np.empty((2, len(series), len(grid)))
+    plain, values = np.zeros((2, len(series), len(grid)))
     carry, scale = np.zeros(len(series)), np.ones(len(series))
 
     def fill(row: int) -> None:
-        own = series[row]
+        if not len((own := series[row]).clock):
+            return
         plain[row] = _centred(path_map(own, grid)(own.values), own, grid, grid.valid)
         if own.periods:
             plain[row] = _without_cycles(plain[row], own.periods, grid)
-        carry[row] = 0 if short else _carry(plain[row] * grid.valid, grid.valid)
+        carry[row] = (
+            like.carry[row] if like else 0 if short else _carry(plain[row] * grid.valid, grid.valid)
+        )
         values[row] = whitened(plain[row], carry[row], valid)
         if own.centred:
             values[row] = _centred(values[row], own, grid, valid)
         if own.form == "level":
             _steady(values[row], valid)
-        scale[row] = values[row, valid].std() or 1.0
+        scale[row] = like.scale[row] if like else values[row, valid].std() or 1.0
         values[row] /= scale[row]
 
     list(thread_map(fill, range(len(series))))
@@ -199,6 +209,7 @@ def _without_cycles(path: np.ndarray, periods: tuple[float, ...], grid: Grid) ->
 
 def _in_focus(series: Series, grid: Grid) -> np.ndarray:
     """Each cell follows the nearest reading."""
-    at = grid.positions(series.clock)
+    if not len(at := grid.positions(series.clock)):
+        return np.zeros(len(grid), bool)
     nearest = np.searchsorted((at[1:] + at[:-1]) / 2, np.arange(len(grid)))
     return np.ones(len(grid), bool) if series.clock.focus is None else series.clock.focus[nearest]

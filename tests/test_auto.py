@@ -64,7 +64,7 @@ def test_what_time_alone_does_to_all_variables_is_no_edge(shape):
         values = SHARED[shape](times) + 0.5 * rng.normal(size=(3, 800))
         return lagwise.discover({"t": times, **dict(zip("abc", values, strict=True))}).edges
 
-    assert sum(len(edges(np.random.default_rng(seed))) > 0 for seed in range(20)) <= 3
+    assert sum(len(edges(np.random.default_rng(seed))) > 0 for seed in range(40)) <= 6
 
 
 def test_a_true_shortcut_and_a_true_instant_edge_are_not_taken_for_leaks():
@@ -74,7 +74,7 @@ def test_a_true_shortcut_and_a_true_instant_edge_are_not_taken_for_leaks():
         ["F1", "F3", 0.5, 2],
         ["F4", "F5"],
         ["F4", "F6"],
-        ["F5", "F6", 0.5, 0],
+        ["F5", "F6", 0.3, 0],
     ]
     data = PaperStream(days=2000, variables=6, graph=graph).generate(0, 2)
     result = discover(data)

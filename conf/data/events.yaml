@@ -1,4 +1,4 @@
-# Events that set each other off. Delays are in mean gaps of one type. Set noise_ratios=[0].
+# Events that set each other off. Delays are in mean gaps of one type.
 defaults:
   - /cascades_schema@_here_
   - _self_

@@ -57,8 +57,7 @@ class Cascades:
             )
 
     def generate(self, seed: int, noise_ratio: float) -> Dataset:
-        if noise_ratio:
-            raise InputError("No noise is added to events. Set noise_ratios=[0].")
+        """`noise_ratio` adds so many unrelated events for each one, in the form "events"."""
         rng = np.random.default_rng([seed, 3])
         unit, names = 10 ** rng.uniform(-2, 3), [f"E{v + 1}" for v in range(self.types)]
         pairs = random_edges(rng, self.types, self.edges)
@@ -97,6 +96,13 @@ class Cascades:
             found[v] = self._with_effects(rng, own, causes, length)
         parts = []
         for v, name in enumerate(names):
+            extra = int(noise_ratio * len(found[v])) * (self.form == "events")
+            found[v] = np.vstack(
+                [
+                    found[v],
+                    np.c_[rng.integers(self.entities, size=extra), rng.uniform(0, length, extra)],
+                ]
+            )
             part = pd.DataFrame(
                 {
                     "entity": found[v][:, 0].astype(int),

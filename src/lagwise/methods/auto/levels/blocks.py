@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components, depth_first_order, minimu
 
 from lagwise.methods.auto.screen.peaks import Peaks
 
-_WHOLE = 30
+_WHOLE = 48
 _CORE = 12
 _MOST_RIVALS = 8
 # Past this share of linked pairs, the links are more likely a driver's than the series' own.

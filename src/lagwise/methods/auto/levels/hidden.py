@@ -37,7 +37,7 @@ def search_with_drivers(data: Spectra, rules: Rules, stated: int | None) -> tupl
     for _ in range(min(stated or 0, len(data))):
         start = _with_driver(start, rules)
     best, rested = search(start.model, rules, _glance(start))
-    most = min(MOST_DRIVERS, int(data.measured.sum()) // LEAST_EFFECTS) if stated is None else 0
+    most = min(MOST_DRIVERS, int(data.measured.sum() - 1) // LEAST_EFFECTS) if stated is None else 0
     while best.model.drivers < most:
         if not (trial := _afresh(best, rules, most) or _behind_hub(best, rules)):
             break

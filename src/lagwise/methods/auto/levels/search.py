@@ -52,6 +52,12 @@ def candidates(fitted: Fit, rules: Rules) -> Candidates:
     # A response rises gradually after an impulse, or in a target whose own noise is smooth.
     impulse = np.r_[model.data.pointwise & ~model.data.levels, np.zeros(model.drivers, bool)]
     squared[stages > 1] *= impulse[feed % model.signals, None] | (model.own[:, 1] > 1)
+    # A signal less its own shocks is what its causes give it, so that would be an edge from them.
+    gains = np.zeros((2 * model.signals, model.signals), np.float32)
+    np.add.at(
+        gains, ((model.feed + model.signals) % len(gains), model.target), model.terms[:, GAIN]
+    )
+    squared *= score * gains[feed] >= 0
     # The search ranks by the leading part of the p-value.
     prior = np.log((1 + np.abs(delay)) * np.where((delay == 0) & (carry == 0), 1, 3**stages))
     best = (squared - 2 * prior[:, None, None].astype(np.float32)).argmax(0)
@@ -124,11 +130,9 @@ def needed(
     )
 
 
-def _adjoining(
-    model: Model, source: np.ndarray, target: np.ndarray, terms: np.ndarray
-) -> np.ndarray:
-    """Shape (these, the model's terms): of one pair, and so close that they are one response."""
-    same = (source[:, None] == model.source) & (target[:, None] == model.target)
+def _adjoining(model: Model, feed: np.ndarray, target: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """Shape (these, the model's terms): of one feed and target, and so close that they are one response."""
+    same = (feed[:, None] == model.feed) & (target[:, None] == model.target)
     begins, others = terms[:, DELAY, None], model.terms[:, DELAY]
     return same & (begins < mean_delay(model.terms) + 2) & (others < mean_delay(terms)[:, None] + 2)
 
@@ -197,7 +201,12 @@ def _grown(fitted: Fit, rules: Rules, failures: np.ndarray) -> Model:
     )
     terms = found.terms[source, target]
     need = needed(
-        model, rules, source, target, terms, _adjoining(model, source, target, terms).sum(1) > 0
+        model,
+        rules,
+        source,
+        target,
+        terms,
+        _adjoining(model, found.feed[source, target], target, terms).sum(1) > 0,
     )
     worth = found.log_p[source, target] / need
     short = np.argsort(-worth)[: min(np.count_nonzero(worth > _PROMISE), 4 * model.signals)]
@@ -257,7 +266,10 @@ def _backward(
         evidence.bandwidths(fitted.at)[model.feed, model.target],
         evidence.is_instant(terms),
     )
-    near, every = _adjoining(model, *ends, terms) & ~np.eye(count, dtype=bool), np.arange(count)
+    near, every = (
+        _adjoining(model, model.feed, model.target, terms) & ~np.eye(count, dtype=bool),
+        np.arange(count),
+    )
     same = (model.source[:, None] == model.source) & (model.target[:, None] == model.target)
     required = ~model.hidden & rules.required[np.where(model.hidden, 0, model.source), model.target]
     foretold = affordable = 0.0
@@ -306,5 +318,5 @@ def cost_if_pruned(fitted: Fit, rules: Rules, spared: np.ndarray) -> float:
 
 
 def _price(model: Model, rules: Rules) -> float:
-    pairs = np.count_nonzero(term_counts(model))
+    pairs = len(np.unique(model.feed * model.signals + model.target))
     return float(-pairs * np.log(rules.level) - (len(model.terms) - pairs) * _FURTHER)

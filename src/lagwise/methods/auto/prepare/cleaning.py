@@ -10,6 +10,8 @@ from lagwise.events import Clock, Variable
 from lagwise.methods.auto.prepare.memory import ages, earlier
 
 _WILD = 4
+# A sensor that repeats itself more often than this is coarse, and its long runs are real.
+_COARSE = 0.1
 _MANY_ENTITIES = 20
 
 
@@ -39,6 +41,8 @@ def unstuck(variable: Variable) -> Variable:
     begins = np.flatnonzero(new)
     lengths = np.diff(np.r_[begins, len(values)])
     repeat = (np.count_nonzero(lengths > 1) + 1) / (len(lengths) + 2)
+    if repeat > _COARSE:
+        return variable
     inside = (values[begins] > values.min()) & (values[begins] < values.max())
     stuck = inside & ((lengths - 1) * np.log(repeat) < -3 * np.log(len(values)))
     kept = new | ~np.repeat(stuck, lengths)

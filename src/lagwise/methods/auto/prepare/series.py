@@ -143,7 +143,7 @@ def _level(
         unit * spread,
         memory,
         centred=centred,
-        trend=trend if drift is not False else None,
+        trend=None if drift is False or trend.wanders else trend,
     )
     return level, trend.degree > 0
 

@@ -25,7 +25,7 @@ _ONCE = 0.999
 class Trend:
     """Over `begin` to `begin + span` ticks: a polynomial, sines with `turns` cycles, and jumps.
 
-    A jump is a sawtooth's turns and phase.
+    A jump is a sawtooth's turns and phase. A series that `wanders` has kept its slow part.
     """
 
     begin: int
@@ -33,6 +33,7 @@ class Trend:
     degree: int = 0
     turns: tuple[float, ...] = ()
     jumps: tuple[tuple[float, float], ...] = ()
+    wanders: bool = False
 
     def position(self, ticks: np.ndarray) -> np.ndarray:
         return (ticks - self.begin) / self.span
@@ -88,6 +89,13 @@ def fit_trend(values: np.ndarray, clock: Clock, drift: bool | None) -> Trend:
         if not (found := find_lines(fresh, trend.position(ticks), clock, trend.turns)):
             break
         trend = replace(trend, turns=(*trend.turns, *found)[:most])
+    # To a series that hardly forgets, a drift is more of the same, and prewhitening deals with it.
+    if (
+        drift is None
+        and _carry(replace(trend, degree=degrees[-1]).removed(values, ticks), clock).mean()
+        > _LONG_MEMORY
+    ):
+        return replace(trend, wanders=True)
     allowed = {None: degrees, True: degrees[1:], False: degrees[:1]}[drift]
     trend = _with_drift(values, clock, trend, allowed)
     # In a series that hardly forgets, a lasting shift is an ordinary shock, and may be a cause.

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from lagwise.errors import progress
+from lagwise.methods.auto.levels.candidates import candidates, term_counts
 from lagwise.methods.auto.levels.evidence import Rules, inflation_of_terms
 from lagwise.methods.auto.levels.fit import Fit, fit
 from lagwise.methods.auto.levels.likelihood import diagonal
@@ -20,7 +21,8 @@ from lagwise.methods.auto.levels.model import (
     plain_terms,
     scaled,
 )
-from lagwise.methods.auto.levels.search import ROUNDS, candidates, cost, pruned, search, term_counts
+from lagwise.methods.auto.levels.pruning import cost, pruned
+from lagwise.methods.auto.levels.search import ROUNDS, search
 from lagwise.methods.auto.levels.spectra import Spectra
 
 MOST_DRIVERS = 6

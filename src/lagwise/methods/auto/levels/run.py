@@ -10,11 +10,12 @@ from lagwise.events import Events
 from lagwise.independence.design import shared_times
 from lagwise.methods.auto.claims import Brief, Claim, Verdicts
 from lagwise.methods.auto.levels.blocks import Block, split
+from lagwise.methods.auto.levels.candidates import absent_log_p
 from lagwise.methods.auto.levels.claims import Reader
 from lagwise.methods.auto.levels.direction import oriented
 from lagwise.methods.auto.levels.evidence import Rules
 from lagwise.methods.auto.levels.hidden import search_with_drivers
-from lagwise.methods.auto.levels.search import absent_log_p, with_required
+from lagwise.methods.auto.levels.search import with_required
 from lagwise.methods.auto.levels.spectra import Spectra, make_spectra
 from lagwise.methods.auto.levels.swaps import swapped
 from lagwise.methods.auto.prepare import Series

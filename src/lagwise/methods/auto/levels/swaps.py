@@ -7,15 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from lagwise.methods.auto.levels.candidates import candidates, term_counts
 from lagwise.methods.auto.levels.evidence import Rules
 from lagwise.methods.auto.levels.fit import Fit, fit
 from lagwise.methods.auto.levels.model import DELAY, GAIN, STAGES, Model, scaled
-from lagwise.methods.auto.levels.search import (
-    candidates,
-    cost_if_pruned,
-    search,
-    term_counts,
-)
+from lagwise.methods.auto.levels.pruning import cost_if_pruned
+from lagwise.methods.auto.levels.search import search
 
 _MOST_CAUSES = 6
 # A rival that is the true cause adds a little to its stand-in. This is the log p-value.

@@ -15,8 +15,9 @@ from lagwise.methods.auto.describe import delay_bins, describe
 from lagwise.methods.auto.levels import judge_levels, level_delays
 from lagwise.methods.auto.prepare import Prepared, Series, prepare, with_shared_trends
 from lagwise.methods.auto.rates import judge_rates, rate_delays
-from lagwise.methods.auto.screen.pieces import spread
+from lagwise.methods.auto.screen.pieces import Piece, spread
 from lagwise.methods.auto.signs import settled
+from lagwise.methods.checks import LEAST_EVENTS
 from lagwise.methods.finding import Finding
 from lagwise.methods.window import longest_delay
 from lagwise.options import Options
@@ -80,17 +81,30 @@ def _judge(
     events: Events, prepared: list[Prepared], brief: Brief, most: int | None
 ) -> list[Verdicts]:
     series = [own for variable in prepared for own in variable.series]
-    share = (most or np.inf) / max(len(own.clock) for own in series)
-    if share < 1:
-        warn(
-            f"Only {share:.0%} of the record is used, in evenly spread blocks, since "
-            f"{option('max_samples')} is {most:,}."
-        )
-    part = spread(events, series, share)
-    verdicts = [judge(*part, brief) for _, judge in _models(series)]
+    part, series = _within(events, series, most)
+    verdicts = [judge(part, series, brief) for _, judge in _models(series)]
     if len(verdicts) == 2:
         verdicts[1] = _beside_rates(verdicts[0], verdicts[1], events, prepared, brief)
     return verdicts
+
+
+def _within(events: Events, series: list[Series], most: int | None) -> Piece:
+    """No more of the record than gives its densest variable `most` readings."""
+    share = (most or np.inf) / max(len(own.clock) for own in series)
+    if share >= 1:
+        return events, series
+    part, series = spread(events, series, share)
+    scarce = {own.variable for own in series if len(own.clock) < LEAST_EVENTS}
+    if not (series := [own for own in series if own.variable not in scarce]):
+        raise InputError(f"{option('max_samples', most)} leaves too few events. Raise it.")
+    if scarce:
+        names = ", ".join(events.names[variable] for variable in sorted(scarce))
+        warn(f"Left out, since {option('max_samples')} leaves too few of their events: {names}.")
+    warn(
+        f"Only {share:.0%} of the record is used, in evenly spread blocks, since "
+        f"{option('max_samples')} is {most:,}."
+    )
+    return part, series
 
 
 def _models(series: list[Series]) -> list[tuple[Callable, Callable]]:

@@ -25,7 +25,8 @@ from lagwise.methods.auto.levels.pruning import cost, pruned
 from lagwise.methods.auto.levels.search import ROUNDS, search
 from lagwise.methods.auto.levels.spectra import Spectra
 
-MOST_DRIVERS = 6
+# Each driver adds a term for every series. Up to three are tried whatever that costs.
+_MOST_DRIVERS, _MOST_TERMS = 6, 128
 # With fewer effects than this, a hidden driver cannot be told from an edge.
 LEAST_EFFECTS = 3
 _SMALL = 16
@@ -39,7 +40,8 @@ def search_with_drivers(data: Spectra, rules: Rules, stated: int | None) -> tupl
     for _ in range(min(stated or 0, len(data))):
         start = _with_driver(start, rules)
     best, rested = search(start.model, rules, _glance(start))
-    most = min(MOST_DRIVERS, int(data.measured.sum() - 1) // LEAST_EFFECTS) if stated is None else 0
+    affordable = min(max(_MOST_TERMS // len(data), 3), _MOST_DRIVERS)
+    most = min(affordable, int(data.measured.sum() - 1) // LEAST_EFFECTS) if stated is None else 0
     while best.model.drivers < most:
         if not (trial := _afresh(best, rules, most) or _behind_hub(best, rules)):
             break

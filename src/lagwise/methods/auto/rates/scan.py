@@ -221,4 +221,4 @@ def held_gains(fit: Fit, source: Held, windows: np.ndarray) -> np.ndarray:
     z, controls = at_events[low] - at_events[high], at_controls[low] - at_controls[high]
     mean = controls @ weights / weights.sum()
     information = (controls - mean[:, None]) ** 2 @ weights * (share @ share / share.sum())
-    return ((z - mean[:, None]) @ share) ** 2 / (2 * information + 1e-300)
+    return ((z - mean[:, None]) @ share) ** 2 / (2 * information + 1e-9 * (z**2).sum(1) + 1e-300)

@@ -79,7 +79,7 @@ class _Simulation:
     def effects(self, series: Series, row: int, omega: np.ndarray) -> tuple[np.ndarray, ...]:
         grid, nothing = self.paths.grid, np.zeros(len(omega))
         box = np.ones(len(omega)) if grid.lattice else np.sinc(omega / (2 * np.pi))
-        exact = np.zeros(self.cells // 2 + 1, complex)
+        exact = np.zeros(len(self.shocks) * (self.cells // 2 + 1), complex)
         if series.form == "state" or len(series.clock) < 2:
             return box, nothing, nothing, exact
         if is_pointwise(series, grid):
@@ -126,4 +126,4 @@ class _Simulation:
             errors = read - np.interp(self.omega[:kept], self.middle, gain) * true
             ratio = (seen / (power(read) + (1 - share) * white)).clip(0.1, 10)
             spectrum = spectrum * np.exp(np.interp(self.omega, self.middle, np.log(ratio)))
-        return gain.clip(0.01), power(errors), white, errors[0] / undo
+        return gain.clip(0.01), power(errors), white, (errors / undo).ravel()

@@ -127,10 +127,11 @@ def inflation(
     extremes = np.partition(products**2, -3)[:, -3:].sum(1) / data.cells / gaussian
     read = np.minimum(feed % at.model.signals, len(data) - 1)
     apart = (data.overlap[read, target] == 0) & ~data.pointwise[read] & ~data.pointwise[target]
+    # That excuses a factor of three at most, which is what a product of two causes gives.
     # In short entities the swings follow the time since each began.
     found = np.where(
         apart & (data.counts[min(width, len(data.counts) - 1)] > 0.75 * data.counts[0]),
-        np.minimum(found, slow + extremes),
+        np.clip(slow + extremes, found / 3, found),
         found,
     )
     fewer = data.counts[0] / np.interp(

@@ -61,41 +61,47 @@ def _glance(start: Fit) -> int:
 
 def _afresh(best: Fit, rules: Rules, most: int) -> tuple[Fit, bool] | None:
     """Search again with one more driver, or several broad ones, and without the doubtful edges."""
-    if not _clustered(best, rules):
+    if not _clustered(best, rules) or not (starts := _starts(best, rules, most)):
         return None
+
+    def wins(more: Fit, fewer: Fit) -> bool:
+        # Instant edges from noisy series can mimic drivers exactly. Lagged ones have their timing.
+        instant = fewer.model.terms[~fewer.model.hidden, DELAY] < 0.5
+        credit = _credit(more, rules) - _credit(fewer, rules)
+        return _better(more, fewer, rules, credit * (2 * instant.sum() > len(instant)))
+
+    trial, rested = search(starts[-1].model, rules, _glance(best))
+    # Without edges to compete with, a driver may have come in their place.
+    for start in starts[-2::-1] if len(best.model.data) <= _SMALL else ():
+        if wins(trial, (fewer := search(start.model, rules))[0]):
+            break
+        trial, rested = fewer
+    # A narrow driver must stand for several edges. Else it only reshapes two or three.
+    before, after = (np.count_nonzero(term_counts(own.model), axis=1) for own in (best, trial))
+    n = len(best.model.data)
+    narrow = before[:n].sum() - after[:n].sum() < LEAST_EFFECTS and after[-1] < LEAST_EFFECTS + 2
+    return (trial, rested) if not narrow and wins(trial, best) else None
+
+
+def _starts(best: Fit, rules: Rules, most: int) -> list[Fit]:
+    """Fits with one more driver each, for as long as the drivers are broad and pay."""
     model = best.model
     linked = term_counts(model) > 0
     linked[len(model.data) :] = False
     linked |= linked.T
     # Beside a first driver, lagged edges that close no triangle have stood their test.
     solid = (model.terms[:, DELAY] > 0.5) & ~(linked @ linked)[model.source, model.target]
-    start = _with_driver(
-        fit(model.keep(model.hidden | (solid & (model.drivers > 0))), rules.reach, 3), rules
-    )
-    broad = max(LEAST_EFFECTS, len(model.data) / 4)
-    if model.drivers and _breadth(start).min() < broad * 0.8:
-        return None
-    while start.model.drivers < most:
-        more = _with_driver(start, rules)
-        if _breadth(more).min() < broad or not _better(
-            more, start, rules, _credit(more, rules) - _credit(start, rules)
-        ):
+    start = fit(model.keep(model.hidden | (solid & (model.drivers > 0))), rules.reach, 3)
+    starts, broad = [_with_driver(start, rules)], max(LEAST_EFFECTS, len(model.data) / 4)
+    if model.drivers and _breadth(starts[0]).min() < broad * 0.8:
+        return []
+    while (last := starts[-1]).model.drivers < most:
+        more = _with_driver(last, rules)
+        credit = _credit(more, rules) - _credit(last, rules)
+        if _breadth(more).min() < broad or not _better(more, last, rules, credit):
             break
-        start = more
-    trial, rested = search(start.model, rules, _glance(start))
-    # A narrow driver must stand for several edges. Else it only reshapes two or three.
-    counts = [np.count_nonzero(term_counts(own.model), axis=1) for own in (best, trial)]
-    n = len(model.data)
-    if (
-        counts[0][:n].sum() - counts[1][:n].sum() < LEAST_EFFECTS
-        and counts[1][-1] < LEAST_EFFECTS + 2
-    ):
-        return None
-    return (
-        (trial, rested)
-        if _better(trial, best, rules, _credit(trial, rules) - _credit(best, rules))
-        else None
-    )
+        starts.append(more)
+    return starts
 
 
 def _credit(fitted: Fit, rules: Rules) -> float:
@@ -238,12 +244,25 @@ def _with_driver(fitted: Fit, rules: Rules) -> Fit:
         fitted = fit(
             model.add(feed, reached, scaled(found.terms[-1, reached], 0.5)), rules.reach, 3
         )
-    # Drivers can be mixed with each other, so a term that one lacks shows in no single score.
-    model, counts = fitted.model, term_counts(fitted.model)[:, :n]
-    if model.drivers < 2:
-        return fitted
+    return fit(_completed(fitted.model), rules.reach, 4) if fitted.model.drivers > 1 else fitted
+
+
+def _completed(model: Model) -> Model:
+    """Give broad drivers all their terms. They mix, so one that is lacking shows in no score."""
+    n = len(model.data)
+    counts = term_counts(model)[:, :n]
     for driver in np.flatnonzero(np.count_nonzero(counts[n:], axis=1) > n / 2) + n:
         usual = scaled(np.median(model.terms[model.source == driver], axis=0)[None], 0)
         usual[:, STAGES], missed = 1, np.flatnonzero(counts[driver] == 0)
         model = model.add(np.full(len(missed), driver), missed, usual.repeat(len(missed), 0))
-    return fit(model, rules.reach, 4)
+    return model
+
+
+def without_stand_ins(best: Fit, rules: Rules) -> Fit:
+    """Drop the few instant edges beside several drivers, if all their terms explain as much."""
+    model = best.model
+    instant = ~model.hidden & (model.terms[:, DELAY] < 0.5)
+    if model.drivers < 2 or not 0 < instant.sum() <= len(model.data) / 4:
+        return best
+    trial = fit(_completed(model.keep(~instant)), rules.reach, 10, 0.1)
+    return trial if trial.loss < best.loss - np.log(rules.level) else best

@@ -14,7 +14,7 @@ from lagwise.methods.auto.levels.candidates import absent_log_p
 from lagwise.methods.auto.levels.claims import Reader
 from lagwise.methods.auto.levels.direction import oriented
 from lagwise.methods.auto.levels.evidence import Rules
-from lagwise.methods.auto.levels.hidden import search_with_drivers
+from lagwise.methods.auto.levels.hidden import search_with_drivers, without_stand_ins
 from lagwise.methods.auto.levels.search import with_required
 from lagwise.methods.auto.levels.spectra import Spectra, make_spectra
 from lagwise.methods.auto.levels.swaps import swapped
@@ -130,7 +130,7 @@ def _fit(
 ) -> _Fitted:
     fitted, rested = search_with_drivers(data.positive(), rules, brief.drivers)
     fitted, odds = oriented(swapped(fitted, rules), rules, series, paths)
-    fitted = with_required(fitted, rules)
+    fitted = with_required(without_stand_ins(fitted, rules), rules)
     reader, core = Reader.of(fitted, rules, series, paths, odds), np.isin(block.rows, block.core)
     variables = {own.variable for own, inside in zip(series, core, strict=True) if inside}
     # An instant link or a hidden driver belongs to one block, whatever others make of it.

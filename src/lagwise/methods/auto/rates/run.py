@@ -14,7 +14,7 @@ from lagwise.methods.auto.prepare.memory import near
 from lagwise.methods.auto.rates.claims import instant_claim, lagged_claim
 from lagwise.methods.auto.rates.model import Fit, Target, Term
 from lagwise.methods.auto.rates.scan import Scan, Sources
-from lagwise.methods.auto.rates.search import Search, log_p_value
+from lagwise.methods.auto.rates.search import Search, log_p_value, trimmed
 from lagwise.methods.auto.rates.shared import NO_BACKGROUND, against_mirror, find_background
 from lagwise.methods.auto.rates.streams import Stream, Timeline, held_of, make_timeline, streams_of
 from lagwise.methods.auto.rates.ties import ties
@@ -137,11 +137,12 @@ def _glance(target: Target, sources: Sources) -> np.ndarray:
 
 def _explain(search: Search, tick: float) -> _Explained:
     fit, brief, target = search.run(), search.brief, search.target
+    lean = trimmed(fit)
     log_p, claims = _as_score(search.absent, search.tries), []
     for variable in sorted(
         {term.source.variable for term in fit.terms} - {-1, target.stream.variable}
     ):
-        terms = [term for term in fit.terms if term.source.variable == variable]
+        terms = [term for term in lean.terms if term.source.variable == variable]
         gain = search.gain_of(fit, variable)
         own = float(
             log_p_value(
@@ -149,7 +150,7 @@ def _explain(search: Search, tick: float) -> _Explained:
             )
         )
         log_p[variable] = own = max(own, _log_p_of_direction(search, fit, terms))
-        claims.append(lagged_claim(fit, variable, gain, own, tick))
+        claims.append(lagged_claim(lean, variable, gain, own, tick))
     price = -np.log(brief.level)
     return _Explained(fit, claims, log_p, ties(fit, search.sources, price) if brief.instant else {})
 

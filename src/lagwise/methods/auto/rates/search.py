@@ -21,6 +21,11 @@ _TERMS_PER_SCAN = 10
 _FURTHER = 6.0
 # A response that gains this many times its price has a shape worth fitting.
 _SHAPE = 5
+# Its further windows, in shares of the first. The last four are for responses of `_MANY` events.
+_SHAPES = np.array(
+    [(0.25, 0.75), (-0.3, 1.3), (-1, 2), (0.1, 0.5), (0.4, 0.9), (-0.12, 0.65), (0.12, 1.12)]
+)
+_MANY = 200
 
 
 def log_p_value(ratio: float | np.ndarray, tries: float | np.ndarray) -> np.ndarray:
@@ -97,15 +102,13 @@ class Search:
             if fit is before:
                 break
             fit = self._pruned(fit.rebased().fitted())
-        return self._with_required(scan, _trimmed(fit))
+        return self._with_required(scan, fit)
 
     def _shaped(self, fit: Fit, term: Term) -> Fit:
         """Give a strong response a peak and tails at once, or the source's own causes would."""
         width, timeline = term.high - term.low, self.target.timeline
-        for widening in (-0.25, 0.3, 1.0):
-            ends = np.array([term.low - widening * width, term.high + widening * width]).clip(
-                0, timeline.reach
-            )
+        for shares in _SHAPES[: 3 + 4 * (fit.sizes[-1] > _MANY)]:
+            ends = (term.low + width * shares).clip(0, timeline.reach)
             low, high = np.rint(ends) if timeline.lattice else ends
             if low < high and (low, high) != (term.low, term.high):
                 fit = fit.with_term(adding(self.target, cast(Stream, term.source), low, high), 1.0)
@@ -204,7 +207,7 @@ class Search:
         return fit
 
 
-def _trimmed(fit: Fit) -> Fit:
+def trimmed(fit: Fit) -> Fit:
     """Drop a source's idle windows. Sizes cannot be negative, so they would add to its effect."""
     while True:
         sources = [term.source for term in fit.terms]

@@ -80,6 +80,10 @@ def _afresh(best: Fit, rules: Rules, most: int) -> tuple[Fit, bool] | None:
     before, after = (np.count_nonzero(term_counts(own.model), axis=1) for own in (best, trial))
     n = len(best.model.data)
     narrow = before[:n].sum() - after[:n].sum() < LEAST_EFFECTS and after[-1] < LEAST_EFFECTS + 2
+    # And one that reaches few of the series must make the model smaller, not just fit better.
+    narrow |= (
+        not best.model.drivers and _breadth(trial).max() < n / 3 and after.sum() >= before.sum()
+    )
     return (trial, rested) if not narrow and wins(trial, best) else None
 
 

@@ -20,7 +20,7 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_page(page, cli, request):
+def test_a_page(page, cli):
     assert cli("example")[0] == 0
     for text in blocks(page, "yaml"):
         Path("known.yaml").write_text(text)
@@ -29,9 +29,6 @@ def test_a_page(page, cli, request):
         # The UI, clusters and the scripts have tests of their own.
         if Path(program).name != "lagwise" or words == ["ui"] or "--cluster" in words:
             continue
-        if "../shared/data" in line:
-            folder = str(request.getfixturevalue("real_data"))
-            words = [word.replace("../shared/data", folder) for word in words]
         if words[0] == "run":
             # Whole experiments take minutes, so they are composed and not run.
             words += ["--cfg", "job"] if re.search("experiment=|range:", line) else ["n_jobs=1"]

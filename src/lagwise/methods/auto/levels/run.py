@@ -1,23 +1,15 @@
 """The model of levels from start to end: screen, fit, test."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from lagwise.errors import progress, warn
 from lagwise.events import Events
-from lagwise.independence.design import shared_times
-from lagwise.methods.auto.claims import Brief, Claim, Verdicts
+from lagwise.methods.auto.claims import Brief, Verdicts
 from lagwise.methods.auto.levels.blocks import Block, split
-from lagwise.methods.auto.levels.candidates import absent_log_p
-from lagwise.methods.auto.levels.claims import Reader
-from lagwise.methods.auto.levels.direction import oriented
-from lagwise.methods.auto.levels.evidence import Rules
-from lagwise.methods.auto.levels.hidden import search_with_drivers, without_stand_ins
-from lagwise.methods.auto.levels.search import with_required
-from lagwise.methods.auto.levels.spectra import Spectra, make_spectra
-from lagwise.methods.auto.levels.swaps import swapped
+from lagwise.methods.auto.levels.solve import Solved, rules_of, solve
+from lagwise.methods.auto.levels.spectra import make_spectra
 from lagwise.methods.auto.prepare import Series
 from lagwise.methods.auto.prepare.companions import lone_events, row_events
 from lagwise.methods.auto.screen.grid import make_grid
@@ -25,22 +17,11 @@ from lagwise.methods.auto.screen.paths import Paths, make_paths
 from lagwise.methods.auto.screen.pieces import in_turn, spread
 from lagwise.methods.auto.screen.products import lagged_products, pair_counts
 from lagwise.methods.auto.screen.reach import Screened, screen
-from lagwise.methods.checks import LEAST_EVENTS
 from lagwise.parallel import thread_map
 
 _LEAST_LAGS = 32
 # Of a longer record, this many readings of a series plan the fit, and all of them enter its sums.
 _SAMPLE = 40_000
-
-
-@dataclass(frozen=True, eq=False)
-class _Fitted:
-    """What one block says of its core. `absent` is by (row, core)."""
-
-    claims: list[Claim]
-    absent: np.ndarray
-    hidden: list[tuple[int, int, float, float]]
-    rested: bool
 
 
 def level_delays(events: Events, series: Sequence[Series], brief: Brief) -> tuple[float, float]:
@@ -56,14 +37,14 @@ def judge_levels(events: Events, series: Sequence[Series], brief: Brief) -> Verd
     screened = screen(part, series, brief)
     paths, peaks, step = screened.paths, screened.peaks, screened.paths.grid.step
     data = make_spectra(series, paths, *_sums(events, whole, screened))
-    rules = _rules(series, brief, step, screened.reach, screened.farthest)
+    rules = rules_of(series, brief, step, screened.reach, screened.farthest)
     owner = np.array([own.variable for own in series])
     blocks = split(peaks, rules.required, owner)
 
-    def fit_block(block: Block) -> _Fitted:
+    def fit_block(block: Block) -> Solved:
         progress.info("fitting model %d of %d", blocks.index(block) + 1, len(blocks))
         own = [series[row] for row in block.rows]
-        return _fit(
+        return solve(
             block,
             data.among(block.rows),
             rules.among(block.rows),
@@ -123,47 +104,3 @@ def _sums(
             more = sums_of(make_paths(own, grid, sample))
             products, counts = products + more[0], counts + more[1]
     return products, counts
-
-
-def _fit(
-    block: Block, data: Spectra, rules: Rules, series: Sequence[Series], paths: Paths, brief: Brief
-) -> _Fitted:
-    fitted, rested = search_with_drivers(data.positive(), rules, brief.drivers)
-    fitted, odds = oriented(swapped(fitted, rules), rules, series, paths)
-    fitted = with_required(without_stand_ins(fitted, rules), rules)
-    reader, core = Reader.of(fitted, rules, series, paths, odds), np.isin(block.rows, block.core)
-    variables = {own.variable for own, inside in zip(series, core, strict=True) if inside}
-    # An instant link or a hidden driver belongs to one block, whatever others make of it.
-    claims = [
-        c
-        for c in reader.claims()
-        if (max(c.source, c.target) if c.instant else c.target) in variables
-    ]
-    hidden = reader.hidden()
-    strongest = {row[0]: row[1] for row in sorted(hidden, key=lambda row: abs(row[3]))}
-    hidden = [row for row in hidden if strongest[row[0]] in variables]
-    return _Fitted(claims, absent_log_p(fitted, rules)[:, core], hidden, rested)
-
-
-def _rules(
-    series: Sequence[Series], brief: Brief, step: float, reach: float, farthest: float
-) -> Rules:
-    owner = np.array([own.variable for own in series])
-    pairs, parts = np.ix_(owner, owner), np.bincount(owner)[owner]
-    answers = np.bincount(owner, [own.answers for own in series])[owner]
-    clocks = list(dict.fromkeys(own.clock for own in series))
-    group = [clocks.index(own.clock) for own in series]
-    together = shared_times(clocks)[np.ix_(group, group)] >= LEAST_EVENTS
-    required = brief.required[pairs] & np.outer(*[np.r_[True, np.diff(owner) > 0]] * 2)
-    return Rules(
-        level=brief.level,
-        tries=2 * np.outer(parts, answers) - np.outer(answers, answers),
-        allowed=brief.allowed[pairs],
-        required=required,
-        low=brief.low[pairs] / step,
-        high=brief.high[pairs] / step,
-        together=together,
-        reach=reach,
-        farthest=farthest,
-        sure=brief.sure,
-    )

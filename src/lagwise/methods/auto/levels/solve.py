@@ -1,0 +1,75 @@
+"""One block of series, from its spectra to its claims."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lagwise.independence.design import shared_times
+from lagwise.methods.auto.claims import Brief, Claim
+from lagwise.methods.auto.levels.blocks import Block
+from lagwise.methods.auto.levels.candidates import absent_log_p
+from lagwise.methods.auto.levels.claims import Reader
+from lagwise.methods.auto.levels.direction import oriented
+from lagwise.methods.auto.levels.evidence import Rules
+from lagwise.methods.auto.levels.hidden import search_with_drivers, without_stand_ins
+from lagwise.methods.auto.levels.search import with_required
+from lagwise.methods.auto.levels.spectra import Spectra
+from lagwise.methods.auto.levels.swaps import swapped
+from lagwise.methods.auto.prepare import Series
+from lagwise.methods.auto.screen.paths import Paths
+from lagwise.methods.checks import LEAST_EVENTS
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """What one block says of its core. `absent` is by (row, core)."""
+
+    claims: list[Claim]
+    absent: np.ndarray
+    hidden: list[tuple[int, int, float, float]]
+    rested: bool
+
+
+def solve(
+    block: Block, data: Spectra, rules: Rules, series: Sequence[Series], paths: Paths, brief: Brief
+) -> Solved:
+    fitted, rested = search_with_drivers(data.positive(), rules, brief.drivers)
+    fitted, odds = oriented(swapped(fitted, rules), rules, series, paths)
+    fitted = with_required(without_stand_ins(fitted, rules), rules)
+    reader, core = Reader.of(fitted, rules, series, paths, odds), np.isin(block.rows, block.core)
+    variables = {own.variable for own, inside in zip(series, core, strict=True) if inside}
+    # An instant link or a hidden driver belongs to one block, whatever others make of it.
+    claims = [
+        c
+        for c in reader.claims()
+        if (max(c.source, c.target) if c.instant else c.target) in variables
+    ]
+    hidden = reader.hidden()
+    strongest = {row[0]: row[1] for row in sorted(hidden, key=lambda row: abs(row[3]))}
+    hidden = [row for row in hidden if strongest[row[0]] in variables]
+    return Solved(claims, absent_log_p(fitted, rules)[:, core], hidden, rested)
+
+
+def rules_of(
+    series: Sequence[Series], brief: Brief, step: float, reach: float, farthest: float
+) -> Rules:
+    owner = np.array([own.variable for own in series])
+    pairs, parts = np.ix_(owner, owner), np.bincount(owner)[owner]
+    answers = np.bincount(owner, [own.answers for own in series])[owner]
+    clocks = list(dict.fromkeys(own.clock for own in series))
+    group = [clocks.index(own.clock) for own in series]
+    together = shared_times(clocks)[np.ix_(group, group)] >= LEAST_EVENTS
+    required = brief.required[pairs] & np.outer(*[np.r_[True, np.diff(owner) > 0]] * 2)
+    return Rules(
+        level=brief.level,
+        tries=2 * np.outer(parts, answers) - np.outer(answers, answers),
+        allowed=brief.allowed[pairs],
+        required=required,
+        low=brief.low[pairs] / step,
+        high=brief.high[pairs] / step,
+        together=together,
+        reach=reach,
+        farthest=farthest,
+        sure=brief.sure,
+    )

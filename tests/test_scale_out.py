@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
+from records import LONG, levels, take_as_long, write_parts
 from systems import assert_same, irregular
 
 import lagwise
@@ -44,15 +45,6 @@ def must_be_used(cluster):
     before = tasks()
     yield
     assert tasks() > before
-
-
-def write_parts(frame, folder, keys):
-    for key, part in frame.groupby(keys):
-        (folder / f"part={key}").mkdir(parents=True)
-        part.sample(frac=1, random_state=0).to_parquet(
-            folder / f"part={key}" / "0.parquet", index=False
-        )
-    return folder
 
 
 @pytest.fixture
@@ -173,6 +165,18 @@ def test_parts_survive_the_death_of_a_worker(cluster, read_here, tmp_path):
     assert killed.is_set()
     assert not read_here
     assert_same(lagwise.discover(frame, **WINDOW), remote, tolerance=1e-9)
+
+
+def test_the_default_survives_the_death_of_a_worker(cluster, read_here, tmp_path, monkeypatch):
+    take_as_long(monkeypatch)
+    frame = levels(entities=1)
+    folder = write_parts(frame, tmp_path, frame["time"].rank() // 3000)
+    # The survey takes 10 tasks at most, so this is after it.
+    killed = kill_a_worker(cluster, after=25)
+    remote = lagwise.discover(folder, cluster=cluster.scheduler.address, **LONG)
+    assert killed.is_set()
+    assert not read_here
+    assert_same(lagwise.discover(frame, **LONG), remote)
 
 
 def test_resamples_survive_the_death_of_a_worker(cluster):

@@ -99,8 +99,9 @@ def discover(
     reading, settings = split_options(_keywords(locals()))
     with collect_warnings() as warnings, threads(settings.n_jobs):
         used = _options_used(data, reading, settings)
-        if partitions := partitions_to_stream(data, reading, settings):
-            finding, survey = discover_streamed(partitions, settings)
+        partitions = partitions_to_stream(data, reading, settings)
+        if partitions and (streamed := discover_streamed(partitions, settings)):
+            finding, survey = streamed
             return build_result(finding, survey.sampling, survey.axis.unit, used, warnings)
         events, parts = repeats.split_parts(events_for(data, reading, settings), settings)
         finding = run_method(events, settings)

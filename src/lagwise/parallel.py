@@ -63,7 +63,10 @@ def workers(n_jobs: int | None, cluster: str | None) -> Iterator[Callable[..., I
         with joblib.parallel_config("loky", n_jobs=n_jobs or -1, inner_max_num_threads=1):
             yield mapper
     else:
-        with connect(cluster), joblib.parallel_config("dask", n_jobs=-1):
+        with connect(cluster), joblib.parallel_config("dask", n_jobs=-1) as config:
+            # With one thread left on the cluster, joblib would do the work here instead.
+            backend, count = config["backend"], config["backend"].effective_n_jobs
+            backend.effective_n_jobs = lambda n_jobs: max(count(n_jobs), 2)
             yield mapper
 
 

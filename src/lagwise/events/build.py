@@ -43,7 +43,7 @@ def build_events(tables: Sequence[Readings], notes: Sequence[str] = ()) -> Event
         for name, column in table.columns.items():
             values, labels = _as_floats(name, column, len(times))
             clock, values, repeats = _observed(rows, values[order], tied, bool(labels))
-            shared, unit = _shared(clock, clocks), table.units.get(name, "")
+            shared, unit = shared_clock(clock, clocks), table.units.get(name, "")
             variables.append(Variable(name, shared, values, repeats, labels, column is None, unit))
     first = np.full(n_entities, np.iinfo(np.int64).max)
     last = np.full(n_entities, np.iinfo(np.int64).min)
@@ -133,7 +133,7 @@ def _commonest(groups: np.ndarray, codes: np.ndarray) -> np.ndarray:
     return (ranked[np.r_[True, np.diff(ranked // size) > 0]] % size).astype(np.float64)
 
 
-def _shared(clock: Clock, known: dict[tuple[int, int], list[Clock]]) -> Clock:
+def shared_clock(clock: Clock, known: dict[tuple[int, int], list[Clock]]) -> Clock:
     """The known clock with the same events, or else `clock`, which becomes known."""
     alike = known.setdefault((len(clock), int(clock.ticks[::97].sum())), [])
     for other in alike:

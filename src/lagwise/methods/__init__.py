@@ -1,5 +1,6 @@
 """A method is a choice of windows, samples and test for the one search."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from importlib import import_module
 from typing import Any
@@ -14,6 +15,8 @@ from lagwise.methods.finding import Finding, PairEvidence, select
 from lagwise.options import Options
 from lagwise.windows import even_windows
 
+Method = Callable[[Events, Options, Knowledge], Finding]
+
 # By name, so that a run imports only the method that it uses.
 _METHODS = {
     "auto": ("auto", "discover_auto"),
@@ -23,7 +26,7 @@ _METHODS = {
 }
 
 
-def run_method(events: Events, options: Options) -> Finding:
+def run_method(events: Events, options: Options, method: Method | None = None) -> Finding:
     """Run the chosen method on the usable variables. The finding indexes all of `events`."""
     knowledge = knowledge_of(options, events.names, events.axis)
     kept = usable_variables(events, options)
@@ -32,7 +35,7 @@ def run_method(events: Events, options: Options) -> Finding:
             edge = "->".join(events.names[end] for end in pair)
             raise InputError(f"{edge} is required, but one of its ends is left out of the search.")
     module, function = _METHODS[options.method]
-    method = getattr(import_module(f"{__name__}.{module}"), function)
+    method = method or getattr(import_module(f"{__name__}.{module}"), function)
     finding = method(events.only(kept), options, knowledge.among(kept))
     for pair in np.argwhere(np.isfinite(knowledge.high) & ~knowledge.mask(finding.windows).any(2)):
         edge = "->".join(events.names[end] for end in pair)

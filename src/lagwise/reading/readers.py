@@ -1,4 +1,4 @@
-"""A function mapped over partitions, in this process or by the workers of a cluster."""
+"""A function mapped over partitions, in this process, in others, or on a cluster."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -21,7 +21,7 @@ _MOST_FILES = 8
 
 
 class Parts(Protocol[T]):
-    """Some files, not yet read. Iterating gives one item for each."""
+    """Some files, not yet read. Iterating gives one item for each part."""
 
     def __iter__(self) -> Iterator[T]: ...
 
@@ -48,25 +48,35 @@ class Readers:
     workers_read: bool = True
 
     def map(
-        self, function: Callable[[Any], R], parts: Callable[[range], Parts[Any]] | None = None
+        self,
+        function: Callable[[Any], R],
+        parts: Callable[[range], Parts[Any]] | None = None,
+        count: int | None = None,
+        size: int | None = None,
     ) -> Iterator[R]:
-        """One result for each file, in order, so that a sum does not depend on who read what.
+        """One result for each part, in order, so that a sum does not depend on who read what.
 
-        `parts` tells how to read a range of the files. By default each is read as it is.
+        `parts` tells how to read a range of the `count` parts, of which a task takes `size`. By
+        default the parts are the files, as they are.
         """
-        count = len(self.data.files)
-        for done, result in enumerate(self._results(function, parts or self.data.take), 1):
-            progress.info("read file %d of %d", done, count)
+        count = len(self.data.files) if count is None else count
+        size = size or min(max(count // _ENOUGH_TASKS, 1), _MOST_FILES)
+        results = self._results(function, parts or self.data.take, range(count), size)
+        for done, result in enumerate(results, 1):
+            progress.info("read part %d of %d", done, count)
             yield result
 
     def _results(
-        self, function: Callable[[Any], R], parts: Callable[[range], Parts[Any]]
+        self,
+        function: Callable[[Any], R],
+        parts: Callable[[range], Parts[Any]],
+        every: range,
+        size: int,
     ) -> Iterator[R]:
-        left = files = range(len(self.data.files))
+        left = every
         if self.mapper and self.workers_read:
-            size = min(max(len(files) // _ENOUGH_TASKS, 1), _MOST_FILES)
-            begins = takewhile(lambda _: self.workers_read, files[::size])
-            tasks = (parts(files[begin : begin + size]) for begin in begins)
+            begins = takewhile(lambda _: self.workers_read, every[::size])
+            tasks = (parts(every[begin : begin + size]) for begin in begins)
             for results in self.mapper(partial(_on_worker, function), tasks):
                 self.workers_read &= results is not None
                 if self.workers_read:
@@ -77,12 +87,12 @@ class Readers:
 
 
 @contextmanager
-def readers(data: Partitions, cluster: str | None) -> Iterator[Readers]:
-    """`cluster` is the address of a Dask scheduler. Without one, this process does everything."""
-    if cluster is None:
+def readers(data: Partitions, cluster: str | None, n_jobs: int = 1) -> Iterator[Readers]:
+    """`cluster` is the address of a Dask scheduler. Without one, `n_jobs` processes read."""
+    if cluster is None and n_jobs == 1:
         yield Readers(data)
     else:
-        with workers(None, cluster) as mapper:
+        with workers(n_jobs, cluster) as mapper:
             yield Readers(data, mapper)
 
 

@@ -1,5 +1,5 @@
 """The default method, in five stages: prepare, screen, fit, decide, describe. See docs/auto.md."""
 
-from lagwise.methods.auto.method import discover_auto, preview_auto
+from lagwise.methods.auto.method import discover_auto, hold_record, preview_auto
 
-__all__ = ["discover_auto", "preview_auto"]
+__all__ = ["discover_auto", "hold_record", "preview_auto"]

@@ -1,6 +1,5 @@
 """The stages of the default method, in order."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -8,11 +7,13 @@ import numpy as np
 
 from lagwise.errors import InputError, option, progress, warn
 from lagwise.events import Events
+from lagwise.events.record import InMemory, Record
 from lagwise.knowledge import Knowledge
 from lagwise.methods.auto.claims import Brief, Verdicts
 from lagwise.methods.auto.decide import decide
 from lagwise.methods.auto.describe import delay_bins, describe
-from lagwise.methods.auto.levels import judge_levels, level_delays
+from lagwise.methods.auto.levels import judge_levels, level_delays, sample_share
+from lagwise.methods.auto.long import Parts, hold, is_long
 from lagwise.methods.auto.prepare import Prepared, Series, prepare, with_shared_trends
 from lagwise.methods.auto.rates import judge_rates, rate_delays
 from lagwise.methods.auto.screen.pieces import Piece, spread
@@ -28,14 +29,27 @@ _LEAST_READINGS = 30
 _ODDS = {"none": 1, "majority": 3, "conservative": 100}
 
 
-def discover_auto(events: Events, options: Options, knowledge: Knowledge) -> Finding:
-    prepared = _prepare(events, options)
+def discover_auto(
+    events: Events, options: Options, knowledge: Knowledge, parts: Parts | None = None
+) -> Finding:
+    """With `parts`, the `events` are what `hold_record` kept of a longer record."""
+    readings = [len(variable.clock) for variable in events.variables]
+    in_focus = any(clock.focus is not None for clock in events.clocks)
+    if not parts and not in_focus and is_long(readings, sample_share(readings), options):
+        events, parts = hold_record(InMemory(events), options)
+    prepared = _prepare(events, options, parts)
     brief = _brief(events, options, knowledge)
-    verdicts = settled(_judge(events, prepared, brief, options.max_samples), prepared, brief)
+    verdicts = settled(_judge(events, prepared, brief, options.max_samples, parts), prepared, brief)
     claims, adjustment = decide(verdicts, brief, options)
     finding = describe(events, prepared, verdicts, claims, adjustment)
     longest = {} if options.max_delay else {"max_delay": float(finding.windows.max())}
     return replace(finding, chosen=_chosen(events, prepared) | longest)
+
+
+def hold_record(record: Record, options: Options) -> tuple[Events, Parts | None]:
+    """What a run keeps in memory, and its way to the rest."""
+    share = sample_share([extent.readings for extent in record.extents.values()])
+    return hold(record, share, options)
 
 
 def preview_auto(
@@ -44,19 +58,21 @@ def preview_auto(
     """The bins of delay that a run would search, and each variable's kind and transform."""
     prepared, brief = _prepare(events, options), _brief(events, options, knowledge)
     series = [own for variable in prepared for own in variable.series]
-    ranges = [delays(events, series, brief) for delays, _ in _models(series)]
+    models = [rate_delays] * _has_rates(series) + [level_delays] * _has_levels(series)
+    ranges = [delays(events, series, brief) for delays in models]
     bins = delay_bins(min(finest for finest, _ in ranges), max(reach for _, reach in ranges))
     return bins * events.axis.tick, _chosen(events, prepared)
 
 
-def _prepare(events: Events, options: Options) -> list[Prepared]:
+def _prepare(events: Events, options: Options, parts: Parts | None = None) -> list[Prepared]:
     if (most := max(len(clock) for clock in events.clocks)) < _LEAST_READINGS:
         raise InputError(
             f"Too few events: the best observed variable has {most}, and method 'auto' needs at "
             f"least {_LEAST_READINGS}."
         )
     progress.info("looking for trends and cycles")
-    prepared = list(thread_map(lambda v: prepare(events, v, options), range(len(events.variables))))
+    sampled, indices = parts.prepare(events) if parts else {}, range(len(events.variables))
+    prepared = list(thread_map(lambda v: sampled.get(v) or prepare(events, v, options), indices))
     if spent := [name for name, own in zip(events.names, prepared, strict=True) if not own.series]:
         warn(f"Left out, since the entity or the time alone fixes the value: {', '.join(spent)}.")
     if len(spent) == len(prepared):
@@ -78,11 +94,17 @@ def _brief(events: Events, options: Options, knowledge: Knowledge) -> Brief:
 
 
 def _judge(
-    events: Events, prepared: list[Prepared], brief: Brief, most: int | None
+    events: Events, prepared: list[Prepared], brief: Brief, most: int | None, parts: Parts | None
 ) -> list[Verdicts]:
     series = [own for variable in prepared for own in variable.series]
     part, series = _within(events, series, most)
-    verdicts = [judge(part, series, brief) for _, judge in _models(series)]
+    verdicts = []
+    if _has_rates(series):
+        verdicts.append(
+            judge_rates(part, parts.throughout(part, series) if parts else series, brief)
+        )
+    if _has_levels(series):
+        verdicts.append(judge_levels(part, series, brief, parts))
     if len(verdicts) == 2:
         verdicts[1] = _beside_rates(verdicts[0], verdicts[1], events, prepared, brief)
     return verdicts
@@ -107,12 +129,12 @@ def _within(events: Events, series: list[Series], most: int | None) -> Piece:
     return part, series
 
 
-def _models(series: list[Series]) -> list[tuple[Callable, Callable]]:
-    """Each model that has something to explain, as its range of delays and its run."""
-    forms = {own.form for own in series}
-    return [(rate_delays, judge_rates)] * bool(forms - {"level"}) + [
-        (level_delays, judge_levels)
-    ] * ("level" in forms)
+def _has_rates(series: list[Series]) -> bool:
+    return any(own.form != "level" for own in series)
+
+
+def _has_levels(series: list[Series]) -> bool:
+    return any(own.form == "level" for own in series)
 
 
 def _beside_rates(

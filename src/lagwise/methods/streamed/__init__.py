@@ -1,4 +1,4 @@
-"""The paper's method on data larger than memory."""
+"""Data larger than memory, for the default method and the paper's."""
 
 from lagwise.methods.streamed.choice import partitions_to_stream
 from lagwise.methods.streamed.method import discover_streamed

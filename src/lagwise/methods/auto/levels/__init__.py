@@ -1,5 +1,5 @@
 """Stage 3, for levels: one model of all series, fitted to their cross-spectra."""
 
-from lagwise.methods.auto.levels.run import judge_levels, level_delays
+from lagwise.methods.auto.levels.run import judge_levels, level_delays, sample_share
 
-__all__ = ["judge_levels", "level_delays"]
+__all__ = ["judge_levels", "level_delays", "sample_share"]

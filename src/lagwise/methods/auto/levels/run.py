@@ -1,23 +1,30 @@
 """The model of levels from start to end: screen, fit, test."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from lagwise.errors import progress, warn
 from lagwise.events import Events
+from lagwise.events.record import InMemory
 from lagwise.methods.auto.claims import Brief, Verdicts
 from lagwise.methods.auto.levels.blocks import Block, split
+from lagwise.methods.auto.levels.faint import correlations, solve_long
 from lagwise.methods.auto.levels.solve import Solved, rules_of, solve
-from lagwise.methods.auto.levels.spectra import make_spectra
+from lagwise.methods.auto.levels.spectra import Spectra, make_spectra
+from lagwise.methods.auto.long import Parts
 from lagwise.methods.auto.prepare import Series
 from lagwise.methods.auto.prepare.companions import lone_events, row_events
 from lagwise.methods.auto.screen.grid import make_grid
 from lagwise.methods.auto.screen.paths import Paths, make_paths
-from lagwise.methods.auto.screen.pieces import in_turn, spread
+from lagwise.methods.auto.screen.pieces import Piece, as_events, spread
 from lagwise.methods.auto.screen.products import lagged_products, pair_counts
 from lagwise.methods.auto.screen.reach import Screened, screen
 from lagwise.parallel import thread_map
+
+Sums = tuple[np.ndarray, np.ndarray]
 
 _LEAST_LAGS = 32
 # Of a longer record, this many readings of a series plan the fit, and all of them enter its sums.
@@ -30,28 +37,36 @@ def level_delays(events: Events, series: Sequence[Series], brief: Brief) -> tupl
     return screened.paths.grid.step, screened.farthest * screened.paths.grid.step
 
 
-def judge_levels(events: Events, series: Sequence[Series], brief: Brief) -> Verdicts:
+def judge_levels(
+    events: Events, series: Sequence[Series], brief: Brief, parts: Parts | None = None
+) -> Verdicts:
     progress.info("screening all pairs and delays")
     whole = [*series, *lone_events(series), *row_events(series)]
-    part, series = spread(events, whole, _share(whole))
+    if not parts and (share := _share(whole)) < 1:
+        record = InMemory(as_events(events, whole))
+        parts = Parts(record, share, record.sample(share))
+    part, series = parts.sample(events, whole) if parts else (events, whole)
     screened = screen(part, series, brief)
     paths, peaks, step = screened.paths, screened.peaks, screened.paths.grid.step
-    data = make_spectra(series, paths, *_sums(events, whole, screened))
+    products, counts = _sums(events, whole, screened, parts)
+    data, n = make_spectra(series, paths, products, counts), len(brief.names)
+    correlated = correlations(products, series, n) if parts else None
+    del products
     rules = rules_of(series, brief, step, screened.reach, screened.farthest)
     owner = np.array([own.variable for own in series])
     blocks = split(peaks, rules.required, owner)
 
     def fit_block(block: Block) -> Solved:
         progress.info("fitting model %d of %d", blocks.index(block) + 1, len(blocks))
-        own = [series[row] for row in block.rows]
-        return solve(
-            block,
-            data.among(block.rows),
-            rules.among(block.rows),
-            own,
-            paths.among(block.rows),
-            brief,
-        )
+        rows = block.rows
+        own, spectra = [series[row] for row in rows], data.among(rows)
+
+        def solved(spectra: Spectra, brief: Brief) -> Solved:
+            return solve(block, spectra, rules.among(rows), own, paths.among(rows), brief)
+
+        if correlated is None:
+            return solved(spectra, brief)
+        return solve_long(solved, spectra, brief, correlated)
 
     fits = list(thread_map(fit_block, blocks))
     if not all(own.rested for own in fits):
@@ -68,7 +83,6 @@ def judge_levels(events: Events, series: Sequence[Series], brief: Brief) -> Verd
         absent[np.ix_(block.rows, block.core)] = own.absent
         first = max((row[0] + 1 for row in hidden), default=0)
         hidden += [(first + row[0], *row[1:]) for row in own.hidden]
-    n = len(brief.names)
     log_p, linked = np.full((n, n), np.nan), np.zeros((n, n), bool)
     np.fmin.at(log_p, np.ix_(owner, owner), absent + np.log(rules.tries))
     np.logical_or.at(linked, np.ix_(owner, owner), peaks.clear)
@@ -76,31 +90,42 @@ def judge_levels(events: Events, series: Sequence[Series], brief: Brief) -> Verd
     return Verdicts(claims, log_p, linked, step, screened.farthest * step, hidden)
 
 
-def _share(series: Sequence[Series]) -> float:
-    share = _SAMPLE / max(len(own.clock) for own in series)
+def sample_share(readings: Sequence[int]) -> float:
+    """The share of a record that plans the fit, given the readings of each series."""
+    share = _SAMPLE / max(readings)
     return share if share < 2 / 3 else 1
 
 
+def _share(series: Sequence[Series]) -> float:
+    return sample_share([len(own.clock) for own in series])
+
+
 def _sums(
-    events: Events, series: Sequence[Series], screened: Screened
-) -> tuple[np.ndarray, np.ndarray]:
+    events: Events, series: Sequence[Series], screened: Screened, parts: Parts | None
+) -> Sums:
     """The lagged products and their counts, which add up over parts of the record."""
-    sample, share = screened.paths, _share(series)
+    sample = screened.paths
     lags = min(max(int(2 * screened.linked_within) + 4, _LEAST_LAGS), 2 * sample.grid.farthest) - 1
-
-    def sums_of(paths: Paths) -> tuple[np.ndarray, np.ndarray]:
-        return lagged_products(paths.values, paths.later, lags), pair_counts(
-            paths.valid, paths.focus, lags
-        )
-
-    if share == 1:
-        return sums_of(sample)
+    if parts is None:
+        return _sums_of(sample, lags)
+    none = sample.values[:, :0]
+    like = replace(sample, plain=none, values=none, later=none)
     products, counts = np.zeros((lags + 1, len(series), len(series))), np.zeros(lags + 1)
-    for part, own in in_turn(events, series, int(np.ceil(1 / share))):
-        if any(len(one.clock) for one in own):
-            grid = make_grid(
-                part, own, sample.grid.step, sample.grid.lattice, least=sample.grid.farthest
-            )
-            more = sums_of(make_paths(own, grid, sample))
-            products, counts = products + more[0], counts + more[1]
+    for _, more in parts.map(partial(_sums_of_part, like, lags), events, series):
+        if more:
+            products += more[0]
+            counts += more[1]
     return products, counts
+
+
+def _sums_of(paths: Paths, lags: int) -> Sums:
+    products = lagged_products(paths.values, paths.later, lags)
+    return products, pair_counts(paths.valid, paths.focus, lags)
+
+
+def _sums_of_part(like: Paths, lags: int, piece: Piece) -> Sums | None:
+    (part, series), planned = piece, like.grid
+    if not any(len(own.clock) for own in series):
+        return None
+    grid = make_grid(part, series, planned.step, planned.lattice, least=planned.farthest)
+    return _sums_of(make_paths(series, grid, like), lags)

@@ -13,7 +13,7 @@ from systems import pairs, true_pairs
 
 import lagwise
 from lagwise.methods.auto.rates.model import Fit, Target, adding, scaling
-from lagwise.methods.auto.rates.scan import Sources
+from lagwise.methods.auto.rates.sources import Sources
 from lagwise.methods.auto.rates.streams import Exposure, Stream, Timeline
 from lagwise.simulate import Cascades
 
@@ -178,17 +178,24 @@ def test_knowledge_resamples_periods_and_regimes():
 
 
 @given(st.integers(0, 10**6))
-def test_counts_in_bins(seed):
+def test_sums_over_windows_agree_with_a_count_of_all_pairs(seed):
     rng = np.random.default_rng(seed)
-    streams, timeline = on_a_line(
-        300, *(rng.choice(300, size, replace=False) for size in (5, 40, 90))
-    )
-    sources, times = Sources(streams, timeline), streams[1].times
-    for own, counts in zip(streams, sources.counts(times), strict=True):
+    streams, timeline = on_a_line(300, *(rng.choice(300, size) for size in (5, 40, 90)))
+    streams[0] = replace(streams[0], weights=rng.integers(1, 9, 5) / 4)
+    sources, times = Sources(streams, timeline), streams[seed % 3].times
+    first, second = rng.random((2, len(times)))
+    low, high = sources.edges[sources.windows].T[:, :, None, None]
+    found = sources.sums(times, first, second).transpose(1, 0, 2)
+    for own, sums, tied in zip(streams, found, sources.tied(times), strict=True):
         delays = times[:, None] - own.times
-        np.testing.assert_array_equal(
-            counts, np.diff([(delays <= edge).sum(1) for edge in sources.edges], axis=0)
+        counts = ((low < delays) & (delays <= high)) @ own.weights
+        np.testing.assert_allclose(
+            sums, [counts @ first, counts**2 @ first**2, counts @ second], atol=1e-9
         )
+        np.testing.assert_array_equal(
+            own.within(times, low[-1].item(), high[-1].item()), counts[-1]
+        )
+        assert tied == np.isin(own.times, times).sum()
 
 
 def test_adding_terms_have_the_likelihood_of_counts_in_every_step():

@@ -16,6 +16,7 @@ from functools import cached_property
 
 import numpy as np
 
+from lagwise.methods.auto.rates.loops import moments
 from lagwise.methods.auto.rates.streams import Exposure, Held, Stream, Timeline
 
 _CONTROLS_PER_EVENT = 8
@@ -148,19 +149,23 @@ class Fit:
         controls = np.array([term.controls for term in z]) if z else np.empty((0, 0))
         return np.reshape(x, (-1, n)), np.reshape([term.values for term in z], (-1, n)), controls
 
-    def factors(self, gamma: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """exp(gamma Z) at the events and at the controls."""
-        return np.exp((gamma @ self.columns[1]).clip(-30, 30)), np.exp(
-            (gamma @ self.columns[2]).clip(-30, 30)
-        )
+    def _factor(self, z: np.ndarray) -> np.ndarray:
+        exponent = np.dot(self.sizes[~self.adds], z)
+        return np.exp(exponent.clip(-30, 30, out=exponent), out=exponent)
 
     @cached_property
     def background(self) -> np.ndarray:
-        return self.base[self.target.entity] * self.factors(self.sizes[~self.adds])[0]
+        base = self.base[self.target.entity]
+        return base if self.adds.all() else base * self._factor(self.columns[1])
 
     @cached_property
     def rate(self) -> np.ndarray:
-        return self.background + self.sizes[self.adds] @ self.columns[0]
+        return self.background + np.dot(self.sizes[self.adds], self.columns[0])
+
+    @cached_property
+    def share(self) -> np.ndarray:
+        """For each event, the chance that it came from the background."""
+        return self.background / self.rate
 
     @cached_property
     def control_weights(self) -> np.ndarray:
@@ -168,7 +173,7 @@ class Fit:
         target = self.target
         weights = (self.base / target.plain)[target.control_entity]
         weights *= self.base @ target.exposed / weights.sum()
-        return weights if self.adds.all() else weights * self.factors(self.sizes[~self.adds])[1]
+        return weights if self.adds.all() else weights * self._factor(self.columns[2])
 
     @cached_property
     def log_likelihood(self) -> float:
@@ -197,7 +202,7 @@ class Fit:
         if not self.adds.all():
             sums = (
                 np.bincount(target.control_entity, w, len(base))
-                for w in (self.factors(self.sizes[~self.adds])[1], None)
+                for w in (self._factor(self.columns[2]), None)
             )
             exposed = exposed * (next(sums) + 1) / (next(sums) + 1)
         counts = target.plain * target.exposed
@@ -238,8 +243,7 @@ class Fit:
                 # Bounds have bent the step. One of expectation-maximisation always gains.
                 trial = fit._moved(
                     fit.sizes * np.where(fit.adds, 1 + score[1:], 1),
-                    (fit.background / fit.rate).sum()
-                    / ((fit.background / fit.rate).sum() - score[0]),
+                    fit.share.sum() / (fit.share.sum() - score[0]),
                 )
                 if trial.log_likelihood < fit.log_likelihood + 0.01:
                     break
@@ -253,19 +257,23 @@ class Fit:
 
     def _derivatives(self) -> tuple[np.ndarray, np.ndarray]:
         """The score and the information, of the bases' relative change and then the `sizes`."""
-        (x, z, at_controls), share = self.columns, self.background / self.rate
+        (x, z, at_controls), share = self.columns, self.share
         slopes = np.empty((1 + len(self.terms), len(share)))
+        slopes[0] = share
+        np.multiply(x, 1 / self.rate, out=slopes[1 : 1 + len(x)])
+        np.multiply(z, share, out=slopes[1 + len(x) :])
         adds, scales = np.flatnonzero(self.adds) + 1, np.flatnonzero(~self.adds) + 1
-        slopes[0], slopes[adds], slopes[scales] = share, x / self.rate, z * share
-        score, information = slopes.sum(1), slopes @ slopes.T
+        order = np.argsort(np.r_[0, adds, scales])
+        score, information = slopes.sum(1)[order], (slopes @ slopes.T)[np.ix_(order, order)]
         score[adds] -= 1
         if not len(z):
             score[0] -= self.base @ self.target.exposed
             return score, information
-        design, at = np.vstack([np.ones(at_controls.shape[1]), at_controls]), np.r_[0, scales]
-        score[at] -= design @ self.control_weights
+        score[0] -= self.control_weights.sum()
+        first, second = moments(at_controls, self.control_weights)
+        score[scales] -= first
         # Where an inhibitor leaves no event, the controls still tell how many were due.
-        due = at_controls**2 @ self.control_weights * (share @ share / share.sum())
+        due = second * (share @ share / share.sum())
         information[scales, scales] = np.maximum(information[scales, scales], due)
         return score, information
 

@@ -13,9 +13,10 @@ from lagwise.methods.auto.prepare.companions import row_leaders
 from lagwise.methods.auto.prepare.memory import near
 from lagwise.methods.auto.rates.claims import instant_claim, lagged_claim
 from lagwise.methods.auto.rates.model import Fit, Target, Term
-from lagwise.methods.auto.rates.scan import Scan, Sources
+from lagwise.methods.auto.rates.scan import Scan
 from lagwise.methods.auto.rates.search import Search, log_p_value, trimmed
 from lagwise.methods.auto.rates.shared import NO_BACKGROUND, against_mirror, find_background
+from lagwise.methods.auto.rates.sources import Sources
 from lagwise.methods.auto.rates.streams import Stream, Timeline, held_of, make_timeline, streams_of
 from lagwise.methods.auto.rates.ties import ties
 from lagwise.parallel import thread_map

@@ -9,8 +9,9 @@ from scipy.special import log_ndtr
 
 from lagwise.methods.auto.claims import Brief
 from lagwise.methods.auto.rates.model import Fit, Target, Term, adding, cycle, scaling
-from lagwise.methods.auto.rates.scan import Scan, Sources, held_gains, held_windows
+from lagwise.methods.auto.rates.scan import Scan, held_gains, held_windows
 from lagwise.methods.auto.rates.shared import Background
+from lagwise.methods.auto.rates.sources import Sources
 from lagwise.methods.auto.rates.streams import Held, Stream
 
 _SCANS = 8

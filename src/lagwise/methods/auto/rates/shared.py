@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import log_ndtr, xlogy
 
 from lagwise.methods.auto.rates.model import Fit, Term
-from lagwise.methods.auto.rates.scan import Sources
+from lagwise.methods.auto.rates.sources import Sources
 from lagwise.methods.auto.rates.streams import Stream
 
 _LEAST_TYPES = 3
@@ -51,7 +51,7 @@ def find_background(sources: Sources, targets: Sequence[Stream], gains: np.ndarr
     share, pairs = ((less > 1) & (less > more / 3)).mean(0), len(less)
     shared = share > max(0.2, 2.5 / pairs)
     scales = sources.edges[sources.windows[from_zero[shared], 1]]
-    gaps = np.diff(sources.merged)
+    gaps = np.diff(sources.happenings)
     return Background(
         scales,
         scales[scales > gaps[gaps < sources.timeline.reach].mean()],

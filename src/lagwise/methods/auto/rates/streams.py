@@ -8,6 +8,7 @@ import numpy as np
 
 from lagwise.events import Clock, Events
 from lagwise.methods.auto.prepare import Series
+from lagwise.methods.auto.rates.loops import places
 from lagwise.methods.auto.screen.grid import lattice_step, typical_gap
 
 # How far back the search reaches, in typical gaps of a type, if the record is long enough.
@@ -58,22 +59,24 @@ class Stream:
     periods: tuple[float, ...] = ()
 
     @cached_property
-    def _totals(self) -> np.ndarray:
-        return np.r_[0, np.cumsum(self.weights)]
+    def _totals(self) -> np.ndarray | None:
+        """None if every weight is 1."""
+        return None if (self.weights == 1).all() else np.r_[0, np.cumsum(self.weights)]
 
-    def before(self, times: np.ndarray) -> np.ndarray:
-        """The weight of the events before each of `times`."""
-        return self._totals[np.searchsorted(self.times, times)]
+    def before(self, times: np.ndarray, delay: float) -> np.ndarray:
+        """The weight of the events more than `delay` before each of the sorted `times`."""
+        at = places(self.times, times, float(delay))
+        return at.astype(float) if self._totals is None else self._totals[at]
 
     def within(self, times: np.ndarray, low: float, high: float) -> np.ndarray:
         """The weight of the events that lie `low < delay <= high` before each of `times`."""
-        return self.before(times - low) - self.before(times - high)
+        return self.before(times, low) - self.before(times, high)
 
     def mass(self, exposure: Exposure, edges: np.ndarray) -> np.ndarray:
         """For each of `edges`, the exposed time up to that long after the events, summed."""
         start = exposure.until(self.times)
         return np.array(
-            [self.weights @ (exposure.until(self.times + edge) - start) for edge in edges]
+            [(self.weights * (exposure.until(self.times + edge) - start)).sum() for edge in edges]
         )
 
 
@@ -173,7 +176,7 @@ def streams_of(series: Series, timeline: Timeline, row: int | None) -> list[Stre
             Stream(
                 series.variable,
                 times,
-                np.ones(len(times)),
+                np.broadcast_to(1.0, len(times)),
                 sign,
                 exposure,
                 False,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lagwise.methods.auto.rates.model import Fit, Term
-from lagwise.methods.auto.rates.scan import Sources
+from lagwise.methods.auto.rates.sources import Sources
 
 
 def ties(fit: Fit, sources: Sources, price: float) -> dict[int, tuple[float, Term, float]]:
@@ -11,8 +11,8 @@ def ties(fit: Fit, sources: Sources, price: float) -> dict[int, tuple[float, Ter
     target, width = fit.target, sources.edges[1]
     found: dict[int, tuple[float, Term, float]] = {}
     terms = []
-    for source in sources.streams:
-        if source.exposure and source.variable != target.stream.variable:
+    for source, tied in zip(sources.streams, sources.tied(target.times), strict=True):
+        if tied and source.exposure and source.variable != target.stream.variable:
             values = source.within(target.times, -0.25, 0.25)
             exposed = target.exposure.until(source.times) > target.exposure.until(
                 source.times - 0.25

@@ -94,7 +94,7 @@ def test_the_score_and_information_are_the_derivatives(model):
 
 def test_the_score_of_an_absent_term_is_that_of_a_term_without_gain(model):
     bare = model.keep(model.target != 1)
-    score, information = Likelihood(bare).absent(np.array([2]), plain_terms(1, 3))
+    score, information, _ = Likelihood(bare).absent(np.array([2]), plain_terms(1, 3))
     added = Likelihood(bare.add(2, 1, plain_terms(0, 3)))
     assert score[0, 0, 1] == pytest.approx(added.score()[-3], rel=1e-3)
     assert information[0, 0, 1] == pytest.approx(added.information()[-3, -3], rel=1e-3)

@@ -7,7 +7,7 @@ from hydra.core.config_store import ConfigStore
 from omegaconf import MISSING, OmegaConf
 
 from lagwise.pipeline.datasets import UserFile, UserFolder
-from lagwise.simulate import Cascades, Dosing, PaperStream, Signals
+from lagwise.simulate import Cascades, Dosing, Dynamics, PaperStream, Signals
 
 
 @dataclass
@@ -79,6 +79,7 @@ _DATA: dict[str, Any] = {
     "signals": Signals,
     "cascades": Cascades,
     "dosing": Dosing,
+    "dynamics": Dynamics,
     "file": UserFile,
     "folder": UserFolder,
 }

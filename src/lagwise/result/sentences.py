@@ -67,6 +67,8 @@ class Wording:
     def __init__(self, result: "Result") -> None:
         self.options, self.time_unit = result.options, result.time_unit
         traits = result._evidence.content.get("traits", {})
+        products = self.options["chosen"].get("products", [])
+        self.factors = {(source, target): factor for source, factor, target in products}
         self.terms = {}
         for row in result.sampling.itertuples():
             own = traits.get(row.variable, {})
@@ -99,7 +101,12 @@ class Wording:
                 "confirms it."
             )
         sign = 1 if edge["strength"] > 0 else -1
-        if not self.has_effect(edge):
+        if factor := self.factors.get((edge["source"], edge["target"])):
+            text = (
+                f"{self._association(edge, source, target)}; its size and sign depend on "
+                f"{self.terms[factor].name}"
+            )
+        elif not self.has_effect(edge):
             text = self._association(edge, source, target)
         elif min(sign * edge["effect_low"], sign * edge["effect_high"]) > 0:
             text = self._effect(edge, source, target, sign)
@@ -146,7 +153,8 @@ class Wording:
 
     def _can_have_sign(self, edge: Edge) -> bool:
         ordered = self.terms[edge["source"]].ordered and self.terms[edge["target"]].ordered
-        return ordered and not self.only_required(edge)
+        alone = (edge["source"], edge["target"]) not in self.factors
+        return ordered and alone and not self.only_required(edge)
 
     def _association(self, edge: Edge, source: Term, target: Term) -> str:
         cause, effect = f"a change in {source.name}", f"a change in {target.name}"

@@ -2,8 +2,9 @@
 
 from lagwise.simulate.cascades import Cascades
 from lagwise.simulate.dosing import Dosing
+from lagwise.simulate.dynamics import Dynamics
 from lagwise.simulate.graphs import Dataset
 from lagwise.simulate.paper import PaperStream
 from lagwise.simulate.signals import Signals
 
-__all__ = ["Cascades", "Dataset", "Dosing", "PaperStream", "Signals"]
+__all__ = ["Cascades", "Dataset", "Dosing", "Dynamics", "PaperStream", "Signals"]

@@ -12,7 +12,8 @@ class Claim:
     `delay` and `effect` are each an estimate and the two ends of its range. `profile` (2, points)
     is the delay and the strength; `response` (4, points) is the delay and the effect with its ends.
     `samples` (2, any) are the cause and the target's residual, for a second test. `without` is as
-    in `Series`, if the edge rests on such events alone.
+    in `Series`, if the edge rests on such events alone. With a `factor`, the source acts only in a
+    product with that variable, and the sign of `strength` is the product's.
     """
 
     source: int
@@ -28,6 +29,7 @@ class Claim:
     response: np.ndarray
     samples: np.ndarray | None = None
     without: tuple[int, ...] = ()
+    factor: int | None = None
 
     def without_effect(self) -> "Claim":
         return replace(self, effect=(np.nan, np.nan, np.nan), response=np.empty((4, 0)))

@@ -50,7 +50,15 @@ def describe(
             edges, "response", ("delay", "effect", "effect_low", "effect_high"), tick
         ),
         hidden=_hidden(verdicts, tick),
+        chosen=_products(edges, events.names),
     )
+
+
+def _products(edges: Sequence[Claim], names: Sequence[str]) -> dict[str, list[list[str]]]:
+    rows = [
+        [names[v] for v in (e.source, e.factor, e.target)] for e in edges if e.factor is not None
+    ]
+    return {"products": rows} if rows else {}
 
 
 def _links(edges: Sequence[Claim], bins: np.ndarray, adjustment: float, tick: float) -> Columns:

@@ -43,7 +43,7 @@ def discover_auto(
     claims, adjustment = decide(verdicts, brief, options)
     finding = describe(events, prepared, verdicts, claims, adjustment)
     longest = {} if options.max_delay else {"max_delay": float(finding.windows.max())}
-    return replace(finding, chosen=_chosen(events, prepared) | longest)
+    return replace(finding, chosen={**_chosen(events, prepared), **finding.chosen, **longest})
 
 
 def hold_record(record: Record, options: Options) -> tuple[Events, Parts | None]:

@@ -29,17 +29,22 @@ class Candidates:
     log_p: np.ndarray
 
 
+def start_shapes(model: Model, rules: Rules) -> np.ndarray:
+    """Terms (any, 4) of gain 1, with every lag at every delay."""
+    delays = np.arange(-int(rules.reach) * bool(model.drivers), int(rules.reach) + 1)
+    lags = _LAGS[_LAGS[:, 0] < 1 - 1 / len(model.data.counts)]
+    return np.array([(1, delay, *lag) for lag in lags for delay in delays], float)
+
+
 def candidates(fitted: Fit, rules: Rules) -> Candidates:
     """Rao's score test of every absent term at every delay."""
     model, n = fitted.model, len(fitted.model.data)
-    delays = np.arange(-int(rules.reach) * bool(model.drivers), int(rules.reach) + 1)
-    lags = _LAGS[_LAGS[:, 0] < 1 - 1 / len(model.data.counts)]
-    shapes = np.array([(1, delay, *lag) for lag in lags for delay in delays], float)
+    shapes = start_shapes(model, rules)
     _, delay, carry, stages = shapes.T
     # A source without causes has nothing but fresh parts.
     caused = np.unique(model.target)
     feed = np.r_[np.arange(model.signals), caused + model.signals]
-    score, information = fitted.at.absent(feed, shapes)
+    score, information, _ = fitted.at.absent(feed, shapes)
     squared = score**2 / information
     squared[np.ix_(delay < 0, feed % model.signals < n)] = 0
     # A response rises gradually after an impulse, or in a target whose own noise is smooth.
@@ -116,10 +121,11 @@ def needed(
     lagged[model.source, model.target] = model.terms[:, DELAY] > 0.5
     siblings = (lagged[:, pair[0]] & lagged[:, target]).any(0) & rows[pair[0]] & rows[target]
     edge *= np.where(siblings & (delay < 0.5), 2, 1)
+    edge[rules.separated[pair] & (delay < 0.5)] = -np.inf
     return np.where(
         hidden,
         np.where(further, FURTHER, _HIDDEN),
-        np.where(further, np.maximum(FURTHER, edge), edge),
+        np.where(further & np.isfinite(edge), np.maximum(FURTHER, edge), edge),
     )
 
 

@@ -23,6 +23,7 @@ class Rules:
     A pair's p-value must be below `level`, after it is multiplied by `tries`. An edge that is
     `allowed` has a delay from `low` to `high`. The model holds delays up to `reach`, out of the
     `farthest` that were screened. `together` says that two series are read at the same times.
+    Two that are `separated` have no instant link.
     """
 
     level: float
@@ -32,12 +33,13 @@ class Rules:
     low: np.ndarray
     high: np.ndarray
     together: np.ndarray
+    separated: np.ndarray
     reach: float
     farthest: float
     sure: float
 
     def among(self, rows: np.ndarray) -> "Rules":
-        by_pair = ("tries", "allowed", "required", "low", "high", "together")
+        by_pair = ("tries", "allowed", "required", "low", "high", "together", "separated")
         return replace(self, **{name: getattr(self, name)[np.ix_(rows, rows)] for name in by_pair})
 
 

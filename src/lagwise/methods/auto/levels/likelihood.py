@@ -146,10 +146,11 @@ class Likelihood:
             ]
         )
 
-    def absent(self, feed: np.ndarray, shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def absent(self, feed: np.ndarray, shapes: np.ndarray) -> tuple[np.ndarray, ...]:
         """The score and information of the gain of every new term: (shapes, feed, target).
 
         What the target's present terms could mimic is taken out of both (Neyman's efficient score).
+        The third array is the information before that.
         """
         model, (shocks, signals), by_feed = (
             self.model,
@@ -186,4 +187,4 @@ class Likelihood:
                 root @ np.einsum("af,fa->a", slopes * weight, moved[:, i, j]).real
             )
             information[:, :, j] -= np.einsum("sia,sia->si", across, across)
-        return score, np.maximum(information, 5e-3 * plain + 1e-20)
+        return score, np.maximum(information, 5e-3 * plain + 1e-20), plain + 1e-20

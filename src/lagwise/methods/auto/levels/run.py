@@ -9,6 +9,7 @@ import numpy as np
 from lagwise.errors import progress, warn
 from lagwise.events import Events
 from lagwise.events.record import InMemory
+from lagwise.methods.auto.changes import revised
 from lagwise.methods.auto.claims import Brief, Verdicts
 from lagwise.methods.auto.levels.blocks import Block, split
 from lagwise.methods.auto.levels.faint import correlations, solve_long
@@ -87,7 +88,8 @@ def judge_levels(
     np.fmin.at(log_p, np.ix_(owner, owner), absent + np.log(rules.tries))
     np.logical_or.at(linked, np.ix_(owner, owner), peaks.clear)
     claims = [claim for own in fits for claim in own.claims]
-    return Verdicts(claims, log_p, linked, step, screened.farthest * step, hidden)
+    verdicts = Verdicts(claims, log_p, linked, step, screened.farthest * step, hidden)
+    return revised(verdicts, series, paths, brief)
 
 
 def sample_share(readings: Sequence[int]) -> float:

@@ -32,7 +32,7 @@ def with_required(fitted: Fit, rules: Rules) -> Fit:
         low, high = rules.low[i, j], min(rules.high[i, j], rules.reach, rules.farthest)
         if low <= high and not ((own > low - 1) & (own < high + 1)).any() and max(i, j) < n:
             delays = np.linspace(low, high, int(high - low) + 2)
-            score, information = (
+            score, information, _ = (
                 x[:, 0, j] for x in fitted.at.absent(np.array([i]), plain_terms(1, delays))
             )
             best = (score**2 / information).argmax()

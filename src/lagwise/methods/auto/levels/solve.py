@@ -1,7 +1,7 @@
 """One block of series, from its spectra to its claims."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,8 +12,11 @@ from lagwise.methods.auto.levels.candidates import absent_log_p
 from lagwise.methods.auto.levels.claims import Reader
 from lagwise.methods.auto.levels.direction import oriented
 from lagwise.methods.auto.levels.evidence import Rules
+from lagwise.methods.auto.levels.fit import Fit
 from lagwise.methods.auto.levels.hidden import search_with_drivers, without_stand_ins
-from lagwise.methods.auto.levels.search import with_required
+from lagwise.methods.auto.levels.model import DELAY
+from lagwise.methods.auto.levels.search import search, with_required
+from lagwise.methods.auto.levels.separation import separated
 from lagwise.methods.auto.levels.spectra import Spectra
 from lagwise.methods.auto.levels.swaps import swapped
 from lagwise.methods.auto.prepare import Series
@@ -35,6 +38,7 @@ def solve(
     block: Block, data: Spectra, rules: Rules, series: Sequence[Series], paths: Paths, brief: Brief
 ) -> Solved:
     fitted, rested = search_with_drivers(data.positive(), rules, brief.drivers)
+    fitted, rules = _without_separated(fitted, rules)
     fitted, odds = oriented(swapped(fitted, rules), rules, series, paths)
     fitted = with_required(without_stand_ins(fitted, rules), rules)
     reader, core = Reader.of(fitted, rules, series, paths, odds), np.isin(block.rows, block.core)
@@ -49,6 +53,17 @@ def solve(
     strongest = {row[0]: row[1] for row in sorted(hidden, key=lambda row: abs(row[3]))}
     hidden = [row for row in hidden if strongest[row[0]] in variables]
     return Solved(claims, absent_log_p(fitted, rules)[:, core], hidden, rested)
+
+
+def _without_separated(fitted: Fit, rules: Rules) -> tuple[Fit, Rules]:
+    model = fitted.model
+    instant = ~model.hidden & (model.terms[:, DELAY] < 0.5)
+    if instant.sum() < 3:
+        return fitted, rules
+    required = rules.required | rules.required.T
+    rules = replace(rules, separated=separated(model) & rules.together & ~required)
+    kept = ~instant | ~rules.separated[model.source * instant, model.target]
+    return fitted if kept.all() else search(model.keep(kept), rules, 3)[0], rules
 
 
 def rules_of(
@@ -69,6 +84,7 @@ def rules_of(
         low=brief.low[pairs] / step,
         high=brief.high[pairs] / step,
         together=together,
+        separated=np.zeros_like(together),
         reach=reach,
         farthest=farthest,
         sure=brief.sure,

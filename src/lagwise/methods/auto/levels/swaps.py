@@ -7,59 +7,83 @@ from dataclasses import replace
 
 import numpy as np
 
-from lagwise.methods.auto.levels.candidates import candidates, term_counts
-from lagwise.methods.auto.levels.evidence import Rules
+from lagwise.methods.auto.levels.candidates import start_shapes, term_counts
+from lagwise.methods.auto.levels.evidence import Rules, wald
 from lagwise.methods.auto.levels.fit import Fit, fit
 from lagwise.methods.auto.levels.model import DELAY, GAIN, STAGES, Model, scaled
 from lagwise.methods.auto.levels.pruning import cost_if_pruned
 from lagwise.methods.auto.levels.search import search
 
+# The old cause, the new one, their target and the new term.
+Swap = tuple[int, int, int, np.ndarray]
+
 _MOST_CAUSES = 6
-# A rival that is the true cause adds a little to its stand-in. This is the log p-value.
-_HINT = np.log(0.2)
+# A refit reshapes the terms, so a cause is taken to keep only this share of what is foretold.
+_HOPE = 0.6
 # The log-likelihood that a second lag must gain.
 _SECOND_STAGE = 3
 
 
 def swapped(fitted: Fit, rules: Rules) -> Fit:
-    model, n, found = fitted.model, len(fitted.model.data), candidates(fitted, rules)
-    edge = term_counts(model)[:n, :n] > 0
-    related = edge | edge.T | (edge.T @ edge)
-    rivals = (found.log_p[:n, :n] < _HINT) & ~edge & rules.allowed
-    trials = [
-        (k, i, j)
-        for k, j in np.argwhere(rivals)
-        for i in np.flatnonzero(edge[:, j] & related[k] & ~rules.required[:, j])
-    ]
-    # A hidden driver of the cause is always a rival, and wins a tie.
-    drives = term_counts(model)[n:, :n] > 0
-    trials += [
-        (n + k, i, j)
-        for i, j in np.argwhere(edge & ~rules.required)
-        for k in np.flatnonzero(drives[:, i] & ~drives[:, j])
-    ]
-    changed = set()
-    for k, i, j in sorted(trials, key=lambda trial: -found.squared[trial[0], trial[2]])[:n]:
-        if j in changed:
+    model, n, changed = fitted.model, len(fitted.model.data), set()
+    for old, new, target, term in [*_rivals(fitted, rules)[:n], *_drivers(model, rules)[:n]]:
+        if target in changed:
             continue
-        other = model.keep((model.source != i) | (model.target != j))
-        term = found.terms[k, [j]]
-        if k >= n:
-            term = model.terms[(model.source == k) & (model.target == i)][:1]
-            term[:, DELAY] += model.terms[(model.source == i) & (model.target == j), DELAY].min(
-                initial=rules.reach
-            )
-        other = other.add(found.feed[k, j], j, scaled(term, 0))
-        if local_odds(other, model, rules, neighbourhood(model, [i, j, k])) > np.log(
-            rules.level
-        ) * (k >= n):
+        other = model.keep((model.source != old) | (model.target != target))
+        other = other.add(new, target, term)
+        # A hidden driver wins a tie.
+        bar = np.log(rules.level) * (new >= n)
+        if local_odds(other, model, rules, neighbourhood(model, [old, target, new])) > bar:
             model = other
-            changed.add(j)
-    for term in np.flatnonzero((model.terms[:, STAGES] > 1) & ~model.hidden)[:n]:
+            changed.add(target)
+    model = _with_fewer_stages(model, rules)
+    return fitted if model is fitted.model else search(model, rules, 1)[0]
+
+
+def _rivals(fitted: Fit, rules: Rules) -> list[Swap]:
+    """Series that are related to a cause and might do as well in its place, the likeliest first.
+
+    If the target's terms mimic the share r^2 of a rival that has the statistic z beside them, then
+    a cause with the statistic w keeps about `w * sqrt(1 - r^2) - r * z` beside the rival.
+    """
+    model, n = fitted.model, len(fitted.model.data)
+    edge = term_counts(model)[:n, :n] > 0
+    if not edge.any():
+        return []
+    shapes = start_shapes(model, rules)
+    shapes = shapes[(shapes[:, DELAY] >= 0) & (shapes[:, STAGES] == 1)]
+    score, information, whole = fitted.at.absent(np.arange(n), shapes)
+    related, found = edge | edge.T | (edge.T @ edge), []
+    possible = ~edge & rules.allowed & ~rules.separated
+    for i, j in np.argwhere(edge & ~rules.required).tolist():
+        terms = np.flatnonzero((model.source == i) & (model.target == j))
+        w = wald(fitted.covariance_for_tests, model.terms[:, GAIN], terms) ** 0.5
+        for k in np.flatnonzero(related[i] & possible[:, j]).tolist():
+            z = np.abs(score[:, k, j]) / np.sqrt(information[:, k, j])
+            own = (information[:, k, j] / whole[:, k, j]).clip(max=1)
+            lead = z - (_HOPE * w * np.sqrt(own) - np.sqrt(1 - own) * z).clip(0)
+            if k != j and lead.max() > 0 and z[lead.argmax()] > 1:
+                found.append((lead.max(), (i, k, j, scaled(shapes[[lead.argmax()]], 0))))
+    return [swap for _, swap in sorted(found, key=lambda row: -row[0])]
+
+
+def _drivers(model: Model, rules: Rules) -> list[Swap]:
+    """Each hidden driver of a cause, at the delay that it has through that cause."""
+    n, counts, found = len(model.data), term_counts(model), []
+    for i, j in np.argwhere((counts[:n, :n] > 0) & ~rules.required).tolist():
+        for k in (n + np.flatnonzero((counts[n:, i] > 0) & (counts[n:, j] == 0))).tolist():
+            term = scaled(model.terms[(model.source == k) & (model.target == i)][:1], 0)
+            term[:, DELAY] += model.terms[(model.source == i) & (model.target == j), DELAY].min()
+            found.append((i, k, j, term))
+    return found
+
+
+def _with_fewer_stages(model: Model, rules: Rules) -> Model:
+    for term in np.flatnonzero((model.terms[:, STAGES] > 1) & ~model.hidden)[: len(model.data)]:
         other, ends = _one_stage(model, term), [model.source[term], model.target[term]]
         if local_odds(other, model, rules, neighbourhood(model, ends)) > -_SECOND_STAGE:
             model = other
-    return fitted if model is fitted.model else search(model, rules, 1)[0]
+    return model
 
 
 def _one_stage(model: Model, term: int) -> Model:

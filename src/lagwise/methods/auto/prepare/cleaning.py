@@ -1,14 +1,14 @@
 """From a level's readings to values that a linear model can describe."""
 
-# A Gaussian reading is this many deviations from its neighbours less than once in 10,000 times.
-
 import numpy as np
 from scipy.ndimage import median_filter, percentile_filter
+from scipy.special import fdtrc
 
 from lagwise.errors import InputError
 from lagwise.events import Clock, Variable
 from lagwise.methods.auto.prepare.memory import ages, earlier
 
+# A Gaussian reading is this many deviations from its neighbours less than once in 10,000 times.
 _WILD = 4
 # A sensor that repeats itself more often than this is coarse, and its long runs are real.
 _COARSE = 0.1
@@ -103,3 +103,13 @@ def baselines(values: np.ndarray, clock: Clock) -> np.ndarray | None:
     early, late = (x - third * x.sum() / third.sum() for x in (early, late))
     lasting = early @ late / np.sqrt((early @ early) * (late @ late) + 1e-300)
     return means if lasting > min(3 / len(third) ** 0.5, 0.6) else None
+
+
+def settles(values: np.ndarray, clock: Clock) -> bool:
+    """Whether entities begin apart and end up alike, and that is most of the variance."""
+    long = clock.counts > 2
+    if (count := int(long.sum())) < 3:
+        return False
+    first, last = values[clock.starts[:-1][long]].var(), values[clock.starts[1:][long] - 1].var()
+    chance = fdtrc(count - 1, count - 1, first / (last or 1e-300))
+    return bool(min(first, values.var()) > 2 * last and chance < 0.01)

@@ -25,6 +25,7 @@ class Series:
     `answers` is false for the further terms of a nonlinear basis, which are causes only.
     `centred` says that each entity is measured against its own mean. An impulse comes in cycles
     of these `periods`, in ticks. With `without` it has only the events that these variables missed.
+    A level that `settles` begins far from where it ends up, in each of many entities.
     """
 
     variable: int
@@ -38,6 +39,7 @@ class Series:
     trend: Trend | None = None
     periods: tuple[float, ...] = ()
     without: tuple[int, ...] = ()
+    settles: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,10 +127,12 @@ def _level(
     """What is left without baselines, wild readings and the trend; and whether it had a drift."""
     unit = float(np.ptp(values)) or 1.0
     values = (values - values.mean()) / unit
-    whole = values.std()
-    if (means := cleaning.baselines(values, clock)) is not None:
+    whole, settles = values.std(), cleaning.settles(values, clock)
+    if (means := None if settles else cleaning.baselines(values, clock)) is not None:
         values = values - clock.spread(means)
-    values = cleaning.despiked(values)
+    # How a run settles is the evidence. Its start is no wild reading, and its course no drift.
+    values = np.where(settles and clock.positions() < 2, values, cleaning.despiked(values))
+    drift = False if settles and drift is None else drift
     trend = fit_trend(values, clock, drift)
     values = trend.removed(values, clock.ticks)
     if (spread := values.std()) <= 1e-7 * whole:
@@ -143,6 +147,7 @@ def _level(
         unit * spread,
         memory,
         centred=centred,
+        settles=settles,
         trend=None if drift is False or trend.wanders else trend,
     )
     return level, trend.degree > 0

@@ -61,7 +61,9 @@ def make_paths(series: Sequence[Series], grid: Grid, like: Paths | None = None) 
         values[row] = whitened(plain[row], carry[row], valid)
         if own.centred:
             values[row] = _centred(values[row], own, grid, valid)
-        if own.form == "level":
+        if own.settles:
+            values[row] = _by_age(values[row], grid, valid)
+        elif own.form == "level":
             _steady(values[row], valid)
         scale[row] = like.scale[row] if like else values[row, valid].std() or 1.0
         values[row] /= scale[row]
@@ -98,6 +100,15 @@ def _steady(values: np.ndarray, valid: np.ndarray) -> None:
         local = gaussian_filter1d(kept**2, _VOLATILITY, truncate=3)
         local = local / local.mean() + 0.1
         values[valid] = kept * (local / np.exp(np.log(local).mean())) ** (-min(10 * lasting, 1) / 2)
+
+
+def _by_age(values: np.ndarray, grid: Grid, valid: np.ndarray) -> np.ndarray:
+    """Standardised among the stretches of one age, which makes a settling level stationary."""
+    age = (np.arange(len(grid)) - grid.offset[grid.owner]) * valid
+    counts = np.bincount(age, valid).clip(1)
+    rest = (values - (np.bincount(age, values) / counts)[age]) * valid
+    variance = np.bincount(age, rest**2) / counts
+    return rest / np.sqrt(variance[age] + np.median(variance) + 1e-300)
 
 
 def whitened(path: np.ndarray, carry: float, valid: np.ndarray) -> np.ndarray:

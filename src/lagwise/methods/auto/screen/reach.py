@@ -13,8 +13,9 @@ from lagwise.methods.auto.screen.grid import choose_step, make_grid
 from lagwise.methods.auto.screen.paths import Paths, make_paths
 from lagwise.methods.auto.screen.peaks import Peaks, find_peaks
 
-# In cells. An edge that the screen misses is still found within the least reach.
-_LEAST_REACH = 12
+# In cells. An edge that the screen misses is still found within the least reach. A few
+# series can afford twice as much.
+_LEAST_REACH, _FEW_SERIES = 12, 6
 # A fit costs reach * series^2, and cells are widened to keep that under this.
 _BUDGET = 100_000
 
@@ -43,13 +44,14 @@ def screen(events: Events, series: Sequence[Series], brief: Brief) -> Screened:
         )
     stated = max(brief.longest or 0, brief.high[np.isfinite(brief.high)].max(initial=0))
     most = float(np.clip(_BUDGET / len(series) ** 2, 32, 200))
+    least = _LEAST_REACH * (2 if len(series) <= _FEW_SERIES else 1)
     while True:
         paths = make_paths(series, make_grid(events, series, step, lattice))
         peaks, farthest = find_peaks(paths, brief.level), paths.grid.farthest
         direct = peaks.direct(paths)
         longest = np.inf if brief.longest is None else brief.longest / step
         within = direct & (peaks.lag <= 1.25 * longest + 2)
-        reach = max(1.25 * peaks.lag[within].max(initial=0) + 3, min(_LEAST_REACH, 0.6 * farthest))
+        reach = max(1.25 * peaks.lag[within].max(initial=0) + 3, min(least, 0.6 * farthest))
         ranged = np.isfinite(brief.high) & (brief.high / step < farthest)
         reach = min(
             max(reach, 1.1 * brief.high[ranged].max(initial=0) / step), 1.25 * longest + 2, farthest

@@ -9,16 +9,16 @@ from scipy.signal import lfilter
 from lagwise.errors import InputError
 from lagwise.simulate.graphs import Dataset, random_edges, truth_table
 
-_STEPS_PER_ROW = 10
+_STEPS_PER_ROW, _DELAY = 10, 5
 
 
 @dataclass(frozen=True)
 class Dynamics:
-    """dY = (sum of weight * X - Y) dt / memory + noise, read in rows.
+    """dY = (sum of weight * X(t - 0.5) - Y) dt / memory + noise, read in rows.
 
     With `products`, a variable's first two causes act only as their product. Each of `entities`
     has `length` rows, and begins `start` standard deviations from rest. The share `missing` of the
-    cells is empty. Time is in rows.
+    cells is empty. Time is in rows, so an effect first shows one row later.
     """
 
     variables: int = 8
@@ -59,5 +59,5 @@ class Dynamics:
             causes = [causes[0] * causes[1], *causes[2:]]
         for cause in causes:
             weight = rng.uniform(1, 2) * rng.choice([-1, 1]) / cause[:, cause.shape[1] // 2 :].std()
-            push[:, 1:] += (1 - keep) * weight * cause[:, :-1] / len(causes)
+            push[:, _DELAY:] += (1 - keep) * weight / len(causes) * cause[:, :-_DELAY]
         return lfilter([1], [1, -keep], push)

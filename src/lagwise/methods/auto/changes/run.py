@@ -68,7 +68,9 @@ class _Revision:
         past = [Term((other,), changes.gap) for other in others.tolist()]
         first = others[np.isin(self.owner[others], [claim.source for claim in old])]
         first = others if len(self.factors) <= _ALL_PRODUCTS else first
-        level = np.log(self.brief.level)
+        # Settling runs give each pair two chances, one in each model.
+        chances = np.log(1 + self.settling)
+        level = np.log(self.brief.level) - chances
         search = Search(changes, [*known], past * self.settling, first, others, level)
         if not self.settling and not search.finds_product(past):
             return None
@@ -85,7 +87,7 @@ class _Revision:
             found += [replace(claim, log_p=min(claim.log_p, sure)) for claim in kept]
             if not kept:
                 found.append(self._claim(source, j, best, strength, sure, changes.gap))
-        return found, log_p
+        return [replace(c, log_p=min(c.log_p + chances, 0)) for c in found], log_p + chances
 
     def _terms(self, claim: Claim) -> list[Term]:
         if claim.source not in self.rows:

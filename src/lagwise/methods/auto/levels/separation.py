@@ -6,14 +6,51 @@ Scheines, 2000). Ruling them out leaves the search only the right direction, as 
 of Tsamardinos, Brown and Aliferis (2006).
 """
 
+from dataclasses import replace
+
 import numpy as np
 
+from lagwise.methods.auto.levels.candidates import term_counts
+from lagwise.methods.auto.levels.evidence import Rules
+from lagwise.methods.auto.levels.fit import Fit
 from lagwise.methods.auto.levels.likelihood import adjoint
 from lagwise.methods.auto.levels.model import DELAY, Model
+from lagwise.methods.auto.levels.search import search
 
 # The statistic at the plain level 0.01. An edge needs far more, so few true ones are under this.
 _BAR = 2.5
 _MOST_CONDITIONS = 8
+
+
+def without_separated(fitted: Fit, rules: Rules) -> tuple[Fit, Rules]:
+    """The model without such links, and the rules that keep them out."""
+    model, instant = fitted.model, _instant(fitted.model)
+    if instant.sum() < 3:
+        return fitted, rules
+    required = rules.required | rules.required.T
+    rules = replace(rules, separated=separated(model) & rules.together & ~required)
+    kept = ~instant | ~rules.separated[model.source * instant, model.target]
+    return fitted if kept.all() else search(model.keep(kept), rules, 3)[0], rules
+
+
+def with_masked(fitted: Fit, rules: Rules) -> tuple[Fit, Rules]:
+    """Once directions are settled, admit the separated links that close no triangle.
+
+    They make up for nothing. A weak cause looks separated while a strong one masks it.
+    """
+    if not rules.separated.any():
+        return fitted, rules
+    n = len(fitted.model.data)
+    linked = term_counts(fitted.model.keep(_instant(fitted.model)))[:n, :n] > 0
+    linked |= linked.T
+    wider = replace(rules, separated=rules.separated & (linked @ linked))
+    more = search(fitted.model, wider, 3)[0]
+    added = rules.separated & (term_counts(more.model.keep(_instant(more.model)))[:n, :n] > 0)
+    return (more, wider) if added.any() else (fitted, rules)
+
+
+def _instant(model: Model) -> np.ndarray:
+    return ~model.hidden & (model.terms[:, DELAY] < 0.5)
 
 
 def separated(model: Model) -> np.ndarray:

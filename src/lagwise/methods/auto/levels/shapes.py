@@ -53,5 +53,8 @@ def log_odds(links: np.ndarray) -> np.ndarray:
     centre, parts = flat.mean(0), len(flat) / 2
     centre *= (1 - 2 / (parts * centre**2 + 1e-12)).clip(0)
     spread = ((flat - centre) ** 2).mean(0) * (1 - np.sqrt(2 / parts) / 2)
+    if centre[0] ** 2 * parts > 4 * spread[0]:
+        # A skew that all parts share is the steadiest sign. Tails also follow swings in variance.
+        links, centre, spread = links[..., :1], centre[:1], np.ones(1)
     by_direction = (links**2 - (links - centre) ** 2 / spread.clip(1)).sum((2, 3)) / 2
     return by_direction[:, 0] - by_direction[:, 1]

@@ -1,7 +1,7 @@
 """One block of series, from its spectra to its claims."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,16 +12,17 @@ from lagwise.methods.auto.levels.candidates import absent_log_p
 from lagwise.methods.auto.levels.claims import Reader
 from lagwise.methods.auto.levels.direction import oriented
 from lagwise.methods.auto.levels.evidence import Rules
-from lagwise.methods.auto.levels.fit import Fit
 from lagwise.methods.auto.levels.hidden import search_with_drivers, without_stand_ins
-from lagwise.methods.auto.levels.model import DELAY
-from lagwise.methods.auto.levels.search import search, with_required
-from lagwise.methods.auto.levels.separation import separated
+from lagwise.methods.auto.levels.search import with_required
+from lagwise.methods.auto.levels.separation import with_masked, without_separated
 from lagwise.methods.auto.levels.spectra import Spectra
 from lagwise.methods.auto.levels.swaps import swapped
 from lagwise.methods.auto.prepare import Series
 from lagwise.methods.auto.screen.paths import Paths
 from lagwise.methods.checks import LEAST_EVENTS
+
+# Two clocks that agree on a smaller share of their times do so by chance.
+_SHARED = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +39,10 @@ def solve(
     block: Block, data: Spectra, rules: Rules, series: Sequence[Series], paths: Paths, brief: Brief
 ) -> Solved:
     fitted, rested = search_with_drivers(data.positive(), rules, brief.drivers)
-    fitted, rules = _without_separated(fitted, rules)
+    fitted, rules = without_separated(fitted, rules)
     fitted, odds = oriented(swapped(fitted, rules), rules, series, paths)
+    if (more := with_masked(fitted, rules))[0] is not fitted:
+        (fitted, odds), rules = oriented(*more, series, paths), more[1]
     fitted = with_required(without_stand_ins(fitted, rules), rules)
     reader, core = Reader.of(fitted, rules, series, paths, odds), np.isin(block.rows, block.core)
     variables = {own.variable for own, inside in zip(series, core, strict=True) if inside}
@@ -55,17 +58,6 @@ def solve(
     return Solved(claims, absent_log_p(fitted, rules)[:, core], hidden, rested)
 
 
-def _without_separated(fitted: Fit, rules: Rules) -> tuple[Fit, Rules]:
-    model = fitted.model
-    instant = ~model.hidden & (model.terms[:, DELAY] < 0.5)
-    if instant.sum() < 3:
-        return fitted, rules
-    required = rules.required | rules.required.T
-    rules = replace(rules, separated=separated(model) & rules.together & ~required)
-    kept = ~instant | ~rules.separated[model.source * instant, model.target]
-    return fitted if kept.all() else search(model.keep(kept), rules, 3)[0], rules
-
-
 def rules_of(
     series: Sequence[Series], brief: Brief, step: float, reach: float, farthest: float
 ) -> Rules:
@@ -74,7 +66,9 @@ def rules_of(
     answers = np.bincount(owner, [own.answers for own in series])[owner]
     clocks = list(dict.fromkeys(own.clock for own in series))
     group = [clocks.index(own.clock) for own in series]
-    together = shared_times(clocks)[np.ix_(group, group)] >= LEAST_EVENTS
+    shared = shared_times(clocks)[np.ix_(group, group)]
+    fewer = np.minimum.outer(shared.diagonal(), shared.diagonal())
+    together = shared >= np.maximum(LEAST_EVENTS, _SHARED * fewer)
     required = brief.required[pairs] & np.outer(*[np.r_[True, np.diff(owner) > 0]] * 2)
     return Rules(
         level=brief.level,

@@ -8,12 +8,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
+from systems import irregular
 
-from lagwise.methods.auto.levels.clocks import measure_clocks
+from lagwise.methods.auto.levels.clocks import measure_clocks, read_together
+from lagwise.methods.auto.levels.em import maximised
+from lagwise.methods.auto.levels.evidence import _spreads
 from lagwise.methods.auto.levels.fit import fit
 from lagwise.methods.auto.levels.hidden import _split
 from lagwise.methods.auto.levels.likelihood import Likelihood
+from lagwise.methods.auto.levels.matrices import total_effects
 from lagwise.methods.auto.levels.model import Model, plain_terms
+from lagwise.methods.auto.levels.parameters import OWN_PRIOR
 from lagwise.methods.auto.levels.spectra import make_spectra
 from lagwise.methods.auto.prepare import Series
 from lagwise.methods.auto.prepare.memory import Memory, fit_memory
@@ -66,8 +71,10 @@ def naive_spectrum(model):
             (c if fresh else b)[j, i] += (
                 gain / (1 - carry) * np.exp(-1j * omega * delay) * lag**stages
             )
+        noise = model.alike * np.sqrt(np.outer(model.floor()[f], model.floor()[f]))
+        noise += np.diag(model.sensors[:, 1] * data.white[f] + 1e-6)
         t = np.diag(data.gain[f]) @ (np.linalg.inv(np.eye(n) - b) @ (np.eye(n) + c))[: len(data)]
-        out.append(t @ np.diag(model.own_spectra()[f]) @ t.conj().T + model.noise()[f])
+        out.append(t @ np.diag(model.own_spectra()[f]) @ t.conj().T + noise)
     return np.array(out)
 
 
@@ -80,7 +87,10 @@ def test_the_likelihood_is_whittles(model):
     assert Likelihood(model).loss == pytest.approx(loss)
 
 
-def test_the_score_and_information_are_the_derivatives(model):
+@pytest.mark.parametrize("fresh", [True, False])
+def test_the_score_and_information_are_the_derivatives(model, fresh, monkeypatch):
+    monkeypatch.setattr("lagwise.methods.auto.levels.likelihood._CACHED", 250)
+    model = replace(model, fresh=model.fresh & fresh)
     at = fit(model, 10, 0)
     inverse, scores, moves = np.linalg.inv(naive_spectrum(model)), [], []
     for step in 1e-6 * np.eye(len(at.values)):
@@ -98,6 +108,78 @@ def test_the_score_of_an_absent_term_is_that_of_a_term_without_gain(model):
     added = Likelihood(bare.add(2, 1, plain_terms(0, 3)))
     assert score[0, 0, 1] == pytest.approx(added.score()[-3], rel=1e-3)
     assert information[0, 0, 1] == pytest.approx(added.information()[-3, -3], rel=1e-3)
+
+
+def test_what_present_terms_could_mimic_is_taken_out(model):
+    """Without loops, since the quick way leaves out what a target gives back to its causes."""
+    model = model.keep(model.target != 0)
+    score, information, whole = Likelihood(model).absent(np.arange(4), plain_terms(1, [1, 2.5]))
+    added = Likelihood(model.add(0, 2, plain_terms(0, 2.5)))
+    present = np.flatnonzero(np.repeat(model.target == 2, 3)) - 3 * len(added.model.terms)
+    matrix, scores = added.information(), added.score()
+    share = np.linalg.solve(matrix[np.ix_(present, present)], matrix[present, -3])
+    assert whole[1, 0, 2] == pytest.approx(matrix[-3, -3], rel=0.02)
+    assert score[1, 0, 2] == pytest.approx(scores[-3] - share @ scores[present], rel=0.02)
+    left = matrix[-3, -3] - share @ matrix[present, -3]
+    assert information[1, 0, 2] == pytest.approx(left, rel=0.02)
+
+
+def test_a_step_of_em_gains_at_least_what_it_says(model):
+    before = fit(model, 10, 0)
+    better, gain = maximised(before.at, OWN_PRIOR**-2)
+    assert before.loss - before.of(better).loss > gain > 0
+
+
+@pytest.mark.parametrize(("copy", "kind"), [(0, np.complex64), (1000, np.complex128)])
+def test_single_precision_is_used_only_where_it_changes_nothing(copy, kind, monkeypatch):
+    x, times = np.random.default_rng(0).normal(size=(16, 2000)), np.arange(2000)
+    x[1] += copy * x[0]
+    data = spectra({str(k): (times, own) for k, own in enumerate(x)}).positive()
+    model = Model.unlinked(data).add(np.arange(15), np.arange(1, 16), plain_terms([0.5] * 15))
+    quick = Likelihood(model)
+    assert quick.spectrum.dtype == kind
+    monkeypatch.setattr("lagwise.methods.auto.levels.spectra._ROUNDING", 0)
+    exact = Likelihood(replace(model, data=replace(data)))
+    assert quick.loss == pytest.approx(exact.loss, abs=0.02)
+    np.testing.assert_allclose(quick.score(), exact.score(), atol=0.01, rtol=1e-4)
+
+
+@given(st.integers(0, 10**6), st.integers(1, 7), st.integers(0, 20))
+def test_total_effects_with_loops_and_repeated_links(seed, n, count):
+    rng = np.random.default_rng(seed)
+    source, target = rng.integers(n, size=(2, count))
+    links, matrix = rng.normal(size=(count, 3, 2)) @ [0.1, 0.1j], np.zeros((n, n, 3), complex)
+    np.add.at(matrix, (target, source), links)
+    expected = np.linalg.inv(np.eye(n) - matrix.transpose(2, 0, 1))
+    np.testing.assert_allclose(total_effects(n, source, target, links), expected, atol=1e-9)
+
+
+def test_blocks_add_up_to_the_paths():
+    x = np.random.default_rng(0).normal(size=(2, 500))
+    data = {str(k): (np.arange(500), own) for k, own in enumerate(x)}
+    paths, own = make_paths(*levels(data)), spectra(data)
+    np.testing.assert_allclose(own.in_time(own.blocks), paths.values[:, paths.valid], atol=1e-5)
+
+
+def test_the_spreads_of_products():
+    x, y = np.random.default_rng(0).normal(size=(2, 200))
+    y += x
+    products, unrelated = x * y - np.mean(x * y), np.mean(x**2) * np.mean(y**2)
+    gaussian = unrelated + np.mean(x * y) ** 2
+    expected = [
+        np.mean(products**2) / gaussian,
+        np.mean(np.convolve(products, np.ones(5), "same") ** 2) / 5 / gaussian,
+        np.mean([np.roll(x, k) ** 2 * y**2 for k in (-5, 5)]) / unrelated,
+        np.sort(products**2)[-3:].sum() / 200 / gaussian,
+    ]
+    np.testing.assert_allclose(_spreads(x[None], y[None], 5)[:, 0], expected)
+
+
+def test_times_that_clocks_share():
+    frame = irregular(0, gaps=0.4, entities=3)
+    clocks = read_events(frame.assign(t=np.arange(400) % 150), ReadOptions(entity="who")).clocks
+    times = [set(zip(clock.entities(), clock.ticks, strict=True)) for clock in clocks]
+    assert read_together(clocks).tolist() == [[len(a & b) for a in times] for b in times]
 
 
 def test_on_complete_rows_the_fit_is_least_squares():

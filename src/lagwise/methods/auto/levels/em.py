@@ -8,38 +8,52 @@ from dataclasses import replace
 
 import numpy as np
 
-from lagwise.methods.auto.levels.likelihood import Likelihood, adjoint
-from lagwise.methods.auto.levels.model import GAIN, Model, cosines, shape
+from lagwise.methods.auto.levels.likelihood import Likelihood
+from lagwise.methods.auto.levels.matrices import adjoint, diagonal
+from lagwise.methods.auto.levels.model import GAIN, Model
+
+# Single precision cannot tell by how much more than this a spectrum should shrink.
+_LEAST_LEFT = 1e-5
 
 
-def maximised(at: Likelihood, precision: np.ndarray) -> Model:
-    """New gains and own spectra. `precision` (ORDER,) is that of the prior on a log spectrum."""
+def maximised(at: Likelihood, precision: np.ndarray) -> tuple[Model, float]:
+    """The model with new gains and own spectra, and the least log-likelihood that this gains.
+
+    `precision` (ORDER,) is that of the prior on a log spectrum.
+    """
     model, weight = at.model, at.model.data.weight
-    i, j = model.feed, model.target
-    n, fresh = model.signals, bool(model.fresh.any())
-    feeds = at.feeds if fresh else at.signals
-    spread = (
-        np.concatenate([at.spread, np.broadcast_to(np.eye(n), at.spread.shape)], 1)
-        if fresh
-        else at.spread
-    )
-    expected = (spread * at.own[:, None]) @ adjoint(spread) + adjoint(feeds) @ (at.residual @ feeds)
-    h = shape(model.data.omega, model.terms)
-    weighted = h.conj() * weight[:, None] / at.own[:, j]
-    t, s = np.nonzero(j[:, None] == j)
-    normal = np.zeros((len(i), len(i)))
-    normal[t, s] = (weighted[:, t] * h[:, s] * expected[:, i[s], i[t]]).real.sum(0)
-    normal[np.diag_indices(len(i))] *= 1 + 1e-6
+    change, left = _regressed(at)
     terms = model.terms.copy()
-    terms[:, GAIN] = np.linalg.solve(normal, (weighted * expected[:, j, i]).real.sum(0))
-    model = replace(model, terms=terms)
-    rest = (np.eye(n, 2 * n) - model.transfer())[:, :, : len(expected[0])]
-    left = np.einsum("fik,fik->fi", rest @ expected, rest.conj()).real.clip(1e-300) / model.base
-    basis, own = cosines(model.data), model.own.copy()
+    terms[:, GAIN] += change
+    left = left.clip(_LEAST_LEFT) * at.own / model.base
+    basis, own = model.data.cosines, model.own.copy()
     inverse = np.linalg.inv((basis.T * weight) @ basis + np.diag(precision))
     # A gamma regression of what is left on the basis, with its level solved exactly.
     for _ in range(3):
         ratio = left * np.exp(-basis @ own.T)
         own[:, 0] += np.log(level := weight @ ratio / weight.sum())
         own += ((((ratio / level - 1).T * weight) @ basis - own * precision) @ inverse).clip(-1, 1)
-    return replace(model, own=own.clip(-20, 20))
+    before, after = (
+        weight @ (basis @ x.T + y).sum(1) + (x**2 @ precision).sum() / 2
+        for x, y in ((model.own, 1 + diagonal(at.surprise)), (own, left * np.exp(-basis @ own.T)))
+    )
+    return replace(model, terms=terms, own=own.clip(-20, 20)), float(before - after)
+
+
+def _regressed(at: Likelihood) -> tuple[np.ndarray, np.ndarray]:
+    """Each unit shock on its signal's terms: their gains, and the power left, (F, signals)."""
+    model, weight = at.model, at.model.data.weight
+    (used, i), j = np.unique(model.feed, return_inverse=True), model.target
+    feeds = at.loadings[:, used]
+    with_shocks = feeds + feeds @ at.surprise
+    t, s = np.nonzero(j[:, None] == j)
+    h = at.shapes.T / at.deviation[:, j]
+    among = (h[:, t] * h[:, s].conj() * (with_shocks @ adjoint(feeds))[:, i[t], i[s]]).real
+    across = (h * with_shocks[:, i, j]).real
+    normal = np.zeros((len(j), len(j)))
+    normal[t, s] = weight @ among
+    normal.flat[:: len(j) + 1] *= 1 + 1e-6
+    change = np.linalg.solve(normal, weight @ across)
+    targets = np.eye(model.signals)
+    explained = (2 * across * change) @ targets[j] - (among * change[t] * change[s]) @ targets[j[t]]
+    return change, 1 + diagonal(at.surprise) - explained

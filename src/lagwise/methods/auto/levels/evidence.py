@@ -7,13 +7,16 @@ from scipy.ndimage import uniform_filter1d
 from scipy.special import log_ndtr
 
 from lagwise.methods.auto.levels.fit import Fit
-from lagwise.methods.auto.levels.likelihood import Likelihood, adjoint
+from lagwise.methods.auto.levels.likelihood import Likelihood
+from lagwise.methods.auto.levels.matrices import single
 from lagwise.methods.auto.levels.model import DELAY, GAIN, mean_delay, shape
 
 # Of a pair's level, the share that is spent on fresh terms.
 _FRESH_SHARE = 0.05
 # The tests that the lags of a response are worth.
 _SHAPES = 4
+# Series of so many cells in all stay in the processor's cache.
+_CACHED = 60_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,13 +84,11 @@ def score_blocks(
     The residual is white but for the term, which it still holds. So the sum of their products
     over time is the term's score in a model without it.
     """
-    data, (shocks, signals) = at.model.data, at.solved
+    data, (feeds, ports) = at.model.data, at.filters(feed, target)
     h, size = shape(data.omega, terms), np.sqrt(at.sizes[0][:, target])
-    cause = (adjoint(signals[:, :, feed]) * (h * size)[..., None]).astype(
-        np.complex64
-    ) @ data.blocks
-    effect = (adjoint(shocks[:, :, target]) / size[..., None]).astype(np.complex64) @ data.blocks
-    return cause, effect + terms[:, GAIN, None].astype(np.float32) * cause
+    feeds, ports = feeds * single(h * size)[..., None], ports * single(1 / size)[..., None]
+    ports += single(terms[:, GAIN, None]) * feeds
+    return feeds @ data.blocks, ports @ data.blocks
 
 
 def inflation(
@@ -99,34 +100,23 @@ def inflation(
     its Gaussian value.
     """
     data, (x, y) = at.model.data, score_blocks(at, feed, target, terms)
-    xx, yy, xy = ((a * b.conj()).mean(2) for a, b in ((x, x), (y, y), (x, y)))
+    xx, yy, xy = (np.vecdot(b, a) / a.shape[2] for a, b in ((x, x), (y, y), (x, y)))
     # What the autocorrelation of Gaussian series adds to the variance of a long sum.
     serial = (
         len(data.counts)
         * (xx * yy + xy * xy).real.sum(0)
         / ((xx.sum(0) * yy.sum(0)).real + xy.real.sum(0) ** 2 + 1e-30)
     )
-    cause, effect = data.in_time(x), data.in_time(y)
-    products = cause * effect
-    mean = products.mean(1)
-    products -= mean[:, None]
-    gaussian = (cause**2).mean(1) * (effect**2).mean(1) + mean**2 + 1e-30
-    width = int(data.cells ** (1 / 3))
-    white = _believed((products**2).mean(1) / gaussian, np.sqrt(8 / data.cells))
-    newey = (
-        width
-        * (uniform_filter1d(products, width, mode="constant") ** 2).mean(1)
-        / (gaussian * serial + 1e-30)
+    width, some = int(data.cells ** (1 / 3)), max(_CACHED // data.cells, 1)
+    parts = (slice(first, first + some) for first in range(0, max(len(feed), 1), some))
+    plain, smoothed, slow, extremes = np.hstack(
+        [_spreads(data.in_time(x[:, part]), data.in_time(y[:, part]), width) for part in parts]
     )
-    found = np.maximum(white, _believed(newey, np.sqrt((6 + 2 * width) / data.cells)))
+    white = _believed(plain, np.sqrt(8 / data.cells))
+    newey = _believed(smoothed / (serial + 1e-30), np.sqrt((6 + 2 * width) / data.cells))
+    found = np.maximum(white, newey)
     # Variance that follows the cause itself is no reason to doubt an edge. So unless two clocks
     # agree, only slow shared swings count, which outlast a shift of the cause, and the extremes.
-    squares = (
-        cause**2 / (cause**2).mean(1, keepdims=True).clip(1e-30),
-        effect**2 / (effect**2).mean(1, keepdims=True).clip(1e-30),
-    )
-    slow = np.mean([(np.roll(squares[0], k, 1) * squares[1]).mean(1) for k in (-width, width)], 0)
-    extremes = np.partition(products**2, -3)[:, -3:].sum(1) / data.cells / gaussian
     read = np.minimum(feed % at.model.signals, len(data) - 1)
     apart = (data.overlap[read, target] == 0) & ~data.pointwise[read] & ~data.pointwise[target]
     # That excuses a factor of three at most, which is what a product of two causes gives.
@@ -142,15 +132,34 @@ def inflation(
     return found.clip(1) * fewer.clip(1)
 
 
+def _spreads(cause: np.ndarray, effect: np.ndarray, width: int) -> np.ndarray:
+    """The variance of each row's products, over its value for white Gaussian series: (4, rows).
+
+    It is taken cell by cell, from sums over `width` cells, with the cause shifted by as many, and
+    from the three largest products alone.
+    """
+    cells, products = cause.shape[1], cause * effect
+    products -= (mean := products.mean(1))[:, None]
+    smoothed = uniform_filter1d(products, width, mode="constant")
+    cause, effect, products = cause**2, effect**2, products**2
+    unrelated = cause.mean(1) * effect.mean(1).astype(float) + 1e-30
+    shifted = sum(
+        np.vecdot(a[:, width:], b[:, :-width]) + np.vecdot(a[:, :width], b[:, -width:])
+        for a, b in ((cause, effect), (effect, cause))
+    )
+    whole, extremes = products.sum(1), 0
+    for _ in range(3):
+        largest = np.arange(len(products)), products.argmax(1)
+        extremes, products[largest] = extremes + products[largest], 0
+    found = np.array([whole, width * np.vecdot(smoothed, smoothed), shifted / 2, extremes])
+    return found / cells / (unrelated + np.outer([1, 1, 0, 1], mean**2))
+
+
 def inflation_of_terms(fitted: Fit) -> np.ndarray:
     """For the model's own terms. Dropping one frees only the part that no other can mimic."""
     at, model, every = fitted.at, fitted.model, np.arange(len(fitted.model.terms))
     blocks = fitted.covariance_for_tests.reshape(len(every), 3, len(every), 3)[every, :, every]
-    power = (
-        np.abs(at.slopes[2][:, GAIN].T) ** 2
-        * at.sizes[1][:, model.feed]
-        * at.sizes[0][:, model.target]
-    )
+    power = np.abs(at.shapes.T) ** 2 * at.sizes[1][:, model.feed] * at.sizes[0][:, model.target]
     terms = model.terms.copy()
     terms[:, GAIN] *= np.sqrt(
         (np.linalg.inv(blocks)[:, GAIN, GAIN] / (2 * model.data.weight @ power + 1e-300)).clip(0, 1)

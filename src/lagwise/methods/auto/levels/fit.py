@@ -1,32 +1,27 @@
 """Maximum likelihood by Fisher scoring, damped as by Levenberg and Marquardt."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from weakref import WeakValueDictionary
 
 import numpy as np
-from scipy import linalg
+from scipy.linalg import blas, lapack
 
 from lagwise.methods.auto.levels.em import maximised
 from lagwise.methods.auto.levels.likelihood import Likelihood
-from lagwise.methods.auto.levels.model import GAIN, NOISE, ORDER, STAGES, Model, cosines
-
-# Deviations of Gaussian priors. They matter only for what the data leaves open: a log spectrum
-# is smooth, a simulated floor is right within a sixth, and the noise is near what the series
-# shows alone.
-_OWN = np.r_[4, 1.5 / np.arange(1, ORDER)]
-_FLOOR = 0.15
-# Steps beyond these sizes leave the range where the likelihood is nearly quadratic.
-_TERM_STEPS = np.array([10, 4, 0.5])
+from lagwise.methods.auto.levels.model import GAIN, NOISE, Model
+from lagwise.methods.auto.levels.parameters import OWN_PRIOR, Parameters, values_of
+from lagwise.methods.auto.levels.spectra import ORDER
 
 _EXPLAINED = 0.55
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A model with its likelihood. Delays lie within `reach` cells."""
+    """A model with its likelihood."""
 
     at: Likelihood
-    reach: float
+    parameters: Parameters
 
     @property
     def model(self) -> Model:
@@ -34,28 +29,16 @@ class Fit:
 
     @cached_property
     def values(self) -> np.ndarray:
-        model = self.model
-        return np.concatenate(
-            [model.own.ravel(), model.sensors.ravel(), model.terms[:, :3].ravel()]
-        )
-
-    @cached_property
-    def prior(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each parameter's centre and precision."""
-        model, group = self.model, self.model.data.noise_group
-        sensors = np.c_[np.full(len(group), _FLOOR), model.data.noise_error] ** -2
-        centre = np.r_[
-            np.zeros(model.own.size), np.c_[np.zeros(len(group)), model.data.noise].ravel()
-        ]
-        precision = np.r_[np.tile(_OWN**-2, model.signals), sensors.ravel()]
-        return np.r_[centre, np.zeros(3 * len(model.terms))], np.r_[
-            precision, np.zeros(3 * len(model.terms))
-        ]
+        return values_of(self.model)
 
     @cached_property
     def loss(self) -> float:
-        centre, precision = self.prior
-        return self.at.loss + float(precision @ (self.values - centre) ** 2) / 2
+        prior = self.parameters.precision @ (self.values - self.parameters.centre) ** 2
+        return self.at.loss + float(prior) / 2
+
+    @cached_property
+    def score(self) -> np.ndarray:
+        return self.at.score() - self.parameters.precision * (self.values - self.parameters.centre)
 
     @cached_property
     def most_row_noise(self) -> float:
@@ -74,75 +57,23 @@ class Fit:
 
     @cached_property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
-        """A hidden driver's time has no origin, so its delays may be negative.
-
-        On a lattice, sensors may be up to half a step apart without anyone knowing.
-        """
-        model, count = self.model, len(self.model.terms)
-        terms = np.c_[
-            np.full(count, -np.inf),
-            np.where(model.hidden, -self.reach, -0.5 * model.data.lattice),
-            np.zeros(count),
-        ]
-        low = np.r_[np.full(model.own.size, -20), np.tile([-2, 0], len(model.data)), terms.ravel()]
-        high = np.r_[np.full(model.own.size, 20), np.tile([2, 1.5], len(model.data))]
-        noises = model.own.size + 2 * np.flatnonzero(model.data.rows) + NOISE
-        # Only `with_noisier_rows` raises these.
-        high[noises] = self.values[noises]
-        return low, np.r_[
-            high, np.tile([np.inf, self.reach, 1 - 1 / len(model.data.counts)], count)
-        ]
-
-    @cached_property
-    def owner(self) -> np.ndarray:
-        """For each parameter, the one that stands for it: itself, another noise, or -1 if fixed."""
-        model, group = self.model, self.model.data.noise_group
-        owner = np.arange(len(self.values))
-        noises = model.own.size + 2 * np.arange(len(group)) + 1
-        owner[noises] = np.where(group >= 0, noises[(group[:, None] == group).argmax(1)], -1)
-        owner[noises[~model.data.floor.any(0)] - 1] = -1
-        return owner
-
-    @cached_property
-    def free(self) -> np.ndarray:
-        return np.flatnonzero(self.owner == np.arange(len(self.owner)))
-
-    def gathered(self, by_parameter: np.ndarray) -> np.ndarray:
-        """Sum the first axis over the parameters that are one."""
-        out = by_parameter[self.free]
-        tied = np.flatnonzero((self.owner >= 0) & (self.owner != np.arange(len(self.owner))))
-        for at in tied:
-            out[np.searchsorted(self.free, self.owner[at])] += by_parameter[at]
-        return out
-
-    def spread(self, by_free: np.ndarray, first: int = 0) -> np.ndarray:
-        """The first axis from the free parameters to all, counting both from the `first`."""
-        owner = self.owner[first:]
-        out = np.zeros((len(owner), *by_free.shape[1:]))
-        out[owner >= 0] = by_free[np.searchsorted(self.free, owner[owner >= 0]) - first]
-        return out
+        return self.parameters.bounds(self.values)
 
     @cached_property
     def information(self) -> np.ndarray:
         """Of the free parameters."""
-        matrix, model = self.at.information(), self.model
-        ridge = self.prior[1].copy()
-        ridge[len(ridge) - 3 * len(model.terms) :] = np.tile(_TERM_STEPS**-2.0, len(model.terms))
-        # The noise in rows is known about as well as the steps by which it was tried.
-        rows = np.flatnonzero(model.data.rows)
-        ridge[model.own.size + 2 * rows + NOISE] += (
-            0.1 * (1 - model.sensors[rows, NOISE])
-        ) ** -2 / max(len(rows), 1)
-        matrix[np.diag_indices(len(ridge))] += ridge
-        return self.gathered(self.gathered(matrix).T)
+        matrix, gathered = self.at.information(), self.parameters.gathered
+        matrix.flat[:: len(matrix) + 1] += self.parameters.ridge(self.values)
+        return np.ascontiguousarray(gathered(gathered(matrix).T).T)
 
     @cached_property
     def _covariance(self) -> np.ndarray:
         """Of the parameters from the hidden drivers' spectra on, with all others estimated too."""
-        first = len(self.model.data) * ORDER
-        factor = _cholesky(self.information)[first:, first:]
-        inverse = linalg.cho_solve((factor, True), np.eye(len(factor)), check_finite=False)
-        return self.spread(self.spread(inverse, first).T, first)
+        first, spread = len(self.model.data) * ORDER, self.parameters.spread
+        if first == len(self.information):
+            return np.zeros((len(self.values) - first,) * 2)
+        lower = np.tril(lapack.dpotri(_cholesky(self.information)[first:, first:], lower=True)[0])
+        return spread(spread(lower + np.tril(lower, -1).T, first).T, first)
 
     @cached_property
     def covariance(self) -> np.ndarray:
@@ -160,55 +91,59 @@ class Fit:
         model, at, n = self.model, self.at, len(self.model.data)
         count, first = len(model.terms), len(self._covariance) - 3 * len(model.terms)
         density = (
-            np.abs(at.slopes[2][:, GAIN]) ** 2
-            * (at.sizes[1][:, model.feed] * at.sizes[0][:, model.target]).T
+            np.abs(at.shapes) ** 2 * (at.sizes[1][:, model.feed] * at.sizes[0][:, model.target]).T
         )
         density *= model.terms[:, GAIN, None] / (density.sum(1, keepdims=True) + 1e-300)
         change, read = np.zeros((count, first)), np.flatnonzero(~model.hidden)
         i, drivers = model.source[read], np.flatnonzero(model.hidden)
-        signal = np.abs(at.feeds[:, i, model.feed[read]] * model.data.gain[:, i]).T
+        signal = np.abs(at.with_own_path(model.feed[read]) * model.data.gain[:, i]).T
         columns = model.drivers * ORDER + 2 * i[:, None] + np.arange(2)
         change[read[:, None], columns] = -np.einsum(
-            "tpf,tf->tp", at.slopes[1][i], density[read] / signal
+            "tpf,tf->tp", at.slopes[0][i], density[read] / signal
         )
         columns = (model.source[drivers, None] - n) * ORDER + np.arange(ORDER)
-        change[drivers[:, None], columns] = density[drivers] @ cosines(model.data) / 2
+        change[drivers[:, None], columns] = density[drivers] @ model.data.cosines / 2
         rows = self._covariance[first:].copy()
         rows[GAIN::3] += change @ self._covariance[:first]
         rows[:, first + GAIN :: 3] += rows[:, :first] @ change.T
         return rows[:, first:]
 
     def moved(self, step: np.ndarray) -> "Fit":
-        model, values = self.model, np.clip(self.values + step, *self.bounds)
-        own, sensors, terms = np.split(values, np.cumsum([model.own.size, model.sensors.size]))
-        model = replace(
-            model,
-            own=own.reshape(-1, ORDER),
-            sensors=sensors.reshape(-1, 2),
-            terms=np.c_[terms.reshape(-1, 3), model.terms[:, STAGES]],
-        )
-        return Fit(Likelihood(model), self.reach)
+        values = np.clip(self.values + step, *self.bounds)
+        return self.of(self.parameters.with_values(self.model, values))
+
+    def of(self, model: Model) -> "Fit":
+        """The fit of a model with the same terms."""
+        found = _AT_HAND[model, self.parameters.reach] = Fit(Likelihood(model), self.parameters)
+        return found
 
 
-def fit(
-    model: Model, reach: float, rounds: int = 10, tolerance: float = 0.5, start: Fit | None = None
-) -> Fit:
+# A search often starts from a model whose fit is still at hand, with all that was worked out.
+_AT_HAND: WeakValueDictionary[tuple[Model, float], Fit] = WeakValueDictionary()
+
+
+def fit(model: Model, reach: float, rounds: int = 10, tolerance: float = 0.5) -> Fit:
     """Stop after `rounds`, or once a step promises less log-likelihood than `tolerance`."""
-    best, damping = start or Fit(Likelihood(model), reach), 1e-4
+    if (best := _AT_HAND.get((model, reach))) is None:
+        best = _AT_HAND[model, reach] = Fit(Likelihood(model), Parameters(model, reach))
     tolerance *= max(len(best.values) / 100, 1)
     for _ in range(2 * rounds * bool(len(model.terms))):
-        trial = Fit(Likelihood(maximised(best.at, _OWN**-2)), reach)
+        better, gain = maximised(best.at, OWN_PRIOR**-2)
+        if abs(gain) < tolerance / 4:
+            break
+        trial = best.of(better)
         gain, best = best.loss - trial.loss, min(best, trial, key=lambda own: own.loss)
         if gain < model.signals / 2:
             break
+    damping = 1e-4
     for _ in range(rounds):
-        centre, precision = best.prior
-        score = best.at.score() - precision * (best.values - centre)
         for _ in range(6):
-            step = _step(best, score, damping)
-            if step @ score / 2 < tolerance:
+            step = _step(best, damping)
+            if step @ best.score / 2 < tolerance:
                 return best
-            step[: model.own.size] = _shortened(step[: model.own.size].reshape(-1, ORDER)).ravel()
+            # Keep a log spectrum from moving by more than about 2 at once.
+            own = best.parameters.split(step)[0]
+            own /= (np.abs(own).sum(1, keepdims=True) / 3).clip(1)
             try:
                 trial = best.moved(step)
             except np.linalg.LinAlgError:
@@ -224,37 +159,44 @@ def fit(
     return best
 
 
-def _step(at: Fit, score: np.ndarray, damping: float) -> np.ndarray:
-    """Newton's step. Parameters that it would take past a bound stop there, and the rest adapt."""
-    score, values = at.gathered(score), at.values[at.free]
-    low, high = (bound[at.free] - values for bound in at.bounds)
-    fixed, step = ((low >= 0) & (score < 0)) | ((high <= 0) & (score > 0)), np.zeros(len(score))
-    for _ in range(3):
-        moving = np.flatnonzero(~fixed)
-        factor = _cholesky(at.information[moving][:, moving], damping)
-        step *= fixed
-        step[moving] = linalg.cho_solve(
-            (factor, True), (score - at.information @ step)[moving], check_finite=False
-        )
-        within = step.clip(low, high)
-        beyond, step = within - step, within
-        if beyond @ at.information @ beyond < 0.1 * step @ score:
+def _step(at: Fit, damping: float) -> np.ndarray:
+    """Newton's step. Parameters that it would take past a bound stop there, and the rest adapt.
+
+    One factorisation serves, since a few more conditions only add Lagrange multipliers.
+    """
+    score, free = at.parameters.gathered(at.score), at.parameters.free
+    low, high = ((bound - at.values)[free] for bound in at.bounds)
+    fixed = ((low >= 0) & (score < 0)) | ((high <= 0) & (score > 0))
+    factor = _cholesky(at.information, damping, fixed)
+    half = blas.dtrsv(factor, score * ~fixed, lower=True)
+    unbounded, held, rest = blas.dtrsv(factor, half, lower=True, trans=1), fixed & False, 0 * half
+    for left in (2, 1, 0):
+        step = (wanted := unbounded + rest).clip(low, high)
+        beyond = step - wanted
+        if not left or not beyond.any() or beyond @ at.information @ beyond < 0.1 * step @ score:
             break
-        fixed |= beyond != 0
-    return at.spread(step)
+        rows = np.flatnonzero(held := held | (beyond != 0))
+        units = np.zeros((len(score), len(rows)), order="F")
+        units[rows, np.arange(len(rows))] = 1
+        units = blas.dtrsm(1, factor, units, lower=True, overwrite_b=True)
+        forces = np.linalg.solve(units.T @ units, (step - unbounded)[rows])
+        rest = blas.dtrsv(factor, units @ forces, lower=True, trans=1)
+    return at.parameters.spread(step)
 
 
-def _shortened(steps: np.ndarray) -> np.ndarray:
-    """Keep a log spectrum from moving by more than about 2 at once."""
-    return steps / (np.abs(steps).sum(1, keepdims=True) / 3).clip(1)
+def _cholesky(
+    matrix: np.ndarray, damping: float = 0, fixed: np.ndarray | None = None
+) -> np.ndarray:
+    """The lower factor, with the diagonal raised by the share `damping` and as rounding needs.
 
-
-def _cholesky(matrix: np.ndarray, damping: float = 0) -> np.ndarray:
-    """The lower factor, with the diagonal raised by the share `damping` and as rounding needs."""
+    The `fixed` rows and columns are left out. What is above the diagonal has no meaning.
+    """
     for ridge in (1e-6, 1e-4, 1e-2):
         raised = matrix.copy()
-        raised.flat[:: len(matrix) + 1] *= 1 + damping + ridge
-        factor, failed = linalg.lapack.dpotrf(raised.T, lower=True, overwrite_a=True)
+        if fixed is not None:
+            raised[fixed] = raised[:, fixed] = 0
+        raised.flat[:: len(matrix) + 1] = matrix.diagonal() * (1 + damping + ridge)
+        factor, failed = lapack.dpotrf(raised.T, lower=True, clean=False, overwrite_a=True)
         if not failed:
             return factor
     return np.diag(np.sqrt(np.abs(matrix.diagonal())))

@@ -8,13 +8,12 @@ from lagwise.errors import progress
 from lagwise.methods.auto.levels.candidates import candidates, term_counts
 from lagwise.methods.auto.levels.evidence import Rules, inflation_of_terms
 from lagwise.methods.auto.levels.fit import Fit, fit
-from lagwise.methods.auto.levels.likelihood import diagonal
+from lagwise.methods.auto.levels.matrices import diagonal
 from lagwise.methods.auto.levels.model import (
     CARRY,
     DELAY,
     GAIN,
     NOISE,
-    ORDER,
     STAGES,
     Model,
     mean_delay,
@@ -23,7 +22,7 @@ from lagwise.methods.auto.levels.model import (
 )
 from lagwise.methods.auto.levels.pruning import cost, pruned
 from lagwise.methods.auto.levels.search import ROUNDS, search
-from lagwise.methods.auto.levels.spectra import Spectra
+from lagwise.methods.auto.levels.spectra import ORDER, Spectra
 
 # Each driver adds a term for every series. Up to three are tried whatever that costs.
 _MOST_DRIVERS, _MOST_TERMS = 6, 128

@@ -22,9 +22,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lagwise.methods.auto.levels.spectra import Spectra
+from lagwise.methods.auto.levels.matrices import diagonal
+from lagwise.methods.auto.levels.spectra import ORDER, Spectra
 
-ORDER = 6
 # The first three of a term are fitted, and the search chooses the last.
 GAIN, DELAY, CARRY, STAGES = range(4)
 FLOOR, NOISE = range(2)
@@ -113,7 +113,7 @@ class Model:
 
     def own_spectra(self) -> np.ndarray:
         """D, shape (F, signals)."""
-        return self.base * np.exp(cosines(self.data) @ self.own.T)
+        return self.base * np.exp(self.data.cosines @ self.own.T)
 
     def transfer(self) -> np.ndarray:
         """B beside C, shape (F, target, feed)."""
@@ -128,12 +128,21 @@ class Model:
     def floor(self) -> np.ndarray:
         return self.data.floor * np.exp(self.sensors[:, FLOOR])
 
-    def noise(self) -> np.ndarray:
-        """N, shape (F, series, series). A trace of noise keeps S invertible for exact copies."""
-        root, at = np.sqrt(self.floor()), np.arange(len(self.data))
-        matrix = root[:, :, None] * self.alike * root[:, None, :]
-        matrix[:, at, at] += self.sensors[:, NOISE] * self.data.white + 1e-6
-        return matrix
+    @property
+    def shares_floors(self) -> bool:
+        return bool(np.count_nonzero(self.alike) > len(self.alike))
+
+    def shared_floors(self) -> np.ndarray:
+        """N without its diagonal, shape (F, series, series)."""
+        root = np.sqrt(self.floor())
+        return root[:, :, None] * (self.alike - np.diag(self.alike.diagonal())) * root[:, None, :]
+
+    def add_noise(self, spectrum: np.ndarray) -> None:
+        """Add N in place. A trace of noise keeps S invertible for exact copies."""
+        if self.shares_floors:
+            spectrum += self.shared_floors()
+        floor = self.floor() * self.alike.diagonal()
+        diagonal(spectrum)[:] += floor + self.sensors[:, NOISE] * self.data.white + 1e-6
 
 
 def shape(omega: np.ndarray, terms: np.ndarray) -> np.ndarray:
@@ -155,13 +164,3 @@ def plain_terms(gain: float | np.ndarray, delay: float | np.ndarray = 0.0) -> np
 def scaled(terms: np.ndarray, factor: float | np.ndarray) -> np.ndarray:
     """The terms with their gains multiplied."""
     return np.c_[terms[:, GAIN] * factor, terms[:, DELAY:]]
-
-
-def cosines(data: Spectra) -> np.ndarray:
-    """The basis of a log spectrum, shape (F, ORDER).
-
-    Low frequencies are stretched as far as the lags resolve them (Oppenheim and Johnson, 1972).
-    """
-    omega, warp = data.omega, np.clip(1 - 16 / len(data.counts), 0.5, 0.75)
-    warped = omega + 2 * np.arctan2(warp * np.sin(omega), 1 - warp * np.cos(omega))
-    return np.cos(np.outer(warped, np.arange(ORDER)))

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from lagwise.methods.auto.levels.fit import Fit, fit
-from lagwise.methods.auto.levels.likelihood import Likelihood, adjoint, diagonal
+from lagwise.methods.auto.levels.likelihood import Likelihood
+from lagwise.methods.auto.levels.matrices import adjoint, diagonal
 from lagwise.methods.auto.levels.model import GAIN, NOISE, Model
 
 
@@ -25,7 +26,7 @@ def with_noisier_rows(best: Fit) -> Fit:
         own[rows, 0] += np.log(factor)
         sensors[rows, NOISE] = 1 - factor * signal
         terms[np.isin(model.source, rows), GAIN] /= factor
-        trial = fit(replace(model, own=own, sensors=sensors, terms=terms), best.reach, 3)
+        trial = fit(replace(model, own=own, sensors=sensors, terms=terms), best.parameters.reach, 3)
         if trial.loss < best.loss - 0.5:
             best = trial
         else:

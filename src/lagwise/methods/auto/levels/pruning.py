@@ -1,6 +1,5 @@
 """Backward elimination, and the cost by which whole models are compared."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,9 +17,12 @@ from lagwise.methods.auto.levels.model import DELAY, GAIN, Model
 _PRUNINGS = 3
 
 
-def from_best(starts: Sequence[Model], rules: Rules, rounds: int) -> Fit:
-    start = min((fit(model, rules.reach, 0) for model in starts), key=lambda own: own.loss)
-    return fit(start.model, rules.reach, rounds, start=start)
+def from_either(first: Model, second: Model, enough: float, rules: Rules, rounds: int) -> Fit:
+    """Fit from the `first` start if its loss is under `enough`, and else from the better one."""
+    start = fit(first, rules.reach, 0)
+    if not start.loss < enough:
+        start = min(fit(second, rules.reach, 0), start, key=lambda own: own.loss)
+    return fit(start.model, rules.reach, rounds)
 
 
 def pruned(fitted: Fit, rules: Rules) -> Fit:
@@ -34,13 +36,14 @@ def pruned(fitted: Fit, rules: Rules) -> Fit:
     for _ in range(_PRUNINGS):
         if not len(fixed):
             break
-        kept, terms, _, affordable = _backward(fitted, rules, fixed, limit)
+        kept, terms, foretold, affordable = _backward(fitted, rules, fixed, limit)
         if kept.all():
             break
         rest = fitted.model.keep(kept)
-        trial = from_best([rest, replace(rest, terms=terms[kept])], rules, 1)
+        adapted = replace(rest, terms=terms[kept])
+        trial = from_either(adapted, rest, fitted.loss + foretold + 1, rules, 1)
         if trial.loss > fitted.loss + affordable:
-            trial = fit(trial.model, rules.reach, 3, start=trial)
+            trial = fit(trial.model, rules.reach, 3)
         if trial.loss <= fitted.loss + affordable:
             fitted, fixed = trial, fixed[kept]
         elif (limit := int((~kept).sum()) // 2) == 0:

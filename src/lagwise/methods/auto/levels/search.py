@@ -16,7 +16,7 @@ from lagwise.methods.auto.levels.evidence import Rules
 from lagwise.methods.auto.levels.fit import Fit, fit
 from lagwise.methods.auto.levels.model import DELAY, Model, plain_terms, scaled
 from lagwise.methods.auto.levels.noise import with_noisier_rows, with_shared_floors
-from lagwise.methods.auto.levels.pruning import cost, from_best, pruned
+from lagwise.methods.auto.levels.pruning import cost, from_either, pruned
 
 ROUNDS = 10
 # The score test holds most of the model fixed, so a term is tried at this share of the evidence.
@@ -53,7 +53,8 @@ def search(model: Model, rules: Rules, rounds: int = ROUNDS) -> tuple[Fit, bool]
         tried = term_counts(grown)
         # The new gains start where the score puts them, or at zero if that is better.
         new = np.arange(len(grown.terms)) >= len(fitted.model.terms)
-        fitted = from_best([grown, replace(grown, terms=scaled(grown.terms, ~new))], rules, 3)
+        starts = grown, replace(grown, terms=scaled(grown.terms, ~new))
+        fitted = from_either(*starts, fitted.loss, rules, 3)
         if (shared := with_shared_floors(fitted.at)) is not fitted.model:
             fitted = fit(shared, rules.reach, 2)
         fitted = pruned(with_noisier_rows(fitted), rules)

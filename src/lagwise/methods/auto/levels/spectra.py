@@ -2,16 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import fft
 
 from lagwise.methods.auto.levels.clocks import ClockEffects, first_order, measure_clocks
+from lagwise.methods.auto.levels.matrices import diagonal
 from lagwise.methods.auto.prepare import Series
 from lagwise.methods.auto.screen.paths import Paths, is_pointwise
 
 # Off a lattice, higher frequencies are mixed with their aliases.
 _TOP = 0.75 * np.pi
+# The cosines that make up a log spectrum.
+ORDER = 6
+# Fewer series than this gain no time from single precision.
+_MANY = 16
+# In units of log-likelihood, where a fit stops at a gain of 0.1 or more.
+_ROUNDING = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +62,26 @@ class Spectra:
         """The levels that exist only at their readings."""
         return self.levels & self.pointwise
 
+    @property
+    def cosines(self) -> np.ndarray:
+        """The basis of a log spectrum, shape (F, ORDER)."""
+        return _cosines(len(self.counts), len(self.omega))
+
+    @cached_property
+    def precision(self) -> type[np.complexfloating]:
+        """Single for many series, if its rounding moves the log-likelihood by next to nothing."""
+        if len(self) < _MANY:
+            return np.complex128
+        sizes = np.sqrt(np.abs(diagonal(self.cross)))
+        scaled = self.cross / (sizes[:, :, None] * sizes[:, None] + 1e-300)
+        inflation = np.abs(diagonal(np.linalg.inv(scaled + 1e-9 * np.eye(len(self)))))
+        error = np.finfo(np.float32).eps * np.linalg.norm(self.weight[:, None] * (inflation + 10))
+        return np.complex64 if error < _ROUNDING else np.complex128
+
+    @cached_property
+    def rounded_cross(self) -> np.ndarray:
+        return self.cross.astype(self.precision, order="C", copy=False)
+
     def positive(self) -> "Spectra":
         """A flat-top estimate can dip below zero. Keep it above 2% of `bartlett`, which cannot."""
         sizes, directions = np.linalg.eigh(self.bartlett)
@@ -67,8 +95,9 @@ class Spectra:
 
     def in_time(self, blocks: np.ndarray) -> np.ndarray:
         """Filtered `blocks` (F, any, blocks) as series (any, cells), by overlap and add."""
-        lags = len(self.counts)
-        parts = 2 * (fft.ifft(blocks.transpose(1, 2, 0), 2 * lags) * _taper(lags).conj()).real
+        (kept, count, length), lags = blocks.shape, len(self.counts)
+        flat = np.concatenate([blocks.real, blocks.imag]).reshape(2 * kept, count * length)
+        parts = (flat.T @ _waves(lags, kept)).reshape(count, length, 2 * lags)
         joined = parts[:, :-1, lags:] + parts[:, 1:, :lags]
         return joined.reshape(len(joined), joined.shape[1] * lags)[:, : self.cells]
 
@@ -97,7 +126,7 @@ def make_spectra(
     The lag window is flat on its first half, so it does not bias a delay there (Politis, 2011).
     """
     grid, lags = paths.grid, len(counts)
-    omega = np.pi * (np.arange(lags) + 0.5) / lags
+    omega = _frequencies(lags)
     omega = omega[omega <= (np.pi if grid.lattice else _TOP)]
     covariance = products / counts[:, None, None]
     both = np.concatenate([covariance[:0:-1].transpose(0, 2, 1), covariance])
@@ -141,6 +170,18 @@ def make_spectra(
         cells=int(paths.valid.sum()),
         counts=counts,
     )
+
+
+def _frequencies(lags: int) -> np.ndarray:
+    return np.pi * (np.arange(lags) + 0.5) / lags
+
+
+@lru_cache(4)
+def _cosines(lags: int, kept: int) -> np.ndarray:
+    """Low frequencies are stretched as far as the lags resolve (Oppenheim and Johnson, 1972)."""
+    omega, warp = _frequencies(lags)[:kept], np.clip(1 - 16 / lags, 0.5, 0.75)
+    warped = omega + 2 * np.arctan2(warp * np.sin(omega), 1 - warp * np.cos(omega))
+    return np.cos(np.outer(warped, np.arange(ORDER)))
 
 
 def _uncentring(sizes: np.ndarray, lag: np.ndarray) -> np.ndarray:
@@ -191,7 +232,7 @@ def _guesses(
     # Close readings tell the noise well, but a lattice has none, and nothing tells it for rows.
     error = np.array([own.memory.share_error for own in series]) / room.clip(1e-300)
     error = np.where(rows, 2 * rows.sum() ** 0.5, 0.3 if grid.lattice else error.clip(0.05, 0.3))
-    white, base = effects.white * room, first_order(omega[:, None], carry)
+    white, base = effects.white * room, first_order(np.cos(omega)[:, None], carry)
     signal = np.maximum(
         (seen - effects.floor - noise * white).sum(0), 0.1 * np.abs(seen).sum(0) + 1e-9
     )
@@ -204,6 +245,13 @@ def _blocks(paths: Paths, lags: int, kept: int) -> np.ndarray:
     padded = np.pad(values, [(0, 0), (lags, lags + -values.shape[1] % lags)])
     windows = np.lib.stride_tricks.sliding_window_view(padded, 2 * lags, axis=1)[:, ::lags]
     return np.ascontiguousarray(fft.fft(windows * _taper(lags))[..., :kept].transpose(2, 0, 1))
+
+
+@lru_cache(4)
+def _waves(lags: int, kept: int) -> np.ndarray:
+    """The way back from a block's real and then imaginary parts, shape (2 * kept, 2 * lags)."""
+    waves = fft.ifft(np.eye(kept), 2 * lags) * 2 * _taper(lags).conj()
+    return np.vstack([waves.real, -waves.imag]).astype(np.float32)
 
 
 def _taper(lags: int) -> np.ndarray:

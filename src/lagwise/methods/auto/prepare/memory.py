@@ -55,35 +55,48 @@ def mean_gap(clock: Clock) -> float:
 
 
 def fit_memory(values: np.ndarray, clock: Clock) -> Memory:
-    """Fit centred values by the pairwise likelihood of each reading and the three before it.
+    return Pairs(clock).memory(values)
 
-    Pairs are pooled by their gap, so the search over spans and shares costs next to nothing.
-    See Varin, Reid and Firth (2011) on composite likelihoods.
+
+class Pairs:
+    """Each reading with the three before it, pooled by their gap.
+
+    So the search over spans and shares costs next to nothing, and its tables serve any values.
     """
-    positions, unit = clock.positions(), mean_gap(clock)
-    rows = np.flatnonzero(positions >= 1)
-    rows = rows[:: len(rows) // _MOST_PAIRS + 1]
-    if len(rows) < 5 or not values.any():
-        return Memory()
-    later = np.concatenate([rows[positions[rows] >= back] for back in _BACK])
-    before = np.concatenate([rows[positions[rows] >= back] - back for back in _BACK])
-    x, y = values[later], values[before]
-    gaps = (clock.ticks[later] - clock.ticks[before]) / unit
-    group = np.rint(2.9 * np.log(gaps.clip(1e-3))).astype(int)
-    sums = np.array(
-        [np.bincount(group - group.min(), w) for w in (None, gaps, x * x + y * y, x * y)]
-    )
-    count, gap, squares, cross = sums[:, sums[0] > 0]
-    variance = squares.sum() / count.sum() / 2 or 1.0
-    r = _SHARES[:, None, None] * np.exp(-(gap / count / _SPANS[:, None]).clip(max=50))
-    loss = count * np.log1p(-r * r) + (squares - 2 * r * cross) / variance / (1 - r * r)
-    gain = (squares.sum() / variance - loss.sum(2)) / 2
-    # Sensor noise is a second parameter, and has to earn its place.
-    gain[1:] -= np.log(len(rows)) / 2
-    share, span = np.unravel_index(gain.argmax(), gain.shape)
-    if gain[share, span] < max(np.log(len(rows)), _SLIGHT * len(rows)):
-        return Memory()
-    # Each reading is in several pairs, so a standard error is worth more than the usual half.
-    profile = gain.max(1) + (np.arange(len(_SHARES)) > 0) * np.log(len(rows)) / 2
-    error = np.abs(_SHARES[profile > profile[share] - len(_BACK)] - _SHARES[share]).max()
-    return Memory(float(_SPANS[span] * unit), float(_SHARES[share]), float(error))
+
+    def __init__(self, clock: Clock) -> None:
+        positions, self.unit = clock.positions(), mean_gap(clock)
+        rows = np.flatnonzero(positions >= 1)
+        rows = rows[:: len(rows) // _MOST_PAIRS + 1]
+        ends = [rows[positions[rows] >= back] for back in _BACK]
+        self.readings, self.later = len(rows), np.concatenate(ends)
+        self.before = self.later - np.repeat(_BACK, [len(own) for own in ends])
+        gaps = (clock.ticks[self.later] - clock.ticks[self.before]) / self.unit
+        group = np.rint(2.9 * np.log(gaps.clip(1e-3))).astype(int)
+        group -= group.min(initial=0)
+        count = np.bincount(group)
+        self.group, count = np.cumsum(count > 0)[group] - 1, count[count > 0]
+        gap = np.bincount(self.group, gaps) / count
+        r = _SHARES[:, None, None] * np.exp(-(gap / _SPANS[:, None]).clip(max=50))
+        left = 1 - r * r
+        self.volume, self.by_cross = np.log(left) @ count, r / left
+        self.by_squares = r * self.by_cross
+
+    def memory(self, values: np.ndarray) -> Memory:
+        """Fit centred values by their pairwise likelihood (Varin, Reid and Firth, 2011)."""
+        if self.readings < 5 or not values.any():
+            return Memory()
+        x, y, price = values[self.later], values[self.before], np.log(self.readings)
+        squares, cross = (np.bincount(self.group, w) for w in (x * x + y * y, x * y))
+        variance = squares.sum() / len(x) / 2 or 1.0
+        misfit = (self.by_squares @ squares - 2 * (self.by_cross @ cross)) / variance
+        gain = -(self.volume + misfit) / 2
+        profile = gain.max(1)
+        # Sensor noise is a second parameter, and has to earn its place.
+        gain[1:] -= price / 2
+        share, span = np.unravel_index(gain.argmax(), gain.shape)
+        if gain[share, span] < max(price, _SLIGHT * self.readings):
+            return Memory()
+        # Each reading is in several pairs, so a standard error is worth more than the usual half.
+        error = np.abs(_SHARES[profile > profile[share] - len(_BACK)] - _SHARES[share]).max()
+        return Memory(float(_SPANS[span] * self.unit), float(_SHARES[share]), float(error))

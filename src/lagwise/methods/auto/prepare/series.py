@@ -12,7 +12,7 @@ from lagwise.methods.auto.prepare import cleaning
 from lagwise.methods.auto.prepare.cycles import periods_of
 from lagwise.methods.auto.prepare.kinds import kind_of
 from lagwise.methods.auto.prepare.memory import Memory, fit_memory
-from lagwise.methods.auto.prepare.trends import Trend, fit_trend, merged, orthonormal
+from lagwise.methods.auto.prepare.trends import Readings, Trend, fit_trend, merged, orthonormal
 from lagwise.options import Options
 
 
@@ -133,12 +133,12 @@ def _level(
     # How a run settles is the evidence. Its start is no wild reading, and its course no drift.
     values = np.where(settles and clock.positions() < 2, values, cleaning.despiked(values))
     drift = False if settles and drift is None else drift
-    trend = fit_trend(values, clock, drift)
-    values = trend.removed(values, clock.ticks)
+    trend = fit_trend(readings := Readings(values, clock), drift)
+    values = readings.without(trend)
     if (spread := values.std()) <= 1e-7 * whole:
         return None, False
-    values /= spread
-    memory, centred = fit_memory(values, clock), means is not None
+    values = values / spread
+    memory, centred = readings.pairs.memory(values), means is not None
     level = Series(
         index,
         "level",

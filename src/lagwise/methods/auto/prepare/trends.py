@@ -7,7 +7,7 @@ import numpy as np
 
 from lagwise.events import Clock
 from lagwise.methods.auto.prepare.cycles import best_jump, find_lines, fundamentals, sawtooth
-from lagwise.methods.auto.prepare.memory import ages, earlier, fit_memory
+from lagwise.methods.auto.prepare.memory import Pairs, ages, earlier
 
 _DEGREES = (0, 1, 3, 6, 12)
 _READINGS_PER_TERM = 20
@@ -77,54 +77,71 @@ def merged(trends: Sequence[Trend], readings: int) -> Trend:
     return replace(first, degree=degree, turns=tuple(turns[:room]), jumps=tuple(jumps[: room // 2]))
 
 
-def fit_trend(values: np.ndarray, clock: Clock, drift: bool | None) -> Trend:
+class Readings:
+    """One series, with what is worked out again and again as trends are tried on it."""
+
+    def __init__(self, values: np.ndarray, clock: Clock) -> None:
+        self.values, self.clock = values, clock
+        self.pairs, self.ages = Pairs(clock), ages(clock)
+        self._left: dict[Trend, tuple[np.ndarray, np.ndarray]] = {}
+
+    def without(self, trend: Trend) -> np.ndarray:
+        return self._after(trend)[0]
+
+    def carry(self, trend: Trend) -> np.ndarray:
+        """The share that each reading owes to the one before, once the trend is out."""
+        return self._after(trend)[1]
+
+    def _after(self, trend: Trend) -> tuple[np.ndarray, np.ndarray]:
+        if trend not in self._left:
+            rest = trend.removed(self.values, self.clock.ticks)
+            found = rest, self.pairs.memory(rest).carry(self.ages).clip(0, 0.998)
+            self._left = dict(list(self._left.items())[-1:]) | {trend: found}
+        return self._left[trend]
+
+
+def fit_trend(readings: Readings, drift: bool | None) -> Trend:
     """Find the cycles, and with `drift` None also whether there is a drift."""
-    ticks = clock.ticks
+    clock, ticks = readings.clock, readings.clock.ticks
     trend = Trend(int(ticks.min()), float(ticks.max() - ticks.min()) or 1.0)
     degrees = [d for d in _DEGREES if d * _READINGS_PER_TERM <= max(len(ticks), 20)]
     most = min(_MOST_LINES, len(ticks) // (2 * _READINGS_PER_TERM))
     while len(trend.turns) < most:
-        rest = replace(trend, degree=min(6, degrees[-1])).removed(values, ticks)
-        fresh = rest - _carry(rest, clock) * earlier(rest, clock)
+        rest = readings.without(smooth := replace(trend, degree=min(6, degrees[-1])))
+        fresh = rest - readings.carry(smooth) * earlier(rest, clock)
         if not (found := find_lines(fresh, trend.position(ticks), clock, trend.turns)):
             break
         trend = replace(trend, turns=(*trend.turns, *found)[:most])
     # To a series that hardly forgets, a drift is more of the same, and prewhitening deals with it.
-    if (
-        drift is None
-        and _carry(replace(trend, degree=degrees[-1]).removed(values, ticks), clock).mean()
-        > _LONG_MEMORY
-    ):
+    if drift is None and readings.carry(replace(trend, degree=degrees[-1])).mean() > _LONG_MEMORY:
         return replace(trend, wanders=True)
     allowed = {None: degrees, True: degrees[1:], False: degrees[:1]}[drift]
-    trend = _with_drift(values, clock, trend, allowed)
+    trend = _with_drift(readings, trend, allowed)
     # In a series that hardly forgets, a lasting shift is an ordinary shock, and may be a cause.
-    forgets = _carry(trend.removed(values, ticks), clock).mean() < _LONG_MEMORY
-    jumpy = _with_jumps(values, clock, trend, once=drift is not False and forgets)
-    return _with_drift(values, clock, jumpy, allowed) if jumpy.jumps else trend
+    forgets = readings.carry(trend).mean() < _LONG_MEMORY
+    jumpy = _with_jumps(readings, trend, once=drift is not False and forgets)
+    return _with_drift(readings, jumpy, allowed) if jumpy.jumps else trend
 
 
-def _with_drift(values: np.ndarray, clock: Clock, trend: Trend, degrees: list[int]) -> Trend:
+def _with_drift(readings: Readings, trend: Trend, degrees: list[int]) -> Trend:
     """A drift looks like memory and memory like a drift, so each is fitted given the other.
 
     That starts from the richest drift only if it leaves little memory: a random walk has none.
     """
     richest = replace(trend, degree=degrees[-1])
-    carry = _carry(richest.removed(values, clock.ticks), clock)
-    if carry.mean() < _LITTLE_MEMORY:
+    if readings.carry(richest).mean() < _LITTLE_MEMORY:
         trend = richest
     for _ in range(3):
-        if trend is not richest:
-            carry = _carry(trend.removed(values, clock.ticks), clock)
-        degree = _degree(values, clock, richest, carry, degrees)
+        degree = _degree(readings.values, readings.clock, richest, readings.carry(trend), degrees)
         before, trend = trend, replace(trend, degree=degree)
         if trend.degree in (0, before.degree):
             break
     return trend
 
 
-def _with_jumps(values: np.ndarray, clock: Clock, trend: Trend, once: bool) -> Trend:
+def _with_jumps(readings: Readings, trend: Trend, once: bool) -> Trend:
     """Add jumps that repeat with a cycle that has overtones, and with `once` lasting ones."""
+    values, clock = readings.values, readings.clock
     some = slice(None, None, len(clock) // _JUMP_READINGS + 1)
     ticks = clock.ticks[some]
     folds = dict.fromkeys(fundamentals(trend.turns), 0.1) | ({_ONCE: 0.0} if once else {})
@@ -144,7 +161,7 @@ def _with_jumps(values: np.ndarray, clock: Clock, trend: Trend, once: bool) -> T
             trend, degree=max(trend.degree, turns == _ONCE), jumps=(*trend.jumps, (turns, phase))
         )
         # Memory makes a lasting shift cheap, by about this factor.
-        carry = _carry(jumpy.removed(values, clock.ticks), clock).mean()
+        carry = readings.carry(jumpy).mean()
         doubt = folds.pop(fold)
         if turns != _ONCE or gain > bar * (1 + carry) / (1 - carry):
             trend, folds[turns] = jumpy, doubt / 4
@@ -158,10 +175,6 @@ def orthonormal(design: np.ndarray) -> np.ndarray:
     kept = sizes > 1e-11 * sizes[-1]
     # Stored by column, which makes the many projections on it several times faster.
     return ((directions[:, kept] / np.sqrt(sizes[kept])).T @ scaled.T).T
-
-
-def _carry(values: np.ndarray, clock: Clock) -> np.ndarray:
-    return fit_memory(values, clock).carry(ages(clock)).clip(0, 0.998)
 
 
 def _degree(
@@ -178,10 +191,10 @@ def _degree(
     before *= carry[rows]
     now -= before
     now /= np.sqrt(1 - carry[rows] ** 2)
-    gram, costs = now @ now.T, []
-    for degree in degrees:
-        terms = np.r_[: degree + 1, richest.degree + 1 : len(gram) - 1]
-        fit = np.linalg.lstsq(gram[np.ix_(terms, terms)], gram[terms, -1], rcond=1e-10)[0]
-        left = max(gram[-1, -1] - fit @ gram[terms, -1], 1e-12 * gram[-1, -1], 1e-300)
-        costs.append(len(rows) * np.log(left) + degree * np.log(len(rows)) + 4 * (degree > 0))
-    return degrees[int(np.argmin(costs))]
+    gram, tried, terms = now @ now.T, np.array(degrees), np.arange(len(now) - 1)
+    used = (terms <= tried[:, None]) | (terms > richest.degree)
+    normal, across = gram[:-1, :-1] * used[:, None] * used[:, :, None], gram[-1, :-1] * used
+    fits = np.linalg.pinv(normal, 1e-10, hermitian=True) @ across[:, :, None]
+    left = (gram[-1, -1] - np.vecdot(fits[:, :, 0], across)).clip(1e-12 * gram[-1, -1] + 1e-300)
+    costs = len(rows) * np.log(left) + tried * np.log(len(rows)) + 4 * (tried > 0)
+    return degrees[costs.argmin()]

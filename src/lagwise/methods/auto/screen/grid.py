@@ -88,8 +88,8 @@ def choose_step(events: Events, series: Sequence[Series]) -> tuple[float, bool]:
 def lattice_step(events: Events, clocks: Sequence[Clock]) -> float:
     """The step that all times of an entity are multiples of, or 0."""
     offsets = np.concatenate([(c.ticks - c.spread(events.first))[:5000] for c in clocks])
-    gaps = np.diff(np.unique(offsets))
-    if not len(gaps):
+    gaps = np.diff(np.sort(offsets))
+    if not len(gaps := gaps[gaps > 0]):
         return 0.0
     if not events.axis.slack:
         return float(np.gcd.reduce(np.r_[gaps, offsets.min()]))

@@ -10,6 +10,7 @@ from lagwise.methods.auto.levels.evidence import Rules
 from lagwise.methods.auto.levels.fit import Fit
 from lagwise.methods.auto.levels.model import CARRY, DELAY, GAIN, Model, mean_delay, plain_terms
 from lagwise.methods.auto.levels.search import search
+from lagwise.methods.auto.levels.separation import with_masked
 from lagwise.methods.auto.levels.swaps import local_odds, neighbourhood
 from lagwise.methods.auto.prepare import Series
 from lagwise.methods.auto.screen.paths import Paths
@@ -22,32 +23,42 @@ _CHANCE = 4
 
 def oriented(
     fitted: Fit, rules: Rules, series: Sequence[Series], paths: Paths
-) -> tuple[Fit, dict[Pair, float]]:
-    """The model with its quick terms turned the likelier way, and each one's log odds."""
-    fitted = _with_colliders(fitted, rules)
+) -> tuple[Fit, Rules, dict[Pair, float]]:
+    """The model with its quick terms turned the likelier way, its rules, and their log odds."""
+    known: dict[tuple, float] = {}
+    fitted = _turned(_with_colliders(fitted, rules), rules, series, paths, known)
+    more, rules = with_masked(fitted, rules)
+    if more is not fitted:
+        fitted = _turned(more, rules, series, paths, known)
+    return fitted, rules, _final_odds(fitted, rules, known, _by_shape(fitted.model, series, paths))
+
+
+def _turned(
+    fitted: Fit, rules: Rules, series: Sequence[Series], paths: Paths, known: dict[tuple, float]
+) -> Fit:
     shape_odds = _by_shape(fitted.model, series, paths)
     turned: set[Pair] = set()
-    known: dict[tuple, float] = {}
     for _ in range(2):
         model, changed = fitted.model, False
         for i, j in _quick(fitted):
-            if (j, i) in turned or not ((model.source == i) & (model.target == j)).any():
+            if (j, i) in turned or not len(_terms(model, i, j)):
                 continue
-            odds = _by_fit(model, rules, i, j, set(), known) + shape_odds.get((i, j), 0)
             if (
                 rules.required[j, i] > rules.required[i, j]
                 or rules.allowed[j, i] > rules.allowed[i, j]
-            ):
-                odds = odds if abs(mean_delay(_terms(model, i, j)[0])) > 1 else -np.inf
+            ) and abs(mean_delay(_terms(model, i, j)[0])) <= 1:
+                odds = -np.inf
             elif rules.required[i, j] or rules.allowed[i, j] > rules.allowed[j, i]:
                 odds = np.inf
+            else:
+                odds = _by_fit(model, rules, i, j, set(), known) + shape_odds.get((i, j), 0)
             if odds < 0:
                 model, changed = _reversed(model, i, j), True
                 turned.add((i, j))
         if not changed:
             break
         fitted = search(model, rules, 1)[0]
-    return fitted, _final_odds(fitted, rules, known, _by_shape(fitted.model, series, paths))
+    return fitted
 
 
 def _with_colliders(fitted: Fit, rules: Rules) -> Fit:
@@ -115,7 +126,7 @@ def _by_fit(
     if key not in known:
         odds = local_odds(model, _reversed(model, i, j), rules, signals, (i, j))
         # Where the directions are equivalent, their free shapes still differ by about this much.
-        known[key] = np.sign(odds) * max(abs(odds) - _CHANCE, 0)
+        known[key] = float(odds - np.clip(odds, -_CHANCE, _CHANCE))
     return known[key]
 
 
@@ -139,7 +150,8 @@ def _final_odds(
             if asked.get((i, j)) != unsure:
                 asked[i, j] = unsure
                 unsure = unsure - set(model.source[model.target == j].tolist())
-                odds[i, j] = _by_fit(model, rules, i, j, unsure, known) + shape_odds.get((i, j), 0)
+                by_fit = np.nan_to_num(_by_fit(model, rules, i, j, unsure, known))
+                odds[i, j] = by_fit + shape_odds.get((i, j), 0)
         if odds == before:
             break
     return odds

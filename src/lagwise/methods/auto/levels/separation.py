@@ -25,7 +25,8 @@ _MOST_CONDITIONS = 8
 def without_separated(fitted: Fit, rules: Rules) -> tuple[Fit, Rules]:
     """The model without such links, and the rules that keep them out."""
     model, instant = fitted.model, _instant(fitted.model)
-    if instant.sum() < 3:
+    # What a hidden driver reaches, no series separates.
+    if instant.sum() < 3 or model.drivers:
         return fitted, rules
     required = rules.required | rules.required.T
     rules = replace(rules, separated=separated(model) & rules.together & ~required)

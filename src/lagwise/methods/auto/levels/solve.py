@@ -14,7 +14,7 @@ from lagwise.methods.auto.levels.direction import oriented
 from lagwise.methods.auto.levels.evidence import Rules
 from lagwise.methods.auto.levels.hidden import search_with_drivers, without_stand_ins
 from lagwise.methods.auto.levels.search import with_required
-from lagwise.methods.auto.levels.separation import with_masked, without_separated
+from lagwise.methods.auto.levels.separation import without_separated
 from lagwise.methods.auto.levels.spectra import Spectra
 from lagwise.methods.auto.levels.swaps import swapped
 from lagwise.methods.auto.prepare import Series
@@ -40,9 +40,7 @@ def solve(
 ) -> Solved:
     fitted, rested = search_with_drivers(data.positive(), rules, brief.drivers)
     fitted, rules = without_separated(fitted, rules)
-    fitted, odds = oriented(swapped(fitted, rules), rules, series, paths)
-    if (more := with_masked(fitted, rules))[0] is not fitted:
-        (fitted, odds), rules = oriented(*more, series, paths), more[1]
+    fitted, rules, odds = oriented(swapped(fitted, rules), rules, series, paths)
     fitted = with_required(without_stand_ins(fitted, rules), rules)
     reader, core = Reader.of(fitted, rules, series, paths, odds), np.isin(block.rows, block.core)
     variables = {own.variable for own, inside in zip(series, core, strict=True) if inside}

@@ -120,7 +120,12 @@ def neighbourhood(model: Model, series: list, ignored: frozenset[int] = frozense
 def local_odds(
     one: Model, other: Model, rules: Rules, signals: np.ndarray, spared: tuple[int, ...] = ()
 ) -> float:
-    """The log odds of one model against the other, both refitted and pruned on these signals."""
+    """The log odds of one model against the other, both refitted and pruned on these signals.
+
+    They are NaN beside several hidden drivers, which a few series cannot tell apart.
+    """
+    if np.count_nonzero(signals >= len(one.data)) > 1:
+        return np.nan
     local, ends = (
         rules.among(signals[signals < len(one.data)]),
         np.searchsorted(signals, spared).tolist(),

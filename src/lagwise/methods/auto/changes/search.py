@@ -10,6 +10,7 @@ from lagwise.methods.auto.changes.model import Changes, Regression, Term
 
 _MOST_TERMS = 12
 _PRODUCTS_PER_STEP = 6
+_PRODUCT_SHARE = 0.1
 # A term that adds no edge has this plain level, as a log p-value.
 _FURTHER = np.log(0.01)
 # Paths are interpolated and their integrals approximate. A product that explains less than this
@@ -76,8 +77,8 @@ class Search:
         return float(r[0]), self.log_p(term, z[0])
 
     def log_p(self, term: Term, z: float) -> float:
-        """A source's products share the level that its plain term has."""
-        tries = len(self.factors) if len(term.sources) > 1 else 1
+        """A source's products share a part of the level that its plain term has."""
+        tries = len(self.factors) / _PRODUCT_SHARE if len(term.sources) > 1 else 1
         return float(log_ndtr(-abs(z)) + np.log(2 * tries))
 
     def _needed(self, term: Term, others: Sequence[Term]) -> float:

@@ -44,7 +44,9 @@ def search_with_drivers(data: Spectra, rules: Rules, stated: int | None) -> tupl
     while best.model.drivers < most:
         if not (trial := _afresh(best, rules, most) or _behind_hub(best, rules)):
             break
-        best, rested = trial
+        grew, (best, rested) = trial[0].model.drivers > best.model.drivers, trial
+        if not grew:
+            break
     best = _if_recorded(best, rules) if most else best
     if not rested:
         best, rested = search(best.model, rules)
@@ -83,7 +85,12 @@ def _afresh(best: Fit, rules: Rules, most: int) -> tuple[Fit, bool] | None:
     narrow |= (
         not best.model.drivers and _breadth(trial).max() < n / 3 and after.sum() >= before.sum()
     )
-    return (trial, rested) if not narrow and wins(trial, best) else None
+    if not narrow and wins(trial, best):
+        return trial, rested
+    # The driver may have found the effects of a recorded series, which the search had missed.
+    if n <= _SMALL and (trial := _if_recorded(trial, rules)).model.drivers <= best.model.drivers:
+        return (trial, rested) if cost(trial, rules) < cost(best, rules) - 1 else None
+    return None
 
 
 def _starts(best: Fit, rules: Rules, most: int) -> list[Fit]:

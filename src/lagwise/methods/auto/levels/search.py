@@ -21,6 +21,9 @@ from lagwise.methods.auto.levels.pruning import cost, from_either, pruned
 ROUNDS = 10
 # The score test holds most of the model fixed, so a term is tried at this share of the evidence.
 _PROMISE = 0.75
+# With fewer cells and series, a target's spectrum takes up more of an absent term, and a try is
+# cheap. Then half of that share will do.
+_SHORT, _FEW = 1000, 8
 _MOST_TERMS_PER_PAIR = 3
 
 
@@ -71,9 +74,12 @@ def search(model: Model, rules: Rules, rounds: int = ROUNDS) -> tuple[Fit, bool]
 def _grown(fitted: Fit, rules: Rules, failures: np.ndarray) -> Model:
     """Add a forest of the best candidates. Those that close a cycle may be the same evidence."""
     model, found = fitted.model, candidates(fitted, rules)
-    counts = term_counts(model)
+    counts, keen = term_counts(model), model.data.cells < _SHORT and len(model.data) <= _FEW
+    promise = _PROMISE / 2 if keen else _PROMISE
     source, target = np.nonzero(
-        (found.log_p < np.log(0.02)) & (failures < 2) & (counts < _MOST_TERMS_PER_PAIR)
+        (found.log_p < np.log(0.02) * promise / _PROMISE)
+        & (failures < 2)
+        & (counts < _MOST_TERMS_PER_PAIR)
     )
     terms = found.terms[source, target]
     need = needed(
@@ -85,16 +91,16 @@ def _grown(fitted: Fit, rules: Rules, failures: np.ndarray) -> Model:
         adjoining(model, found.feed[source, target], target, terms).sum(1) > 0,
     )
     worth = found.log_p[source, target] / need
-    short = np.argsort(-worth)[: min(np.count_nonzero(worth > _PROMISE), 4 * model.signals)]
+    short = np.argsort(-worth)[: min(np.count_nonzero(worth > promise), 4 * model.signals)]
     if not len(short):
         return model
     source, target, terms = source[short], target[short], terms[short]
     feed, log_p = found.feed[source, target], robust_log_p(fitted, rules, found, source, target)
     worth = log_p / need[short]
-    failures[source, target] += worth <= _PROMISE
+    failures[source, target] += worth <= promise
     forest, best = DisjointSet(range(model.signals)), dict[int, int]()
     for k in np.argsort(-worth):
-        promising = worth[k] > max(_PROMISE, worth.max() / 10)
+        promising = worth[k] > max(promise, worth.max() / 10)
         if promising and target[k] not in best and forest.merge(source[k], target[k]):
             best[target[k]] = k
     chosen = list(best.values())

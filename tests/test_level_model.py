@@ -22,6 +22,7 @@ from lagwise.methods.auto.levels.parameters import OWN_PRIOR
 from lagwise.methods.auto.levels.spectra import make_spectra
 from lagwise.methods.auto.prepare import Series
 from lagwise.methods.auto.prepare.memory import Memory, fit_memory
+from lagwise.methods.auto.prepare.trends import Trend
 from lagwise.methods.auto.screen.grid import choose_step, make_grid
 from lagwise.methods.auto.screen.paths import make_paths, path_map
 from lagwise.methods.auto.screen.products import lagged_products, pair_counts
@@ -159,6 +160,23 @@ def test_blocks_add_up_to_the_paths():
     data = {str(k): (np.arange(500), own) for k, own in enumerate(x)}
     paths, own = make_paths(*levels(data)), spectra(data)
     np.testing.assert_allclose(own.in_time(own.blocks), paths.values[:, paths.valid], atol=1e-5)
+
+
+def test_a_glimpse_has_the_variance_of_a_long_record():
+    x = np.random.default_rng(0).normal(size=(2, 30_000))
+    short = spectra({str(k): (np.arange(30_000), own) for k, own in enumerate(x)}).glimpse()
+    paths = short.in_time(short.blocks)
+    assert paths.shape == (2, short.cells) == (2, pytest.approx(10_000, rel=0.05))
+    np.testing.assert_allclose(paths.var(1), 1, rtol=0.05)
+
+
+def test_the_columns_of_a_trend():
+    position = np.linspace(0, 1, 101)
+    angles = 2 * np.pi * 1234.5 * position
+    polynomial = np.polynomial.legendre.legvander(2 * position - 1, 6)
+    expected = np.c_[polynomial, np.cos(angles), np.sin(angles), (3 * position - 0.123) % 1]
+    found = Trend(0, 100, 6, (1234.5,), ((3, 0.123),)).columns(np.arange(101))
+    np.testing.assert_allclose(found, expected, atol=1e-6)
 
 
 def test_the_spreads_of_products():

@@ -14,6 +14,8 @@ import lagwise
 
 # In the environment, so that fresh processes see it too.
 CPU_TIME = "LAGWISE_BENCHMARK_CPU_TIME"
+# In seconds. Beside this, warming up is next to nothing.
+_LONG = 20
 
 warnings.simplefilter("ignore", lagwise.LagwiseWarning)
 
@@ -34,9 +36,9 @@ def _now():
 
 
 def seconds(work, budget=3.0):
-    """The best warm time: at least two runs, and more while the budget lasts."""
+    """The best warm time: two runs, and more while the budget lasts. A long run is done once."""
     times, start = [], time.perf_counter()
-    while len(times) < 2 or time.perf_counter() - start < budget:
+    while (len(times) < 2 and sum(times) < _LONG) or time.perf_counter() - start < budget:
         times.append(timed(work)[0])
     return min(times)
 

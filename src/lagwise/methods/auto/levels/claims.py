@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import betainc, gammainc, ndtri
@@ -77,6 +78,11 @@ class Reader:
             variables = (self.series[j].variable for j in model.target[leads])
             rows += [(driver, *row) for row in zip(variables, delays, strengths, strict=True)]
         return rows
+
+    @cached_property
+    def _blocks(self) -> tuple[np.ndarray, np.ndarray]:
+        model = self.fitted.model
+        return evidence.score_blocks(self.fitted.at, model.feed, model.target, model.terms)
 
     def _groups(self, i: int, j: int) -> list[tuple[np.ndarray, bool]]:
         """A pair's terms as one edge, or as an instant one and a lagged one if they are apart."""
@@ -154,10 +160,6 @@ class Reader:
         delays, rise, response = self._response(terms)
         peak = int(np.abs(response[0]).argmax()) if self.series[i].form == "impulse" else -1
         weights = np.abs(model.terms[terms, GAIN] / (1 - model.terms[terms, CARRY]))
-        one = np.array([lead])
-        blocks = evidence.score_blocks(
-            self.fitted.at, model.feed[one], model.target[one], model.terms[one]
-        )
         return Claim(
             self.series[i].variable,
             self.series[j].variable,
@@ -170,7 +172,7 @@ class Reader:
             tuple(response[:, peak]),
             np.array([delays * grid.step, rise / np.abs(rise).max() * abs(strength)]),
             np.vstack([delays * grid.step, response]),
-            np.vstack([model.data.in_time(part) for part in blocks]),
+            np.vstack([model.data.in_time(part[:, [lead]]) for part in self._blocks]),
             self.series[i].without,
         )
 

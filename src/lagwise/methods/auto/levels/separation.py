@@ -13,7 +13,7 @@ import numpy as np
 from lagwise.methods.auto.levels.candidates import term_counts
 from lagwise.methods.auto.levels.evidence import Rules
 from lagwise.methods.auto.levels.fit import Fit
-from lagwise.methods.auto.levels.likelihood import adjoint
+from lagwise.methods.auto.levels.matrices import adjoint
 from lagwise.methods.auto.levels.model import DELAY, Model
 from lagwise.methods.auto.levels.search import search
 

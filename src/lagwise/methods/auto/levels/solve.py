@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lagwise.independence.design import shared_times
 from lagwise.methods.auto.claims import Brief, Claim
 from lagwise.methods.auto.levels.blocks import Block
 from lagwise.methods.auto.levels.candidates import absent_log_p
 from lagwise.methods.auto.levels.claims import Reader
+from lagwise.methods.auto.levels.clocks import read_together
 from lagwise.methods.auto.levels.direction import oriented
 from lagwise.methods.auto.levels.evidence import Rules
 from lagwise.methods.auto.levels.hidden import search_with_drivers, without_stand_ins
@@ -64,7 +64,7 @@ def rules_of(
     answers = np.bincount(owner, [own.answers for own in series])[owner]
     clocks = list(dict.fromkeys(own.clock for own in series))
     group = [clocks.index(own.clock) for own in series]
-    shared = shared_times(clocks)[np.ix_(group, group)]
+    shared = read_together(clocks)[np.ix_(group, group)]
     fewer = np.minimum.outer(shared.diagonal(), shared.diagonal())
     together = shared >= np.maximum(LEAST_EVENTS, _SHARED * fewer)
     required = brief.required[pairs] & np.outer(*[np.r_[True, np.diff(owner) > 0]] * 2)

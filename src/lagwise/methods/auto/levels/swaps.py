@@ -130,7 +130,9 @@ def local_odds(
         rules.among(signals[signals < len(one.data)]),
         np.searchsorted(signals, spared).tolist(),
     )
-    fits = (fit(model.among(signals), rules.reach, 4, 0.3) for model in (one, other))
+    parts = [model.among(signals) for model in (one, other)]
+    data = parts[0].data.glimpse()
+    fits = (fit(replace(part, data=data), rules.reach, 4, 0.3) for part in parts)
     first, second = (
         cost_if_pruned(
             own, local, np.isin(own.model.source, ends) & np.isin(own.model.target, ends)

@@ -41,10 +41,20 @@ class Trend:
     def columns(self, ticks: np.ndarray) -> np.ndarray:
         """Shape (ticks, terms), with the constant first."""
         position = self.position(ticks)
-        angles = 2 * np.pi * np.outer(self.turns, position)
-        polynomial = np.polynomial.legendre.legvander(2 * position - 1, self.degree).T
-        jumps = [sawtooth(position, *jump) for jump in self.jumps]
-        return np.vstack([polynomial, np.cos(angles), np.sin(angles), *jumps]).T
+        ends = np.cumsum([self.degree + 1, len(self.turns), len(self.turns), len(self.jumps)])
+        out = np.empty((ends[-1], len(ticks)))
+        # Legendre's polynomials, by Bonnet's recursion.
+        out[0], x = 1, 2 * position - 1
+        for k in range(1, self.degree + 1):
+            np.multiply(x, (2 - 1 / k) * out[k - 1], out=out[k])
+            out[k] -= (1 - 1 / k) * out[max(k - 2, 0)]
+        # Within one turn single precision is enough, and many times faster.
+        turns = np.outer(self.turns, position)
+        angles = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
+        out[ends[0] : ends[1]], out[ends[1] : ends[2]] = np.cos(angles), np.sin(angles)
+        for row, jump in enumerate(self.jumps, ends[2]):
+            out[row] = sawtooth(position, *jump)
+        return out.T
 
     def removed(self, values: np.ndarray, ticks: np.ndarray) -> np.ndarray:
         if not self.degree and not self.turns:

@@ -66,7 +66,11 @@ def typical_gap(clock: Clock) -> float:
     """The mean gap, where an outage or a wrong date counts no more than a long ordinary gap."""
     gaps = clock.gaps()
     gaps = gaps[:: len(gaps) // 100_000 + 1]
-    return float(gaps.clip(max=2 * np.quantile(gaps, 0.95)).mean()) if len(gaps) else np.inf
+    if not len(gaps):
+        return np.inf
+    # The quantile, without the overhead of `np.quantile`.
+    long = np.interp(0.95 * (len(gaps) - 1), np.arange(len(gaps)), np.sort(gaps))
+    return float(gaps.clip(max=2 * long).mean())
 
 
 def choose_step(events: Events, series: Sequence[Series]) -> tuple[float, bool]:

@@ -112,7 +112,10 @@ def _by_age(values: np.ndarray, grid: Grid, valid: np.ndarray) -> np.ndarray:
 
 
 def whitened(path: np.ndarray, carry: float, valid: np.ndarray) -> np.ndarray:
-    return (path - carry * np.roll(path, 1, axis=-1)) * valid
+    out = path.copy()
+    out[..., 1:] -= carry * path[..., :-1]
+    out *= valid
+    return out
 
 
 def is_pointwise(series: Series, grid: Grid) -> bool:
@@ -185,11 +188,14 @@ def _interpolated(at: np.ndarray, stretch: np.ndarray, grid: Grid, span: float) 
     areas = span * np.tanh(gaps / 2)
 
     def apply(x: np.ndarray) -> np.ndarray:
-        x = x[reading] * factor
-        path = left * x[k] + right * x[k + 1]
+        x = x.take(reading) * factor
+        path = left * x.take(k) + right * x[1:].take(k)
         if grid.lattice:
             return path
-        return np.diff(path + np.r_[0, np.cumsum(areas * (x[:-1] + x[1:]))][k])
+        totals = np.zeros(len(x))
+        np.cumsum(areas * (x[:-1] + x[1:]), out=totals[1:])
+        path += totals.take(k)
+        return path[1:] - path[:-1]
 
     return apply
 

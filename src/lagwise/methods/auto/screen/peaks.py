@@ -70,7 +70,7 @@ def find_peaks(paths: Paths, level: float) -> Peaks:
     ]
     first = 0
     for part in products_by_source(values, values, lags):
-        part = np.ascontiguousarray((part / np.sqrt(counts)[:, None, None]).transpose(1, 2, 0))
+        part = part / np.sqrt(counts)
         rows, z = slice(first, first + len(part)), np.zeros_like(part)
         for width, spread in zip(_WIDTHS, spreads, strict=True):
             own = np.abs(

@@ -25,6 +25,9 @@ _PROMISE = 0.75
 # cheap. Then half of that share will do.
 _SHORT, _FEW = 1000, 8
 _MOST_TERMS_PER_PAIR = 3
+# An effect that comes in a few episodes makes its own score look unsteady until it is fitted. So a
+# candidate keeps this share of its plain evidence, and the robust test comes after the fit.
+_DOUBTED = 0.6
 
 
 def with_required(fitted: Fit, rules: Rules) -> Fit:
@@ -96,7 +99,7 @@ def _grown(fitted: Fit, rules: Rules, failures: np.ndarray) -> Model:
         return model
     source, target, terms = source[short], target[short], terms[short]
     feed, log_p = found.feed[source, target], robust_log_p(fitted, rules, found, source, target)
-    worth = log_p / need[short]
+    worth = np.minimum(log_p, _DOUBTED * found.log_p[source, target]) / need[short]
     failures[source, target] += worth <= promise
     forest, best = DisjointSet(range(model.signals)), dict[int, int]()
     for k in np.argsort(-worth):

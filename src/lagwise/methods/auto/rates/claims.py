@@ -33,7 +33,7 @@ def lagged_claim(fit: Fit, variable: int, gain: float, log_p: float, tick: float
         )
 
     own = own[[alike(fit.terms[k]) for k in own]]
-    low, high = np.array([(fit.terms[k].low, fit.terms[k].high) for k in own]).T
+    low, high = np.array([(fit.terms[k].low, fit.terms[k].high) for k in own]).T.clip(0)
     effects, slopes = np.array([_effect(fit, k, unit * tick) for k in own.tolist()]).T
     delays = np.unique(np.r_[0, low, high, 1.2 * high.max()])
     passed = ((delays[:, None] - low) / (high - low)).clip(0, 1)

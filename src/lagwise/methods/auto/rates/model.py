@@ -141,6 +141,11 @@ class Fit:
         return np.array([term.adds for term in self.terms], bool)
 
     @cached_property
+    def variables(self) -> set[int]:
+        """The sources, but for the stream's own past, its cycles and the shared rate."""
+        return {term.source.variable for term in self.terms} - {-1, self.target.stream.variable}
+
+    @cached_property
     def columns(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The X per expected event, the Z at the events, and the Z at the controls."""
         x = [term.values / term.mass for term in self.terms if term.adds]
@@ -190,6 +195,16 @@ class Fit:
             self,
             terms=tuple(term for term, k in zip(self.terms, kept, strict=True) if k),
             sizes=self.sizes[kept],
+        )
+
+    def without(self, variable: int) -> "Fit":
+        return self.keep(np.array([term.source.variable != variable for term in self.terms], bool))
+
+    def gain_of(self, variable: int) -> float:
+        """The log-likelihood that is lost without this source."""
+        rest = self.without(variable).fitted()
+        return self.log_likelihood - max(
+            rest.log_likelihood, rest.rebased().fitted().log_likelihood
         )
 
     def rebased(self) -> "Fit":

@@ -12,10 +12,12 @@ from lagwise.methods.auto.prepare import Series
 from lagwise.methods.auto.prepare.companions import row_leaders
 from lagwise.methods.auto.prepare.memory import near
 from lagwise.methods.auto.rates.claims import instant_claim, lagged_claim
+from lagwise.methods.auto.rates.mirror import log_p_of_order
 from lagwise.methods.auto.rates.model import Fit, Target, Term
+from lagwise.methods.auto.rates.rivals import with_needed_sources
 from lagwise.methods.auto.rates.scan import Scan
 from lagwise.methods.auto.rates.search import Search, log_p_value, trimmed
-from lagwise.methods.auto.rates.shared import NO_BACKGROUND, against_mirror, find_background
+from lagwise.methods.auto.rates.shared import NO_BACKGROUND, find_background
 from lagwise.methods.auto.rates.sources import Sources
 from lagwise.methods.auto.rates.streams import Stream, Timeline, held_of, make_timeline, streams_of
 from lagwise.methods.auto.rates.ties import ties
@@ -92,14 +94,24 @@ def judge_rates(events: Events, series: Sequence[Series], brief: Brief) -> Verdi
     answers = np.bincount([own.variable for own in streams], minlength=n)
     tries = np.outer(ways, answers) * _TRIES_PER_BIN * (len(sources.edges) - 1)
 
-    def explain(target: Target) -> _Explained:
-        progress.info("fitting rate %d of %d", targets.index(target) + 1, len(targets))
-        return _explain(
-            Search(target, sources, held, background, brief, tries[:, target.stream.variable]),
-            events.axis.tick,
-        )
+    variables = list(dict.fromkeys(own.variable for own in streams))
 
-    explained = list(thread_map(explain, targets))
+    def explain(variable: int) -> list[_Explained]:
+        progress.info("fitting rate %d of %d", variables.index(variable) + 1, len(variables))
+        searches = [
+            Search(target, sources, held, background, brief, tries[:, variable])
+            for target in targets
+            if target.stream.variable == variable
+        ]
+        fits: Sequence[Fit] = [search.run() for search in searches]
+        if searches[0].target.stream.of_state:
+            fits = with_needed_sources(searches, fits)
+        return [
+            _explain(search, search.with_required(fit), events.axis.tick)
+            for search, fit in zip(searches, fits, strict=True)
+        ]
+
+    explained = [own for found in thread_map(explain, variables) for own in found]
     owner = [own.variable for own in sources.streams]
     for own, gains in zip(explained, plain, strict=True):
         j = own.fit.target.stream.variable
@@ -136,21 +148,19 @@ def _glance(target: Target, sources: Sources) -> np.ndarray:
     return Scan(some, sources).gains(Fit.constant(some))[0]
 
 
-def _explain(search: Search, tick: float) -> _Explained:
-    fit, brief, target = search.run(), search.brief, search.target
+def _explain(search: Search, fit: Fit, tick: float) -> _Explained:
+    brief = search.brief
     lean = trimmed(fit)
     log_p, claims = _as_score(search.absent, search.tries), []
-    for variable in sorted(
-        {term.source.variable for term in fit.terms} - {-1, target.stream.variable}
-    ):
+    for variable in sorted(fit.variables):
         terms = [term for term in lean.terms if term.source.variable == variable]
-        gain = search.gain_of(fit, variable)
+        gain = fit.gain_of(variable)
         own = float(
             log_p_value(
                 gain / fit.overdispersion(variable) - len(terms) + 1, search.tries[variable]
             )
         )
-        log_p[variable] = own = max(own, _log_p_of_direction(search, fit, terms))
+        log_p[variable] = own = max(own, log_p_of_order(fit, terms, search.background))
         claims.append(lagged_claim(lean, variable, gain, own, tick))
     price = -np.log(brief.level)
     return _Explained(fit, claims, log_p, ties(fit, search.sources, price) if brief.instant else {})
@@ -163,26 +173,6 @@ def _as_score(gains: np.ndarray, tries: np.ndarray) -> np.ndarray:
         log_p_value(gains, tries),
         log_p_value(gains, 0.5) + np.log(2 * tries),
     )
-
-
-def _log_p_of_direction(search: Search, fit: Fit, terms: Sequence[Term]) -> float:
-    """Where a shared rate could be at work, a source must also beat its mirror image."""
-    groups: dict[tuple[object, bool], list[Term]] = {}
-    for term in terms:
-        groups.setdefault((term.source, term.adds), []).append(term)
-    found = []
-    for (source, _), own in groups.items():
-        if not isinstance(source, Stream):
-            return -np.inf
-        scales, longest = search.background.scales, min(term.high for term in own)
-        gap = fit.target.timeline.exposure.total / min(len(source.times), len(fit.target.times))
-        for some in [own] + [[term] for term in own] * (len(own) > 1):
-            log_p, excess = against_mirror(fit, some)
-            doubtful = (
-                (excess > 0 or not own[0].adds) if len(scales) else excess > 1 and longest > gap / 4
-            )
-            found.append(log_p + np.log(_TRIES_PER_BIN * len(own)) if doubtful else -np.inf)
-    return min(min(found), 0)
 
 
 def _instant(

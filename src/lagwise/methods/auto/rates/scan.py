@@ -5,7 +5,7 @@ from scipy.special import xlogy
 
 from lagwise.methods.auto.rates.model import Fit, Target, Term, adding, scaling
 from lagwise.methods.auto.rates.sources import Sources
-from lagwise.methods.auto.rates.streams import Held, Stream, Timeline
+from lagwise.methods.auto.rates.streams import Held, Stream
 
 _PARTS = 16
 _MOST_BINS = 22
@@ -95,14 +95,25 @@ class Scan:
         term = adding(target, source, ends[low[best]], ends[high[best]])
         return term, float(np.clip(size, 0.1, events)), float(gains[best])
 
+    def held_windows(self, source: Held) -> np.ndarray:
+        """Shape (windows, 2). A level's are a gap or a fifth of their delay wide, and thrice that.
 
-def held_windows(source: Held, timeline: Timeline) -> np.ndarray:
-    """Shape (windows, 2): a gap wide or a quarter of their delay, and three times that."""
-    width = min(source.gap, timeline.reach / 8)
-    edges, width = [0.0], max(round(width), 1) if timeline.lattice else width
-    while edges[-1] < timeline.reach and len(edges) < 2 * _MOST_BINS:
-        edges.append(min(edges[-1] + width * max(round(edges[-1] / 5 / width), 1), timeline.reach))
-    return np.vstack([np.c_[edges[:-1], edges[1:]], np.c_[edges[:-3], edges[3:]]])
+        A state is known at all times, so it has the bins of events. Another state reads only its
+        present value: in a machine, the earlier values merely tell the phase of its sequence.
+        """
+        timeline = self.target.timeline
+        if source.of_state:
+            edges = self.sources.edges[: 2 if self.target.stream.of_state else None]
+            return np.c_[edges[:-1], edges[1:]]
+        width = min(source.gap, timeline.reach / 8)
+        ends, width = [0.0], max(round(width), 1) if timeline.lattice else width
+        while ends[-1] < timeline.reach and len(ends) < 2 * _MOST_BINS:
+            ends.append(min(ends[-1] + width * max(round(ends[-1] / 5 / width), 1), timeline.reach))
+        return np.vstack([np.c_[ends[:-1], ends[1:]], np.c_[ends[:-3], ends[3:]]])
+
+    def refined_held(self, fit: Fit, source: Held, window: int) -> Term:
+        low, high = self.held_windows(source)[window]
+        return scaling(self.target, source, low, high)
 
 
 def held_gains(fit: Fit, source: Held, windows: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -9,7 +10,8 @@ from scipy.special import log_ndtr
 
 from lagwise.methods.auto.claims import Brief
 from lagwise.methods.auto.rates.model import Fit, Target, Term, adding, cycle, scaling
-from lagwise.methods.auto.rates.scan import Scan, held_gains, held_windows
+from lagwise.methods.auto.rates.order import in_either_order
+from lagwise.methods.auto.rates.scan import Scan, held_gains
 from lagwise.methods.auto.rates.shared import Background
 from lagwise.methods.auto.rates.sources import Sources
 from lagwise.methods.auto.rates.streams import Held, Stream
@@ -17,6 +19,7 @@ from lagwise.methods.auto.rates.streams import Held, Stream
 _SCANS = 8
 _MOST_TERMS = 60
 _TERMS_PER_SCAN = 10
+_RIVALS = 3
 # The log-likelihood that a term must gain if it adds no edge: a further window of a source, the
 # stream's own past, or the shared rate.
 _FURTHER = 6.0
@@ -27,6 +30,9 @@ _SHAPES = np.array(
     [(0.25, 0.75), (-0.3, 1.3), (-1, 2), (0.1, 0.5), (0.4, 0.9), (-0.12, 0.65), (0.12, 1.12)]
 )
 _MANY = 200
+
+# A source, whether it adds, and the index of a window.
+_Proposal = tuple[Stream | Held, bool, int]
 
 
 def log_p_value(ratio: float | np.ndarray, tries: float | np.ndarray) -> np.ndarray:
@@ -49,67 +55,81 @@ class Search:
     tries: np.ndarray
     absent: np.ndarray = field(init=False)
 
+    @cached_property
+    def scan(self) -> Scan:
+        return Scan(self.target, self.sources)
+
     def run(self) -> Fit:
-        scan, fit = Scan(self.target, self.sources), Fit.constant(self.target)
-        for period in self.target.stream.periods:
-            cosine, sine = cycle(self.target, period)
+        fit = self._start()
+        refused: dict[_Proposal, float] = {}
+        for _ in range(_SCANS):
+            grown = self._grown(fit, refused)
+            if grown is fit:
+                break
+            fit = self._pruned(grown.rebased().fitted())
+        return fit
+
+    def _start(self) -> Fit:
+        """The rate without any source: the stream's cycles, and the rate that all types share."""
+        target, fit = self.target, Fit.constant(self.target)
+        for period in target.stream.periods:
+            cosine, sine = cycle(target, period)
             trial = fit.with_term(cosine, 0.0).with_term(sine, 0.0).fitted()
             # Storms spread a cycle's gain as they spread any count.
-            if trial.log_likelihood - fit.log_likelihood > 2 * _FURTHER * self._dispersion(
-                period / 8
-            ):
-                fit = trial
-        if len(self.background.slow):
-            pooled = self.background.pooled(self.sources, self.target.stream.variable)
-            for scale in self.background.slow[::-2]:
-                fit = fit.with_term(
-                    adding(self.target, pooled, -scale, scale), len(self.target.times) / 20
-                )
-        fit = fit.fitted().rebased() if fit.terms else fit
-        refused: dict[tuple[Stream | Held, bool, int], float] = {}
-        for _ in range(_SCANS):
-            before = fit
-            for source, adds, window in self._proposals(scan, fit, refused):
-                if len(fit.terms) >= min(len(before.terms) + _TERMS_PER_SCAN, _MOST_TERMS):
-                    break
-                if (
-                    adds
-                    and isinstance(source, Stream)
-                    and fit is not before
-                    and scan.still(fit, source, window) < self._price(fit, source) / 2
-                ):
-                    continue
-                if isinstance(source, Held):
-                    term, size = (
-                        scaling(
-                            self.target, source, *held_windows(source, self.target.timeline)[window]
-                        ),
-                        0.0,
-                    )
-                else:
-                    term, size, _ = scan.refined(fit, source, window, adds)
-                trial = fit.with_term(term, size).fitted()
-                gain = trial.log_likelihood - fit.log_likelihood
-                if gain > self._price(fit, source):
-                    fit = (
-                        self._shaped(trial, term)
-                        if adds
-                        and gain > _SHAPE * self._price(fit, source)
-                        and source.variable not in {t.source.variable for t in fit.terms}
-                        else trial
-                    )
-                else:
-                    refused[source, adds, window] = gain
-            if fit is before:
+            price = 2 * _FURTHER * self._dispersion(period / 8)
+            fit = trial if trial.log_likelihood - fit.log_likelihood > price else fit
+        if len(self.background.scales):
+            pooled = self.background.pooled(self.sources, target.stream.variable)
+            for scale in self.background.scales[::-2]:
+                fit = fit.with_term(adding(target, pooled, -scale, scale), len(target.times) / 20)
+        return fit.fitted().rebased() if fit.terms else fit
+
+    def _grown(self, start: Fit, refused: dict[_Proposal, float]) -> Fit:
+        """Add the proposals of one scan that earn their price, and note the others' gains."""
+        fit, most = start, min(len(start.terms) + _TERMS_PER_SCAN, _MOST_TERMS)
+        for proposal in self._proposals(start, refused):
+            source, adds, window = proposal
+            price = self.price(fit, source.variable)
+            if len(fit.terms) >= most:
                 break
-            fit = self._pruned(fit.rebased().fitted())
-        return self._with_required(scan, fit)
+            stale = adds and fit is not start
+            if stale and self.scan.still(fit, cast(Stream, source), window) < price / 2:
+                continue
+            trial = self._with(fit, proposal)
+            gain = trial.log_likelihood - fit.log_likelihood
+            if gain <= price:
+                refused[proposal] = gain
+                continue
+            strong = adds and gain > _SHAPE * price and source.variable not in fit.variables
+            fit = self._shaped(trial, trial.terms[-1]) if strong else trial
+        return fit
+
+    def _with(self, fit: Fit, proposal: _Proposal) -> Fit:
+        source, adds, window = proposal
+        if isinstance(source, Held):
+            return fit.with_term(self.scan.refined_held(fit, source, window), 0.0).fitted()
+        term, size, _ = self.scan.refined(fit, source, window, adds)
+        terms = in_either_order(self.target, self.sources, term)
+        trials = (fit.with_term(own, size).fitted() for own in terms)
+        return max(trials, key=lambda trial: trial.log_likelihood, default=fit)
+
+    def extended(self, fit: Fit, among: set[int], price: float) -> Fit:
+        """With the best further term of these variables, or `fit` itself if none earns `price`."""
+        options = [
+            (gains.max(), (source, adds, int(gains.argmax())))
+            for source, adds, gains in self._options(fit)
+            if source.variable in among and gains.max() > price / 2
+        ]
+        options.sort(key=lambda row: -row[0])
+        trials = (self._with(fit, proposal) for _, proposal in options[:_RIVALS])
+        best = max(trials, key=lambda trial: trial.log_likelihood, default=fit)
+        return best.rebased().fitted() if best.log_likelihood - fit.log_likelihood > price else fit
 
     def _shaped(self, fit: Fit, term: Term) -> Fit:
         """Give a strong response a peak and tails at once, or the source's own causes would."""
         width, timeline = term.high - term.low, self.target.timeline
         for shares in _SHAPES[: 3 + 4 * (fit.sizes[-1] > _MANY)]:
-            ends = (term.low + width * shares).clip(0, timeline.reach)
+            ends = (term.low + width * shares).clip(-np.inf if term.low < 0 else 0, timeline.reach)
             low, high = np.rint(ends) if timeline.lattice else ends
             if low < high and (low, high) != (term.low, term.high):
                 fit = fit.with_term(adding(self.target, cast(Stream, term.source), low, high), 1.0)
@@ -123,41 +143,35 @@ class Search:
             float(counts @ counts / counts.sum() - target.plain[target.entity].mean() * length), 1
         )
 
-    def gain_of(self, fit: Fit, variable: int) -> float:
-        """The log-likelihood that is lost without this source."""
-        rest = fit.keep(np.array([term.source.variable != variable for term in fit.terms]))
-        rest = rest.fitted()
-        return fit.log_likelihood - max(rest.log_likelihood, rest.rebased().fitted().log_likelihood)
-
-    def _price(self, fit: Fit, source: Stream | Held) -> float:
-        variable, target = source.variable, self.target.stream.variable
-        if variable in (-1, target) or any(term.source.variable == variable for term in fit.terms):
+    def price(self, fit: Fit, variable: int) -> float:
+        """The log-likelihood that a term of this source must gain."""
+        target = self.target.stream.variable
+        if variable in (-1, target) or variable in fit.variables:
             return _FURTHER
         # About the ratio at which `log_p_value` meets the level.
         price = np.log(2 * self.tries[variable] / self.brief.level) - 2.5
         return float(price if self.brief.allowed[variable, target] else 3 * price)
 
-    def _proposals(
-        self, scan: Scan, fit: Fit, refused: dict
-    ) -> list[tuple[Stream | Held, bool, int]]:
-        """Each source's best window to add and to scale, with the most promising first."""
+    def _options(self, fit: Fit) -> list[tuple[Stream | Held, bool, np.ndarray]]:
+        """Each source, whether it would add or scale, and about what it gains in each window."""
         options: list[tuple[Stream | Held, bool, np.ndarray]] = []
-        for stream, more, less in zip(self.sources.streams, *scan.gains(fit), strict=True):
-            if stream.row == self.target.stream.variable != stream.variable:
+        own = self.target.stream
+        for stream, more, less in zip(self.sources.streams, *self.scan.gains(fit), strict=True):
+            if stream.row == own.variable != stream.variable:
                 continue
             # After its one event a case cannot have another, which is no inhibition.
-            inhibits = self.target.stream.once or any(
-                t.source is stream and not t.adds for t in fit.terms
-            )
+            inhibits = own.once or any(t.source is stream and not t.adds for t in fit.terms)
             options += [(stream, True, more)] + [(stream, False, less)] * (not inhibits)
         for held in self.held:
-            if held.variable != self.target.stream.variable:
-                options.append(
-                    (held, False, held_gains(fit, held, held_windows(held, self.target.timeline)))
-                )
+            if held.variable != own.variable:
+                options.append((held, False, held_gains(fit, held, self.scan.held_windows(held))))
+        return options
+
+    def _proposals(self, fit: Fit, refused: dict[_Proposal, float]) -> list[_Proposal]:
+        """Each source's best window to add and to scale, with the most promising first."""
         found, self.absent = [], np.zeros(len(self.tries))
-        for source, adds, gains in options:
-            key, price = (source, adds, int(gains.argmax())), self._price(fit, source)
+        for source, adds, gains in self._options(fit):
+            key, price = (source, adds, int(gains.argmax())), self.price(fit, source.variable)
             self.absent[source.variable] = max(
                 self.absent[source.variable], refused.get(key, min(gains.max(), price))
             )
@@ -165,9 +179,13 @@ class Search:
                 found.append((gains.max() - price, key))
         found.sort(key=lambda row: -row[0])
         # Among close rivals, where the bins happen to end must not decide.
-        rivals = [key for worth, key in found[:3] if key[1] and worth > found[0][0] / 2 > _FURTHER]
+        rivals = [
+            key for worth, key in found[:_RIVALS] if key[1] and worth > found[0][0] / 2 > _FURTHER
+        ]
         if len(rivals) > 1 and rivals[0] == found[0][1]:
-            rivals.sort(key=lambda key: -scan.refined(fit, cast(Stream, key[0]), key[2], True)[2])
+            rivals.sort(
+                key=lambda key: -self.scan.refined(fit, cast(Stream, key[0]), key[2], True)[2]
+            )
             return rivals + [key for _, key in found if key not in rivals]
         return [key for _, key in found]
 
@@ -177,15 +195,12 @@ class Search:
         sources = np.array([term.source.variable for term in fit.terms])
         sure = {variable: wald[sources == variable].sum() for variable in set(sources) - {-1}}
         for variable in sorted((v for v in sure if sure[v] < 3 * _FURTHER), key=sure.__getitem__):
-            dropped = next(term for term in fit.terms if term.source.variable == variable)
-            rest = fit.keep(
-                np.array([term.source.variable != variable for term in fit.terms])
-            ).fitted()
-            if fit.log_likelihood - rest.log_likelihood < self._price(rest, dropped.source):
+            rest = fit.without(variable).fitted()
+            if fit.log_likelihood - rest.log_likelihood < self.price(rest, variable):
                 fit = rest
         return fit.keep((fit.sizes > 0.5) | (~fit.adds & (fit.sizes != 0))).fitted()
 
-    def _with_required(self, scan: Scan, fit: Fit) -> Fit:
+    def with_required(self, fit: Fit) -> Fit:
         brief, target, unit = self.brief, self.target.stream.variable, self.target.timeline.unit
         for variable in np.flatnonzero(brief.required[:, target]):
             low, high = (

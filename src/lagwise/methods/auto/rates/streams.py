@@ -89,6 +89,7 @@ class Held:
     totals: np.ndarray
     gap: float
     unit: float
+    of_state: bool = False
 
     def before(self, times: np.ndarray) -> np.ndarray:
         return np.interp(times, self.times, self.totals)
@@ -220,4 +221,5 @@ def held_of(series: Series, timeline: Timeline) -> Held:
     lengths = until - times
     values = series.values - series.values @ lengths / (lengths.sum() or 1)
     totals = np.repeat(np.r_[0, np.cumsum(values * lengths)], 2)[1:-1]
-    return Held(series.variable, np.c_[times, until].ravel(), totals, gap, series.unit)
+    knots = np.c_[times, until].ravel()
+    return Held(series.variable, knots, totals, gap, series.unit, series.form == "state")

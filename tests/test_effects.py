@@ -27,6 +27,11 @@ def happens(name, counts):
     return pd.DataFrame({"t": np.repeat(TIMES, counts), "what": name})
 
 
+def switches(name, on):
+    rows = np.flatnonzero(np.diff(on, prepend=-1))
+    return pd.DataFrame({"t": rows, "what": name, "x": on[rows]})
+
+
 def level_to_level(rng, noise=0.0):
     x = wander(rng)
     return [
@@ -41,11 +46,7 @@ def noisy_level_to_level(rng):
 
 def state_to_level(rng):
     on = np.cumsum(rng.random(STEPS) < 0.005) % 2
-    rows = np.flatnonzero(np.diff(on, prepend=-1))
-    return [
-        pd.DataFrame({"t": rows, "what": "x", "x": on[rows]}),
-        read(rng, "y", wander(rng, -3 * np.roll(on, 30))),
-    ], -3
+    return [switches("x", on), read(rng, "y", wander(rng, -3 * np.roll(on, 30)))], -3
 
 
 def impulse_to_level(rng):
@@ -62,10 +63,30 @@ def event_to_event(rng):
     ], 0.4
 
 
-def level_to_event(rng):
+def level_to_event(rng, noise=0.0):
     x = wander(rng, keep=0.99)
     rate = 0.1 * np.exp(np.roll(x, 30))
-    return [read(rng, "x", x), happens("y", 1 * (rng.random(STEPS) < rate))], rate.mean()
+    return [read(rng, "x", x, noise), happens("y", 1 * (rng.random(STEPS) < rate))], rate.mean()
+
+
+def noisy_level_to_event(rng):
+    return level_to_event(rng, 0.25)
+
+
+def state_to_event(rng):
+    on = np.cumsum(rng.random(STEPS) < 0.005) % 2
+    rate = 0.02 + 0.1 * np.roll(on, 30)
+    return [switches("x", on), happens("y", 1 * (rng.random(STEPS) < rate))], 0.1
+
+
+def event_to_state(rng):
+    """An event switches it on unless it is on already, and it goes off by itself."""
+    x = rng.random(STEPS) < 0.03
+    pushed = np.roll(x & (rng.random(STEPS) < 0.5), 6) | (rng.random(STEPS) < 0.003)
+    released, on = rng.random(STEPS) < 0.1, np.zeros(STEPS, int)
+    for t in TIMES[1:]:
+        on[t] = not released[t] if on[t - 1] else pushed[t]
+    return [happens("x", 1 * x), switches("y", on)], 0.5 * (1 - on[np.roll(x, 5)].mean())
 
 
 CASES = [
@@ -75,6 +96,9 @@ CASES = [
     impulse_to_level,
     event_to_event,
     level_to_event,
+    noisy_level_to_event,
+    state_to_event,
+    event_to_state,
 ]
 
 
@@ -96,8 +120,7 @@ def measured(case, seeds):
 def test_effects_are_near_the_truth_and_their_intervals_hold_it(case):
     errors, held = measured(case, range(10))
     assert np.median(np.abs(errors)) < 0.1
-    # That interval leaves out the doubt about the window, as docs/auto.md says.
-    assert held.sum() >= (6 if case is level_to_event else 8)
+    assert held.sum() >= 8
 
 
 def test_the_response_rises_to_the_effect_and_the_mean_delay_is_its_centre():

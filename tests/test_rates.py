@@ -153,6 +153,56 @@ def test_a_state_holds_until_its_next_row(on_change):
     assert result.edges["effect"][0] == pytest.approx(3, rel=0.1)
 
 
+def test_states_that_are_logged_in_either_order_get_no_edge_back():
+    """Each signal is stamped up to 0.25 late, so one effect in five is logged before its cause."""
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        flips = np.cumsum(rng.uniform(10, 60, 200))
+        frame = log(
+            command=flips + rng.uniform(0, 0.25, 200),
+            relay=flips + 0.1 + rng.uniform(0, 0.25, 200),
+            valve=flips + 1 + rng.uniform(0, 0.25, 200),
+        )
+        frame = frame.assign(x=np.tile(np.arange(200) % 2, 3))
+        found = pairs(lagwise.discover(frame, variable="what", value="x"))
+        assert {pair for pair in found if pair[1] != "valve"} == {("command", "relay")}
+        assert len(found) > 1
+
+
+def test_a_case_that_is_watched_until_its_last_step_gives_that_step_no_cause():
+    data = replace(KINDS["cases"], types=10, edges=10, entities=2000).generate(4, 0)
+    assert pairs(discover(data)) == true_pairs(data)
+
+
+def episodes(rng, types):
+    """Short bursts that reach all types, each to its own degree."""
+    starts, lengths = rng.uniform(0, 1e5, 300), rng.lognormal(3, 0.5, 300)
+    sizes, times = rng.gamma(2, 1.5, 300), {}
+    for name in types:
+        episode = np.repeat(np.arange(300), rng.poisson(sizes * rng.lognormal(0, 1)))
+        within = starts[episode] + rng.exponential(lengths[episode])
+        times[name] = np.r_[within, rng.uniform(0, 1e5, 300)]
+    return times
+
+
+def test_shared_episodes_are_a_hidden_driver_and_no_edge():
+    results = [
+        lagwise.discover(log(**episodes(np.random.default_rng(seed), "abcd")), variable="what")
+        for seed in range(6)
+    ]
+    assert sum(len(result.edges) > 0 for result in results) <= 1
+    assert all(len(result.hidden) for result in results)
+
+
+def test_a_sharp_peak_stands_out_from_a_shared_load_though_it_spills_backwards():
+    data, rng = replace(KINDS["load"], edges=0).generate(0, 0), np.random.default_rng(0)
+    causes = data.frame.query("variable == 'E1'").iloc[::20]
+    delays = rng.normal(0.7, 1, len(causes)) * 1e-7 * np.ptp(data.frame["time"])
+    effects = causes.assign(variable="E2", time=causes["time"] + delays)
+    result = lagwise.discover(pd.concat([data.frame, effects]), **data.reading)
+    assert pairs(result) == {("E1", "E2")}
+
+
 def test_a_rare_type_is_left_out_and_the_rest_go_on():
     data = SMALL.generate(0, 0)
     frame = pd.concat([data.frame, data.frame.head(3).assign(variable="rare")])

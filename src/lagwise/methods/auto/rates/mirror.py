@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import log_ndtr, xlogy
 
-from lagwise.methods.auto.rates.model import Fit, Term
+from lagwise.methods.auto.rates.model import Fit, Target, Term
 from lagwise.methods.auto.rates.shared import Background
 from lagwise.methods.auto.rates.streams import Stream
 
@@ -33,6 +33,8 @@ def log_p_of_order(fit: Fit, terms: Sequence[Term], background: Background) -> f
 
 
 def _log_p(fit: Fit, terms: Sequence[Term], soonest: float, background: Background) -> float:
+    if not terms[0].adds and not _is_dip(fit.target, terms):
+        return 0.0
     z, excess = _against_mirror(fit, terms)
     target, scales = fit.target, background.scales
     if target.stream.once:
@@ -49,6 +51,29 @@ def _log_p(fit: Fit, terms: Sequence[Term], soonest: float, background: Backgrou
     return float(log_ndtr(-z)) if doubtful else -np.inf
 
 
+def _is_dip(target: Target, terms: Sequence[Term]) -> bool:
+    """Whether the windows hold fewer events than the mean rate gives, or than the time after them.
+
+    If not, an inhibitor merely makes up for other terms that foretell too many events there.
+    """
+    source, low, high = terms[0].source, min(t.low for t in terms), max(t.high for t in terms)
+    assert isinstance(source, Stream)
+    (seen, _, due), (later, _, later_due) = (
+        _pairs(target, source, begin, begin + high - low) for begin in (low, high)
+    )
+    return bool(seen.sum() < due or seen.sum() * later_due < later.sum() * due)
+
+
+def _pairs(
+    target: Target, source: Stream, low: float, high: float
+) -> tuple[np.ndarray, float, float]:
+    """A window's count at each event, its exposure, and the pairs due at the mean rates."""
+    begin, end = (target.exposure.until(source.times + delay) for delay in (low, high))
+    exposed = source.weights * (end - begin)
+    due = exposed @ target.plain[target.timeline.entities(source.times)]
+    return source.within(target.times, low, high), exposed.sum(), due
+
+
 def _against_mirror(fit: Fit, terms: Sequence[Term]) -> tuple[float, float]:
     """The z that the windows hold more than their mirror images, and the z of those' excess.
 
@@ -60,12 +85,11 @@ def _against_mirror(fit: Fit, terms: Sequence[Term]) -> tuple[float, float]:
     for term in terms:
         source, low = term.source, max(term.low, 0)
         assert isinstance(source, Stream)
-        for side, ends in enumerate(((low, term.high), (-term.high - tick, -low - tick))):
-            counts[side] += source.within(target.times, *ends)
-            begin, end = (target.exposure.until(source.times + delay) for delay in ends)
-            exposed = source.weights * (end - begin)
-            mass[side] += exposed.sum()
-        due += exposed @ target.plain[target.timeline.entities(source.times)]
+        forward, exposed, _ = _pairs(target, source, low, term.high)
+        mirror, mirror_exposed, more = _pairs(target, source, -term.high - tick, -low - tick)
+        counts += forward, mirror
+        mass += exposed, mirror_exposed
+        due += more
     if target.stream.once:
         # A case is watched for as long as its steps go on, so its exposure is no fair measure.
         mass = np.ones(2)

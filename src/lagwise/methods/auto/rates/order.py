@@ -20,20 +20,28 @@ def in_either_order(target: Target, sources: Sources, term: Term) -> list[Term]:
     if not (term.adds and source.of_state and own.of_state) or source.variable == own.variable:
         return [term]
     assert isinstance(source, Stream)
-    # A rise that follows a rise is the same link as a fall that follows a fall.
-    couples = [
-        (a, b)
-        for a in sources.streams
-        if a.variable == source.variable
-        for b in sources.streams
-        if b.variable == own.variable and a.sign * b.sign == source.sign * own.sign
-    ]
-    before, after = (
-        sum(a.within(b.times, low, high).sum() for a, b in couples)
-        for low, high in ((-term.high - 0.25, -0.25), (0, term.high))
-    )
-    if before > after:
+    delays = _nearest_delays(sources, source.variable, own.variable, source.sign * own.sign)
+    # The target leads by more than the standard error of a sign test.
+    leads = -np.sign(delays).sum() > np.sqrt(len(delays))
+    if leads and term.low <= np.quantile(np.abs(delays), 0.75):
         return []
-    if term.low >= term.high / 2 or not before:
+    if term.low >= term.high / 2 or not ((-term.high <= delays) & (delays <= 0)).any():
         return [term]
     return [term, *(adding(target, source, -low, term.high) for low in np.dot(_EARLY, term.high))]
+
+
+def _nearest_delays(sources: Sources, source: int, target: int, sign: int) -> np.ndarray:
+    """Between changes that are each other's nearest. With `sign` -1, a rise goes with a fall."""
+    found = [np.zeros(0)]
+    for a in (own for own in sources.streams if own.variable == source):
+        for b in (own for own in sources.streams if own.variable == target):
+            if a.sign * b.sign == sign:
+                at = _nearest(a.times, b.times)
+                delays = b.times - a.times[at]
+                mutual = _nearest(b.times, a.times)[at] == np.arange(len(at))
+                found.append(delays[mutual & (np.abs(delays) <= sources.timeline.reach)])
+    return np.concatenate(found)
+
+
+def _nearest(times: np.ndarray, queries: np.ndarray) -> np.ndarray:
+    return np.searchsorted((times[1:] + times[:-1]) / 2, queries)

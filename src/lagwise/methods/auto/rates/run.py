@@ -17,7 +17,7 @@ from lagwise.methods.auto.rates.model import Fit, Target, Term
 from lagwise.methods.auto.rates.rivals import with_needed_sources
 from lagwise.methods.auto.rates.scan import Scan
 from lagwise.methods.auto.rates.search import Search, log_p_value, trimmed
-from lagwise.methods.auto.rates.shared import NO_BACKGROUND, find_background
+from lagwise.methods.auto.rates.shared import NO_BACKGROUND, find_background, shared_share
 from lagwise.methods.auto.rates.sources import Sources
 from lagwise.methods.auto.rates.streams import Stream, Timeline, held_of, make_timeline, streams_of
 from lagwise.methods.auto.rates.ties import ties
@@ -203,20 +203,8 @@ def _instant(
 
 
 def _hidden(explained: Sequence[_Explained]) -> list[tuple[int, int, float, float]]:
-    """The strength is the root of the share of a stream's events that follow the shared rate."""
-    rows = []
-    for fit in (own.fit for own in explained):
-        shared = np.array([term.source.variable < 0 and term.adds for term in fit.terms], bool)
-        size, error = fit.sizes[shared].sum(), fit.covariance()[np.ix_(shared, shared)].sum() ** 0.5
-        if size > 2 * error:
-            rows.append(
-                (
-                    0,
-                    fit.target.stream.variable,
-                    0.0,
-                    float(min(size / len(fit.target.times), 1) ** 0.5),
-                )
-            )
+    shares = [(own.fit.target.stream.variable, shared_share(own.fit)) for own in explained]
+    rows = [(0, variable, 0.0, share**0.5) for variable, share in shares if share]
     return rows if len({row[1] for row in rows}) >= 3 else []
 
 

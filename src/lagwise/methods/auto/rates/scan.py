@@ -67,13 +67,8 @@ class Scan:
         self, fit: Fit, source: Stream, window: int, adds: bool
     ) -> tuple[Term, float, float]:
         """The best window with finer ends near this one, and first guesses at its size and gain."""
-        edges, target, events = self.sources.edges, self.target, len(self.target.times)
-        first, last = self.sources.windows[window]
-        near = edges[max(first - 1, 0) : last + 2]
-        ends = np.interp(np.linspace(0, len(near) - 1, _PARTS + 1), np.arange(len(near)), near)
-        ends = np.unique(
-            np.r_[np.rint(ends) if self.sources.timeline.lattice else ends, edges[[first, last]]]
-        )
+        target, events = self.target, len(self.target.times)
+        ends = self._finer(*self.sources.windows[window])
         totals = np.array([source.before(target.times, end) for end in ends])
         totals = (totals[0] - totals) / fit.rate
         low, high = np.triu_indices(len(ends), 1)
@@ -98,13 +93,11 @@ class Scan:
     def held_windows(self, source: Held) -> np.ndarray:
         """Shape (windows, 2). A level's are a gap or a fifth of their delay wide, and thrice that.
 
-        A state is known at all times, so it has the bins of events. Another state reads only its
-        present value: in a machine, the earlier values merely tell the phase of its sequence.
+        A state is known at all times, so it has the bins of events.
         """
         timeline = self.target.timeline
         if source.of_state:
-            edges = self.sources.edges[: 2 if self.target.stream.of_state else None]
-            return np.c_[edges[:-1], edges[1:]]
+            return np.c_[self.sources.edges[:-1], self.sources.edges[1:]]
         width = min(source.gap, timeline.reach / 8)
         ends, width = [0.0], max(round(width), 1) if timeline.lattice else width
         while ends[-1] < timeline.reach and len(ends) < 2 * _MOST_BINS:
@@ -112,8 +105,21 @@ class Scan:
         return np.vstack([np.c_[ends[:-1], ends[1:]], np.c_[ends[:-3], ends[3:]]])
 
     def refined_held(self, fit: Fit, source: Held, window: int) -> Term:
+        """For a state, whose times are exact, the best of the narrow windows near this one."""
         low, high = self.held_windows(source)[window]
+        if source.of_state:
+            ends = self._finer(window, window + 1)
+            windows = np.c_[ends[:-1], ends[1:]]
+            low, high = windows[held_gains(fit, source, windows).argmax()]
         return scaling(self.target, source, low, high)
+
+    def _finer(self, first: int, last: int) -> np.ndarray:
+        """Ends of windows among these edges and their neighbours."""
+        edges = self.sources.edges
+        near = edges[max(first - 1, 0) : last + 2]
+        ends = np.interp(np.linspace(0, len(near) - 1, _PARTS + 1), np.arange(len(near)), near)
+        ends = np.rint(ends) if self.sources.timeline.lattice else ends
+        return np.unique(np.r_[ends, edges[[first, last]]])
 
 
 def held_gains(fit: Fit, source: Held, windows: np.ndarray) -> np.ndarray:

@@ -163,7 +163,8 @@ class Search:
             inhibits = own.once or any(t.source is stream and not t.adds for t in fit.terms)
             options += [(stream, True, more)] + [(stream, False, less)] * (not inhibits)
         for held in self.held:
-            if held.variable != own.variable:
+            # A state follows another's changes. Their values only tell the phase of a sequence.
+            if held.variable != own.variable and not (held.of_state and own.of_state):
                 options.append((held, False, held_gains(fit, held, self.scan.held_windows(held))))
         return options
 

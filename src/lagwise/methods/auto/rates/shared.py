@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lagwise.methods.auto.rates.model import Fit, adding
 from lagwise.methods.auto.rates.sources import Sources
 from lagwise.methods.auto.rates.streams import Stream
 
@@ -42,3 +43,21 @@ def find_background(sources: Sources, targets: Sequence[Stream], gains: np.ndarr
     share, pairs = ((less > 1) & (less > more / 3)).mean(0), len(less)
     shared = share > max(0.2, 2.5 / pairs)
     return Background(sources.edges[sources.windows[from_zero[shared], 1]])
+
+
+def shared_share(fit: Fit) -> float:
+    """The share of the stream's events that follow the shared rate, or 0 if that is unsure.
+
+    The earlier events of other types must show it, since the later ones hold the stream's effects.
+    """
+    pooled = np.array([term.source.variable < 0 and term.adds for term in fit.terms], bool)
+    if not fit.sizes[pooled].any():
+        return 0.0
+    past = fit.keep(~pooled)
+    for index in np.flatnonzero(pooled):
+        term = fit.terms[index]
+        assert isinstance(term.source, Stream)
+        past = past.with_term(adding(fit.target, term.source, 0, term.high), fit.sizes[index])
+    past, last = past.fitted(), slice(-pooled.sum(), None)
+    sure = past.sizes[last].sum() > 2 * past.covariance()[last, last].sum() ** 0.5
+    return float(sure * min(fit.sizes[pooled].sum() / len(fit.target.times), 1))

@@ -1,13 +1,14 @@
 """All entities on one line of time, and each variable as streams of events on it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from lagwise.events import Clock, Events
 from lagwise.methods.auto.prepare import Series
+from lagwise.methods.auto.prepare.memory import Memory
 from lagwise.methods.auto.rates.loops import places
 from lagwise.methods.auto.screen.grid import lattice_step, typical_gap
 
@@ -82,7 +83,10 @@ class Stream:
 
 @dataclass(frozen=True, eq=False)
 class Held:
-    """A level or a state as a cause: each value holds until the next. `gap` is the typical one."""
+    """A level or a state as a cause: each value, less their `mean`, holds until the next.
+
+    `gap` is the typical time between them.
+    """
 
     variable: int
     times: np.ndarray
@@ -90,6 +94,8 @@ class Held:
     gap: float
     unit: float
     of_state: bool = False
+    mean: float = 0.0
+    memory: Memory = field(default_factory=Memory)
 
     def before(self, times: np.ndarray) -> np.ndarray:
         return np.interp(times, self.times, self.totals)
@@ -97,6 +103,11 @@ class Held:
     def within(self, times: np.ndarray, low: float, high: float) -> np.ndarray:
         """The mean over `low < delay <= high` before each of `times`."""
         return (self.before(times - low) - self.before(times - high)) / (high - low)
+
+    def read_at(self, times: np.ndarray) -> np.ndarray:
+        """When the value that holds at each of `times` was read, or NaN if none holds."""
+        knot = np.searchsorted(self.times, times)
+        return np.where(knot % 2, self.times[knot - 1], np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -219,7 +230,10 @@ def held_of(series: Series, timeline: Timeline) -> Held:
     if series.form == "level":
         until = np.minimum(until, times + max(series.memory.span / timeline.unit, 2 * gap))
     lengths = until - times
-    values = series.values - series.values @ lengths / (lengths.sum() or 1)
-    totals = np.repeat(np.r_[0, np.cumsum(values * lengths)], 2)[1:-1]
+    mean = float(series.values @ lengths / (lengths.sum() or 1))
+    totals = np.repeat(np.r_[0, np.cumsum((series.values - mean) * lengths)], 2)[1:-1]
     knots = np.c_[times, until].ravel()
-    return Held(series.variable, knots, totals, gap, series.unit, series.form == "state")
+    memory = replace(series.memory, span=series.memory.span / timeline.unit)
+    return Held(
+        series.variable, knots, totals, gap, series.unit, series.form == "state", mean, memory
+    )

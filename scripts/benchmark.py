@@ -4,10 +4,11 @@ import argparse
 import os
 from pathlib import Path
 
-from benchmarks import command, default, measure, window
+from benchmarks import command, default, folder, measure, window
 
 if __name__ == "__main__":
-    cases = {case.__name__: case for module in (default, window, command) for case in module.CASES}
+    modules = default, folder, window, command
+    cases = {case.__name__: case for module in modules for case in module.CASES}
     parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
     parser.add_argument("--all-tigramite", action="store_true", help="on the large grids too; slow")
     parser.add_argument("--rivers", type=Path, help="the CausalRivers file discharge.csv")

@@ -17,6 +17,7 @@ from lagwise.errors import InputError, option
 _SAME_TIME_ULPS = 2
 _BOUNDARY_ULPS = 64
 _LONGEST_TICKS = 2**60
+_BLOCK = 2**20
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 
 
@@ -128,13 +129,16 @@ def _float_ticks(times: Sequence[np.ndarray], largest: float) -> tuple[TimeAxis,
     single = any(array.dtype == np.float32 for array in times)
     tick = float(np.spacing(np.float32(largest) if single else largest))
     ticks = [np.rint(array.astype(float, copy=False) / tick).astype(np.int64) for array in times]
-    ordered = np.sort(np.concatenate(ticks))
-    gaps = np.diff(ordered)
-    apart = gaps > (0 if single else _SAME_TIME_ULPS)
-    if (gaps[~apart] > 0).any():
-        kept = ordered[np.r_[True, apart]]
+    ordered, same = np.concatenate(ticks), 0 if single else _SAME_TIME_ULPS
+    ordered.sort()
+    closest, rounded = 4 * _BOUNDARY_ULPS, False
+    for first in range(0, len(ordered), _BLOCK):
+        gaps = np.diff(ordered[first : first + _BLOCK + 1])
+        closest = int(gaps.min(where=gaps > same, initial=closest))
+        rounded |= bool(gaps[gaps <= same].any())
+    if rounded:
+        kept = ordered[np.r_[True, np.diff(ordered) > same]]
         ticks = [kept[np.searchsorted(kept, array, side="right") - 1] for array in ticks]
-    closest = int(gaps[apart].min(initial=4 * _BOUNDARY_ULPS))
     return TimeAxis("number", tick, max(1 if single else _SAME_TIME_ULPS, closest // 4)), ticks
 
 

@@ -123,15 +123,18 @@ class PairMoments:
         order = np.argsort(keys, kind="stable")
         distinct, begins = np.unique(keys[order], return_index=True)
         groups = dict(zip(distinct.tolist(), np.split(order, begins[1:]), strict=True))
-        used = np.hstack(sides[:3])
+        used, (a, b) = np.hstack(sides[:3]), np.cumsum([side.shape[1] for side in sides[:2]])
         if not all(self.known[key].covers(used[rows]) for key, rows in groups.items()):
+            ahead = used
             if batch.conditions.size:
-                used = np.hstack(sides_of(design, _with_rivals(design, batch))[:3])
-            self._learn({key: used[rows] for key, rows in groups.items()})
+                ahead = np.hstack(sides_of(design, _with_rivals(design, batch))[:3])
+            self._learn({key: ahead[rows] for key, rows in groups.items()})
+        any_twins = sides.twins.any()
         for key, rows in groups.items():
             known = self.known[key]
-            source, target, conditions = (known.places(side[rows]) for side in sides[:3])
-            if sides.twins[rows].any():
+            at = known.places(used[rows])
+            source, target, conditions = at[:, :a].copy(), at[:, a:b].copy(), at[:, b:].copy()
+            if any_twins:
                 twins = sides.twins[rows] & _alike(known.covariance, source[:, :1], conditions)
                 conditions[twins] = -1
             yield Block(rows, known.covariance, known.samples, source, target, conditions)

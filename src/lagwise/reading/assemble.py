@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from lagwise.errors import InputError, option, unknown
 from lagwise.events import Events, build_events
@@ -31,9 +32,11 @@ def read_events(
     `epochs` says whether large numeric times may be taken for dates; by default only in files.
     With `row_order`, a table needs no times.
     """
-    return events_of(
+    events = events_of(
         stack_entities(load_tables(data, options), options), options, epochs, row_order
     )
+    pa.default_memory_pool().release_unused()
+    return events
 
 
 def events_of(

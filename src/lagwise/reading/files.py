@@ -64,10 +64,17 @@ def open_parquet(path: Path, options: ReadOptions) -> tuple[Any, list[str]]:
 
 
 def _parquet(table: Table, path: Path, options: ReadOptions) -> Table:
+    import pyarrow.dataset
+
     dataset, columns = open_parquet(path, options)
     try:
         if dataset.count_rows() * len(columns) > MAX_CELLS:
             raise too_large(table.origin, f"{MAX_CELLS:,} cells")
-        return fill_from_frame(table, dataset.to_table(columns).to_pandas(date_as_object=False))
+        scan = pyarrow.dataset.ParquetFragmentScanOptions(pre_buffer=False)
+        rows = dataset.to_table(columns, fragment_scan_options=scan)
+        frame = rows.to_pandas(date_as_object=False, split_blocks=True, self_destruct=True)
+        # Arrow keeps what it frees for itself, where NumPy cannot use it.
+        pa.default_memory_pool().release_unused()
+        return fill_from_frame(table, frame)
     except pa.ArrowException as error:
         raise table.error(f"cannot be read as Parquet ({error}).") from error

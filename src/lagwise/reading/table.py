@@ -146,7 +146,8 @@ def distinct_names(names: Iterable[str], origin: str, notes: list[str]) -> list[
 def as_text(cells: pd.Series) -> pd.Series:
     """Cells as trimmed text, with "" for none."""
     # pandas 2 spells a missing cell out, as "nan" or "None".
-    return cells.astype("str").where(cells.notna(), "").str.strip()
+    text = cells.astype("str")
+    return (text.where(cells.notna(), "") if cells.hasnans else text).str.strip()
 
 
 def is_blank(cells: pd.Series) -> np.ndarray:

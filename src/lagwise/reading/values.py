@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from lagwise.errors import option
 from lagwise.events import Readings
@@ -96,6 +97,7 @@ def long_readings(
             f"skipped {', '.join(map(repr, skipped))}: a long table has one value. If the "
             f"table is wide, list its variables with {option('columns', ...)}."
         )
+    pa.default_memory_pool().release_unused()
     order = np.argsort(names.codes, kind="stable")
     starts = np.searchsorted(names.codes[order], np.arange(len(names.categories) + 1))
     parsed = parse_cells(table, roles.value, options) if roles.value else None

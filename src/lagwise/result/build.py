@@ -57,16 +57,14 @@ def build_result(
         profiles=make_table("profiles", named("profiles", finding.profiles, names), delay_unit),
         windows=make_table("windows", windows, delay_unit),
         sampling=make_table("sampling", sampling, "number" if delay_unit == "rows" else unit),
-        periods=_empty("periods", delay_unit).copy(),
-        timeline=_empty("timeline", delay_unit).copy(),
+        periods=_table("periods", {}, delay_unit),
+        timeline=_table("timeline", {}, delay_unit),
         options=plain({**options, "chosen": finding.chosen}),
         warnings=warnings,
         versions=dict(_versions()),
-        hidden=make_table("hidden", hidden or [], delay_unit),
+        hidden=_table("hidden", hidden, delay_unit),
         pairs=make_table("pairs", pair_table(finding, names, drivers), delay_unit),
-        responses=make_table(
-            "responses", named("responses", finding.responses, names) or [], delay_unit
-        ),
+        responses=_table("responses", named("responses", finding.responses, names), delay_unit),
         _evidence=gather(events, kinds, found, delay_unit == "rows") if events else Evidence({}),
     )
 
@@ -122,6 +120,10 @@ def plain(value: Any) -> Any:
     if value is None or isinstance(value, str | int | float):
         return value
     return os.fspath(value) if isinstance(value, os.PathLike) else type(value).__name__
+
+
+def _table(name: str, columns: Columns, unit: str) -> pd.DataFrame:
+    return make_table(name, columns, unit) if columns else _empty(name, unit).copy()
 
 
 @cache

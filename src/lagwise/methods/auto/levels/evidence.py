@@ -1,6 +1,7 @@
 """How sure a term is: Wald's statistic, made robust, allowing for the delays that were tried."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -26,7 +27,8 @@ class Rules:
     A pair's p-value must be below `level`, after it is multiplied by `tries`. An edge that is
     `allowed` has a delay from `low` to `high`. The model holds delays up to `reach`, out of the
     `farthest` that were screened. `together` says that two series are read at the same times.
-    Two that are `separated` have no instant link.
+    Two that are `separated` have no instant link. `sizes` pairs a column of a row with the
+    row's bare events.
     """
 
     level: float
@@ -37,13 +39,15 @@ class Rules:
     high: np.ndarray
     together: np.ndarray
     separated: np.ndarray
+    sizes: np.ndarray
     reach: float
     farthest: float
     sure: float
 
     def among(self, rows: np.ndarray) -> "Rules":
-        by_pair = ("tries", "allowed", "required", "low", "high", "together", "separated")
-        return replace(self, **{name: getattr(self, name)[np.ix_(rows, rows)] for name in by_pair})
+        tables = {name: x for name, x in vars(self).items() if isinstance(x, np.ndarray)}
+        by_pair: dict[str, Any] = {name: x[np.ix_(rows, rows)] for name, x in tables.items()}
+        return replace(self, **by_pair)
 
 
 def log_p_value(

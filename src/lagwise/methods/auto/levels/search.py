@@ -94,16 +94,23 @@ def _grown(fitted: Fit, rules: Rules, failures: np.ndarray) -> Model:
         adjoining(model, found.feed[source, target], target, terms).sum(1) > 0,
     )
     worth = found.log_p[source, target] / need
-    short = np.argsort(-worth)[: min(np.count_nonzero(worth > promise), 4 * model.signals)]
+    # Events that share their rows have huge scores on each other, which must not starve levels.
+    level = model.data.levels[target]
+    short = np.lexsort((-worth, ~level))
+    short = short[worth[short] > promise][: 4 * model.signals]
     if not len(short):
         return model
     source, target, terms = source[short], target[short], terms[short]
     feed, log_p = found.feed[source, target], robust_log_p(fitted, rules, found, source, target)
     worth = np.minimum(log_p, _DOUBTED * found.log_p[source, target]) / need[short]
     failures[source, target] += worth <= promise
+    # A row's bare events are tried first. Else one of its sizes would stand for them.
+    read, waiting = source < len(model.data), np.zeros_like(rules.sizes)
+    waiting[source[read], target[read]] = worth[read] > promise
+    worth[read] *= ~(rules.sizes @ waiting)[source[read], target[read]] | ~level[short][read]
     forest, best = DisjointSet(range(model.signals)), dict[int, int]()
     for k in np.argsort(-worth):
-        promising = worth[k] > max(promise, worth.max() / 10)
+        promising = worth[k] > max(promise, worth[level[short] == level[short[k]]].max() / 10)
         if promising and target[k] not in best and forest.merge(source[k], target[k]):
             best[target[k]] = k
     chosen = list(best.values())

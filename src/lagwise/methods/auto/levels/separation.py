@@ -29,7 +29,8 @@ def without_separated(fitted: Fit, rules: Rules) -> tuple[Fit, Rules]:
     if instant.sum() < 3 or model.drivers:
         return fitted, rules
     required = rules.required | rules.required.T
-    rules = replace(rules, separated=separated(model) & rules.together & ~required)
+    measured = np.outer(model.data.measured, model.data.measured)
+    rules = replace(rules, separated=separated(model) & rules.together & measured & ~required)
     kept = ~instant | ~rules.separated[model.source * instant, model.target]
     return fitted if kept.all() else search(model.keep(kept), rules, 3)[0], rules
 

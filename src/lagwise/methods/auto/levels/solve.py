@@ -18,6 +18,7 @@ from lagwise.methods.auto.levels.separation import without_separated
 from lagwise.methods.auto.levels.spectra import Spectra
 from lagwise.methods.auto.levels.swaps import swapped
 from lagwise.methods.auto.prepare import Series
+from lagwise.methods.auto.prepare.companions import row_leaders
 from lagwise.methods.auto.screen.paths import Paths
 from lagwise.methods.checks import LEAST_EVENTS
 
@@ -68,6 +69,10 @@ def rules_of(
     fewer = np.minimum.outer(shared.diagonal(), shared.diagonal())
     together = shared >= np.maximum(LEAST_EVENTS, _SHARED * fewer)
     required = brief.required[pairs] & np.outer(*[np.r_[True, np.diff(owner) > 0]] * 2)
+    leaders = row_leaders(series)
+    row = np.array([leaders.get(own.variable, -1) if own.answers else -1 for own in series])
+    bare = [own.form == "impulse" and not own.answers and not np.ptp(own.values) for own in series]
+    sizes = (row[:, None] == owner) & np.array(bare)
     return Rules(
         level=brief.level,
         tries=2 * np.outer(parts, answers) - np.outer(answers, answers),
@@ -77,6 +82,7 @@ def rules_of(
         high=brief.high[pairs] / step,
         together=together,
         separated=np.zeros_like(together),
+        sizes=sizes,
         reach=reach,
         farthest=farthest,
         sure=brief.sure,

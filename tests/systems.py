@@ -2,7 +2,9 @@
 
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 
+import lagwise
 from lagwise.result.tables import in_numbers
 
 
@@ -53,3 +55,19 @@ def assert_same(one, other, unit=1.0, tolerance=1e-7):
     tables[1][["window_low", "window_high"]] /= unit
     a, b = (table.reset_index(drop=True) for table in tables)
     pd.testing.assert_frame_equal(a, b, rtol=tolerance, atol=tolerance)
+
+
+def discover(dataset, **options):
+    return lagwise.discover(dataset.frame, **dataset.reading, **options)
+
+
+def drifting(rng, n, keep, drive=0):
+    return lfilter([1], [1, -keep], rng.normal(size=n) + drive)
+
+
+def on_rows(**columns):
+    return lagwise.discover(pd.DataFrame(columns), step=1)
+
+
+def listed(result, *columns):
+    return result.edges[["source", "target", *columns]].to_numpy().tolist()

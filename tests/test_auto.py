@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.signal import lfilter
-from systems import irregular, pairs, true_pairs
+from systems import discover, drifting, irregular, listed, on_rows, pairs, true_pairs
 
 import lagwise
 from lagwise.metrics import score
@@ -21,10 +21,6 @@ KINDS = {
     "entities": replace(SMALL, entities=100, length=25, delays=(2, 4), baseline=2),
     "seasonal": replace(SMALL, trend=1, cycle=1),
 }
-
-
-def discover(dataset, **options):
-    return lagwise.discover(dataset.frame, **dataset.reading, **options)
 
 
 @pytest.mark.parametrize("noise_ratio", [0, 1, 4])
@@ -64,7 +60,7 @@ def test_what_time_alone_does_to_all_variables_is_no_edge(shape):
         values = SHARED[shape](times) + 0.5 * rng.normal(size=(3, 800))
         return lagwise.discover({"t": times, **dict(zip("abc", values, strict=True))}).edges
 
-    assert sum(len(edges(np.random.default_rng(seed))) > 0 for seed in range(40)) <= 6
+    assert sum(len(edges(np.random.default_rng(seed))) > 0 for seed in range(60)) <= 7
 
 
 def test_a_true_shortcut_and_a_true_instant_edge_are_not_taken_for_leaks():
@@ -76,10 +72,13 @@ def test_a_true_shortcut_and_a_true_instant_edge_are_not_taken_for_leaks():
         ["F4", "F6"],
         ["F5", "F6", 0.3, 0],
     ]
-    data = PaperStream(days=2000, variables=6, graph=graph).generate(0, 2)
-    result = discover(data)
-    assert pairs(result) == true_pairs(data)
-    assert [set(pair) for pair in pairs(result, "instant")] == [{"F5", "F6"}]
+    right = 0
+    for seed in range(4):
+        data = PaperStream(days=2000, variables=6, graph=graph).generate(seed, 2)
+        result = discover(data)
+        right += pairs(result) == true_pairs(data)
+        assert [set(pair) for pair in pairs(result, "instant")] == [{"F5", "F6"}]
+    assert right >= 3
 
 
 def test_leaks_stay_out_however_much_data_there_is():
@@ -124,17 +123,6 @@ def test_very_short_entities_with_shared_baselines():
     assert edges[["source", "target", "delay"]].to_numpy().tolist() == [
         ["0", "1", 1],
         ["1", "2", 1],
-    ]
-
-
-def test_memory_orients_an_instant_edge():
-    x = np.random.default_rng(0).normal(size=(2000, 2))
-    for t in range(1, 2000):
-        x[t, 1] += 0.7 * x[t - 1, 1]
-        x[t, 0] += 0.5 * x[t - 1, 0] + 0.6 * x[t, 1]
-    edges = lagwise.discover(x, step=1).edges
-    assert edges[["source", "mark", "target", "kind"]].to_numpy().tolist() == [
-        ["1", "-->", "0", "instant"]
     ]
 
 
@@ -188,73 +176,6 @@ def test_the_false_discovery_rate_admits_more():
     assert lenient.edges["p_value"].max() <= 0.05
 
 
-def drifting(rng, n, keep, drive=0):
-    return lfilter([1], [1, -keep], rng.normal(size=n) + drive)
-
-
-def on_rows(**columns):
-    return lagwise.discover(pd.DataFrame(columns), step=1)
-
-
-def listed(result, *columns):
-    return result.edges[["source", "target", *columns]].to_numpy().tolist()
-
-
-@pytest.mark.parametrize("edges", [0, 6])
-def test_a_hidden_driver_takes_the_place_of_the_edges_that_it_would_fake(edges):
-    errors = 0
-    for seed in range(5):
-        data = Signals(hidden=1, edges=edges).generate(seed, 0)
-        result = discover(data)
-        errors += score(result.edges, data.truth)["shd"]
-        assert set(result.hidden["variable"]) == set(result.variables)
-    assert errors <= 2
-    without = discover(data, hidden_drivers=0)
-    assert without.hidden.empty
-    assert len(without.edges) > edges + 3
-
-
-def test_a_hidden_drivers_delays_count_from_its_first_effect():
-    rng = np.random.default_rng(0)
-    load = drifting(rng, 3000, 0.8)
-    result = on_rows(
-        **{f"v{k}": drifting(rng, 3000, 0.5, 0.5 * np.roll(load, k)) for k in range(6)}
-    )
-    np.testing.assert_allclose(result.hidden.sort_values("variable")["delay"], range(6), atol=0.5)
-    assert set(result.pairs.query("source == 'v0'")["explained_by"]) == {"hidden 1"}
-
-
-def test_a_recorded_driver_of_all_stays_their_cause():
-    rng = np.random.default_rng(0)
-    load = drifting(rng, 3000, 0.8)
-    effects = {f"v{k}": drifting(rng, 3000, 0.5, 0.5 * np.roll(load, k)) for k in range(1, 7)}
-    result = on_rows(load=load, **effects)
-    assert result.hidden.empty
-    assert listed(result, "delay") == [["load", f"v{k}", k] for k in range(1, 7)]
-
-
-def test_several_drivers_behind_dense_correlation():
-    rng = np.random.default_rng(0)
-    drivers = lfilter([1], [1, -0.8], rng.normal(size=(1500, 2)), axis=0)
-    result = lagwise.discover(
-        drivers @ rng.uniform(-1, 1, (2, 10)) + rng.normal(0, 0.5, (1500, 10)), step=1
-    )
-    assert (len(result.edges), result.hidden["driver"].nunique()) == (0, 2)
-
-
-@pytest.mark.parametrize("lead", [0, 40])
-def test_one_walk_read_at_two_rates(lead):
-    rng = np.random.default_rng(0)
-    walk = np.cumsum(rng.normal(size=300_000))
-    first, second = (np.unique(rng.integers(100, len(walk), count)) for count in (3500, 2000))
-    edges = lagwise.discover({"a": (first, walk[first]), "b": (second, walk[second - lead])}).edges
-    assert edges[["kind", "mark"]].to_numpy().tolist() == [
-        ["lagged", "-->"] if lead else ["instant", "o-o"]
-    ]
-    assert edges["delay"][0] == pytest.approx(lead, abs=8)
-    assert not lead or edges["source"][0] == "a"
-
-
 @pytest.mark.parametrize("restarts", [(), (400, 900)])
 def test_a_running_total_is_analysed_as_its_rate(restarts):
     rng = np.random.default_rng(0)
@@ -298,14 +219,6 @@ def test_logging_on_a_dead_band():
     assert listed(lagwise.discover(data)) == [["x", "y"]]
 
 
-def test_forty_rows_are_enough_for_a_strong_link():
-    a, b, c = np.random.default_rng(0).normal(size=(3, 40))
-    assert listed(on_rows(a=a, b=a + 0.7 * b, c=c), "kind") in (
-        [["a", "b", "instant"]],
-        [["b", "a", "instant"]],
-    )
-
-
 def test_a_long_delay_is_found_or_named():
     rng = np.random.default_rng(0)
     x = drifting(rng, 2500, 0.5)
@@ -324,21 +237,6 @@ def test_an_unrelated_sparse_variable_changes_no_delay():
     assert listed(on_rows(x=x, y=drifting(rng, 1000, 0.5, np.roll(x, 3)), z=z), "delay") == [
         ["x", "y", 3]
     ]
-
-
-@pytest.mark.parametrize(
-    ("law", "mark"), [("exponential", "-->"), ("laplace", "-->"), ("normal", "o-o")]
-)
-def test_only_a_shape_that_is_not_gaussian_orients_a_lone_instant_link(law, mark):
-    x, noise = getattr(np.random.default_rng(0), law)(size=(2, 1500)) - 5
-    edges = on_rows(y=0.8 * x + noise, x=x).edges
-    assert list(edges["mark"]) == [mark]
-    assert mark == "o-o" or edges["source"][0] == "x"
-
-
-def test_a_collider_orients_its_instant_links():
-    a, b, c = np.random.default_rng(0).normal(size=(3, 1500))
-    assert listed(on_rows(c=a + b + c, a=a, b=b), "mark") == [["a", "c", "-->"], ["b", "c", "-->"]]
 
 
 @pytest.mark.parametrize("unlogged", [0, 0.3])

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
+from stages import levels, spectra
 from systems import irregular
 
 from lagwise.methods.auto.levels.clocks import measure_clocks, read_together
@@ -19,30 +20,11 @@ from lagwise.methods.auto.levels.likelihood import Likelihood
 from lagwise.methods.auto.levels.matrices import total_effects
 from lagwise.methods.auto.levels.model import Model, plain_terms
 from lagwise.methods.auto.levels.parameters import OWN_PRIOR
-from lagwise.methods.auto.levels.spectra import make_spectra
-from lagwise.methods.auto.prepare import Series
-from lagwise.methods.auto.prepare.memory import Memory, fit_memory
+from lagwise.methods.auto.prepare.memory import Memory
 from lagwise.methods.auto.prepare.trends import Trend
-from lagwise.methods.auto.screen.grid import choose_step, make_grid
 from lagwise.methods.auto.screen.paths import make_paths, path_map
-from lagwise.methods.auto.screen.products import lagged_products, pair_counts
+from lagwise.methods.auto.screen.products import lagged_products
 from lagwise.reading import ReadOptions, read_events
-
-
-def levels(data, memory=None):
-    events = read_events(data, ReadOptions())
-    series = [
-        Series(k, "level", v.clock, v.values, 1.0, memory or fit_memory(v.values, v.clock))
-        for k, v in enumerate(events.variables)
-    ]
-    return series, make_grid(events, series, *choose_step(events, series))
-
-
-def spectra(data, lags=24):
-    series, grid = levels(data)
-    paths = make_paths(series, grid)
-    products = lagged_products(paths.values, paths.later, lags - 1)
-    return make_spectra(series, paths, products, pair_counts(paths.valid, paths.focus, lags - 1))
 
 
 @pytest.fixture(scope="module")

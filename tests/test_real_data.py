@@ -33,20 +33,22 @@ def test_carbohydrates_raise_glucose_and_insulin_lowers_it(real_data):
     assert glucose["carbs_g"] > 0 > glucose["bolus_dose"]
 
 
+def test_insulin_never_raises_glucose(real_data):
+    result = lagwise.discover(real_data / "diabetes/*2308*", max_delay="4h")
+    found = result.edges.query("source == 'bolus_dose' and target == 'UoMGlucose2308'")["strength"]
+    assert (found < 0).all()
+    assert len(found) or any("whether bolus_dose raises" in text for text in result.warnings)
+
+
 def test_thinned_rivers(real_data):
     rivers = UserFile(real_data / "rivers/discharge.csv", real_data / "rivers/edges.csv", {}, 0.3)
     data = rivers.generate(0, 0)
     result = lagwise.discover(data.frame, **data.reading, max_delay="24h")
-    assert score(result.edges, data.truth)["f1_directed"] > 0.25
+    assert score(result.edges, data.truth)["f1_directed"] > 0.3
 
 
 def test_pressures_move_together_in_intensive_care(real_data):
-    result = lagwise.discover(
-        real_data / "icu/*",
-        entity_per_file=True,
-        missing=-1,
-        columns=["SysABP", "DiasABP", "MAP", "HR", "Na", "Urine"],
-    )
+    result = lagwise.discover(real_data / "icu/*", entity_per_file=True, missing=-1)
     instant = [set(pair) for pair in pairs(result, "instant")]
     assert {"DiasABP", "MAP"} in instant
     assert {"SysABP", "MAP"} in instant

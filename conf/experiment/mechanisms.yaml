@@ -8,5 +8,5 @@ seeds: ${range:1000,1010}
 noise_ratios: [0]
 sweeps:
   - data=fast,slow,heavy,bursty,impulses,entities,seasonal,random method=auto
-  - data=hidden,tight,smooth,counters,faulty,short,dosing method=auto
+  - data=hidden,tight,smooth,counters,faulty,short,dosing,products,settling method=auto
   - data=events,storms,load,inhibition,states,cases method=auto

@@ -10,15 +10,14 @@ from lagwise.methods.auto.levels.evidence import Rules
 from lagwise.methods.auto.levels.fit import Fit
 from lagwise.methods.auto.levels.model import CARRY, DELAY, GAIN, Model, mean_delay, plain_terms
 from lagwise.methods.auto.levels.search import search
-from lagwise.methods.auto.levels.separation import with_masked
-from lagwise.methods.auto.levels.swaps import local_odds, neighbourhood
+from lagwise.methods.auto.levels.separation import marriages, with_masked
+from lagwise.methods.auto.levels.swaps import TIE, local_odds, neighbourhood
 from lagwise.methods.auto.prepare import Series
 from lagwise.methods.auto.screen.paths import Paths
 
 Pair = tuple[int, int]
 
 _LEAST_SHARED = 100
-_CHANCE = 4
 
 
 def oriented(
@@ -62,27 +61,34 @@ def _turned(
 
 
 def _with_colliders(fitted: Fit, rules: Rules) -> Fit:
-    """Two causes that are taken for effects get linked to each other. Undo such triangles.
+    """Two causes that are taken for effects seem linked, given those. Turn both at once.
 
     No single reversal does that, since the first one gains nothing.
     """
     model, n = fitted.model, len(fitted.model.data)
-    linked = np.zeros((n, n), bool)
+    into = np.zeros((n, n), bool)
     for i, j in _quick(fitted):
-        linked[i, j] = linked[j, i] = True
-    size = np.abs(model.data.cross.real.sum(0))
-    size /= np.sqrt(np.outer(size.diagonal(), size.diagonal()))
-    bases = [
-        (a, b, c)
-        for a, b in np.argwhere(np.triu(linked))
-        for c in np.flatnonzero(linked[a] & linked[b]).tolist()
-    ]
-    for a, b, c in sorted(bases, key=lambda triangle: size[triangle[:2]])[:n]:
-        if size[a, b] < size[a, c] * size[b, c] and linked[a, b] & linked[a, c] & linked[b, c]:
+        into[i, j] = True
+    linked, r = into | into.T, model.data.cross.real.sum(0)
+    r /= np.sqrt(np.outer(r.diagonal(), r.diagonal()))
+    size, triples = np.abs(r), []
+    married = marriages(model)
+    for a, b in np.argwhere(np.triu(linked @ linked, 1)):
+        for c in np.flatnonzero(linked[a] & linked[b]).tolist():
+            if linked[a, b]:
+                likely = size[a, b] < size[a, c] * size[b, c]
+            else:
+                likely = married[a, b] and not (into[a, c] and into[b, c])
+            triples += [(a, b, c)] * bool(likely)
+    for a, b, c in sorted(triples, key=lambda triple: size[triple[:2]])[:n]:
+        if linked[a, c] & linked[b, c]:
+            # A fresh term can stand for the link that a wrong direction calls for. It loses a tie.
+            stand_in = model.fresh & (model.source == c) & np.isin(model.target, (a, b))
+            bar = 0 if linked[a, b] else -TIE if stand_in.any() else TIE
             other = model.keep(~(np.isin(model.source, (a, b)) & np.isin(model.target, (a, b))))
             for cause in (a, b):
                 other = _reversed(other, c, cause) if len(_terms(other, c, cause)) else other
-            if local_odds(other, model, rules, neighbourhood(model, [a, b, c])) > 0:
+            if local_odds(other, model, rules, neighbourhood(model, [a, b, c])) > bar:
                 model, linked[a, b], linked[b, a] = other, False, False
     return fitted if model is fitted.model else search(model, rules, 1)[0]
 
@@ -113,7 +119,8 @@ def _reversed(model: Model, i: int, j: int) -> Model:
     own[[i, j], 0] += np.log(spectra[1] / whole) * np.array([1, -1])
     back = gain * spectra[0] / whole
     rest = replace(model, own=own).keep(np.arange(len(model.terms)) != term)
-    return rest.add(j + model.signals * int(model.fresh[term]), i, plain_terms(back))
+    fresh = bool(model.fresh[term]) and j in rest.target
+    return rest.add(j + model.signals * fresh, i, plain_terms(back))
 
 
 def _by_fit(
@@ -125,8 +132,7 @@ def _by_fit(
     key = i, j, signals.tobytes(), np.unique(part.source * len(signals) + part.target).tobytes()
     if key not in known:
         odds = local_odds(model, _reversed(model, i, j), rules, signals, (i, j))
-        # Where the directions are equivalent, their free shapes still differ by about this much.
-        known[key] = float(odds - np.clip(odds, -_CHANCE, _CHANCE))
+        known[key] = float(odds - np.clip(odds, -TIE, TIE))
     return known[key]
 
 

@@ -68,8 +68,8 @@ def _afresh(best: Fit, rules: Rules, most: int) -> tuple[Fit, bool] | None:
     def wins(more: Fit, fewer: Fit) -> bool:
         # Instant edges from noisy series can mimic drivers exactly. Lagged ones have their timing.
         instant = fewer.model.terms[~fewer.model.hidden, DELAY] < 0.5
-        credit = _credit(more, rules) - _credit(fewer, rules)
-        return _better(more, fewer, rules, credit * (2 * instant.sum() > len(instant)))
+        credit = credit_of(more, rules) - credit_of(fewer, rules)
+        return better(more, fewer, rules, credit * (2 * instant.sum() > len(instant)))
 
     trial, rested = search(starts[-1].model, rules, _glance(best))
     # Without edges to compete with, a driver may have come in their place.
@@ -107,14 +107,14 @@ def _starts(best: Fit, rules: Rules, most: int) -> list[Fit]:
         return []
     while (last := starts[-1]).model.drivers < most:
         more = _with_driver(last, rules)
-        credit = _credit(more, rules) - _credit(last, rules)
-        if _breadth(more).min() < broad or not _better(more, last, rules, credit):
+        credit = credit_of(more, rules) - credit_of(last, rules)
+        if _breadth(more).min() < broad or not better(more, last, rules, credit):
             break
         starts.append(more)
     return starts
 
 
-def _credit(fitted: Fit, rules: Rules) -> float:
+def credit_of(fitted: Fit, rules: Rules) -> float:
     """Drivers that make up most of most series need not pay for choosing them: half the price."""
     at, n = fitted.at, len(fitted.model.data)
     power = np.einsum("fik,fk->i", np.abs(at.shocks[:, :, n:]) ** 2, at.own[:, n:])
@@ -154,7 +154,7 @@ def _if_recorded(best: Fit, rules: Rules) -> Fit:
         )
         trial = search(other, rules, 2)[0]
         # The driver has a whole spectrum more to fit, so it must win by more than one term.
-        best = best if _better(best, trial, rules, np.log(rules.level)) else trial
+        best = best if better(best, trial, rules, np.log(rules.level)) else trial
     return best
 
 
@@ -204,10 +204,10 @@ def _behind_hub(best: Fit, rules: Rules) -> tuple[Fit, bool] | None:
         and _own_part(trial, hub, model.signals - 1) > _OWN_PART
     )
     tie = -3 * np.log(rules.level) * beside
-    return search(trial.model, rules, 2) if _better(trial, best, rules, tie) else None
+    return search(trial.model, rules, 2) if better(trial, best, rules, tie) else None
 
 
-def _better(trial: Fit, best: Fit, rules: Rules, credit: float = 0) -> bool:
+def better(trial: Fit, best: Fit, rules: Rules, credit: float = 0) -> bool:
     """The likelihood is tempered by how far real scores spread beyond the model's."""
     model = best.model
     spread = np.quantile(inflation_of_terms(best), 0.25) if len(model.terms) else 1

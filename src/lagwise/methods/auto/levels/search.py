@@ -1,5 +1,6 @@
 """Stepwise search: add the terms with the best scores, refit, and drop those that have faded."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -24,7 +25,7 @@ _PROMISE = 0.75
 # With fewer cells and series, a target's spectrum takes up more of an absent term, and a try is
 # cheap. Then half of that share will do.
 _SHORT, _FEW = 1000, 8
-_MOST_TERMS_PER_PAIR = 3
+_MOST_TERMS_PER_PAIR, _MOST_FAILURES = 3, 2
 # An effect that comes in a few episodes makes its own score look unsteady until it is fitted. So a
 # candidate keeps this share of its plain evidence, and the robust test comes after the fit.
 _DOUBTED = 0.6
@@ -46,10 +47,25 @@ def with_required(fitted: Fit, rules: Rules) -> Fit:
     return fitted if model is fitted.model else fit(model, rules.reach, 0)
 
 
-def search(model: Model, rules: Rules, rounds: int = ROUNDS) -> tuple[Fit, bool]:
-    """The fitted model, and whether the search came to rest within `rounds`."""
+def with_causes_of_levels(fitted: Fit, rules: Rules) -> Fit:
+    """Search once more for the levels alone, with no new terms among events.
+
+    Those are huge and unsteady. While they come and go the fit lags, and a level may lose a cause.
+    """
+    model = fitted.model
+    events = np.flatnonzero(~model.data.levels)
+    if np.count_nonzero(np.isin(model.source, events) & np.isin(model.target, events)) < 2:
+        return fitted
+    return search(model, rules, 3, closed=events)[0]
+
+
+def search(
+    model: Model, rules: Rules, rounds: int = ROUNDS, closed: Sequence[int] | np.ndarray = ()
+) -> tuple[Fit, bool]:
+    """The fitted model, and whether it came to rest within `rounds`. The `closed` get no causes."""
     fitted = pruned(fit(model, rules.reach, 4), rules)
     failures = np.zeros((model.signals, model.signals), int)
+    failures[:, list(closed)] = _MOST_FAILURES
     idle = 0
     for _ in range(rounds):
         before, price = term_counts(fitted.model), cost(fitted, rules)
@@ -81,7 +97,7 @@ def _grown(fitted: Fit, rules: Rules, failures: np.ndarray) -> Model:
     promise = _PROMISE / 2 if keen else _PROMISE
     source, target = np.nonzero(
         (found.log_p < np.log(0.02) * promise / _PROMISE)
-        & (failures < 2)
+        & (failures < _MOST_FAILURES)
         & (counts < _MOST_TERMS_PER_PAIR)
     )
     terms = found.terms[source, target]

@@ -57,7 +57,7 @@ def _instant(model: Model) -> np.ndarray:
 
 def separated(model: Model) -> np.ndarray:
     """Shape (series, series): the correlation fades or turns, given at most two other series."""
-    r = _instant_correlations(model)
+    r = instant_correlations(model)
     least = _BAR / model.data.counts[0] ** 0.5
     linked = (np.abs(r) > least) & ~np.eye(len(r), dtype=bool)
     for both in (False, True):
@@ -74,7 +74,14 @@ def separated(model: Model) -> np.ndarray:
     return ~linked
 
 
-def _instant_correlations(model: Model) -> np.ndarray:
+def marriages(model: Model) -> np.ndarray:
+    """Shape (series, series): correlated given all others, as two causes of one effect are."""
+    precision = np.linalg.inv(instant_correlations(model))
+    partial = precision / np.sqrt(np.outer(precision.diagonal(), precision.diagonal()))
+    return np.abs(partial) > _BAR / model.data.counts[0] ** 0.5
+
+
+def instant_correlations(model: Model) -> np.ndarray:
     """Of the prewhitened paths, less what their lagged causes give them."""
     data, n = model.data, len(model.data)
     lagged = model.keep(~model.hidden & ~model.fresh & (model.terms[:, DELAY] > 0.75))

@@ -13,7 +13,8 @@ from lagwise.methods.auto.levels.clocks import read_together
 from lagwise.methods.auto.levels.direction import oriented
 from lagwise.methods.auto.levels.evidence import Rules
 from lagwise.methods.auto.levels.hidden import search_with_drivers, without_stand_ins
-from lagwise.methods.auto.levels.search import with_required
+from lagwise.methods.auto.levels.rival import without_needless_drivers
+from lagwise.methods.auto.levels.search import with_causes_of_levels, with_required
 from lagwise.methods.auto.levels.separation import without_separated
 from lagwise.methods.auto.levels.spectra import Spectra
 from lagwise.methods.auto.levels.swaps import swapped
@@ -40,9 +41,12 @@ def solve(
     block: Block, data: Spectra, rules: Rules, series: Sequence[Series], paths: Paths, brief: Brief
 ) -> Solved:
     fitted, rested = search_with_drivers(data.positive(), rules, brief.drivers)
+    if brief.drivers is None:
+        fitted = without_needless_drivers(fitted, rules)
     fitted, rules = without_separated(fitted, rules)
     fitted, rules, odds = oriented(swapped(fitted, rules), rules, series, paths)
-    fitted = with_required(without_stand_ins(fitted, rules), rules)
+    fitted = with_causes_of_levels(without_stand_ins(fitted, rules), rules)
+    fitted = with_required(fitted, rules)
     reader, core = Reader.of(fitted, rules, series, paths, odds), np.isin(block.rows, block.core)
     variables = {own.variable for own, inside in zip(series, core, strict=True) if inside}
     # An instant link or a hidden driver belongs to one block, whatever others make of it.

@@ -145,7 +145,9 @@ def make_spectra(
     lag = np.arange(1 - lags, lags)
     window = np.sin(np.pi * (1 - np.abs(lag) / lags).clip(max=0.5)) ** 2
     transform = np.exp(-1j * np.outer(omega, lag)) * window
-    weight = np.full(len(omega), counts[0] / (2 * lags))
+    # As in any regression, each term of a trend has used up one reading.
+    spent = np.median([own.trend.terms / len(own.clock) if own.trend else 0 for own in series])
+    weight = np.full(len(omega), counts[0] * (1 - spent) / (2 * lags))
     flat = both.reshape(len(lag), -1)
     cross = transform.real @ flat + 1j * (transform.imag @ flat)
     centred = np.array([own.centred or own.form != "level" for own in series])

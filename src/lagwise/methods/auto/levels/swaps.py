@@ -22,6 +22,8 @@ _MOST_CAUSES = 6
 _HOPE = 0.6
 # The log-likelihood that a second lag must gain.
 _SECOND_STAGE = 3
+# Equivalent models differ by about this much log-likelihood, through their free shapes.
+TIE = 4
 
 
 def swapped(fitted: Fit, rules: Rules) -> Fit:
@@ -36,7 +38,7 @@ def swapped(fitted: Fit, rules: Rules) -> Fit:
         if local_odds(other, model, rules, neighbourhood(model, [old, target, new])) > bar:
             model = other
             changed.add(target)
-    model = _with_fewer_stages(model, rules)
+    model = _with_fewer_stages(_with_plain_terms(model, rules), rules)
     return fitted if model is fitted.model else search(model, rules, 1)[0]
 
 
@@ -76,6 +78,30 @@ def _drivers(model: Model, rules: Rules) -> list[Swap]:
             term[:, DELAY] += model.terms[(model.source == i) & (model.target == j), DELAY].min()
             found.append((i, k, j, term))
     return found
+
+
+def _with_plain_terms(model: Model, rules: Rules) -> Model:
+    """Beside a plain term i -> j, a fresh one between the two can stand for an edge from i's cause.
+
+    That edge is the ordinary explanation, and wins the tie.
+    """
+    seen = ~model.hidden & model.fresh
+    for a, b in list(zip(model.source[seen], model.target[seen], strict=True))[: len(model.data)]:
+        pair = np.isin(model.source, (a, b)) & np.isin(model.target, (a, b))
+        if len(plain := np.flatnonzero(pair & ~model.fresh)) != 1:
+            continue
+        i, j = model.source[plain[0]], model.target[plain[0]]
+        into = np.flatnonzero(
+            (model.target == i) & ~pair & ~np.isin(model.source, model.source[model.target == j])
+        )
+        if len(into) != 1:
+            continue
+        cause, term = model.source[into[0]], scaled(model.terms[into], 0.5)
+        term[:, DELAY] += model.terms[plain[0], DELAY]
+        other = model.keep(~(pair & model.fresh)).add(cause, j, term)
+        if local_odds(other, model, rules, neighbourhood(model, [cause, i, j])) > -TIE:
+            model = other
+    return model
 
 
 def _with_fewer_stages(model: Model, rules: Rules) -> Model:

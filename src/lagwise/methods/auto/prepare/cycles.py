@@ -51,6 +51,28 @@ def find_lines(
     return found
 
 
+def _week(lines: tuple[float, ...]) -> float | None:
+    """A seventh of the strongest quick line. If that is the day, this is the week."""
+    return next((line / 7 for line in lines[:2] if line >= 7 * _LEAST_TURNS), None)
+
+
+def with_exact_weeks(lines: tuple[float, ...]) -> tuple[float, ...]:
+    """All lines are known to the same part of a turn, so the day times the week best."""
+    if (week := _week(lines)) is None:
+        return lines
+    nearest = {line: week * (1 + (line > 1.5 * week)) for line in lines}
+    return tuple(dict.fromkeys(to if abs(to - x) < 0.6 else x for x, to in nearest.items()))
+
+
+def folds_of(lines: tuple[float, ...]) -> dict[float, float]:
+    """The cycles in which to look for jumps, and by how many turns each may be off.
+
+    The week is always one, since it has too few turns to stand out as a line.
+    """
+    week = _week(lines)
+    return dict.fromkeys(_fundamentals(lines), 0.1) | ({week: 0.1 / 7} if week else {})
+
+
 def periods_of(clock: Clock) -> tuple[float, ...]:
     """The periods, in ticks, at which events come more and less often."""
     ticks = clock.ticks[:: len(clock) // _MOST_EVENTS + 1]
@@ -73,7 +95,7 @@ def _median(values: np.ndarray) -> float:
     return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
 
 
-def fundamentals(lines: tuple[float, ...]) -> list[float]:
+def _fundamentals(lines: tuple[float, ...]) -> list[float]:
     """The lines that have overtones, and are no overtone of a stronger such line."""
 
     def overtone(line: float, of: float) -> bool:

@@ -113,8 +113,9 @@ def with_shared_trends(prepared: Sequence[Prepared]) -> list[Prepared]:
             [trends[own] for own in group], int(np.median([len(own.clock) for own in group]))
         )
         for own in group if len(group) > 1 and (trend.degree or trend.turns) else ():
-            if len(own.clock) > 5 * (trend.degree + 2 * len(trend.turns) + len(trend.jumps)):
-                shared[own] = replace(own, values=trend.removed(own.values, own.clock.ticks))
+            if len(own.clock) > 5 * trend.terms:
+                rest = trend.removed(own.values, own.clock.ticks)
+                shared[own] = replace(own, values=rest, trend=trend)
     return [
         replace(variable, series=[shared.get(own, own) for own in variable.series])
         for variable in prepared

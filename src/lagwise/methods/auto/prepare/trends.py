@@ -6,7 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lagwise.events import Clock
-from lagwise.methods.auto.prepare.cycles import best_jump, find_lines, fundamentals, sawtooth
+from lagwise.methods.auto.prepare.cycles import (
+    best_jump,
+    find_lines,
+    folds_of,
+    sawtooth,
+    with_exact_weeks,
+)
 from lagwise.methods.auto.prepare.memory import Pairs, ages, earlier
 
 _DEGREES = (0, 1, 3, 6, 12)
@@ -34,6 +40,11 @@ class Trend:
     turns: tuple[float, ...] = ()
     jumps: tuple[tuple[float, float], ...] = ()
     wanders: bool = False
+
+    @property
+    def terms(self) -> int:
+        """Beside the constant."""
+        return self.degree + 2 * len(self.turns) + len(self.jumps)
 
     def position(self, ticks: np.ndarray) -> np.ndarray:
         return (ticks - self.begin) / self.span
@@ -122,6 +133,7 @@ def fit_trend(readings: Readings, drift: bool | None) -> Trend:
         if not (found := find_lines(fresh, trend.position(ticks), clock, trend.turns)):
             break
         trend = replace(trend, turns=(*trend.turns, *found)[:most])
+    trend = replace(trend, turns=with_exact_weeks(trend.turns))
     # To a series that hardly forgets, a drift is more of the same, and prewhitening deals with it.
     if drift is None and readings.carry(replace(trend, degree=degrees[-1])).mean() > _LONG_MEMORY:
         return replace(trend, wanders=True)
@@ -154,7 +166,7 @@ def _with_jumps(readings: Readings, trend: Trend, once: bool) -> Trend:
     values, clock = readings.values, readings.clock
     some = slice(None, None, len(clock) // _JUMP_READINGS + 1)
     ticks = clock.ticks[some]
-    folds = dict.fromkeys(fundamentals(trend.turns), 0.1) | ({_ONCE: 0.0} if once else {})
+    folds = folds_of(trend.turns) | ({_ONCE: 0.0} if once else {})
     while folds and len(trend.jumps) < min(_MOST_JUMPS, len(ticks) // _READINGS_PER_TERM):
         basis = orthonormal(replace(trend, degree=max(trend.degree, 1)).columns(ticks))
         residual = values[some] - basis @ (values[some] @ basis)

@@ -80,8 +80,9 @@ class Search:
             fit = trial if trial.log_likelihood - fit.log_likelihood > price else fit
         if len(self.background.scales):
             pooled = self.background.pooled(self.sources, target.stream.variable)
+            # Only their past: their future holds this stream's effects, and would hide its causes.
             for scale in self.background.scales[::-2]:
-                fit = fit.with_term(adding(target, pooled, -scale, scale), len(target.times) / 20)
+                fit = fit.with_term(adding(target, pooled, 0, scale), len(target.times) / 20)
         return fit.fitted().rebased() if fit.terms else fit
 
     def _grown(self, start: Fit, refused: dict[_Proposal, float]) -> Fit:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lagwise.methods.auto.rates.model import Fit, adding
+from lagwise.methods.auto.rates.model import Fit
 from lagwise.methods.auto.rates.sources import Sources
 from lagwise.methods.auto.rates.streams import Stream
 
@@ -46,18 +46,7 @@ def find_background(sources: Sources, targets: Sequence[Stream], gains: np.ndarr
 
 
 def shared_share(fit: Fit) -> float:
-    """The share of the stream's events that follow the shared rate, or 0 if that is unsure.
-
-    The earlier events of other types must show it, since the later ones hold the stream's effects.
-    """
+    """The share of the stream's events that follow the shared rate, or 0 if that is unsure."""
     pooled = np.array([term.source.variable < 0 and term.adds for term in fit.terms], bool)
-    if not fit.sizes[pooled].any():
-        return 0.0
-    past = fit.keep(~pooled)
-    for index in np.flatnonzero(pooled):
-        term = fit.terms[index]
-        assert isinstance(term.source, Stream)
-        past = past.with_term(adding(fit.target, term.source, 0, term.high), fit.sizes[index])
-    past, last = past.fitted(), slice(-pooled.sum(), None)
-    sure = past.sizes[last].sum() > 2 * past.covariance()[last, last].sum() ** 0.5
-    return float(sure * min(fit.sizes[pooled].sum() / len(fit.target.times), 1))
+    size, variance = fit.sizes[pooled].sum(), fit.covariance()[np.ix_(pooled, pooled)].sum()
+    return float(min(size / len(fit.target.times), 1)) if size**2 > 4 * variance else 0.0

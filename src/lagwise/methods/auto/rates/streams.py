@@ -141,17 +141,16 @@ class Timeline:
 def make_timeline(
     events: Events, series: Sequence[Series], longest: float | None, least: float
 ) -> Timeline:
-    """An entity is watched from a mean gap before its first row to one after its last."""
+    """An entity is watched from a typical wait before its first row to one after its last."""
     clocks = list({own.clock for own in series})
     step = lattice_step(events, clocks)
     unit = step or 1.0
     spans = (events.last - events.first) / unit
     whole = (events.last.max() - events.first.min()) / unit
     rows = np.sum([clock.counts for clock in clocks], axis=0)
-    mean_gap = np.where(rows > 1, spans / (rows - 1).clip(1), np.inf)
-    mean_gap = np.where(spans > 0, mean_gap, np.median(spans[spans > 0]) if spans.any() else 1)
-    before = np.minimum(mean_gap, (events.first - events.first.min()) / unit)
-    after = np.minimum(mean_gap, (events.last.max() - events.last) / unit)
+    wait = _waits(events, clocks) / unit
+    before = np.minimum(wait, (events.first - events.first.min()) / unit)
+    after = np.minimum(wait, (events.last.max() - events.last) / unit)
     before, after = np.ceil(before) + 1, np.ceil(after)
     lengths = before + spans + after
     typical = lengths @ rows / rows.sum()
@@ -163,6 +162,27 @@ def make_timeline(
     offset = np.ceil(np.r_[0, np.cumsum(lengths + 2 * reach + 2)[:-1]] + before)
     exposure = Exposure(offset - before, offset + (np.rint(spans) if step else spans) + after)
     return Timeline(unit, bool(step), float(reach), events.first, offset, exposure)
+
+
+def _waits(events: Events, clocks: Sequence[Clock]) -> np.ndarray:
+    """Each entity's mean wait for a row from a random time, sum(gap^2) / (2 sum(gap)), in ticks.
+
+    Where rows come in bursts that is far more than a mean gap. A short entity tells little of its
+    wait, and gets about that of the others.
+    """
+    spans = (events.last - events.first).astype(float)
+    if len(spans) == 1 or not spans.any():
+        return np.zeros(len(spans))
+    ends = np.cumsum(spans)
+    times = np.concatenate(
+        [c.ticks - c.spread(events.first) + c.spread(ends - spans) for c in clocks]
+    )
+    times.sort()
+    gaps = np.diff(times)
+    entity = np.searchsorted(ends, times[1:] - gaps / 2).clip(max=len(ends) - 1)
+    halves = np.bincount(entity, gaps**2 / 2, len(spans))
+    usual = np.median(halves[spans > 0] / spans[spans > 0])
+    return (halves + usual**2) / (spans + usual)
 
 
 def _gap_between_changes(series: Series) -> float:

@@ -1,0 +1,25 @@
+"""What the first stages of the default method hand to its models."""
+
+from lagwise.methods.auto.levels.spectra import make_spectra
+from lagwise.methods.auto.prepare import Series
+from lagwise.methods.auto.prepare.memory import fit_memory
+from lagwise.methods.auto.screen.grid import choose_step, make_grid
+from lagwise.methods.auto.screen.paths import make_paths
+from lagwise.methods.auto.screen.products import lagged_products, pair_counts
+from lagwise.reading import ReadOptions, read_events
+
+
+def levels(data, memory=None):
+    events = read_events(data, ReadOptions())
+    series = [
+        Series(k, "level", v.clock, v.values, 1.0, memory or fit_memory(v.values, v.clock))
+        for k, v in enumerate(events.variables)
+    ]
+    return series, make_grid(events, series, *choose_step(events, series))
+
+
+def spectra(data, lags=24):
+    series, grid = levels(data)
+    paths = make_paths(series, grid)
+    products = lagged_products(paths.values, paths.later, lags - 1)
+    return make_spectra(series, paths, products, pair_counts(paths.valid, paths.focus, lags - 1))

@@ -1,4 +1,7 @@
-"""The compiled loops of the model of rates. They share a file because numba's cache watches one."""
+"""The compiled loops of the model of rates. They share a file because numba's cache watches one.
+
+Their arrays are made outside them, since numba takes longer to compile that than the loops.
+"""
 
 import numpy as np
 
@@ -21,10 +24,18 @@ def _place(times: np.ndarray, at: int, time: float) -> int:
     return at
 
 
-@_compiled
 def places(times: np.ndarray, queries: np.ndarray, delay: float) -> np.ndarray:
     """`np.searchsorted(times, queries - delay)` for sorted queries, in linear time."""
-    out, at, last = np.empty(len(queries), np.int64), 0, len(times) - 4
+    out = np.empty(len(queries), np.int64)
+    _fill_places(times, queries, float(delay), 0, out)
+    return out
+
+
+@_compiled
+def _fill_places(
+    times: np.ndarray, queries: np.ndarray, delay: float, at: int, out: np.ndarray
+) -> None:
+    last = len(times) - 4
     for k in range(len(queries)):
         time = queries[k] - delay
         if at <= last and times[at + 3] >= time:
@@ -32,10 +43,8 @@ def places(times: np.ndarray, queries: np.ndarray, delay: float) -> np.ndarray:
         else:
             at = _place(times, at, time)
         out[k] = at
-    return out
 
 
-@_compiled
 def window_sums(
     times: np.ndarray,
     owners: np.ndarray,
@@ -57,14 +66,41 @@ def window_sums(
     count, size = len(edges), len(edges) * streams
     sums, squares = np.zeros((2, size)), np.zeros((1 + len(runs), size))
     bins, totals = np.zeros(size), np.zeros(size + runs.max() * streams)
-    old, new = np.zeros(count, np.int64), np.zeros(count, np.int64)
+    old, new = np.zeros((2, count), np.int64)
+    _sweep(
+        times, owners, weights, edges, runs, queries, first, second,
+        bins, totals, old, new, sums, squares,
+    )  # fmt: skip
+    return sums.reshape(2, count, streams), squares.reshape(-1, count, streams)
+
+
+@_compiled
+def _sweep(
+    times: np.ndarray,
+    owners: np.ndarray,
+    weights: np.ndarray,
+    edges: np.ndarray,
+    runs: np.ndarray,
+    queries: np.ndarray,
+    first: np.ndarray,
+    second: np.ndarray,
+    bins: np.ndarray,
+    totals: np.ndarray,
+    old: np.ndarray,
+    new: np.ndarray,
+    sums: np.ndarray,
+    squares: np.ndarray,
+) -> None:
+    """`old` and `new` hold where each edge lies among the times, for the last query and this."""
+    count, streams = len(edges), len(bins) // len(edges)
     for k in range(len(queries)):
         new[0] = _place(times, old[0], queries[k])
         for e in range(1, count):
             time, near, row = queries[k] - edges[e], new[e - 1], bins[e * streams :]
             # A bin is counted afresh if it holds fewer events than have entered since the last.
             if near > old[e - 1] and times[old[e - 1]] < time:
-                row[:streams] = 0
+                for s in range(streams):
+                    row[s] = 0
                 while times[near - 1] >= time:
                     near -= 1
                     row[owners[near]] += weights[near]
@@ -79,7 +115,6 @@ def window_sums(
             new[e] = at
         old, new = new, old
         _accumulate(bins, totals, streams, runs, first[k], second[k], sums, squares)
-    return sums.reshape(2, count, streams), squares.reshape(-1, count, streams)
 
 
 @_compiled

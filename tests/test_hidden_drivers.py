@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.signal import lfilter
-from systems import discover, drifting, listed, on_rows
+from systems import discover, drifting, listed, on_rows, pairs, true_pairs
 
 import lagwise
 from lagwise.metrics import score
@@ -50,3 +50,11 @@ def test_several_drivers_behind_dense_correlation():
         drivers @ rng.uniform(-1, 1, (2, 10)) + rng.normal(0, 0.5, (1500, 10)), step=1
     )
     assert (len(result.edges), result.hidden["driver"].nunique()) == (0, 2)
+
+
+@pytest.mark.parametrize("seed", [1000, 1007])
+def test_doses_that_drive_most_levels_stay_their_cause(seed):
+    data = Signals(impulses=3, length=3000).generate(seed, 0)
+    result = discover(data)
+    assert true_pairs(data) <= pairs(result)
+    assert result.hidden.empty

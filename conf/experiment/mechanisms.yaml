@@ -4,7 +4,7 @@ defaults:
   - /sweeps_schema
 
 name: mechanisms
-seeds: ${range:1000,1010}
+seeds: ${range:2000,2010}
 noise_ratios: [0]
 sweeps:
   - data=fast,slow,heavy,bursty,impulses,entities,seasonal,random method=auto

@@ -153,8 +153,10 @@ def _if_recorded(best: Fit, rules: Rules) -> Fit:
             np.delete(np.arange(model.signals), driver)
         )
         trial = search(other, rules, 2)[0]
+        # Events get no sensor noise. A driver that is most of them only stands for errors in size.
+        events = not model.data.levels[series] and _own_part(best, series, driver) < 1
         # The driver has a whole spectrum more to fit, so it must win by more than one term.
-        best = best if better(best, trial, rules, np.log(rules.level)) else trial
+        best = best if not events and better(best, trial, rules, np.log(rules.level)) else trial
     return best
 
 

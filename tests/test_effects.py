@@ -156,3 +156,26 @@ def test_every_pair_has_a_verdict(method):
     assert set(table["score"].nlargest(2).index) == {("a", "b"), ("b", "c")}
     assert result.edges["effect"].notna().all() == (method == "auto")
     assert result.responses.empty == (method != "auto")
+
+
+@pytest.mark.parametrize(("on", "off"), [("running", "stopped"), ("High", "Low"), ("b", "a")])
+def test_a_state_rises_by_starting(on, off):
+    rng = np.random.default_rng(0)
+    held = np.cumsum(rng.random(4000) < 0.03) % 2
+    y = 5 * np.roll(held, 3) + rng.normal(size=4000)
+    result = lagwise.discover(pd.DataFrame({"x": np.where(held, on, off), "y": y}), step=1)
+    assert result.edges.query("source == 'x'")["effect"].sum() == pytest.approx(5, rel=0.1)
+    assert f"x to {on} raises y" in str(result)
+
+
+@pytest.mark.parametrize("left", [0, 0.5])
+def test_the_interval_of_an_inhibition_holds_the_events_that_it_takes_away(left):
+    def holds(rng):
+        x = np.arange(250) * 2400 + rng.uniform(0, 1700, 250)
+        y = np.sort(rng.uniform(x[0], 600_000, 3000))
+        y = y[(y - x[np.searchsorted(x, y) - 1] > 600) | (rng.random(3000) < left)]
+        log = pd.DataFrame({"time": np.r_[x, y], "what": ["x"] * len(x) + ["y"] * len(y)})
+        edge = lagwise.discover(log, variable="what").edges.query("source == 'x'").iloc[0]
+        return edge["effect_low"] <= -3 * (1 - left) <= edge["effect_high"]
+
+    assert sum(holds(np.random.default_rng(seed)) for seed in range(10)) >= 8

@@ -209,3 +209,15 @@ def test_the_limit_on_size_holds_once_unpacked(tmp_path, monkeypatch):
     monkeypatch.setattr("lagwise.reading.decoding.MAX_TEXT_BYTES", 10_000)
     with pytest.raises(lagwise.InputError, match="limit of 2 GiB once unpacked"):
         read(tmp_path, gzip.compress(b"1,2\n" * 10_000))
+
+
+def test_errors_name_the_keys_of_a_parquet_folder(tmp_path):
+    x, y = np.random.default_rng(0).normal(size=(2, 300))
+    frame = pd.DataFrame({"time": np.arange(300) % 100, "site": np.arange(300) // 100})
+    frame.assign(x=x, y=y).to_parquet(tmp_path / "levels", partition_cols=["site"])
+    frame.to_parquet(tmp_path / "events", partition_cols=["site"])
+    with pytest.raises(lagwise.InputError, match=r"entity.*site"):
+        lagwise.read(tmp_path / "levels")
+    with pytest.raises(lagwise.InputError, match=r"variable.*site"):
+        lagwise.read(tmp_path / "events")
+    assert lagwise.read(tmp_path / "levels", entity_per_file=True)["entity"].nunique() == 3

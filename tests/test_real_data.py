@@ -1,5 +1,6 @@
 """The commands of docs/real-data.md."""
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 from systems import pairs
@@ -62,3 +63,11 @@ def test_the_danube_files(real_data):
     )
     first = table[table["variable"] == "data_kempten"].iloc[0]
     assert (first["time"], first["value"]) == (pd.Timestamp("2017-01-01"), np.float64(12.2))
+
+
+def test_instant_arrows_on_the_danube_make_no_circle(real_data):
+    edges = lagwise.discover(real_data / "danube/*", columns="Mittelwert").edges
+    arrows = edges.query("kind == 'instant' and mark == '-->'")
+    graph = nx.from_pandas_edgelist(arrows, create_using=nx.DiGraph)
+    assert graph.has_edge("data_kempten", "data_dillingen")
+    assert nx.is_directed_acyclic_graph(graph)

@@ -9,6 +9,11 @@ import numpy as np
 from lagwise.errors import unknown
 from lagwise.events.axis import TimeAxis
 
+_AT_REST = {
+    *("off", "no", "false", "low", "down", "closed", "shut", "empty", "none", "normal", "ok"),
+    *("stop", "stopped", "idle", "inactive", "standby", "paused", "disabled", "offline", "vacant"),
+}
+
 
 @dataclass(frozen=True, eq=False)
 class Clock:
@@ -94,6 +99,12 @@ class Variable:
     def totals(self) -> np.ndarray:
         """The sum of the readings at each time."""
         return self.values if self.repeats is None else self.values * self.repeats
+
+    def upright(self) -> "Variable":
+        """With a label like "stopped" before its one opposite, so that starting is a rise."""
+        if [label.casefold() in _AT_REST for label in self.labels] != [False, True]:
+            return self
+        return replace(self, values=1 - self.values, labels=self.labels[::-1])
 
 
 @dataclass(frozen=True, eq=False)

@@ -63,7 +63,7 @@ class Arrow:
 
     @property
     def thickness(self) -> float:
-        return 0.7 if self.row < 0 else 1 + 4 * min(abs(self.edge["strength"]), 1)
+        return (1 + 4 * min(abs(self.edge["strength"]), 1)) / (3 if self.row < 0 else 1)
 
     def ends(self) -> list[tuple[str, Point, float]]:
         """For the source's end and the target's: its mark, its point, and which way it faces."""

@@ -70,7 +70,7 @@ def events_of(
     named = name_apart({table: readings for table, (readings, _) in read.items()})
     readings = [part for own in named.values() for part in own]
     notes = list(dict.fromkeys(note for table in read for note in table.notes))
-    _check_count(readings, notes, several)
+    _check_count(readings, notes, several, [key for table in read for key in table.keys])
     events = build_events(readings, notes)
     crowded = {variable.name for variable in events.variables if is_crowded(variable)}
     for table, roles, own in parts:
@@ -94,14 +94,13 @@ def _parts(
         yield part, roles, options
 
 
-def _check_count(readings: list[TableReadings], notes: list[str], several: bool) -> None:
+def _check_count(
+    readings: list[TableReadings], notes: list[str], several: bool, keys: list[str]
+) -> None:
     columns = {name: column for part in readings for name, column in part.columns.items()}
     if len(columns) < 2 and not any(isinstance(c, np.ndarray) for c in columns.values()):
-        hints = [
-            f"Give {option('variable', name)} to count its events."
-            for name, column in columns.items()
-            if column is not None
-        ]
+        named = [name for name, column in columns.items() if column is not None] + keys
+        hints = [f"Give {option('variable', name)} to count its events." for name in named]
         raise InputError(
             " ".join(["There is no numeric variable in the data.", *hints, *notes[:5]])
         )

@@ -75,6 +75,7 @@ def _parquet(table: Table, path: Path, options: ReadOptions) -> Table:
         frame = rows.to_pandas(date_as_object=False, split_blocks=True, self_destruct=True)
         # Arrow keeps what it frees for itself, where NumPy cannot use it.
         pa.default_memory_pool().release_unused()
+        table.keys = [name for name in dataset.schema.names if name not in columns]
         return fill_from_frame(table, frame)
     except pa.ArrowException as error:
         raise table.error(f"cannot be read as Parquet ({error}).") from error

@@ -24,7 +24,10 @@ def load_tables(data: Any, options: ReadOptions) -> list[Table]:
         if not isinstance(item, str | os.PathLike):
             tables += tables_in_memory(item, origin)
             continue
-        for path in expand(item):
+        paths = expand(item)
+        if options.entity_per_file:
+            paths = [file for path in paths for file in parquet_parts(path) or [path]]
+        for path in paths:
             if path.suffix.lower() in _DOCUMENTS:
                 notes.append(f"{path}: skipped, since it is a document and not a table.")
             elif path.resolve() not in seen:

@@ -24,7 +24,7 @@ class Table:
     column that was a frame's index. `separator` is set for text files. Where several inputs are
     stacked, `stems` tells each row's. `units` are those of a units row, by column. `joined` holds
     the columns that each joined column was made of. `decimal` is the mark that the cells show,
-    or "", once that is looked up.
+    or "", once that is looked up. `keys` are a Parquet folder's unread partition keys.
     """
 
     origin: str
@@ -40,6 +40,7 @@ class Table:
     units: dict[str, str] = field(default_factory=dict)
     joined: dict[str, list[str]] = field(default_factory=dict)
     decimal: str | None = None
+    keys: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))

@@ -64,9 +64,14 @@ def check_ties(
         raise table.error(f"{problem}, and {subject} them apart. {advice}")
     if passes is not None:
         starts = rows[np.flatnonzero(np.diff(passes)) + 1]
+        advice = (
+            f"If the folders are separate records, give {option('entity', table.keys[0])}"
+            if table.keys
+            else "Add a column that tells the records apart, and name it with "
+            + option("entity", ...)
+        )
         raise table.error(
-            f"{problem}, because the time starts again ({table.place(starts)}). Add a column "
-            f"that tells the records apart, and name it with {option('entity', ...)}. To merge "
+            f"{problem}, because the time starts again ({table.place(starts)}). {advice}. To merge "
             "them instead, sort the rows by time."
         )
 

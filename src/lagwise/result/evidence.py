@@ -53,6 +53,8 @@ def gather(events: Events, kinds: Mapping[str, str], edges: Columns, in_rows: bo
 
 
 def _content(events: Events, kinds: Mapping[str, str], edges: Columns, in_rows: bool) -> Content:
+    upright = (v.upright() if kinds[v.name] == "state" else v for v in events.variables)
+    events = replace(events, variables=tuple(upright))
     strongest = np.argsort(-np.abs(edges["strength"]), kind="stable")[:_MOST_EDGES]
     most = int(np.clip(_RISES // max(len(strongest), 1), *_RISES_OF_ONE))
     delays = np.fmax(edges["delay"], edges.get("mean_delay", 0))

@@ -28,7 +28,7 @@ _PERIODS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400}
 class Term:
     """A variable as a sentence speaks of it.
 
-    `on` is a state's higher value or later label, and empty if it has several labels.
+    `on` is a state's higher value or label, and empty if it has several labels.
     """
 
     name: str

@@ -57,7 +57,22 @@ def decide(
                     f"lies in its delay range. Widen the range or {option('max_delay')}."
                 )
             edges.append(found[0])
-    return edges, float(adjustment)
+    return _acyclic(edges, brief), float(adjustment)
+
+
+def _acyclic(edges: list[Claim], brief: Brief) -> list[Claim]:
+    """Instant arrows cannot run in a circle. The least sure one of each gets conflicting ends."""
+    reaches, edges = np.eye(len(brief.names), dtype=bool), edges.copy()
+    for k in sorted(
+        range(len(edges)), key=lambda k: (_either_way(edges[k], brief), edges[k].log_p)
+    ):
+        edge = edges[k]
+        if edge.instant and edge.mark == "-->":
+            if _either_way(edge, brief) and reaches[edge.target, edge.source]:
+                edges[k] = replace(edge, mark="x-x")
+            else:
+                reaches |= np.outer(reaches[:, edge.source], reaches[edge.target])
+    return edges
 
 
 def _either_way(claim: Claim, brief: Brief) -> bool:

@@ -12,6 +12,7 @@ from lagwise.methods.auto.levels import evidence
 from lagwise.methods.auto.levels.direction import Pair
 from lagwise.methods.auto.levels.evidence import Rules
 from lagwise.methods.auto.levels.fit import Fit, fit
+from lagwise.methods.auto.levels.hidden import LEAST_EFFECTS
 from lagwise.methods.auto.levels.model import CARRY, DELAY, GAIN, STAGES, mean_delay
 from lagwise.methods.auto.prepare import Series
 from lagwise.methods.auto.screen.paths import Paths, is_pointwise
@@ -69,6 +70,10 @@ class Reader:
             if not len(own):
                 continue
             groups = [own[model.target[own] == j] for j in np.unique(model.target[own])]
+            # A driver takes its terms at a lenient level. Past its first few, only sure ones count.
+            sure = np.array([self._squared(own) / self.inflation[own].max() for own in groups])
+            bar = min(ndtri(self.rules.level / 2) ** 2, np.sort(sure)[-LEAST_EFFECTS:][0])
+            groups = [terms for terms, kept in zip(groups, sure >= bar, strict=True) if kept]
             leads = np.array([self._lead(terms) for terms in groups])
             strengths = np.array([self._strength(terms, self._squared(terms)) for terms in groups])
             delays = (

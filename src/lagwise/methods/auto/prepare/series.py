@@ -58,7 +58,7 @@ def prepare(events: Events, index: int, options: Options) -> Prepared:
     if kind not in ("level", "counter") and stated not in (None, "none"):
         raise InputError(f"Only a level takes a transform, and {variable.name} is of kind {kind}.")
     if kind == "state":
-        return Prepared(kind, "none", _states(index, variable))
+        return Prepared(kind, "none", _states(index, variable.upright()))
     if kind == "category":
         return Prepared(kind, "none", _categories(index, variable))
     if kind == "impulse":

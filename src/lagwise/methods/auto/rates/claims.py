@@ -64,7 +64,7 @@ def _response(fit: Fit, lead: Term, tick: float) -> np.ndarray:
     stream, unit, held = fit.target.stream, fit.target.timeline.unit, isinstance(lead.source, Held)
     if stream.of_state if held else lead.source.of_state:
         return np.empty((4, 0))
-    fit = with_flanks(fit, _like(fit, lead)) if held else fit
+    fit = fit if lead.adds else with_flanks(fit, _like(fit, lead))
     own = _like(fit, lead)
     *_, delays, passed = _windows(fit, own)
     effects, covariance = effects_of(fit, own, unit * tick)

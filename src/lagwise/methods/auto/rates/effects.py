@@ -26,7 +26,9 @@ def effects_of(fit: Fit, own: Sequence[int], unit: float) -> tuple[np.ndarray, n
     covariance = fit.covariance()[np.ix_(own, own)] * fit.overdispersion(source.variable)
     if not isinstance(source, Held):
         effects, slopes = np.array([_extra_events(fit, index) for index in own]).T
-        return effects, covariance * np.outer(slopes, slopes)
+        # What an inhibitor takes away is a share of the base rate, which is an estimate too.
+        doubt = 0 if fit.terms[own[0]].adds else 1 / fit.control_weights.sum()
+        return effects, covariance * np.outer(slopes, slopes) + np.outer(effects, effects) * doubt
     gammas, events = fit.sizes[own], fit.control_weights.sum()
     per_gamma, slope = _switching_on(fit, own, source) if source.of_state else (1.0, 1.0)
     shown = (1 - _repeats(fit)) * _reliability(fit, own, source)
@@ -38,19 +40,21 @@ def effects_of(fit: Fit, own: Sequence[int], unit: float) -> tuple[np.ndarray, n
 
 
 def with_flanks(fit: Fit, own: Sequence[int]) -> Fit:
-    """With windows between and beside those of a level or a state, which sum to its effect.
+    """With windows between and beside those of a source that scales, which sum to its effect.
 
     The best window alone misses the tails of the response, and part of a level that is read seldom
     or with noise. Its interval would also leave out the doubt about its ends.
     """
     source = fit.terms[own[0]].source
-    assert isinstance(source, Held)
     windows, timeline = (
         sorted((fit.terms[k].low, fit.terms[k].high) for k in own),
         fit.target.timeline,
     )
     low, high = windows[0]
-    width = 2 * (high - low) if source.of_state else max(high - low, 2 * source.gap)
+    if isinstance(source, Held):
+        width = 2 * (high - low) if source.of_state else max(high - low, 2 * source.gap)
+    else:
+        width = (high - low) / 4
     for begin, end in windows[1:]:
         if high < begin:
             fit = fit.with_term(scaling(fit.target, source, high, begin), 0.0).fitted()

@@ -123,6 +123,11 @@ def test_effects_are_near_the_truth_and_their_intervals_hold_it(case):
     assert held.sum() >= 8
 
 
+def test_the_peak_after_an_impulse_is_not_biased():
+    errors, _ = measured(impulse_to_level, range(100, 130))
+    assert abs(errors.mean()) < 0.08
+
+
 def test_the_response_rises_to_the_effect_and_the_mean_delay_is_its_centre():
     parts, _ = level_to_level(np.random.default_rng(0))
     result = lagwise.discover(pd.concat(parts), variable="what", value="x")

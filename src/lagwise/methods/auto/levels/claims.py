@@ -237,9 +237,12 @@ class Reader:
             delays, begins, (begins[:, None] + spans[:, None] * [0.25, 0.5, 1, 2]).ravel()
         ]
         delays = np.unique(np.rint(delays) if lattice else delays)
+        # A lag on cells damps by 2 sin(w / 2) where a continuous one does by w. They must agree
+        # at the frequencies of the evidence, or the peak after an impulse comes out too low.
+        damping = np.sinc(self.bandwidth[model.feed[terms], model.target[terms]] / (2 * np.pi))
 
         def curves(own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            span, total = self._onset(own)[1], own[:, GAIN] / (1 - own[:, CARRY])
+            span, total = damping * self._onset(own)[1], own[:, GAIN] / (1 - own[:, CARRY])
             since = delays[:, None] - (np.rint(begins) if lattice else begins)
             stages, begun, since = own[:, STAGES], since >= 0, since.clip(0)
             if lattice:

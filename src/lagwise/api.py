@@ -37,6 +37,7 @@ def discover(
     value: Column | None = None,
     entity: Column | Sequence[Column] | None = None,
     columns: Column | Sequence[Column] | None = None,
+    exclude: Column | Sequence[Column] | None = None,
     entity_per_file: bool = False,
     step: Delay | None = None,
     missing: str | float | Sequence[str | float] | None = None,
@@ -87,7 +88,7 @@ def discover(
     time             the time column
     variable, value  the columns of a long table
     entity           the column that tells patients, accounts or machines apart
-    columns          the variables to use
+    columns          the variables to use; or give those to leave out as `exclude`
     max_delay        the longest delay to look for, like "12h"; a number if time is numeric
     method           "auto" (default), "window", "pcmciplus" or "lpcmci"
     hidden_drivers   how many unrecorded common causes to fit; by default the data decides
@@ -122,6 +123,7 @@ def read(
     value: Column | None = None,
     entity: Column | Sequence[Column] | None = None,
     columns: Column | Sequence[Column] | None = None,
+    exclude: Column | Sequence[Column] | None = None,
     entity_per_file: bool = False,
     step: Delay | None = None,
     missing: str | float | Sequence[str | float] | None = None,

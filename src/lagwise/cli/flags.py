@@ -15,6 +15,7 @@ def add_reading_flags(parser: argparse.ArgumentParser) -> None:
     add("--entity", metavar="COLUMN", help="the column that tells patients or accounts apart")
     add("--entity-per-file", action="store_true", help="each file is one entity")
     add("--columns", type=_names, metavar="A,B", help="use these variables only")
+    add("--exclude", type=_names, metavar="A,B", help="leave these columns or variables out")
     add("--missing", action="append", metavar="TEXT", help="one more spelling of 'not observed'")
     add(
         "--not-missing",

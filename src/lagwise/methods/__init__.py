@@ -11,7 +11,7 @@ from lagwise.errors import InputError, warn
 from lagwise.events import Events, TimeAxis
 from lagwise.knowledge import Knowledge, load_knowledge, resolve
 from lagwise.methods.checks import usable_variables
-from lagwise.methods.finding import Finding, PairEvidence, select
+from lagwise.methods.finding import Finding, select
 from lagwise.options import Options
 from lagwise.windows import even_windows
 
@@ -62,34 +62,20 @@ def knowledge_of(options: Options, names: list[str], axis: TimeAxis) -> Knowledg
 
 def narrowed(finding: Finding, kept: list[int], knowledge: Knowledge) -> Finding:
     """Map the finding's variables to `kept`, and keep what may be a cause of a target."""
-    links, profiles, responses, hidden = (
-        table
-        | {
-            end: np.array(kept)[table[end]]
-            for end in table.keys() & {"source", "target", "variable"}
-        }
-        for table in (finding.links, finding.profiles, finding.responses, finding.hidden)
-    )
+    finding = finding.within(kept, len(knowledge.allowed))
+    links, pairs = finding.links, finding.pairs
     undirected = np.isin(links["mark"], ("o-o", "x-x", "<->"))
     wanted = knowledge.targets[links["target"]] | (undirected & knowledge.targets[links["source"]])
-    profiles, responses = (
+    profiles, responses, curves = (
         table and select(table, knowledge.targets[table["target"]])
-        for table in (profiles, responses)
+        for table in (finding.profiles, finding.responses, finding.curves)
     )
-    score, p_value = np.full((2, *knowledge.allowed.shape), np.nan)
-    linked, at = np.zeros(score.shape, bool), np.ix_(kept, kept)
-    score[at], p_value[at], linked[at] = (
-        finding.pairs.score,
-        finding.pairs.p_value,
-        finding.pairs.linked,
-    )
-    score[:, ~knowledge.targets] = np.nan
-    pairs = PairEvidence(score, p_value, linked, ~knowledge.allowed)
+    score = np.where(knowledge.targets, pairs.score, np.nan)
     return replace(
         finding,
         links=select(links, wanted),
         profiles=profiles,
         responses=responses,
-        hidden=hidden,
-        pairs=pairs,
+        curves=curves,
+        pairs=replace(pairs, score=score, forbidden=pairs.forbidden | ~knowledge.allowed),
     )

@@ -1,7 +1,7 @@
 """What a method hands back: tables by column, with variables as indices and delays as numbers."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,18 +16,20 @@ Columns = dict[str, np.ndarray]
 class PairEvidence:
     """Arrays (source, target). `score` and `p_value` are NaN for a pair that was not tested.
 
-    `linked` marks the pairs that are dependent when nothing else is taken into account.
+    `linked` marks the pairs that are dependent when nothing else is taken into account, and
+    `by_calendar` those that share a cycle or a trend.
     """
 
     score: np.ndarray
     p_value: np.ndarray
     linked: np.ndarray
     forbidden: np.ndarray
+    by_calendar: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Finding:
-    """`links`, `profiles`, `responses` and `hidden` have the result's columns.
+    """Its tables have the columns of the result's.
 
     Each link also has the delays, and any effect, that it would give its edge.
     `chosen` holds the options that the method settled, such as each variable's kind.
@@ -40,6 +42,23 @@ class Finding:
     chosen: Mapping[str, Any] = field(default_factory=dict)
     responses: Columns = field(default_factory=dict)
     hidden: Columns = field(default_factory=dict)
+    curves: Columns = field(default_factory=dict)
+    derived: Columns = field(default_factory=dict)
+
+    def within(self, places: Sequence[int], count: int) -> "Finding":
+        """With variable k as number `places[k]` of `count`. The others were not tested."""
+        lookup = np.array(places)
+        tables: dict[str, Any] = {}
+        for name in ("links", "profiles", "responses", "hidden", "curves", "derived"):
+            table = getattr(self, name)
+            ends = table.keys() & {"source", "target", "variable"}
+            tables[name] = table | {end: lookup[table[end]] for end in ends}
+        pairs = {}
+        for name, table in vars(self.pairs).items():
+            if table is not None:
+                pairs[name] = np.full((count, count), False if table.dtype == bool else np.nan)
+                pairs[name][np.ix_(places, places)] = table
+        return replace(self, **tables, pairs=PairEvidence(**pairs))
 
 
 def links_of(graph: Graph, bounds: np.ndarray) -> Columns:

@@ -64,7 +64,7 @@ def events_of(
             "Some inputs give times with a UTC offset and some without. Name the zone of those "
             f"without it with {option('timezone', ...)}."
         )
-    for name in as_names(options.columns):
+    for name in [*as_names(options.columns), *as_names(options.exclude)]:
         if not partial and not any(folded(name) in spellings for spellings in offered.values()):
             raise unknown("column or variable", name, offered)
     named = name_apart({table: readings for table, (readings, _) in read.items()})

@@ -30,6 +30,7 @@ class ReadOptions:
     encoding: str | None = None
     sheet: str | None = None
     not_missing: Any = None
+    exclude: Any = None
 
     def __post_init__(self) -> None:
         for name in ("time_unit", "date_order", "decimal"):

@@ -52,10 +52,13 @@ def read_variables(
     `offered` collects each variable's name with the ways in which `columns` may spell it.
     """
     chosen = {folded(name) for name in as_names(options.columns)}
+    excluded = {folded(name) for name in as_names(options.exclude)}
 
     def wanted(name: str) -> bool:
         spellings = {folded(name), folded(f"{table.stem}.{name}"), folded(table.stem)}
         offered.setdefault(name, set()).update(spellings)
+        if excluded & spellings:
+            return False
         return options.columns is None or bool(chosen & spellings)
 
     entities: np.ndarray | pd.Categorical | None = None

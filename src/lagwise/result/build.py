@@ -65,6 +65,8 @@ def build_result(
         hidden=_table("hidden", hidden, delay_unit),
         pairs=make_table("pairs", pair_table(finding, names, drivers), delay_unit),
         responses=_table("responses", named("responses", finding.responses, names), delay_unit),
+        curves=_table("curves", named("curves", finding.curves, names), delay_unit),
+        derived=_table("derived", named("derived", finding.derived, names), delay_unit),
         _evidence=gather(events, kinds, found, delay_unit == "rows") if events else Evidence({}),
     )
 

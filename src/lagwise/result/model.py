@@ -56,6 +56,8 @@ class Result:
     pairs: pd.DataFrame = field(default_factory=lambda: make_table("pairs", [], "number"))
     responses: pd.DataFrame = field(default_factory=lambda: make_table("responses", [], "number"))
     _evidence: Evidence = field(default_factory=lambda: Evidence({}))
+    curves: pd.DataFrame = field(default_factory=lambda: make_table("curves", [], "number"))
+    derived: pd.DataFrame = field(default_factory=lambda: make_table("derived", [], "number"))
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write `result.json`, `edges.csv` and `pairs.csv` into `folder`."""

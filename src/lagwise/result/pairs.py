@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import shortest_path
 
 from lagwise.methods.finding import Columns, Finding, edges_of
 
+CALENDAR = "a shared cycle or trend"
 _DIRECTED = ("-->", "o->")
 
 
@@ -29,6 +30,8 @@ def pair_table(finding: Finding, names: Sequence[str], drivers: Sequence[str]) -
     p_value[ends] = np.nan
     np.fmin.at(p_value, ends, np.r_[edges["p_value"], edges["p_value"][both]])
     by = _explanations(steps, evidence.linked & (steps[:n, :n] == 0))
+    if evidence.by_calendar is not None:
+        by[(by < 0) & evidence.by_calendar] = n + len(drivers)
     verdict = np.select(
         [steps[:n, :n] > 0, evidence.forbidden, np.isnan(score), by >= 0],
         ["edge", "forbidden", "untested", "explained"],
@@ -37,7 +40,7 @@ def pair_table(finding: Finding, names: Sequence[str], drivers: Sequence[str]) -
     score[np.isin(verdict, ("forbidden", "untested"))] = np.nan
     p_value[np.isnan(score) & (verdict != "edge")] = np.nan
     i, j = np.nonzero(~np.eye(n, dtype=bool))
-    lookup = np.array([*names, *drivers, ""], dtype=object)
+    lookup = np.array([*names, *drivers, CALENDAR, ""], dtype=object)
     return {
         "source": lookup[i],
         "target": lookup[j],

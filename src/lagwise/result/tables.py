@@ -23,14 +23,16 @@ COLUMNS = {
     "timeline": ["period", *_EDGE, *_EFFECT, "mean_delay"],
     "hidden": ["driver", "variable", "delay", "strength"],
     "pairs": ["source", "target", "score", "p_value", "verdict", "explained_by"],
-    "responses": ["source", "target", "delay", *_EFFECT],
+    "responses": ["source", "target", "delay", *_EFFECT, "kind"],
+    "curves": ["source", "target", "value", "effect", "kind"],
+    "derived": ["variable", "formula"],
 }
 # A stored result may lack these tables, and a method may have no value for these columns.
-OPTIONAL_TABLES = ("hidden", "pairs", "responses")
-_BLANKS: dict[str, Any] = dict.fromkeys([*_EFFECT, "mean_delay"], np.nan) | {"unit": ""}
+OPTIONAL_TABLES = ("hidden", "pairs", "responses", "curves", "derived")
+_BLANKS: dict[str, Any] = dict.fromkeys([*_EFFECT, "mean_delay"], np.nan) | {"unit": "", "kind": ""}
 DELAYS = {"delay", "delay_low", "delay_high", "window_low", "window_high", "mean_delay"}
 GAPS = {"median_gap", "longest_gap"}
-_NUMBERS = DELAYS | GAPS | {"strength", "p_value", "stability", "score", *_EFFECT}
+_NUMBERS = DELAYS | GAPS | {"strength", "p_value", "stability", "score", "value", *_EFFECT}
 
 Rows = Sequence[Mapping[str, Any]] | Mapping[str, Any]
 

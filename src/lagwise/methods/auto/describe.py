@@ -1,14 +1,20 @@
-"""Stage 5: the edges and the verdicts on all other pairs, as the tables of a finding."""
+"""The edges and the verdicts on all other pairs, as the tables of a finding."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtr
 
 from lagwise.events import Events
+from lagwise.knowledge import Knowledge
 from lagwise.methods.auto.claims import Claim, Verdicts
+from lagwise.methods.auto.decide import Decision
 from lagwise.methods.auto.prepare import Prepared
+from lagwise.methods.auto.prepare.derived import Formula, correlation
 from lagwise.methods.auto.prepare.memory import ages, earlier
+from lagwise.methods.auto.prepare.trends import shared_calendars
+from lagwise.methods.auto.screen.grid import typical_gap
 from lagwise.methods.finding import Columns, Finding, PairEvidence
 
 _GROWTH = 0.1
@@ -29,17 +35,24 @@ def describe(
     events: Events,
     prepared: Sequence[Prepared],
     verdicts: Sequence[Verdicts],
-    edges: Sequence[Claim],
-    adjustment: float,
+    decision: Decision,
 ) -> Finding:
-    tick = events.axis.tick
+    tick, edges, adjustment = events.axis.tick, decision.edges, decision.adjustment
     bins = delay_bins(min(own.resolution for own in verdicts), max(own.reach for own in verdicts))
     log_p = np.fmin.reduce([own.log_p for own in verdicts])
     for claim in (claim for own in verdicts for claim in own.claims):
         log_p[claim.source, claim.target] = np.fmin(log_p[claim.source, claim.target], claim.log_p)
     linked = np.any([own.linked for own in verdicts], axis=0)
+    ruled_out = np.zeros_like(linked)
+    for claim in decision.ruled_out:
+        ruled_out[claim.pair] = True
+        ruled_out[claim.target, claim.source] |= claim.instant and claim.mark != "-->"
     pairs = PairEvidence(
-        -log_p / np.log(10), np.exp(np.minimum(log_p + adjustment, 0)), linked, linked & False
+        score=-log_p / np.log(10),
+        p_value=np.exp(np.minimum(log_p + adjustment, 0)),
+        linked=linked,
+        forbidden=ruled_out,
+        by_calendar=shared_calendars([one.shares for one in prepared]),
     )
     return Finding(
         _links([*edges, *_own_pasts(prepared)], bins, adjustment, tick),
@@ -49,8 +62,47 @@ def describe(
         responses=_curves(
             edges, "response", ("delay", "effect", "effect_low", "effect_high"), tick
         ),
+        curves=_curves([e for e in edges if e.mark == "-->"], "curve", ("value", "effect"), 1),
         hidden=_hidden(verdicts, tick),
         chosen=_products(edges, events.names),
+    )
+
+
+def with_formulas(
+    finding: Finding, formulas: Sequence[Formula], events: Events, knowledge: Knowledge
+) -> Finding:
+    """A computed column gets an edge from each of its inputs. Its strength is their correlation."""
+    if not formulas:
+        return finding
+    edges, score = [], finding.pairs.score.copy()
+    for formula in formulas:
+        for source, weight in zip(formula.sources, formula.weights, strict=True):
+            if not knowledge.allowed[source, formula.variable]:
+                continue
+            cause, computed = events.variables[source], events.variables[formula.variable]
+            rows = (formula.rows - 1) / 2 - formula.lead
+            edges.append(
+                Claim(
+                    source=source,
+                    target=formula.variable,
+                    instant=True,
+                    log_p=-np.inf,
+                    strength=float(np.copysign(correlation(cause, computed), weight)),
+                    mean_delay=rows * typical_gap(computed.clock) if rows else 0.0,
+                    effect=(np.nan if formula.bound else weight,) * 3,
+                )
+            )
+            score[source, formula.variable] = np.nanmax(np.append(finding.pairs.score, 0)) + 1
+    added = _links(edges, finding.windows, 0.0, events.axis.tick)
+    texts = [formula.text(events.names) for formula in formulas]
+    return replace(
+        finding,
+        links={name: np.r_[column, added[name]] for name, column in finding.links.items()},
+        pairs=replace(finding.pairs, score=score),
+        derived={
+            "variable": np.array([formula.variable for formula in formulas]),
+            "formula": np.array(texts, object),
+        },
     )
 
 
@@ -94,11 +146,8 @@ def _own_pasts(prepared: Sequence[Prepared]) -> list[Claim]:
             known = np.isfinite(gaps)
             r = np.corrcoef(own.values[known], earlier(own.values, own.clock)[known])[0, 1]
             log_p = np.log(2 * ndtr(-abs(r) * known.sum() ** 0.5) + 1e-300)
-            gap, none = float(np.median(gaps[known])), np.empty((0, 0))
-            ends = own.variable, own.variable
-            found.append(
-                Claim(*ends, False, "-->", log_p, r, (gap,) * 3, gap, (np.nan,) * 3, none, none)
-            )
+            gap = float(np.median(gaps[known]))
+            found.append(Claim(own.variable, own.variable, False, log_p, r, (gap,) * 3, gap))
     return found
 
 
@@ -110,7 +159,9 @@ def _curves(edges: Sequence[Claim], name: str, columns: tuple[str, ...], tick: f
     ends = np.array([(edge.source, edge.target) for edge, _ in curves], int).reshape(-1, 2)
     source, target = np.repeat(ends, [curve.shape[1] for _, curve in curves], axis=0).T
     points[0] *= tick
-    return {"source": source, "target": target, **dict(zip(columns, points, strict=True))}
+    kinds = np.array(["instant" if edge.instant else "lagged" for edge, _ in curves], object)
+    kind = np.repeat(kinds, [curve.shape[1] for _, curve in curves])
+    return {"source": source, "target": target, "kind": kind, **dict(zip(columns, points, strict=True))}
 
 
 def _hidden(verdicts: Sequence[Verdicts], tick: float) -> Columns:

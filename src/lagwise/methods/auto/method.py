@@ -7,17 +7,21 @@ import numpy as np
 
 from lagwise.errors import InputError, option, progress, warn
 from lagwise.events import Events
+from lagwise.events.cuts import Cuts, line_of
 from lagwise.events.record import InMemory, Record
 from lagwise.knowledge import Knowledge
-from lagwise.methods.auto.claims import Brief, Verdicts
+from lagwise.methods.auto.claims import Brief, Verdicts, count_pairs
 from lagwise.methods.auto.decide import decide
-from lagwise.methods.auto.describe import delay_bins, describe
+from lagwise.methods.auto.describe import delay_bins, describe, with_formulas
+from lagwise.methods.auto.equations.record import make_record
+from lagwise.methods.auto.equations.run import Equations
 from lagwise.methods.auto.levels import judge_levels, level_delays, sample_share
 from lagwise.methods.auto.long import Parts, hold, is_long
-from lagwise.methods.auto.prepare import Prepared, Series, prepare, with_shared_trends
+from lagwise.methods.auto.prepare import Prepared, Series, prepare, takes_logs, with_shared_trends
+from lagwise.methods.auto.prepare.derived import Formula, find_formulas
+from lagwise.methods.auto.prepare.order import position_of
 from lagwise.methods.auto.rates import judge_rates, rate_delays
 from lagwise.methods.auto.screen.pieces import Piece, spread
-from lagwise.methods.auto.signs import settled
 from lagwise.methods.checks import LEAST_EVENTS
 from lagwise.methods.finding import Finding
 from lagwise.methods.window import longest_delay
@@ -37,13 +41,24 @@ def discover_auto(
     in_focus = any(clock.focus is not None for clock in events.clocks)
     if not parts and not in_focus and is_long(readings, sample_share(readings), options):
         events, parts = hold_record(InMemory(events), options)
-    prepared = _prepare(events, options, parts)
-    brief = _brief(events, options, knowledge)
-    verdicts = settled(_judge(events, prepared, brief, options.max_samples, parts), prepared, brief)
-    claims, adjustment = decide(verdicts, brief, options)
-    finding = describe(events, prepared, verdicts, claims, adjustment)
+    formulas = find_formulas(events)
+    searched = _searched(events, formulas)
+    part = events.only(searched)
+    prepared = _prepare(part, options, parts)
+    brief = _brief(part, options, knowledge.among(searched))
+    verdicts = _judge(part, prepared, brief, options, parts)
+    finding = describe(part, prepared, verdicts, decide(verdicts, brief, options))
     longest = {} if options.max_delay else {"max_delay": float(finding.windows.max())}
-    return replace(finding, chosen={**_chosen(events, prepared), **finding.chosen, **longest})
+    chosen = {**_chosen(part, prepared, events.names), **finding.chosen, **longest}
+    finding = replace(finding, chosen=chosen).within(searched, len(events.names))
+    return with_formulas(finding, formulas, events, knowledge)
+
+
+def _searched(events: Events, formulas: list[Formula]) -> list[int]:
+    """The variables that are not computed from others, in an order of their own."""
+    computed = {formula.variable for formula in formulas}
+    others = [index for index in range(len(events.names)) if index not in computed]
+    return sorted(others, key=lambda index: position_of(events.variables[index]))
 
 
 def hold_record(record: Record, options: Options) -> tuple[Events, Parts | None]:
@@ -61,7 +76,7 @@ def preview_auto(
     models = [rate_delays] * _has_rates(series) + [level_delays] * _has_levels(series)
     ranges = [delays(events, series, brief) for delays in models]
     bins = delay_bins(min(finest for finest, _ in ranges), max(reach for _, reach in ranges))
-    return bins * events.axis.tick, _chosen(events, prepared)
+    return bins * events.axis.tick, _chosen(events, prepared, events.names)
 
 
 def _prepare(events: Events, options: Options, parts: Parts | None = None) -> list[Prepared]:
@@ -72,7 +87,8 @@ def _prepare(events: Events, options: Options, parts: Parts | None = None) -> li
         )
     progress.info("looking for trends and cycles")
     sampled, indices = parts.prepare(events) if parts else {}, range(len(events.variables))
-    prepared = list(thread_map(lambda v: sampled.get(v) or prepare(events, v, options), indices))
+    logs = takes_logs(events)
+    prepared = list(thread_map(lambda v: sampled.get(v) or prepare(events, v, options, logs), indices))
     if spent := [name for name, own in zip(events.names, prepared, strict=True) if not own.series]:
         warn(f"Left out, since the entity or the time alone fixes the value: {', '.join(spent)}.")
     if len(spent) == len(prepared):
@@ -82,32 +98,54 @@ def _prepare(events: Events, options: Options, parts: Parts | None = None) -> li
 
 def _brief(events: Events, options: Options, knowledge: Knowledge) -> Brief:
     tick, n = events.axis.tick, len(events.names)
-    pairs = max(int((knowledge.allowed & ~np.eye(n, dtype=bool)).sum()), 1)
+    pairs = count_pairs(knowledge.allowed)
     # The false discovery rate admits more, up to what two edges for each variable would allow.
     level = options.level * (min(2 * n / pairs, 1) if options.correction == "fdr" else 1 / pairs)
     longest = None if options.max_delay is None else longest_delay(options, events.axis) / tick
     return Brief(
-        *(events.names, level, knowledge.allowed, knowledge.required),
-        *(knowledge.low / tick, knowledge.high / tick, knowledge.instant, longest),
-        *(float(np.log(_ODDS[options.collider_rule])), options.hidden_drivers),
+        names=events.names,
+        level=level,
+        allowed=knowledge.allowed,
+        required=knowledge.required,
+        low=knowledge.low / tick,
+        high=knowledge.high / tick,
+        instant=knowledge.instant,
+        longest=longest,
+        sure=float(np.log(_ODDS[options.collider_rule])),
+        drivers=options.hidden_drivers,
     )
 
 
 def _judge(
-    events: Events, prepared: list[Prepared], brief: Brief, most: int | None, parts: Parts | None
+    events: Events, prepared: list[Prepared], brief: Brief, options: Options, parts: Parts | None
 ) -> list[Verdicts]:
     series = [own for variable in prepared for own in variable.series]
-    part, series = _within(events, series, most)
+    part, series = _within(events, series, options.max_samples)
     verdicts = []
     if _has_rates(series):
         verdicts.append(
             judge_rates(part, parts.throughout(part, series) if parts else series, brief)
         )
     if _has_levels(series):
-        verdicts.append(judge_levels(part, series, brief, parts))
+        joint = judge_levels(part, series, brief, parts)
+        cuts = _sample(events, options, parts)
+        record = make_record(events, prepared, dict(options.transforms or {}), cuts)
+        equations = Equations(record, joint, brief)
+        equations.search()
+        equations.finish()
+        verdicts.append(equations.verdicts())
     if len(verdicts) == 2:
         verdicts[1] = _beside_rates(verdicts[0], verdicts[1], events, prepared, brief)
     return verdicts
+
+
+def _sample(events: Events, options: Options, parts: Parts | None) -> Cuts | None:
+    """The stretches of a long record that the equations are fitted to."""
+    if parts:
+        return Cuts.of(parts.blocks)
+    readings = [len(variable.clock) for variable in events.variables]
+    share = min(sample_share(readings), (options.max_samples or np.inf) / max(readings))
+    return Cuts.of(line_of(events).sample(share)) if share < 1 else None
 
 
 def _within(events: Events, series: list[Series], most: int | None) -> Piece:
@@ -174,8 +212,8 @@ def _beside_rates(
     return replace(levels, claims=claims, log_p=np.where(level, levels.log_p, np.nan))
 
 
-def _chosen(events: Events, prepared: list[Prepared]) -> dict[str, Any]:
-    by_name = list(zip(events.names, prepared, strict=True))
+def _chosen(events: Events, prepared: list[Prepared], order: list[str]) -> dict[str, Any]:
+    by_name = sorted(zip(events.names, prepared, strict=True), key=lambda row: order.index(row[0]))
     return {
         "kinds": {name: own.kind for name, own in by_name},
         "transforms": {name: own.transform for name, own in by_name},

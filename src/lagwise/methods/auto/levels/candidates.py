@@ -13,7 +13,7 @@ from lagwise.methods.auto.levels.model import DELAY, GAIN, Model, mean_delay, sc
 _LAGS = np.array([(0, 1), (0.6, 1), (0.85, 1), (0.95, 1), (0.7, 2), (0.9, 2)])
 # A further term of a known edge only shapes it, and a hidden driver's term only extends it. Neither
 # adds an edge, so each has a plain level: these are the log p-values.
-FURTHER, _HIDDEN = np.log(1e-3), np.log(0.02)
+FURTHER, HIDDEN = np.log(1e-3), np.log(0.02)
 # A forbidden edge is never reported. It enters the model only if nothing else can stand in.
 _FORBIDDEN = 3
 _FRESH = 1.1
@@ -121,17 +121,22 @@ def needed(
     lagged[model.source, model.target] = model.terms[:, DELAY] > 0.5
     siblings = (lagged[:, pair[0]] & lagged[:, target]).any(0) & rows[pair[0]] & rows[target]
     edge *= np.where(siblings & (delay < 0.5), 2, 1)
-    edge[rules.separated[pair] & (delay < 0.5)] = -np.inf
     return np.where(
         hidden,
-        np.where(further, FURTHER, _HIDDEN),
-        np.where(further & np.isfinite(edge), np.maximum(FURTHER, edge), edge),
+        np.where(further, FURTHER, HIDDEN),
+        np.where(further, np.maximum(FURTHER, edge), edge),
     )
 
 
-def adjoining(model: Model, feed: np.ndarray, target: np.ndarray, terms: np.ndarray) -> np.ndarray:
-    """Shape (these, the model's terms): so alike that they are one response."""
-    same = (feed[:, None] == model.feed) & (target[:, None] == model.target)
+def adjoining(
+    model: Model, feed: np.ndarray, target: np.ndarray, terms: np.ndarray, by_feed: bool = True
+) -> np.ndarray:
+    """Shape (these, the model's terms): so alike that they are one response.
+
+    Unless `by_feed`, a fresh term and an ordinary one of the same source count as alike.
+    """
+    present = model.feed if by_feed else model.source
+    same = (feed[:, None] == present) & (target[:, None] == model.target)
     begins, others = terms[:, DELAY, None], model.terms[:, DELAY]
     return same & (begins < mean_delay(model.terms) + 2) & (others < mean_delay(terms)[:, None] + 2)
 

@@ -27,8 +27,6 @@ class Rules:
     A pair's p-value must be below `level`, after it is multiplied by `tries`. An edge that is
     `allowed` has a delay from `low` to `high`. The model holds delays up to `reach`, out of the
     `farthest` that were screened. `together` says that two series are read at the same times.
-    Two that are `separated` have no instant link. `sizes` pairs a column of a row with the
-    row's bare events.
     """
 
     level: float
@@ -38,8 +36,6 @@ class Rules:
     low: np.ndarray
     high: np.ndarray
     together: np.ndarray
-    separated: np.ndarray
-    sizes: np.ndarray
     reach: float
     farthest: float
     sure: float

@@ -10,7 +10,40 @@ from functools import cache
 
 import numpy as np
 
+from lagwise.methods.auto.levels.evidence import Rules
+from lagwise.methods.auto.levels.matrices import adjoint
+from lagwise.methods.auto.levels.model import DELAY, Model, plain_terms
+
 _SWEEPS = 5
+# In standard errors. Only pairs with such a correlation, alone or given all others, are tried.
+_NOTABLE = 2.5
+# A graph with more links for each series is the work of hidden drivers, and would be slow to fit.
+_SPARSE = 2.5
+
+
+def with_sparsest_instant_links(model: Model, rules: Rules) -> Model | None:
+    """The model's lagged terms with the sparsest graph of instant ones, if that is worth a try."""
+    data, instant = model.data, model.terms[:, DELAY] < 0.5
+    if np.count_nonzero(instant) < 2:
+        return None
+    lagged = model.keep(~instant)
+    r = _correlations_left(lagged.keep(~lagged.fresh))
+    precision = np.linalg.inv(r)
+    partial = precision / np.sqrt(np.outer(precision.diagonal(), precision.diagonal()))
+    notable = np.maximum(np.abs(r), np.abs(partial)) > _NOTABLE / data.counts[0] ** 0.5
+    possible = notable & rules.together & ~np.eye(len(r), dtype=bool)
+    slopes = sparsest(r, possible, price=-2 * np.log(rules.level) / data.counts[0])
+    i, j = np.nonzero(slopes)
+    return lagged.add(i, j, plain_terms(slopes[i, j])) if 1 < len(i) < _SPARSE * len(r) else None
+
+
+def _correlations_left(model: Model) -> np.ndarray:
+    """Of the prewhitened paths, less what the model's terms give them."""
+    data, n = model.data, len(model.data)
+    rest = np.eye(n) - data.gain[:, :, None] * model.transfer()[:, :n, :n] / data.gain[:, None]
+    covariance = np.tensordot(data.weight, (rest @ data.cross @ adjoint(rest)).real, 1)
+    spread = np.sqrt(covariance.diagonal())
+    return covariance / np.outer(spread, spread) + 1e-9 * np.eye(n)
 
 
 def sparsest(r: np.ndarray, possible: np.ndarray, price: float) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 from lagwise.methods.auto.levels import evidence
 from lagwise.methods.auto.levels.candidates import (
     FURTHER,
+    HIDDEN,
     adjoining,
     needed,
 )
@@ -119,5 +120,9 @@ def cost_if_pruned(fitted: Fit, rules: Rules, spared: np.ndarray) -> float:
 
 
 def _price(model: Model, rules: Rules) -> float:
-    pairs = len(np.unique(model.feed * model.signals + model.target))
-    return float(-pairs * np.log(rules.level) - (len(model.terms) - pairs) * FURTHER)
+    """An edge pays for being chosen among all pairs. A driver of most series chooses nothing."""
+    pairs, first = np.unique(model.feed * model.signals + model.target, return_index=True)
+    effects = np.bincount(model.source[first], minlength=model.signals)[len(model.data) :]
+    unchosen = effects[2 * effects > len(model.data)].sum()
+    chosen, further = len(pairs) - unchosen, len(model.terms) - len(pairs)
+    return float(-chosen * np.log(rules.level) - unchosen * HIDDEN - further * FURTHER)

@@ -9,7 +9,6 @@ import numpy as np
 from lagwise.errors import progress, warn
 from lagwise.events import Events
 from lagwise.events.record import InMemory
-from lagwise.methods.auto.changes import revised
 from lagwise.methods.auto.claims import Brief, Verdicts
 from lagwise.methods.auto.levels.blocks import Block, split
 from lagwise.methods.auto.levels.faint import correlations, solve_long
@@ -17,7 +16,6 @@ from lagwise.methods.auto.levels.solve import Solved, rules_of, solve
 from lagwise.methods.auto.levels.spectra import Spectra, make_spectra
 from lagwise.methods.auto.long import Parts
 from lagwise.methods.auto.prepare import Series
-from lagwise.methods.auto.prepare.companions import lone_events, row_events
 from lagwise.methods.auto.screen.grid import make_grid
 from lagwise.methods.auto.screen.paths import Paths, make_paths
 from lagwise.methods.auto.screen.pieces import Piece, as_events, spread
@@ -42,7 +40,7 @@ def judge_levels(
     events: Events, series: Sequence[Series], brief: Brief, parts: Parts | None = None
 ) -> Verdicts:
     progress.info("screening all pairs and delays")
-    whole = [*series, *lone_events(series), *row_events(series)]
+    whole = list(series)
     if not parts and (share := _share(whole)) < 1:
         record = InMemory(as_events(events, whole))
         parts = Parts(record, share, record.sample(share))
@@ -79,17 +77,28 @@ def judge_levels(
     absent = np.maximum(
         np.log(screened.farthest + 1) - peaks.z.astype(float) ** 2 / 2, np.log(brief.level) / 2
     )
+    leaks = np.where(peaks.clear | peaks.clear.T, np.inf, 0)
     hidden: list[tuple[int, int, float, float]] = []
-    for block, own in zip(blocks, fits, strict=True):
-        absent[np.ix_(block.rows, block.core)] = own.absent
+    for block, solved in zip(blocks, fits, strict=True):
+        absent[np.ix_(block.rows, block.core)] = solved.absent
+        leaks[np.ix_(block.rows, block.rows)] = solved.leaks
         first = max((row[0] + 1 for row in hidden), default=0)
-        hidden += [(first + row[0], *row[1:]) for row in own.hidden]
-    log_p, linked = np.full((n, n), np.nan), np.zeros((n, n), bool)
-    np.fmin.at(log_p, np.ix_(owner, owner), absent + np.log(rules.tries))
-    np.logical_or.at(linked, np.ix_(owner, owner), peaks.clear)
-    claims = [claim for own in fits for claim in own.claims]
-    verdicts = Verdicts(claims, log_p, linked, step, screened.farthest * step, hidden)
-    return revised(verdicts, series, paths, brief)
+        hidden += [(first + row[0], *row[1:]) for row in solved.hidden]
+
+    def by_variable(table: np.ndarray, combine: np.ufunc, empty: float | bool) -> np.ndarray:
+        found = np.full((n, n), empty)
+        combine.at(found, np.ix_(owner, owner), table)
+        return found
+
+    return Verdicts(
+        claims=[claim for solved in fits for claim in solved.claims],
+        log_p=by_variable(absent + np.log(rules.tries), np.fmin, np.nan),
+        linked=by_variable(peaks.clear, np.logical_or, False),
+        resolution=step,
+        reach=screened.farthest * step,
+        hidden=hidden,
+        leaks=by_variable(leaks, np.add, 0.0),
+    )
 
 
 def sample_share(readings: Sequence[int]) -> float:

@@ -4,10 +4,44 @@ A sum of independent parts is nearer to Gaussian than the parts. So in the true 
 and the residual are the less Gaussian pair (Hyvarinen and Smith, 2013).
 """
 
-import numpy as np
-from scipy.stats import norm
+from collections.abc import Sequence
 
-_NODES = norm.ppf((np.arange(20_000) + 0.5) / 20_000)
+import numpy as np
+from scipy.special import ndtri
+
+from lagwise.methods.auto.levels.model import DELAY, Model, mean_delay
+from lagwise.methods.auto.prepare import Series
+from lagwise.methods.auto.screen.paths import Paths
+
+_NODES = ndtri((np.arange(20_000) + 0.5) / 20_000)
+_LEAST_SHARED = 100
+
+
+def odds_of_terms(
+    model: Model, series: Sequence[Series], paths: Paths
+) -> dict[tuple[int, int], float]:
+    """From the paths as they are and prewhitened, at the cells where both series were read."""
+    found: dict[tuple[int, int], list[np.ndarray]] = {}
+    cells = [np.rint(paths.grid.positions(one.clock)).astype(np.int64) for one in series]
+    delays = np.rint(mean_delay(model.terms)).astype(int)
+    for term in np.flatnonzero(~model.hidden & (model.terms[:, DELAY] < 0.75)):
+        i, j = int(model.source[term]), int(model.target[term])
+        shared = cells[i][np.isin(cells[i], cells[j]) & paths.valid[cells[i]]]
+        both_levels = series[i].form == series[j].form == "level"
+        if len(shared) < _LEAST_SHARED or (j, i) in found or not both_levels:
+            continue
+        others = ~model.hidden & (model.target == j) & ~np.isin(model.source, (i, j))
+        found[i, j] = []
+        for values in (paths.plain, paths.values):
+            given = [values[model.source[k], shared - delays[k]] for k in np.flatnonzero(others)]
+            design, pair = np.array([np.ones(len(shared)), *given]).T, values[[i, j]][:, shared].T
+            cause, effect = (pair - design @ np.linalg.lstsq(design, pair)[0]).T
+            found[i, j].append(departures(cause, effect))
+    if not found:
+        return {}
+    odds = np.mean([log_odds(np.array(view)) for view in zip(*found.values(), strict=True)], 0)
+    forward = dict(zip(found, odds.tolist(), strict=True))
+    return forward | {(j, i): -value for (i, j), value in forward.items()}
 
 
 def _features(u: np.ndarray) -> np.ndarray:

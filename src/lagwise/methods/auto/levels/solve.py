@@ -10,16 +10,12 @@ from lagwise.methods.auto.levels.blocks import Block
 from lagwise.methods.auto.levels.candidates import absent_log_p
 from lagwise.methods.auto.levels.claims import Reader
 from lagwise.methods.auto.levels.clocks import read_together
-from lagwise.methods.auto.levels.direction import oriented
 from lagwise.methods.auto.levels.evidence import Rules
-from lagwise.methods.auto.levels.hidden import search_with_drivers, without_stand_ins
-from lagwise.methods.auto.levels.rival import without_needless_drivers
-from lagwise.methods.auto.levels.search import with_causes_of_levels, with_required
-from lagwise.methods.auto.levels.separation import without_separated
+from lagwise.methods.auto.levels.reversals import turned
+from lagwise.methods.auto.levels.search import with_required
 from lagwise.methods.auto.levels.spectra import Spectra
-from lagwise.methods.auto.levels.swaps import swapped
+from lagwise.methods.auto.levels.starts import best_model
 from lagwise.methods.auto.prepare import Series
-from lagwise.methods.auto.prepare.companions import row_leaders
 from lagwise.methods.auto.screen.paths import Paths
 from lagwise.methods.checks import LEAST_EVENTS
 
@@ -29,10 +25,11 @@ _SHARED = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Solved:
-    """What one block says of its core. `absent` is by (row, core)."""
+    """What one block says of its core. `absent` is by (row, core), `leaks` by (row, row)."""
 
     claims: list[Claim]
     absent: np.ndarray
+    leaks: np.ndarray
     hidden: list[tuple[int, int, float, float]]
     rested: bool
 
@@ -40,14 +37,10 @@ class Solved:
 def solve(
     block: Block, data: Spectra, rules: Rules, series: Sequence[Series], paths: Paths, brief: Brief
 ) -> Solved:
-    fitted, rested = search_with_drivers(data.positive(), rules, brief.drivers)
-    if brief.drivers is None:
-        fitted = without_needless_drivers(fitted, rules)
-    fitted, rules = without_separated(fitted, rules)
-    fitted, rules, odds = oriented(swapped(fitted, rules), rules, series, paths)
-    fitted = with_causes_of_levels(without_stand_ins(fitted, rules), rules)
+    fitted, rested = best_model(data.positive(), rules, brief.drivers)
+    fitted, odds = turned(fitted, rules, series, paths)
     fitted = with_required(fitted, rules)
-    reader, core = Reader.of(fitted, rules, series, paths, odds), np.isin(block.rows, block.core)
+    reader, core = Reader(fitted, rules, series, paths.grid, odds), np.isin(block.rows, block.core)
     variables = {own.variable for own, inside in zip(series, core, strict=True) if inside}
     # An instant link or a hidden driver belongs to one block, whatever others make of it.
     claims = [
@@ -58,7 +51,7 @@ def solve(
     hidden = reader.hidden()
     strongest = {row[0]: row[1] for row in sorted(hidden, key=lambda row: abs(row[3]))}
     hidden = [row for row in hidden if strongest[row[0]] in variables]
-    return Solved(claims, absent_log_p(fitted, rules)[:, core], hidden, rested)
+    return Solved(claims, absent_log_p(fitted, rules)[:, core], reader.leaks(), hidden, rested)
 
 
 def rules_of(
@@ -73,10 +66,6 @@ def rules_of(
     fewer = np.minimum.outer(shared.diagonal(), shared.diagonal())
     together = shared >= np.maximum(LEAST_EVENTS, _SHARED * fewer)
     required = brief.required[pairs] & np.outer(*[np.r_[True, np.diff(owner) > 0]] * 2)
-    leaders = row_leaders(series)
-    row = np.array([leaders.get(own.variable, -1) if own.answers else -1 for own in series])
-    bare = [own.form == "impulse" and not own.answers and not np.ptp(own.values) for own in series]
-    sizes = (row[:, None] == owner) & np.array(bare)
     return Rules(
         level=brief.level,
         tries=2 * np.outer(parts, answers) - np.outer(answers, answers),
@@ -85,8 +74,6 @@ def rules_of(
         low=brief.low[pairs] / step,
         high=brief.high[pairs] / step,
         together=together,
-        separated=np.zeros_like(together),
-        sizes=sizes,
         reach=reach,
         farthest=farthest,
         sure=brief.sure,

@@ -7,7 +7,7 @@ import numpy as np
 
 from lagwise.events import Events, Variable
 from lagwise.events.record import Extent
-from lagwise.methods.auto.prepare import Prepared, cleaning, prepare, with_shared_trends
+from lagwise.methods.auto.prepare import Prepared, cleaning, prepare, takes_logs, with_shared_trends
 from lagwise.methods.auto.prepare.kinds import kind_of
 from lagwise.methods.checks import LEAST_EVENTS
 from lagwise.options import Options
@@ -38,7 +38,8 @@ def recipe_of(variable: Variable, sample: Events, whole: Extent, options: Option
     if len(variable.clock) < LEAST_EVENTS or not np.ptp(variable.values):
         return None
     if (stated := (options.transforms or {}).get(variable.name)) is None:
-        logged = not (kind == "level" and whole.low < 0) and cleaning.is_skewed(variable.values)
+        positive = kind != "level" or whole.low >= 0
+        logged = positive and cleaning.is_skewed(variable.values) and takes_logs(sample)
     else:
         logged = "log" in stated
     unit = cleaning.log_of(variable)[1] if logged else 1.0

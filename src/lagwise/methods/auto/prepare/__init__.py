@@ -1,5 +1,11 @@
 """Stage 1: settle each variable's kind, and turn it into clean numeric series."""
 
-from lagwise.methods.auto.prepare.series import Prepared, Series, prepare, with_shared_trends
+from lagwise.methods.auto.prepare.series import (
+    Prepared,
+    Series,
+    prepare,
+    takes_logs,
+    with_shared_trends,
+)
 
-__all__ = ["Prepared", "Series", "prepare", "with_shared_trends"]
+__all__ = ["Prepared", "Series", "prepare", "takes_logs", "with_shared_trends"]

@@ -13,6 +13,7 @@ _WILD = 4
 # A sensor that repeats itself more often than this is coarse, and its long runs are real.
 _COARSE = 0.1
 _MANY_ENTITIES = 20
+_LARGER_STEPS = 1.2
 
 
 def rate_of(counter: Variable) -> Variable:
@@ -55,20 +56,32 @@ def is_skewed(values: np.ndarray) -> bool:
     """Whether steps from one reading to the next are likelier on the log scale (Box and Cox)."""
     if values.min() < 0 or np.mean(values == 0) > 0.2:
         return False
-    logs = np.log(values + _floor(values))
+    logs = np.log(values + shift_for_log(values))
     plain, logged = (np.abs(np.diff(x)).mean() for x in (values, logs))
     return bool(logged > 0 and np.log(plain / logged) - logs.mean() > 0.03)
+
+
+def grows_in_proportion(values: np.ndarray) -> bool:
+    """Whether a skewed series takes larger steps after it has been high, as products of causes do.
+
+    A sum of skewed causes is skewed too, but its steps do not follow its earlier level.
+    """
+    if len(values) < 20 or not is_skewed(values):
+        return False
+    earlier_level, step = values[:-3], np.abs(values[3:] - values[2:-1])
+    high = earlier_level > np.median(earlier_level)
+    return bool(high.any() and step[high].mean() > _LARGER_STEPS * step[~high].mean())
 
 
 def log_of(variable: Variable) -> tuple[np.ndarray, float]:
     """The logs, and what one unit of them is worth at the median."""
     if variable.values.min() < 0:
         raise InputError(f"{variable.name} has negative values, so it cannot take a log.")
-    shifted = variable.values + _floor(variable.values)
+    shifted = variable.values + shift_for_log(variable.values)
     return np.log(shifted), float(np.median(shifted))
 
 
-def _floor(values: np.ndarray) -> float:
+def shift_for_log(values: np.ndarray) -> float:
     return float(values[values > 0].min()) if values.min() == 0 else 0.0
 
 

@@ -7,6 +7,7 @@ from lagwise.events import Clock
 _MOST_BINS = 2**19
 _LEAST_TURNS = 3
 _PADDING = 4
+_MOST_CYCLES = 2
 _LEAST_EVENTS, _MOST_EVENTS = 50, 5000
 _MOST_EVENT_LINES = 6
 
@@ -62,6 +63,22 @@ def with_exact_weeks(lines: tuple[float, ...]) -> tuple[float, ...]:
         return lines
     nearest = {line: week * (1 + (line > 1.5 * week)) for line in lines}
     return tuple(dict.fromkeys(to if abs(to - x) < 0.6 else x for x, to in nearest.items()))
+
+
+def of_calendar(lines: tuple[float, ...]) -> tuple[float, ...]:
+    """The lines of the strongest few cycles, with their overtones and their weeks.
+
+    A clock gives a day and a year, or a tide. Many unrelated lines are a signal, and may be a cause.
+    """
+    bases: list[float] = []
+    week, kept = _week(lines), []
+    for line in lines:
+        known = [*bases, week] if week else bases
+        belongs = any(abs(line - round(line / base) * base) < 0.3 for base in known)
+        if belongs or len(bases) < _MOST_CYCLES:
+            kept.append(line)
+            bases += [] if belongs and bases else [line]
+    return tuple(kept)
 
 
 def folds_of(lines: tuple[float, ...]) -> dict[float, float]:

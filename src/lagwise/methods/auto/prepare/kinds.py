@@ -9,7 +9,7 @@ from lagwise.methods.auto.prepare.memory import earlier, near
 _MOST_READINGS = 100_000
 MOST_LABELS = 20
 # Numbers with more distinct values than this are measurements, unless the user says otherwise.
-_MOST_CODES = 5
+MOST_CODES = 5
 
 
 def kind_of(variable: Variable, events: Events, stated: str | None) -> str:
@@ -45,7 +45,7 @@ def _is_state(variable: Variable) -> bool:
     """Few values, which repeat far more than by chance (polled) or hardly ever (on change)."""
     values, counts = np.unique(variable.values, return_counts=True)
     follows = variable.clock.positions() > 0
-    if not follows.any() or (len(values) > _MOST_CODES and not variable.labels):
+    if not follows.any() or (len(values) > MOST_CODES and not variable.labels):
         return False
     chance = ((counts / counts.sum()) ** 2).sum()
     repeats = np.mean((variable.values == np.roll(variable.values, 1))[follows])

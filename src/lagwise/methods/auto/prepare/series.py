@@ -12,8 +12,10 @@ from lagwise.methods.auto.prepare import cleaning
 from lagwise.methods.auto.prepare.cycles import periods_of
 from lagwise.methods.auto.prepare.kinds import kind_of
 from lagwise.methods.auto.prepare.memory import Memory, fit_memory
-from lagwise.methods.auto.prepare.trends import Readings, Trend, fit_trend, merged, orthonormal
+from lagwise.methods.auto.prepare.trends import Readings, Trend, calendar_shares, fit_trend, merged, orthonormal
 from lagwise.options import Options
+
+_MOST_VOTING = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +26,7 @@ class Series:
     A state is 0 or 1. `unit` is what 1 is worth in the variable's own units, or NaN if nothing.
     `answers` is false for the further terms of a nonlinear basis, which are causes only.
     `centred` says that each entity is measured against its own mean. An impulse comes in cycles
-    of these `periods`, in ticks. With `without` it has only the events that these variables missed.
+    of these `periods`, in ticks.
     A level that `settles` begins far from where it ends up, in each of many entities.
     """
 
@@ -38,20 +40,32 @@ class Series:
     centred: bool = False
     trend: Trend | None = None
     periods: tuple[float, ...] = ()
-    without: tuple[int, ...] = ()
     settles: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """A variable's `series`; none if nothing of it is left to explain."""
+    """A variable's `series`; none if nothing of it is left to explain. 
+
+    A level has a `trend`, whose parts have these `shares` of its variance.
+    """
 
     kind: str
     transform: str
     series: list[Series]
+    trend: Trend | None = None
+    shares: dict[float, float] = field(default_factory=dict)
 
 
-def prepare(events: Events, index: int, options: Options) -> Prepared:
+def takes_logs(events: Events) -> bool:
+    """Whether most measurements grow in proportion. A log of only a few would bend their links."""
+    measured = [v for v in events.variables if not v.labels and not v.counted]
+    votes = [cleaning.grows_in_proportion(v.values[:_MOST_VOTING]) for v in measured]
+    return 2 * sum(votes) > len(votes)
+
+
+def prepare(events: Events, index: int, options: Options, logs: bool = False) -> Prepared:
+    """With `logs`, a skewed level gets one."""
     variable = events.variables[index]
     kind = kind_of(variable, events, (options.kinds or {}).get(variable.name))
     stated = (options.transforms or {}).get(variable.name)
@@ -76,15 +90,16 @@ def prepare(events: Events, index: int, options: Options) -> Prepared:
     variable = cleaning.rate_of(variable) if kind == "counter" else cleaning.unstuck(variable)
     if len(variable.clock) < 3 or not np.ptp(variable.values):
         return Prepared(kind, "none", [])
-    logged = cleaning.is_skewed(variable.values) if stated is None else "log" in stated
+    logged = logs and cleaning.is_skewed(variable.values) if stated is None else "log" in stated
     values, unit = cleaning.log_of(variable) if logged else (variable.values, 1.0)
     drift = None if stated is None else "detrend" in stated
-    level, drifts = _level(index, variable.clock, values, drift)
+    level, trend = _level(index, variable.clock, values, drift)
     if level is None:
         return Prepared(kind, "none", [])
     level = replace(level, unit=level.unit * unit * per_tick)
-    transform = "+".join(["log"] * logged + ["detrend"] * drifts) or "none"
-    return Prepared(kind, transform, [level, *_basis(level, variable, options)])
+    transform = "+".join(["log"] * logged + ["detrend"] * (trend.degree > 0)) or "none"
+    shares = calendar_shares(trend, values - values.mean(), variable.clock.ticks) if trend.terms else {}
+    return Prepared(kind, transform, [level, *_basis(level, variable, options)], trend, shares)
 
 
 def with_shared_trends(prepared: Sequence[Prepared]) -> list[Prepared]:
@@ -124,8 +139,8 @@ def with_shared_trends(prepared: Sequence[Prepared]) -> list[Prepared]:
 
 def _level(
     index: int, clock: Clock, values: np.ndarray, drift: bool | None
-) -> tuple[Series | None, bool]:
-    """What is left without baselines, wild readings and the trend; and whether it had a drift."""
+) -> tuple[Series | None, Trend]:
+    """What is left without baselines, wild readings and the trend; and that trend."""
     unit = float(np.ptp(values)) or 1.0
     values = (values - values.mean()) / unit
     whole, settles = values.std(), cleaning.settles(values, clock)
@@ -137,7 +152,7 @@ def _level(
     trend = fit_trend(readings := Readings(values, clock), drift)
     values = readings.without(trend)
     if (spread := values.std()) <= 1e-7 * whole:
-        return None, False
+        return None, trend
     values = values / spread
     memory, centred = readings.pairs.memory(values), means is not None
     level = Series(
@@ -151,7 +166,7 @@ def _level(
         settles=settles,
         trend=None if drift is False or trend.wanders else trend,
     )
-    return level, trend.degree > 0
+    return level, trend
 
 
 def _states(index: int, variable: Variable) -> list[Series]:

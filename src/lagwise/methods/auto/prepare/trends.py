@@ -10,6 +10,7 @@ from lagwise.methods.auto.prepare.cycles import (
     best_jump,
     find_lines,
     folds_of,
+    of_calendar,
     sawtooth,
     with_exact_weeks,
 )
@@ -25,6 +26,7 @@ _LITTLE_MEMORY = 0.5
 _LONG_MEMORY = 0.9
 # The turns of a jump that does not repeat.
 _ONCE = 0.999
+_SAME_PERIOD, _NOTABLE_CORRELATION = 0.03, 0.25
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,29 @@ def merged(trends: Sequence[Trend], readings: int) -> Trend:
     return replace(first, degree=degree, turns=tuple(turns[:room]), jumps=tuple(jumps[: room // 2]))
 
 
+def calendar_shares(trend: Trend, values: np.ndarray, ticks: np.ndarray) -> dict[float, float]:
+    """The share of the variance that each cycle has, by its period. The drift's is infinite."""
+    some = slice(None, None, len(ticks) // _JUMP_READINGS + 1)
+    columns, values = trend.columns(ticks[some]), values[some]
+    parts = columns * np.linalg.lstsq(columns.T @ columns, columns.T @ values, rcond=1e-10)[0]
+    turns = np.r_[[0] * (1 + trend.degree), trend.turns, trend.turns, [x for x, _ in trend.jumps]]
+    turns[turns < 1] = 0
+    return {
+        trend.span / x if x else np.inf: float(parts[:, turns == x].sum(1).var() / values.var())
+        for x in np.unique(turns)
+    }
+
+
+def shared_calendars(shares: Sequence[dict[float, float]]) -> np.ndarray:
+    """Shape (series, series): whether like cycles or drifts alone could correlate them notably."""
+    periods = np.array([period for one in shares for period in one]).clip(max=1e300)
+    sizes = np.zeros((len(periods), len(shares)))
+    owners = np.repeat(np.arange(len(shares)), [len(one) for one in shares])
+    sizes[np.arange(len(periods)), owners] = [x**0.5 for one in shares for x in one.values()]
+    alike = np.abs(np.log(periods)[:, None] - np.log(periods)) < _SAME_PERIOD
+    return sizes.T @ alike @ sizes > _NOTABLE_CORRELATION
+
+
 class Readings:
     """One series, with what is worked out again and again as trends are tried on it."""
 
@@ -133,7 +158,7 @@ def fit_trend(readings: Readings, drift: bool | None) -> Trend:
         if not (found := find_lines(fresh, trend.position(ticks), clock, trend.turns)):
             break
         trend = replace(trend, turns=(*trend.turns, *found)[:most])
-    trend = replace(trend, turns=with_exact_weeks(trend.turns))
+    trend = replace(trend, turns=of_calendar(with_exact_weeks(trend.turns)))
     # To a series that hardly forgets, a drift is more of the same, and prewhitening deals with it.
     if drift is None and readings.carry(replace(trend, degree=degrees[-1])).mean() > _LONG_MEMORY:
         return replace(trend, wanders=True)

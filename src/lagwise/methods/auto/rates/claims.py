@@ -1,14 +1,12 @@
 """From a stream's fitted terms to edges."""
 
 import numpy as np
-from scipy.special import ndtri
 
-from lagwise.methods.auto.claims import Claim
+from lagwise.methods.auto.claims import INTERVAL, Claim
 from lagwise.methods.auto.rates.effects import effects_of, with_flanks
 from lagwise.methods.auto.rates.model import Fit, Term
 from lagwise.methods.auto.rates.streams import Held, Stream
 
-_INTERVAL = float(ndtri(0.975))
 _UNKNOWN = (np.nan, np.nan, np.nan)
 
 
@@ -28,12 +26,16 @@ def lagged_claim(fit: Fit, variable: int, gain: float, log_p: float, tick: float
     density = np.abs(np.diff(passed @ effects)) / np.diff(delays)
     middles, response = (delays[1:] + delays[:-1]) / 2, _response(fit, lead, tick)
     return Claim(
-        *(variable, stream.variable, False, "-->", log_p, float(strength)),
-        (min(median, high.max()) * unit, low[main].min() * unit, high[main].max() * unit),
-        float(weights @ ((low + high) / 2 + shift) / weights.sum()) * unit,
-        tuple(response[1:, -1]) if response.size else _UNKNOWN,
-        np.array([middles * unit, density / (density.max() or 1) * strength]),
-        response,
+        source=variable,
+        target=stream.variable,
+        instant=False,
+        log_p=log_p,
+        strength=float(strength),
+        delay=(min(median, high.max()) * unit, low[main].min() * unit, high[main].max() * unit),
+        mean_delay=float(weights @ ((low + high) / 2 + shift) / weights.sum()) * unit,
+        effect=tuple(response[1:, -1]) if response.size else _UNKNOWN,
+        profile=np.array([middles * unit, density / (density.max() or 1) * strength]),
+        response=response,
     )
 
 
@@ -69,25 +71,23 @@ def _response(fit: Fit, lead: Term, tick: float) -> np.ndarray:
     *_, delays, passed = _windows(fit, own)
     effects, covariance = effects_of(fit, own, unit * tick)
     curve = passed @ effects * stream.sign**stream.of_state
-    half = _INTERVAL * np.sqrt((passed @ covariance * passed).sum(1).clip(0))
+    half = INTERVAL * np.sqrt((passed @ covariance * passed).sum(1).clip(0))
     return np.array([delays * unit, curve, curve - half, curve + half])
 
 
 def instant_claim(fit: Fit, term: Term, size: float, gain: float, log_p: float, mark: str) -> Claim:
-    source, stream, none = term.source, fit.target.stream, np.empty((4, 0))
+    source, stream = term.source, fit.target.stream
     assert isinstance(source, Stream)
-    effect, half = size / len(source.times), _INTERVAL * size**0.5 / len(source.times)
+    effect, half = size / len(source.times), INTERVAL * size**0.5 / len(source.times)
     known = mark == "-->" and not (source.of_state or stream.of_state)
     return Claim(
-        *(source.variable, stream.variable, True, mark, log_p),
-        _strength(gain, fit) * source.sign * stream.sign,
-        *(
-            (0.0, 0.0, 0.0),
-            0.0,
-            (effect, effect - half, effect + half) if known else _UNKNOWN,
-            none[:2],
-            none,
-        ),
+        source=source.variable,
+        target=stream.variable,
+        instant=True,
+        log_p=log_p,
+        strength=_strength(gain, fit) * source.sign * stream.sign,
+        mark=mark,
+        effect=(effect, effect - half, effect + half) if known else _UNKNOWN,
     )
 
 

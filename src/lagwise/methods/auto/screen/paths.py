@@ -4,14 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from lagwise.methods.auto.prepare import Series
 from lagwise.methods.auto.screen.grid import Grid, typical_gap
 from lagwise.parallel import thread_map
 
-# The deviation, in cells, of the window over which a variance is local.
-_VOLATILITY = 16
 _SHORT = 32
 
 Map = Callable[[np.ndarray], np.ndarray]
@@ -63,8 +60,6 @@ def make_paths(series: Sequence[Series], grid: Grid, like: Paths | None = None) 
             values[row] = _centred(values[row], own, grid, valid)
         if own.settles:
             values[row] = _by_age(values[row], grid, valid)
-        elif own.form == "level":
-            _steady(values[row], valid)
         scale[row] = like.scale[row] if like else values[row, valid].std() or 1.0
         values[row] /= scale[row]
 
@@ -84,22 +79,6 @@ def _carry(path: np.ndarray, valid: np.ndarray) -> float:
         alike = 2 * now @ before / (now @ now + before @ before + 1e-300)
         rates.append(max(alike, 0.1 * (lag > 1)) ** (1 / lag))
     return float(min([*rates, 0.999]))
-
-
-def _steady(values: np.ndarray, valid: np.ndarray) -> None:
-    """In place, divide by the local deviation where it persists: a flood must not outvote a year.
-
-    Chance and single jumps do not carry over to the next stretch of time, and are left alone.
-    """
-    kept, apart = values[valid], 2 * _VOLATILITY
-    if len(kept) < 8 * apart:
-        return
-    large = np.abs(kept) > np.median(np.abs(kept[:: len(kept) // 100_000 + 1]))
-    lasting = 1 - 2 * np.mean(large[apart:] != large[:-apart]) - 4 / len(kept) ** 0.5
-    if lasting > 0 and large.any():
-        local = gaussian_filter1d(kept**2, _VOLATILITY, truncate=3)
-        local = local / local.mean() + 0.1
-        values[valid] = kept * (local / np.exp(np.log(local).mean())) ** (-min(10 * lasting, 1) / 2)
 
 
 def _by_age(values: np.ndarray, grid: Grid, valid: np.ndarray) -> np.ndarray:

@@ -1,0 +1,174 @@
+"""The one place that decides which way a link between two levels runs.
+
+The joint model gives the log odds of its direction. The equations give their own evidence: each end
+is fitted with and without the other, and the direction that gains more log-likelihood is the
+likelier. That one score holds which comes first (Granger, 1969), which way a curve fits (Hoyer et
+al., 2009) and which residual is less Gaussian. Its error is that of Vuong's (1989) test.
+
+A link gets an arrow if one model is sure of it, and the other does not lean the other way. It is
+`x-x` if the other does, and `o-o` if neither is sure. An arrow that rests on a delay alone needs
+the equations to lean its way, since they must see that delay too.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from lagwise.methods.auto.claims import MISFIT, Brief
+from lagwise.methods.auto.equations.fit import Fit, Term
+from lagwise.methods.auto.equations.moves import new_term
+from lagwise.methods.auto.equations.scan import Window
+from lagwise.methods.auto.equations.search import Search, log_tail
+
+_STRETCHES = 40
+# In standard errors: from where the equations lean one way, and from where they are sure.
+_LEANS, _SURE = 1.0, 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class End:
+    """One variable of a pair as the target: its `search`, its `fit`, and the other's `window`."""
+
+    search: Search
+    fit: Fit
+    other: int
+    window: Window
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        return self.fit.terms_of(self.other)
+
+    @cached_property
+    def evidence(self) -> float:
+        return self.fit.evidence(self.terms)
+
+    @property
+    def odds(self) -> float:
+        """The joint model's log odds that the other is the cause. A delay makes them infinite."""
+        return max((term.proposal.odds for term in self.terms if term.proposal), default=0.0)
+
+    @cached_property
+    def as_effect(self) -> Fit:
+        """With the other's best term too, unless it has one that begins at once already."""
+        if any(map(_is_at_once, self.terms)):
+            return self.fit
+        trial = self.search.with_source(self.fit, self.other, self.window)
+        if not self.terms:
+            return trial
+        trial = self.search.pruned(trial)
+        return trial if trial.terms_of(self.other) else self.fit
+
+    @cached_property
+    def as_cause(self) -> Fit:
+        return self.fit.without(self.terms).refitted() if self.terms else self.fit
+
+    def compared(self, opposite: "End") -> tuple[Fit, Fit]:
+        """As the effect and as the cause, without the levels that act at once on this end only.
+
+        Those may as well be its effects, and each link of a chain would then vouch for the next.
+        """
+        record = self.search.record
+        shared = {term.response.source for term in opposite.fit.terms}
+        doubtful = record.targets.keys() - record.flags - shared - {self.other}
+
+        def alone(fit: Fit) -> Fit:
+            terms = [t for t in fit.terms if t.response.source in doubtful and _is_at_once(t)]
+            return fit.without(terms).refitted() if terms else fit
+
+        return alone(self.as_effect), alone(self.as_cause)
+
+
+def oriented(one: End, other: End, brief: Brief) -> tuple[dict[int, Fit], str]:
+    """The new fit of each end, and the link's mark. At least one end has terms of the other."""
+    effect, cause = sorted((one, other), key=lambda end: -end.evidence)
+    proposed = any(term.proposal for end in (one, other) for term in end.terms)
+    beside_driver = proposed and one.search.confounded[one.other]
+    if beside_driver or not brief.either_way(one.other, other.other):
+        return {}, "-->" if max(one.odds, other.odds) >= brief.sure else "o-o"
+    if _is_feedback(effect, cause, brief):
+        return {}, "-->"
+    if _is_plain(effect, cause):
+        return {}, "-->"
+    forward, mark = _weighed(effect, cause, brief.sure)
+    effect, cause = (effect, cause) if forward else (cause, effect)
+    # A few codes are no sum of a measurement and noise, so no likelihood speaks for them as effect.
+    coded = effect.search.record.coded
+    at_once = all(map(_is_at_once, effect.as_effect.terms_of(effect.other)))
+    if at_once and effect.search.target in coded and cause.search.target not in coded:
+        effect, cause, mark = cause, effect, "o-o"
+    fits = {effect.search.target: _inheriting(effect, cause), cause.search.target: cause.as_cause}
+    return fits, mark
+
+
+def _is_at_once(term: Term) -> bool:
+    return term.response.delay == 0 and term.response.factor is None
+
+
+def _is_feedback(strong: End, weak: End, brief: Brief) -> bool:
+    """An edge back must come after a delay, and be more than the strong one's misfit could give."""
+    later = [term for term in weak.terms if not _is_at_once(term)]
+    if not later or all(map(_is_at_once, strong.terms)):
+        return False
+    return log_tail(weak.fit.evidence(later) - MISFIT * strong.evidence) < np.log(brief.level)
+
+
+def _is_plain(effect: End, cause: End) -> bool:
+    """Whether a first look finds so little the other way that a fit could change nothing."""
+    if cause.terms or effect.odds < np.inf:
+        return False
+    back = new_term(cause.fit, cause.search.record, cause.other, [0.0, cause.window.begin])[1]
+    return back < effect.evidence / 4
+
+
+def _weighed(effect: End, cause: End, sure: float) -> tuple[bool, str]:
+    """Whether the link runs into `effect`, and its mark."""
+    forward, back = effect.compared(cause), cause.compared(effect)
+    z = _vuong(forward, back)
+    odds = 0.0 if effect.odds == cause.odds else effect.odds - cause.odds
+    terms = [term for end in (effect, cause) for term in end.as_effect.terms_of(end.other)]
+    if any(term.response.curve.bends for term in terms):
+        # The joint model is straight, so its odds are void. A curve that levels off is a function
+        # one way only, and that way it leaves far less of the readings unexplained.
+        odds = float(np.log(_left_by(*back) / _left_by(*forward)))
+    if abs(z) > _SURE:
+        return z > 0, "x-x" if odds * np.sign(z) < -sure / 2 else "-->"
+    support = z * (1 if odds >= 0 else -1)
+    if abs(odds) < sure or (np.isinf(odds) and abs(support) < _LEANS):
+        return odds > -sure / 2, "o-o"
+    return odds >= 0, "x-x" if support < -_LEANS else "-->"
+
+
+def _left_by(with_term: Fit, without: Fit) -> float:
+    return with_term.distance / (without.distance + 1e-300) + 1e-300
+
+
+def _vuong(forward: tuple[Fit, Fit], back: tuple[Fit, Fit]) -> float:
+    """What the forward term gains more than the one back, over the standard error of that."""
+    gains, times, entities = [], [], []
+    for sign, (with_term, without) in ((1, forward), (-1, back)):
+        at = with_term.target.readings.at
+        price = (with_term.size - without.size) * with_term.target.price / 2
+        gain = with_term.free_log_density - without.free_log_density
+        gains.append(sign * (gain - price / len(at)))
+        times.append(at.times)
+        entities.append(at.entities())
+    ordered = np.concatenate(gains)[np.lexsort((np.concatenate(times), np.concatenate(entities)))]
+    cuts = np.unique(np.linspace(0, len(ordered), _STRETCHES, endpoint=False).astype(int))
+    sums = np.add.reduceat(ordered, cuts)
+    # Fits stop short of their best by about a parameter's price, which is no evidence.
+    error = np.hypot(sums.std(ddof=1) * len(sums) ** 0.5, forward[0].target.price / 2)
+    return float(sums.sum() / error)
+
+
+def _inheriting(effect: End, cause: End) -> Fit:
+    """The effect's fit. A link that is turned keeps the evidence that there is a link."""
+    fit = effect.as_effect
+    effect.search.leaks[effect.other] = 0
+    proposals = [term.proposal for term in cause.terms if term.proposal]
+    terms = fit.terms_of(effect.other)
+    if not proposals or not terms or any(term.proposal for term in terms):
+        return fit
+    surest = min(proposals, key=lambda claim: claim.log_p).turned()
+    lead = max(terms, key=lambda term: fit.evidence([term]))
+    return fit.swapped(lead, replace(lead, proposal=replace(surest, odds=-surest.odds)))

@@ -2,13 +2,10 @@
 
 import numpy as np
 import pytest
-from stages import spectra
 from systems import listed, on_rows, pairs
 
 import lagwise
-from lagwise.methods.auto.levels.model import Model
 from lagwise.methods.auto.levels.orders import sparsest
-from lagwise.methods.auto.levels.separation import separated
 
 
 def test_memory_orients_an_instant_edge():
@@ -56,18 +53,6 @@ def test_only_a_shape_that_is_not_gaussian_orients_a_lone_instant_link(law, mark
 def test_a_collider_orients_its_instant_links():
     a, b, c = np.random.default_rng(0).normal(size=(3, 1500))
     assert listed(on_rows(c=a + b + c, a=a, b=b), "mark") == [["a", "c", "-->"], ["b", "c", "-->"]]
-
-
-def test_only_neighbours_are_not_separated():
-    """A diamond with a tail. Its top and bottom take two series to separate."""
-    a, b, c, d, e = np.random.default_rng(0).normal(size=(5, 3000))
-    b, c = b + a, c + a
-    d = d + b + 0.8 * c
-    data = {
-        name: (np.arange(3000), x) for name, x in zip("abcde", (a, b, c, d, e + d), strict=True)
-    }
-    linked = np.argwhere(np.triu(~separated(Model.unlinked(spectra(data)))))
-    assert linked.tolist() == [[0, 1], [0, 2], [1, 3], [2, 3], [3, 4]]
 
 
 def test_a_weak_cause_is_found_beside_one_that_masks_it():

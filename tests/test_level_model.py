@@ -12,10 +12,10 @@ from stages import levels, spectra
 from systems import irregular
 
 from lagwise.methods.auto.levels.clocks import measure_clocks, read_together
+from lagwise.methods.auto.levels.drivers import split
 from lagwise.methods.auto.levels.em import maximised
 from lagwise.methods.auto.levels.evidence import _spreads
 from lagwise.methods.auto.levels.fit import fit
-from lagwise.methods.auto.levels.hidden import _split
 from lagwise.methods.auto.levels.likelihood import Likelihood
 from lagwise.methods.auto.levels.matrices import total_effects
 from lagwise.methods.auto.levels.model import Model, plain_terms
@@ -33,8 +33,8 @@ def model():
     rng = np.random.default_rng(0)
     paths = lfilter([0.6], [1, -0.8], rng.normal(size=(3, 1500)))
     times = [np.flatnonzero(rng.random(1500) < 0.6) for _ in paths]
-    start = _split(
-        Model.unlinked(spectra({str(k): (t, paths[k, t]) for k, t in enumerate(times)})), 0, 0.5
+    start = split(
+        Model.unlinked(spectra({str(k): (t, paths[k, t]) for k, t in enumerate(times)})), 0
     )
     terms = np.array(
         [[0.3, 1.3, 0.4, 1], [-0.2, 2.6, 0.5, 2], [0.2, 0.4, 0.2, 1], [0.4, 1.5, 0.3, 1]]

@@ -59,7 +59,7 @@ def chart(
     around = np.r_[delays, delays[::-1]]
     return Chart(
         title,
-        name or ("rows" if unit == "rows" else "time units"),
+        f"delay ({name or ('rows' if unit == 'rows' else 'time units')})",
         points(delays, curves[0]),
         points(around, np.r_[curves[1], curves[2, ::-1]]) if len(curves) > 1 else "",
         of_data,

@@ -1,5 +1,6 @@
 """Each edge with its sentence and the charts behind it."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,28 +15,57 @@ Curves = dict[tuple[str, str], list[np.ndarray]]
 
 
 def findings(result: Result, wording: Wording) -> list[dict[str, Any]]:
-    """Each edge with its row, its sentence, its table cells and its charts, strongest first."""
+    """Each edge with its row, its sentence, its table cells and its charts.
+
+    The strongest come first, and formulas last. Edges with one sentence are one finding, and
+    `finding` is the row of the first of them, which has all their charts.
+    """
     profiles, responses = _curves(result.profiles), _curves(result.responses)
+    bends = _curves(result.curves)
     cells, evidence = words.readable_edges(result).to_dict("records"), result._evidence.content
-    shown = []
-    for row, edge in enumerate(to_records(result.edges)):
-        fitted = _fitted(edge, profiles, responses, wording)
-        average = evidence.get("averages", {}).get(str(row))
-        charts = [fitted] if fitted else []
-        charts += _averages(edge, average, evidence["unit"], wording) if average else []
-        own = {"row": row, "sentence": wording.sentence(edge), "cells": cells[row]}
-        shown.append(edge | own | {"charts": charts})
-    return sorted(shown, key=lambda edge: -abs(edge["strength"]))
+    edges = to_records(result.edges)
+    order = sorted(
+        range(len(edges)),
+        key=lambda row: (edges[row]["target"] in wording.formulas, -abs(edges[row]["strength"])),
+    )
+    shown: list[dict[str, Any]] = []
+    firsts: dict[str, dict[str, Any]] = {}
+    for row in order:
+        edge = edges[row]
+        shown.append(edge | {"row": row, "sentence": wording.sentence(edge), "cells": cells[row]})
+        first = firsts.setdefault(shown[-1]["sentence"], shown[-1])
+        shown[-1] |= {"finding": first["row"], "charts": []}
+        if edge["target"] in wording.formulas:
+            continue
+        first["charts"] += filter(None, [_fitted(edge, profiles, responses, wording)])
+        if first["row"] == row:
+            first["charts"] += _bend(edge, bends, wording)
+            if average := evidence.get("averages", {}).get(str(row)):
+                first["charts"] += _averages(edge, average, evidence["unit"], wording)
+    return shown
 
 
 def _curves(table: pd.DataFrame) -> Curves:
-    """By pair, a curve for each of its edges: the table's other columns as the rows of an array."""
+    """By pair, a curve for each of its edges: the table's numbers as the rows of an array."""
     found = {}
-    for pair, rows in in_numbers(table).groupby(["source", "target"], sort=False):
+    numbers = in_numbers(table).drop(columns="kind", errors="ignore")
+    for pair, rows in numbers.groupby(["source", "target"], sort=False):
         points = rows.iloc[:, 2:].dropna().to_numpy(float)
         if len(points):
             found[pair] = np.split(points.T, np.flatnonzero(np.diff(points[:, 0]) < 0) + 1, axis=1)
     return found
+
+
+def _bend(edge: Edge, bends: Curves, wording: Wording) -> list[Chart]:
+    """The lasting effect against the value of the cause, where that is no straight line."""
+    if (pair := (edge["source"], edge["target"])) not in bends:
+        return []
+    values, effects = max(bends[pair], key=lambda curve: np.ptp(curve[1]))
+    source, target = (wording.terms[name] for name in pair)
+    what = _labelled(target.quantity, wording.unit(target))
+    title = f"Fitted change in {what} as {source.quantity} moves away from its median"
+    plot = chart(title, values, effects[None], "number", limits=(values.min(), values.max()))
+    return [replace(plot, axis=_labelled(source.quantity, wording.unit(source)))]
 
 
 def _fitted(edge: Edge, profiles: Curves, responses: Curves, wording: Wording) -> Chart | None:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from lagwise.plots import layout
 from lagwise.result import Result
+from lagwise.result.pairs import CALENDAR
 
 VERDICTS = ["edge", "explained", "weak", "forbidden", "untested"]
 # A weak pair is shaded as a near miss when its p-value is within this factor of alpha.
@@ -19,7 +20,7 @@ def matrix(result: Result) -> dict[str, Any] | None:
     pairs, names = result.pairs, result.variables
     if not len(pairs):
         return None
-    n, everyone = len(names), pd.Index([*names, *result.hidden["driver"].unique()])
+    n, everyone = len(names), pd.Index([*names, *result.hidden["driver"].unique(), CALENDAR])
     i, j, by = (everyone.get_indexer(pairs[key]) for key in ("source", "target", "explained_by"))
     verdict, p_value = pairs["verdict"].to_numpy(str), pairs["p_value"].to_numpy()
     alpha = result.options["alpha"]

@@ -65,7 +65,7 @@ class Result:
             "format": FORMAT,
             "variables": self.variables,
             "time_unit": self.time_unit,
-            **{name: to_records(getattr(self, name)) for name in COLUMNS},
+            **{name: to_records(getattr(self, name)) for name in COLUMNS if self._stores(name)},
             "options": self.options,
             "warnings": self.warnings,
             "versions": self.versions,
@@ -79,6 +79,9 @@ class Result:
             result.write_text(json.dumps(content, indent=1, allow_nan=False), encoding="utf-8")
             spreadsheet_safe(in_numbers(self.edges)).to_csv(edges, index=False)
             spreadsheet_safe(self.pairs).to_csv(pairs, index=False)
+
+    def _stores(self, table: str) -> bool:
+        return table not in ("curves", "derived") or not getattr(self, table).empty
 
     def to_networkx(self) -> "networkx.MultiDiGraph":
         """Every variable as a node, and each row of `edges` as an edge keyed by its kind.

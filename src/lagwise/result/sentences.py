@@ -1,9 +1,11 @@
 """An edge as a sentence, in the variables' own units. It says only what the edge supports."""
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from lagwise.result.digits import delay_text, effect_texts
+from lagwise.result.digits import delay_text, effect_texts, figure, rough_delay
+from lagwise.result.tables import in_numbers, to_records
 
 if TYPE_CHECKING:
     from lagwise.result.model import Result
@@ -50,13 +52,15 @@ class Term:
     def raised(self) -> str:
         if self.kind == "state":
             return f"having {self.name} at {self.on}"
-        return f"an event of {self.name}" if self.counted else self.moved(True)
+        if self.kind == "impulse":
+            return f"an event of {self.name}" if self.counted else f"more {self.name}"
+        return self.moved(True)
 
     def moved(self, up: bool) -> str:
         way = "higher" if up else "lower"
         return {
             "state": f"a {way} chance of {self.name} at {self.on}",
-            "impulse": f"{'more' if up else 'less'} {self.name}",
+            "impulse": f"{'more' if up else 'fewer'} {self.name} events",
             "counter": f"a {way} rate of {self.name}",
         }.get(self.kind, f"{way} {self.name}")
 
@@ -69,6 +73,11 @@ class Wording:
         traits = result._evidence.content.get("traits", {})
         products = self.options["chosen"].get("products", [])
         self.factors = {(source, target): factor for source, factor, target in products}
+        self.formulas = dict(zip(result.derived["variable"], result.derived["formula"], strict=True))
+        self.curved = set(zip(result.curves["source"], result.curves["target"], strict=True))
+        gaps = in_numbers(result.sampling)["median_gap"]
+        self.gaps = dict(zip(result.sampling["variable"], gaps, strict=True))
+        self.edges = {(e["source"], e["target"], e["kind"]): e for e in to_records(result.edges)}
         self.terms = {}
         for row in result.sampling.itertuples():
             own = traits.get(row.variable, {})
@@ -93,8 +102,32 @@ class Wording:
         known = None not in (edge["effect"], edge["effect_low"], edge["effect_high"])
         return known and edge["mark"] == "-->" and self._can_have_sign(edge)
 
+    def parts(self, edge: Edge) -> list[Edge]:
+        """The edges that make one finding with this one: its instant part, and its lagged one."""
+        both = [self.edges.get((edge["source"], edge["target"], k)) for k in ("instant", "lagged")]
+        parts = [part for part in both if part and part["mark"] == edge["mark"]]
+        return parts if len(parts) == 2 and edge in parts else [edge]
+
+    def whole(self, edge: Edge) -> Edge:
+        """The finding as one edge, which begins at once. The errors of the two parts add up.
+
+        After an impulse the parts peak at different times, so the larger one stands for both.
+        """
+        if len(parts := self.parts(edge)) == 1:
+            return edge
+        main = max(parts, key=lambda part: abs(part["effect"] or part["strength"]))
+        if self.terms[edge["source"]].kind == "impulse" or not all(map(self.has_effect, parts)):
+            return main
+        effect = sum(part["effect"] for part in parts)
+        half = math.hypot(*(part["effect_high"] - part["effect"] for part in parts))
+        sizes = {"effect": effect, "effect_low": effect - half, "effect_high": effect + half}
+        return parts[0] | sizes | {"strength": main["strength"], "later": parts[1]}
+
     def sentence(self, edge: Edge) -> str:
         source, target = self.terms[edge["source"]], self.terms[edge["target"]]
+        if formula := self.formulas.get(edge["target"]):
+            return f"{target.name} is computed from other columns: it is {formula}."
+        edge = self.whole(edge)
         if self.only_required(edge):
             return (
                 f"The edge from {source.name} to {target.name} was required, and no test "
@@ -112,6 +145,8 @@ class Wording:
             text = self._effect(edge, source, target, sign)
         else:
             text = f"{self._association(edge, source, target)}, but its net effect is unclear"
+        if (edge["source"], edge["target"]) in self.curved:
+            text += "; that is an average, since the response is curved"
         if edge["mark"] != "-->":
             text += f"; {MARKS[edge['mark']]}"
         elif edge["kind"] == "instant":
@@ -123,7 +158,7 @@ class Wording:
         if source.kind == "impulse":
             whole = source.counted or target.kind in ("impulse", "state")
             return (
-                f"each {source.name}" if whole else f"each {source.unit or 'unit'} of {source.name}"
+                f"each {source.name} event" if whole else f"each {source.unit or 'unit'} of {source.name}"
             )
         if source.kind == "state":
             return f"a switch of {source.name} to {source.on}"
@@ -170,7 +205,7 @@ class Wording:
         amount, instant = f"{size} {unit}".rstrip() + f" ({interval})", edge["kind"] == "instant"
         cause, into_events = self.cause(source, target), target.kind in ("impulse", "state")
         if into_events and source.kind == "impulse":
-            what = f"{'more' if sign > 0 else 'fewer'} {target.name}"
+            what = f"{'more' if sign > 0 else 'fewer'} {target.name} events"
             if target.kind == "state":
                 what = f"more switches of {target.name} {'to' if sign > 0 else 'from'} {target.on}"
             count = f"{size} ({interval}) {what}"
@@ -183,12 +218,24 @@ class Wording:
         typical = " at typical values" * (source.logged or target.logged)
         if instant:
             change = f"a {'rise' if sign > 0 else 'fall'} of {amount} in {quantity}{typical}"
-            return f"{cause} goes with {change}, at the same time"
+            return f"{cause} goes with {change}, {self._timing(edge, sign * factor)}"
         peak = " at the peak" * (source.kind == "impulse")
         change = f"{'raises' if sign > 0 else 'lowers'} {quantity} by {amount}{peak}{typical}"
         when = "after about" if into_events else "starting after"
         return f"{cause} {change}, {when} {self._delay(edge)}"
 
+    def _timing(self, edge: Edge, factor: float) -> str:
+        """Of an effect that begins at once."""
+        if later := edge.get("later"):
+            size = figure(later["effect"] * factor, abs(later["effect"]) / 5)
+            return f"partly at the same time, and {size} of it after about {self._delay(later)}"
+        if (edge.get("mean_delay") or 0) > (self.gaps[edge["target"]] or math.inf) / 2:
+            centre = self._with_unit(rough_delay(edge["mean_delay"], self.time_unit))
+            return f"which begins at once and takes {centre} on average"
+        return "at the same time"
+
     def _delay(self, edge: Edge, key: str = "delay") -> str:
-        text = delay_text(edge, self.time_unit, key)
+        return self._with_unit(delay_text(edge, self.time_unit, key))
+
+    def _with_unit(self, text: str) -> str:
         return f"{text} time unit{'s' * (text != '1')}" if self.time_unit == "number" else text

@@ -82,7 +82,8 @@ def findings(result: "Result") -> list[str]:
     """The strongest of the edges that have an effect, as sentences."""
     wording = Wording(result)
     edges = sorted(to_records(result.edges), key=lambda edge: -abs(edge["strength"]))
-    return [wording.sentence(e) for e in list(filter(wording.has_effect, edges))[:_MOST_SENTENCES]]
+    edges = [e for e in edges if wording.has_effect(e) and e["target"] not in wording.formulas]
+    return list(dict.fromkeys(map(wording.sentence, edges)))[:_MOST_SENTENCES]
 
 
 def drivers(result: "Result") -> list[str]:
@@ -98,7 +99,11 @@ def remarks(result: "Result") -> list[str]:
     """What the table of edges does not tell."""
     unused = left_out(result)
     missing = [f"Left out of the search: {_listed(unused)}."] if unused else []
-    return [*drivers(result), *missing]
+    computed = [
+        f"{row.variable} is computed from other columns: it is {row.formula}."
+        for row in result.derived.itertuples()
+    ]
+    return [*drivers(result), *computed, *missing]
 
 
 def _listed(names: list[str]) -> str:

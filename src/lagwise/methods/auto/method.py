@@ -46,12 +46,22 @@ def discover_auto(
     part = events.only(searched)
     prepared = _prepare(part, options, parts)
     brief = _brief(part, options, knowledge.among(searched))
-    verdicts = _judge(part, prepared, brief, options, parts)
+    verdicts, equations = _judge(part, prepared, brief, options, parts)
+    prepared = _with_scales(prepared, equations)
     finding = describe(part, prepared, verdicts, decide(verdicts, brief, options))
     longest = {} if options.max_delay else {"max_delay": float(finding.windows.max())}
     chosen = {**_chosen(part, prepared, events.names), **finding.chosen, **longest}
     finding = replace(finding, chosen=chosen).within(searched, len(events.names))
-    return with_formulas(finding, formulas, events, knowledge)
+    return with_formulas(_in_order_of_columns(finding), formulas, events, knowledge)
+
+
+def _in_order_of_columns(finding: Finding) -> Finding:
+    """An instant link with neither a direction nor a slope is written from its first variable."""
+    links = finding.links
+    unordered = (links["mark"] != "-->") & (links["slot"] == 0) & np.isnan(links["effect"])
+    ends = np.array([links["source"], links["target"]])
+    ends[:, unordered] = np.sort(ends[:, unordered], axis=0)
+    return replace(finding, links=links | {"source": ends[0], "target": ends[1]})
 
 
 def _searched(events: Events, formulas: list[Formula]) -> list[int]:
@@ -118,16 +128,22 @@ def _brief(events: Events, options: Options, knowledge: Knowledge) -> Brief:
 
 def _judge(
     events: Events, prepared: list[Prepared], brief: Brief, options: Options, parts: Parts | None
-) -> list[Verdicts]:
+) -> tuple[list[Verdicts], Equations | None]:
     series = [own for variable in prepared for own in variable.series]
     part, series = _within(events, series, options.max_samples)
-    verdicts = []
+    verdicts, equations = [], None
     if _has_rates(series):
         verdicts.append(
             judge_rates(part, parts.throughout(part, series) if parts else series, brief)
         )
     if _has_levels(series):
-        joint = judge_levels(part, series, brief, parts)
+        levels = [one for one in series if one.form == "level"]
+        if 2 * sum(one.settles for one in levels) > len(levels):
+            # Runs that settle are not stationary, so the joint model can rule nothing out.
+            joint = judge_levels(part, series, replace(brief, drivers=brief.drivers or 0), parts)
+            joint = replace(joint, leaks=None)
+        else:
+            joint = judge_levels(part, series, brief, parts)
         cuts = _sample(events, options, parts)
         record = make_record(events, prepared, dict(options.transforms or {}), cuts)
         equations = Equations(record, joint, brief)
@@ -136,7 +152,17 @@ def _judge(
         verdicts.append(equations.verdicts())
     if len(verdicts) == 2:
         verdicts[1] = _beside_rates(verdicts[0], verdicts[1], events, prepared, brief)
-    return verdicts
+    return verdicts, equations
+
+
+def _with_scales(prepared: list[Prepared], equations: Equations | None) -> list[Prepared]:
+    """A level's transform is that of its equation, which its effects are read from."""
+    prepared = prepared.copy()
+    for index, fit in (equations.fits if equations else {}).items():
+        steps = ["log"] * (fit.target.scale.shift is not None)
+        steps += ["detrend"] * ("detrend" in prepared[index].transform)
+        prepared[index] = replace(prepared[index], transform="+".join(steps) or "none")
+    return prepared
 
 
 def _sample(events: Events, options: Options, parts: Parts | None) -> Cuts | None:

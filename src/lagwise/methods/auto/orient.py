@@ -88,6 +88,12 @@ def oriented(one: End, other: End, brief: Brief) -> tuple[dict[int, Fit], str]:
         return {}, "-->" if max(one.odds, other.odds) >= brief.sure else "o-o"
     if _is_feedback(effect, cause, brief):
         return {}, "-->"
+    if proposed and not _read_together(effect.fit, cause.fit):
+        # The series that is read more often foretells the other, whichever is the cause. Only the
+        # joint model allows for that.
+        if cause.odds > effect.odds:
+            effect, cause = cause, effect
+        return {cause.search.target: cause.as_cause}, "-->" if effect.odds >= brief.sure else "o-o"
     if _is_plain(effect, cause):
         return {}, "-->"
     forward, mark = _weighed(effect, cause, brief.sure)
@@ -103,6 +109,11 @@ def oriented(one: End, other: End, brief: Brief) -> tuple[dict[int, Fit], str]:
 
 def _is_at_once(term: Term) -> bool:
     return term.response.delay == 0 and term.response.factor is None
+
+
+def _read_together(one: Fit, other: Fit) -> bool:
+    times, others = one.target.readings.at.times, other.target.readings.at.times
+    return bool(2 * np.isin(times, others).sum() > max(len(times), len(others)))
 
 
 def _is_feedback(strong: End, weak: End, brief: Brief) -> bool:

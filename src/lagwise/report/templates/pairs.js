@@ -7,7 +7,8 @@ function verdictOn(i, j) {
   const p = pairs.p[i][j];
   let reason = `they are linked, but ${by} accounts for that`;
   if (pairs.by[i][j] === j) reason = `they are linked, but by the edge from ${to} to ${from}`;
-  if (pairs.by[i][j] >= pairs.p.length) reason = `they are linked, but a hidden driver (${by}) accounts for that`;
+  if (pairs.by[i][j] === pairs.names.length - 1) reason = `they move together, but that cannot be told from ${by}`;
+  else if (pairs.by[i][j] >= pairs.p.length) reason = `they are linked, but a hidden driver (${by}) accounts for that`;
   const text = {
     edge: "the graph has an edge between them",
     explained: `no edge: ${reason}`,

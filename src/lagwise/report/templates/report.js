@@ -2,8 +2,9 @@ const all = (selector) => [...document.querySelectorAll(selector)];
 
 function choose(row) {
   for (const item of all("[data-edge]")) item.classList.toggle("chosen", item.dataset.edge === row);
-  for (const item of all("[data-finding]")) item.classList.toggle("chosen", item.dataset.finding === row);
-  const finding = document.querySelector(`[data-finding="${row}"]`);
+  const first = document.querySelector(`#edges [data-edge="${row}"]`).dataset.partOf;
+  for (const item of all("[data-finding]")) item.classList.toggle("chosen", item.dataset.finding === first);
+  const finding = document.querySelector(`[data-finding="${first}"]`);
   finding.open = true;
   finding.scrollIntoView({ block: "nearest" });
 }

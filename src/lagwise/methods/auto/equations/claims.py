@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lagwise.methods.auto.claims import INTERVAL, Claim
+from lagwise.methods.auto.claims import INTERVAL, RANGE, Claim
 from lagwise.methods.auto.equations.fit import Fit, Term, inverted
 from lagwise.methods.auto.equations.model import Curve, Response
 from lagwise.methods.auto.equations.record import Record
@@ -172,7 +172,12 @@ def _effect_curves(fit: Fit, record: Record, term: Term, delays: np.ndarray) -> 
     influence = inverse[:, : slopes.shape[1]] @ slopes.T
     variance = fit.variance * (influence[: slopes.shape[1]] * slopes.T).sum(0).clip(0)
     main = np.abs(effect).argmax()
-    return np.array([effect, variance * fit.inflation(white @ influence[:, main])])
+    variance *= fit.inflation(white @ influence[:, main])
+    if term.cause.course.form == "impulse" and term.ends and not record.lattice:
+        # A response that began earlier, and then fell alike, would have had a higher peak.
+        error_of_delay = (term.ends[1] - term.ends[0]) / 2 / RANGE
+        variance += (effect * min(error_of_delay / (response.mean_lag + 1e-300), 1)) ** 2
+    return np.array([effect, variance])
 
 
 def _slope(curve: Curve, values: np.ndarray) -> float:

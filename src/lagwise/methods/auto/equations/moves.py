@@ -13,7 +13,8 @@ from lagwise.methods.auto.equations.record import Record
 # A curve bends at even quantiles of its cause. Their number grows as the cube root of the readings.
 _MOST_KNOTS = 12
 _LEAST_READINGS = 100
-_MOST_STRIDES = 8
+_MOST_STRIDES = 12
+_TIE = 0.01
 
 
 def new_term(
@@ -94,9 +95,9 @@ def _bent(fit: Fit, record: Record, term: Term) -> Term | None:
 def with_best_delay(fit: Fit, record: Record, term: Term, stride: float, within: tuple[float, float]) -> Fit:
     """Walk to the delay that saves most deviance, with strides that halve.
 
-    The joint model's delay allows for noise in the cause, so it stands unless it is clearly wrong.
+    The joint model's delay allows for noise in a level, so there it stands unless clearly wrong.
     """
-    finest = record.step if record.lattice else record.step / 4
+    finest = record.step if record.lattice else record.step / 8
     if record.lattice:
         within = round(within[0] / finest) * finest, round(within[1] / finest) * finest
     tried: dict[float, tuple[Term, float]] = {}
@@ -112,11 +113,13 @@ def with_best_delay(fit: Fit, record: Record, term: Term, stride: float, within:
 
     best, stride = term.response.delay, max(round(stride / finest), 1) * finest
     tried[best] = fit.shaped(term, [term])
-    least = max(2 * fit.target.price, MISFIT * saved_at(best)) if term.proposal else 0
-    if term.proposal and max(map(saved_at, beside(best, stride))) < saved_at(best) + least:
-        return fit
+    if term.proposal and term.cause.course.form == "level":
+        least = max(2 * fit.target.price, MISFIT * saved_at(best))
+        if max(map(saved_at, beside(best, stride))) < saved_at(best) + least:
+            return fit
     for _ in range(_MOST_STRIDES):
-        better = max(best, *beside(best, stride), key=saved_at)
+        # Delays that the readings cannot tell apart tie. The last is the first that they show.
+        better = max(best, *beside(best, stride), key=lambda d: saved_at(d) + _TIE * d / finest)
         if better == best and stride <= finest:
             break
         stride = stride if better != best else max(round(stride / finest / 2), 1) * finest

@@ -52,39 +52,56 @@ class Shapes:
     def best(self, gram: np.ndarray, price: float) -> tuple[tuple[int, ...], float]:
         """The shapes to use, and the deviance that they save. `gram` is from `Fit.beside`.
 
-        A slow shape adds much to the lasting effect on little evidence, and chance can only add
-        to it. A quick one does the same to the peak after an impulse. So the slowest and then the
-        quickest are dropped, for as long as that loses less than the `price` in all.
+        No shape can have a negative weight, so chance can only add to what each one does: a slow
+        one to the lasting effect, a quick one to the peak, and a gradual one to the rise. So those
+        are left out unless they earn the `price`.
         """
-        sizes = np.sqrt(np.abs(gram.diagonal()[:-1])) + 1e-150
-        scores = gram[:-1, -1] / sizes
-        variances, directions = np.linalg.eigh(gram[:-1, :-1] / np.outer(sizes, sizes))
-        real = variances > 1e-7
-        roots = np.sqrt(variances[real])
-        design, wanted = (directions[:, real] * roots).T, scores @ directions[:, real] / roots
-
-        def among(first: int, last: int, sign: int) -> tuple[tuple[int, ...], float]:
-            if last < first or not real.any():
-                return (), 0.0
-            weights, misfit = nnls(design[:, first : last + 1], sign * wanted, maxiter=1000)
-            return tuple((first + np.flatnonzero(weights)).tolist()), wanted @ wanted - misfit**2
-
-        whole = {sign: among(0, len(sizes) - 1, sign) for sign in (1, -1)}
-        sign = max(whole, key=lambda sign: whole[sign][1])
-        chosen, most = whole[sign]
+        choice = _Choice(gram)
+        every = np.arange(len(gram) - 1)
+        sign = max((1, -1), key=lambda sign: choice.among(every, sign)[1])
+        chosen, most = choice.among(every, sign)
         if not chosen:
-            return (int(np.abs(scores).argmax()),), 0.0
-        first, last = chosen[0], chosen[-1]
-        for from_first, from_last in ((0, 1), (1, 0)):
-            while first < last:
-                fewer, saved = among(first + from_first, last - from_last, sign)
+            return (int(np.abs(choice.scores).argmax()),), 0.0
+        sudden, charge = every[(every < 2) | (every % 2 == 0)], price
+        if choice.among(sudden, sign)[0] and choice.among(sudden, sign)[1] > most - price:
+            every, charge = sudden, 0
+            chosen, most = choice.among(every, sign)
+        for from_quick, from_slow in ((0, 1), (1, 0)):
+            while len(chosen) > 1:
+                inside = (every >= chosen[0] + from_quick) & (every <= chosen[-1] - from_slow)
+                fewer, saved = choice.among(every[inside], sign)
                 if not fewer or most - saved > price:
                     break
-                first, last = fewer[0], fewer[-1]
+                chosen = fewer
         # The true span lies between two of these, so the next ones may join in.
-        return among(max(first - 2, 0), min(last + 2, len(sizes) - 1), sign)
+        wider, saved = choice.among(every[(every >= chosen[0] - 2) & (every <= chosen[-1] + 2)], sign)
+        return wider or chosen, max(saved - charge, 0.0)
 
     def around(self, chosen: tuple[int, ...]) -> list[int]:
         """The first-order lag that is next slower than the `chosen` shapes, if there is one."""
         slower = chosen[-1] + 1 + (chosen[-1] > 1 and chosen[-1] % 2 == 0)
         return [slower] if slower < self.mixes.shape[1] else []
+
+
+class _Choice:
+    """A regression on any of the shapes, as a small problem of least squares with their Gram matrix."""
+
+    def __init__(self, gram: np.ndarray) -> None:
+        sizes = np.sqrt(np.abs(gram.diagonal()[:-1])) + 1e-150
+        self.scores = gram[:-1, -1] / sizes
+        variances, directions = np.linalg.eigh(gram[:-1, :-1] / np.outer(sizes, sizes))
+        real = variances > 1e-7
+        roots = np.sqrt(variances[real])
+        self._design = (directions[:, real] * roots).T
+        self._wanted = self.scores @ directions[:, real] / roots
+        self._known: dict[tuple[bytes, int], tuple[tuple[int, ...], float]] = {}
+
+    def among(self, shapes: np.ndarray, sign: int) -> tuple[tuple[int, ...], float]:
+        """Those that get a weight of this sign, and the deviance that they save."""
+        key, wanted = (shapes.tobytes(), sign), self._wanted
+        if not len(shapes) or not len(wanted):
+            return (), 0.0
+        if key not in self._known:
+            weights, misfit = nnls(self._design[:, shapes], sign * wanted, maxiter=1000)
+            self._known[key] = tuple(shapes[weights > 0].tolist()), wanted @ wanted - misfit**2
+        return self._known[key]

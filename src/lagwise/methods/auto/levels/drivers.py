@@ -37,16 +37,21 @@ def shares(fitted: Fit) -> np.ndarray:
     return power[:, n:] / power.sum(1, keepdims=True)
 
 
+def breadth(fitted: Fit) -> np.ndarray:
+    """How many series each driver reaches, where one that it hardly moves hardly counts."""
+    reached = shares(fitted)
+    return reached.sum(0) ** 2 / ((reached**2).sum(0) + 1e-300)
+
+
 def are_credible(fitted: Fit) -> bool:
     """Whether each driver reaches enough series, and together they are a main part of enough.
 
-    One factor fits any three series, so it takes a fourth to test it (Spearman's tetrads). A series
-    that a driver hardly moves hardly counts.
+    One factor fits any three series, so it takes a fourth to test it (Spearman's tetrads).
     """
-    reached = shares(fitted)
-    breadth = reached.sum(0) ** 2 / ((reached**2).sum(0) + 1e-300)
-    mainly_driven = np.count_nonzero(reached.sum(1) > _MAIN_PART)
-    return not len(breadth) or (breadth.min() > LEAST_EFFECTS and mainly_driven > LEAST_EFFECTS)
+    if not fitted.model.drivers:
+        return True
+    mainly_driven = np.count_nonzero(shares(fitted).sum(1) > _MAIN_PART)
+    return bool(min(breadth(fitted).min(), mainly_driven) > LEAST_EFFECTS)
 
 
 def may_have_driver(fitted: Fit, rules: Rules) -> bool:

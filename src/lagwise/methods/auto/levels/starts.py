@@ -11,7 +11,7 @@ from lagwise.methods.auto.levels import drivers
 from lagwise.methods.auto.levels.drivers import LEAST_EFFECTS
 from lagwise.methods.auto.levels.evidence import Rules, inflation_of_terms
 from lagwise.methods.auto.levels.fit import Fit, fit
-from lagwise.methods.auto.levels.model import Model
+from lagwise.methods.auto.levels.model import DELAY, Model
 from lagwise.methods.auto.levels.orders import with_sparsest_instant_links
 from lagwise.methods.auto.levels.pruning import cost
 from lagwise.methods.auto.levels.search import search
@@ -45,17 +45,27 @@ def _with_drivers(unlinked: Fit, best: Fit, rules: Rules) -> tuple[Fit, bool] | 
     starts = [drivers.with_driver(unlinked, rules)]
     while len(starts) < most:
         more = drivers.with_driver(starts[-1], rules)
-        if not drivers.are_credible(more) or cost(more, rules) > cost(starts[-1], rules):
+        broad = drivers.breadth(more).min() > max(LEAST_EFFECTS, len(best.model.data) / 4)
+        if not broad or cost(more, rules) > cost(starts[-1], rules):
             break
         starts.append(more)
-    found = None
-    # Without edges to compete with, a driver may have come in their place. So fewer are tried too.
-    for start in reversed(starts):
+
+    def if_better(start: Fit, best: Fit) -> tuple[Fit, bool] | None:
         trial = _with_recorded_causes(search(start.model, rules, _GLANCE), unlinked, rules)
-        if _saving(trial[0], best, rules) > 0:
-            found, best = trial, trial[0]
-        elif found:
+        return trial if _saving(trial[0], best, rules) > 0 else None
+
+    found = if_better(starts.pop(), best)
+    # A narrower driver shows only beside the others, once the lagged edges are fitted too.
+    while found and 0 < found[0].model.drivers < most and drivers.may_have_driver(found[0], rules):
+        model = found[0].model
+        lagged = fit(model.keep(model.hidden | (model.terms[:, DELAY] > 0.5)), rules.reach, 3)
+        trial = if_better(drivers.with_driver(lagged, rules), found[0])
+        if not trial or trial[0].model.drivers <= model.drivers:
             break
+        found, starts = trial, []
+    # Without edges to compete with, a driver may have come in their place.
+    while starts and ((fewer := if_better(starts.pop(), found[0] if found else best)) or not found):
+        found = fewer
     return found
 
 

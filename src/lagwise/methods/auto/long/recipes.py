@@ -38,7 +38,7 @@ def recipe_of(variable: Variable, sample: Events, whole: Extent, options: Option
     if len(variable.clock) < LEAST_EVENTS or not np.ptp(variable.values):
         return None
     if (stated := (options.transforms or {}).get(variable.name)) is None:
-        positive = kind != "level" or whole.low >= 0
+        positive = bool(kind != "level" or whole.low >= 0)
         logged = positive and cleaning.is_skewed(variable.values) and takes_logs(sample)
     else:
         logged = "log" in stated

@@ -9,6 +9,7 @@ import numpy as np
 from lagwise.errors import unknown
 from lagwise.events.axis import TimeAxis
 
+_MANY_ENTITIES = 10
 _AT_REST = {
     *("off", "no", "false", "low", "down", "closed", "shut", "empty", "none", "normal", "ok"),
     *("stop", "stopped", "idle", "inactive", "standby", "paused", "disabled", "offline", "vacant"),
@@ -34,6 +35,12 @@ class Clock:
     def counts(self) -> np.ndarray:
         """Events in each entity, shape (entities,)."""
         return np.diff(self.starts)
+
+    @property
+    def comes_once(self) -> bool:
+        """Whether, of many entities, hardly any has a second event."""
+        having = np.count_nonzero(self.counts)
+        return bool(having >= _MANY_ENTITIES and np.count_nonzero(self.counts > 1) <= having / 20)
 
     def spread(self, per_entity: np.ndarray) -> np.ndarray:
         """Repeat each entity's value for each of its events."""

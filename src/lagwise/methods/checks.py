@@ -29,12 +29,15 @@ def usable_variables(events: Events, options: Options) -> list[int]:
         if variable.name in rare:
             continue
         impulse = variable.counted or (options.kinds or {}).get(variable.name) == "impulse"
+        impulse = impulse or (variable.values[0] == 1 and _has_own_times(variable, events))
         if not _constant(variable.values) or (impulse and options.method == "auto"):
             varying.append(index)
         elif variable.counted:
             warn(f"{variable.name} has no values, so it is left out. Method 'auto' counts events.")
         else:
-            warn(f"{variable.name} is constant, so it is left out of the search.")
+            keep = option("kinds", {variable.name: "impulse"})
+            hint = f" If its rows are events, give {keep}." * (options.method == "auto")
+            warn(f"{variable.name} is constant, so it is left out of the search.{hint}")
     if not varying:
         raise InputError("No variable varies, so there is nothing to discover.")
     _check_stray_times(events)
@@ -81,6 +84,14 @@ def _check_overlap(variables: list[Variable]) -> None:
             f"that the files' times agree, or give {option('entity_per_file', True)} if each is "
             "one entity."
         )
+
+
+def _has_own_times(variable: Variable, events: Events) -> bool:
+    """Whether its rows are far fewer than another variable's, or come at uneven times."""
+    gaps = variable.clock.gaps()
+    uneven = len(gaps) and np.quantile(gaps, 0.5) >= 1.1 * np.quantile(gaps, 0.1)
+    sparse = 2 * len(variable.clock) < max(map(len, events.clocks))
+    return bool(len(events.clocks) > 1 and (uneven or sparse))
 
 
 def _constant(values: np.ndarray) -> bool:

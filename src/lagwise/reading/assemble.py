@@ -12,6 +12,7 @@ from lagwise.events import Events, build_events
 from lagwise.options import MAX_VARIABLES
 from lagwise.reading.groups import split_groups
 from lagwise.reading.layouts import apply_layout
+from lagwise.reading.logs import apply_log
 from lagwise.reading.naming import name_apart
 from lagwise.reading.options import ReadOptions, as_names
 from lagwise.reading.roles import Roles, find_roles
@@ -48,6 +49,7 @@ def events_of(
 ) -> Events:
     """With `partial` the tables are a part of the data, so a chosen variable may be absent."""
     several = len(tables) > 1
+    dropped = {name for table in tables for name in _without_excluded(table, options)}
     parts = [part for table in tables for part in _parts(table, options, row_order)]
     order = options.date_order or find_date_order(
         [(table, time_cells(table, roles.time)) for table, roles, _ in parts if roles.time]
@@ -65,7 +67,7 @@ def events_of(
             f"without it with {option('timezone', ...)}."
         )
     for name in [*as_names(options.columns), *as_names(options.exclude)]:
-        if not partial and not any(folded(name) in spellings for spellings in offered.values()):
+        if not partial and name not in dropped and not any(folded(name) in spellings for spellings in offered.values()):
             raise unknown("column or variable", name, offered)
     named = name_apart({table: readings for table, (readings, _) in read.items()})
     readings = [part for own in named.values() for part in own]
@@ -83,11 +85,21 @@ def events_of(
     return events
 
 
+def _without_excluded(table: Table, options: ReadOptions) -> list[str]:
+    """Drop the excluded columns before any of them gets a role, and return their names."""
+    found = {name: column for name in as_names(options.exclude) if (column := table.find(name))}
+    kept = {name: cells for name, cells in table.columns.items() if name not in found.values()}
+    if not kept:
+        raise table.error(f"{option('exclude')} leaves no column.")
+    table.columns = kept
+    return list(found)
+
+
 def _parts(
     table: Table, options: ReadOptions, row_order: bool
 ) -> Iterator[tuple[Table, Roles, ReadOptions]]:
     """The table's parts that have one time each, with their roles and the options for them."""
-    options = apply_layout(table, options)
+    options = apply_log(table, apply_layout(table, options))
     for part in split_groups(table, options):
         roles = find_roles(part, options, row_order)
         skip_incomplete(part, roles)

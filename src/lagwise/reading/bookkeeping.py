@@ -42,7 +42,7 @@ def why_bookkeeping(
     cells, key = table.columns[name], folded(name)
     labelled = name == table.index or key in ("index", "row", "unnamed: 0", "#")
     is_id = ENTITY_NAME.search(name) or re.fullmatch(r"(site|station|serial) (no|number)", key)
-    if (labelled or is_id) and cells.is_unique:
+    if (labelled or is_id) and cells[~is_blank(cells)].is_unique:
         return "only labels the rows"
     worded = is_text(cells) and bool(np.isnan(values[:_HEAD]).all())
     if is_id and (cells[~is_blank(cells)].nunique() == 1 or (worded and rows.entities is None)):

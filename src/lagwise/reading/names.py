@@ -9,12 +9,19 @@ TIME_NAME = re.compile(
 ENTITY_NAME = re.compile(
     r"(?i:(^|[\W_])id|^(entity|patient|subject|participant|customer|user|account))$|[a-z]I[dD]$"
 )
+# What the rows of a log of events belong to.
+CASE_NAME = re.compile(
+    rf"{ENTITY_NAME.pattern}|(?i:^(card|case|order|ticket|machine|device|session|client|claim)"
+    r"([\W_]?(no|nr|number))?$)"
+)
 
 # The rest are for names that are `folded`.
 VARIABLE_NAMES = {"variable", "var", "parameter", "param", "name", "metric", "series", "signal"}
 VARIABLE_NAMES |= {"sensor", "channel", "measure", "measurement", "key", "tag", "feature"}
 VARIABLE_NAMES |= {"itemid", "field"}
 VALUE_NAMES = {"value", "val", "values", "reading", "result", "wert", "valor", "valeur", "valuenum"}
+EVENT_NAME = re.compile(r"((event|transaction|txn|tx) ?)?type|activity|event( name)?|action|alarm|step")
+AMOUNT_NAME = re.compile(r"((transaction|txn|tx) )?(amount|amt)( \(?\w{1,3}\)?)?|quantity|qty|dose")
 UNIT_NAMES = re.compile(r"units?|(value)?uom|(.*[. ])?units? of measure(ment)?|einheit")
 DATE_NAME = re.compile(r"(?!.*\bm?jd\b)(.*\b(date(time)?|timestamp|datum|fecha)\b.*|\W*yyyymmdd)")
 FLAG_WORD = r"(?:cd|qc|qa|qf|flags?|qual|quality|qualifiers?)"

@@ -51,7 +51,7 @@ def find_roles(table: Table, options: ReadOptions, row_order: bool) -> Roles:
     return roles
 
 
-def _wordy(cells: pd.Series) -> bool:
+def is_wordy(cells: pd.Series) -> bool:
     """Whether most cells are words, and not numbers with or without a unit."""
     if not is_text(cells):
         return False
@@ -72,7 +72,7 @@ def _long_form(table: Table, rest: list[str], value: str | None) -> tuple[str | 
     named = [name for name in rest if folded(name) in VARIABLE_NAMES and name not in values]
     if table.has_header and not values and not named:
         return None, None
-    wordy = [name for name in rest if name not in values and _wordy(table.columns[name])]
+    wordy = [name for name in rest if name not in values and is_wordy(table.columns[name])]
     named = [name for name in named if name in wordy or (values and _repeats(table.columns[name]))]
     numeric = [name for name in rest if name not in wordy]
     if not values and len(numeric) == 1 and (len(wordy) == len(named) == 1 or not table.has_header):
@@ -96,12 +96,13 @@ def _long_form(table: Table, rest: list[str], value: str | None) -> tuple[str | 
 def _value(table: Table, rest: list[str]) -> str | None:
     """The value column of a long table. Without one, the rows are events to count."""
     found = [name for name in rest if folded(name) in VALUE_NAMES] or [
-        name for name in rest if not _wordy(table.columns[name]) and not ENTITY_NAME.search(name)
+        name for name in rest if not is_wordy(table.columns[name]) and not ENTITY_NAME.search(name)
     ]
     if len(found) > 1:
         raise table.error(
             f"{' and '.join(map(repr, found))} could each be the value. Give "
-            f"{' or '.join(option('value', name) for name in found[:5])} to choose."
+            f"{' or '.join(option('value', name) for name in found[:5])} to choose. To count the "
+            f"events and ignore these, give {option('exclude', found)}."
         )
     return found[0] if found else None
 
@@ -109,15 +110,15 @@ def _value(table: Table, rest: list[str]) -> str | None:
 def _check_no_entity(table: Table, roles: Roles) -> None:
     for name in filter(ENTITY_NAME.search, roles.rest):
         ids = table.columns[name][~is_blank(table.columns[name])]
-        if not 1 < ids.nunique() <= len(table) / 2 or not _spans_variables(table, roles, name):
+        if not 1 < ids.nunique() <= len(ids) / 2 or not _spans_variables(table, roles, name):
             continue
         others = [n for n in roles.rest if n != name and not UNIT_NAMES.fullmatch(folded(n))]
         entity = f"Give {option('entity', name)} if it tells entities apart."
         activities = [n for n in others if folded(n) in ("activity", "event", "action", "alarm")]
-        if roles.variable is None and activities and all(_wordy(table.columns[n]) for n in others):
+        if roles.variable is None and activities and all(is_wordy(table.columns[n]) for n in others):
             counted = f"{option('entity', name)} and {option('variable', activities[0])}"
             hints = f"Give {counted} to count the events of each."
-        elif roles.variable is None and len(others) == 1 and not _wordy(table.columns[others[0]]):
+        elif roles.variable is None and len(others) == 1 and not is_wordy(table.columns[others[0]]):
             variable = f"Give {option('variable', name)} if it names what {others[0]!r} measures."
             hints = f"{variable} {entity}"
         elif roles.variable is None:

@@ -13,7 +13,7 @@ from lagwise.options import MAX_VARIABLES
 from lagwise.reading.bookkeeping import only_names_columns, why_bookkeeping
 from lagwise.reading.column import Column, parse_cells, read_column
 from lagwise.reading.labels import as_labels
-from lagwise.reading.names import UNIT_NAMES
+from lagwise.reading.names import AMOUNT_NAME, UNIT_NAMES
 from lagwise.reading.options import ReadOptions, as_names
 from lagwise.reading.roles import Roles
 from lagwise.reading.table import Table, as_text, folded, is_blank
@@ -109,8 +109,18 @@ def long_readings(
             if not (read := read_column(table, roles.value, name, parsed, at, options, units)):
                 continue
             column, unit = read
+            if AMOUNT_NAME.fullmatch(folded(roles.value)) and isinstance(column, np.ndarray):
+                column = _with_usual_amounts(table, name, column)
         entities = None if rows.entities is None else rows.entities[at]
         yield TableReadings(rows.times[at], {name: column}, entities, {name: unit}, names, name)
+
+
+def _with_usual_amounts(table: Table, name: str, amounts: np.ndarray) -> np.ndarray:
+    """An event whose amount is empty has still happened."""
+    if not (empty := np.isnan(amounts)).any() or empty.all():
+        return amounts
+    table.note(f"{empty.sum()} events of {name!r} have no amount, and get the median of the others.")
+    return np.where(empty, np.nanmedian(amounts), amounts)
 
 
 def _variable_names(table: Table, column: str, rows: Readings) -> pd.Categorical:

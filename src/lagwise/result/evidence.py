@@ -2,7 +2,7 @@
 
 The content is in the types of JSON:
 
-    traits    by variable: whether it is `counted`, and the value at which a state is `on`
+    traits    by variable: whether it is `counted` and comes `once`, and the value at which a state is `on`
     overview  the thinned series, from `overview`
     averages  by row of the edges: both ends averaged around the source's rises, from `average`
     unit      that of all times here
@@ -76,7 +76,9 @@ def _content(events: Events, kinds: Mapping[str, str], edges: Columns, in_rows: 
 
 def _traits(variable: Variable, kind: str) -> dict[str, Any]:
     if kind != "state" or not len(variable.values):
-        return {"counted": bool(variable.counted)}
+        marks = kind == "impulse" and bool((variable.values == 1).all())
+        once = {"once": True} if kind == "impulse" and variable.clock.comes_once else {}
+        return {"counted": bool(variable.counted) or marks, **once}
     if variable.labels:
         return {"on": variable.labels[-1] if len(variable.labels) == 2 else ""}
     values, top = variable.values, variable.values.max()

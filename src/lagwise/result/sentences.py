@@ -39,6 +39,7 @@ class Term:
     logged: bool
     counted: bool
     on: str
+    once: bool
 
     @property
     def quantity(self) -> str:
@@ -84,8 +85,13 @@ class Wording:
             # A name like 431 would be read as an amount.
             name = row.variable if any(map(str.isalpha, row.variable)) else f'"{row.variable}"'
             self.terms[row.variable] = Term(
-                *(name, row.kind, row.unit, "log" in row.transform),
-                *(own.get("counted", False), own.get("on", "a higher value")),
+                name=name,
+                kind=row.kind,
+                unit=row.unit,
+                logged="log" in row.transform,
+                counted=own.get("counted", False),
+                on=own.get("on", "a higher value"),
+                once=own.get("once", False),
             )
 
     def is_signed(self, edge: Edge) -> bool:
@@ -133,6 +139,11 @@ class Wording:
                 f"The edge from {source.name} to {target.name} was required, and no test "
                 "confirms it."
             )
+        if not edge["strength"]:
+            return (
+                f"{source.name} and {target.name} are linked, but the data cannot settle whether "
+                f"{source.name} raises or lowers it, since it comes in answer to what moves it."
+            )
         sign = 1 if edge["strength"] > 0 else -1
         if factor := self.factors.get((edge["source"], edge["target"])):
             text = (
@@ -167,6 +178,8 @@ class Wording:
     def measure(self, edge: Edge) -> tuple[float, str]:
         """A factor that makes the edge's effect readable, and what it is then counted in."""
         source, target = self.terms[edge["source"]], self.terms[edge["target"]]
+        if source.kind == "impulse" and target.once:
+            return 100, "percentage points"
         if source.kind == "impulse" and target.kind in ("impulse", "state"):
             return 1, "events" if target.kind == "impulse" else "switches"
         if target.kind == "impulse":
@@ -189,7 +202,7 @@ class Wording:
     def _can_have_sign(self, edge: Edge) -> bool:
         ordered = self.terms[edge["source"]].ordered and self.terms[edge["target"]].ordered
         alone = (edge["source"], edge["target"]) not in self.factors
-        return ordered and alone and not self.only_required(edge)
+        return ordered and alone and bool(edge["strength"]) and not self.only_required(edge)
 
     def _association(self, edge: Edge, source: Term, target: Term) -> str:
         cause, effect = f"a change in {source.name}", f"a change in {target.name}"
@@ -204,6 +217,10 @@ class Wording:
         size, interval = effect_texts(edge, sign * factor)
         amount, instant = f"{size} {unit}".rstrip() + f" ({interval})", edge["kind"] == "instant"
         cause, into_events = self.cause(source, target), target.kind in ("impulse", "state")
+        if target.once and source.kind == "impulse":
+            when = "at the same time" if instant else f"usually after {self._delay(edge)}"
+            way = "raises" if sign > 0 else "lowers"
+            return f"{cause} {way} the chance of {target.name} by {amount}, {when}"
         if into_events and source.kind == "impulse":
             what = f"{'more' if sign > 0 else 'fewer'} {target.name} events"
             if target.kind == "state":

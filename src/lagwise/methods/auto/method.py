@@ -10,6 +10,7 @@ from lagwise.events import Events
 from lagwise.events.cuts import Cuts, line_of
 from lagwise.events.record import InMemory, Record
 from lagwise.knowledge import Knowledge
+from lagwise.methods.auto import feedback
 from lagwise.methods.auto.claims import Brief, Verdicts, count_pairs
 from lagwise.methods.auto.decide import decide
 from lagwise.methods.auto.describe import delay_bins, describe, with_formulas
@@ -18,6 +19,7 @@ from lagwise.methods.auto.equations.run import Equations
 from lagwise.methods.auto.levels import judge_levels, level_delays, sample_share
 from lagwise.methods.auto.long import Parts, hold, is_long
 from lagwise.methods.auto.prepare import Prepared, Series, prepare, takes_logs, with_shared_trends
+from lagwise.methods.auto.prepare.companions import row_labels, row_leaders
 from lagwise.methods.auto.prepare.derived import Formula, find_formulas
 from lagwise.methods.auto.prepare.order import position_of
 from lagwise.methods.auto.rates import judge_rates, rate_delays
@@ -131,28 +133,34 @@ def _judge(
 ) -> tuple[list[Verdicts], Equations | None]:
     series = [own for variable in prepared for own in variable.series]
     part, series = _within(events, series, options.max_samples)
-    verdicts, equations = [], None
+    rows = row_leaders(series)
+    rates = None
     if _has_rates(series):
-        verdicts.append(
-            judge_rates(part, parts.throughout(part, series) if parts else series, brief)
-        )
-    if _has_levels(series):
-        levels = [one for one in series if one.form == "level"]
-        if 2 * sum(one.settles for one in levels) > len(levels):
-            # Runs that settle are not stationary, so the joint model can rule nothing out.
-            joint = judge_levels(part, series, replace(brief, drivers=brief.drivers or 0), parts)
-            joint = replace(joint, leaks=None)
-        else:
-            joint = judge_levels(part, series, brief, parts)
-        cuts = _sample(events, options, parts)
-        record = make_record(events, prepared, dict(options.transforms or {}), cuts)
-        equations = Equations(record, joint, brief)
-        equations.search()
-        equations.finish()
-        verdicts.append(equations.verdicts())
-    if len(verdicts) == 2:
-        verdicts[1] = _beside_rates(verdicts[0], verdicts[1], events, prepared, brief)
-    return verdicts, equations
+        rates = judge_rates(part, parts.throughout(part, series) if parts else series, brief)
+        rates = feedback.within_no_row(rates, rows)
+    if not _has_levels(series):
+        return [rates] if rates else [], None
+    record = make_record(events, prepared, options.transforms or {}, _sample(events, options, parts))
+    joint = _joint(part, series, brief, parts)
+    equations = Equations(record, feedback.as_rates_allow(joint, rates, prepared, brief), brief)
+    equations.search()
+    unsigned = feedback.settle_doses(equations, rates, rows) if rates else []
+    feedback.with_leading_columns(equations, rows)
+    equations.finish()
+    levels = feedback.with_open_directions(equations.verdicts(), equations, prepared)
+    levels = replace(levels, claims=levels.claims + unsigned)
+    levels = feedback.within_no_row(levels, rows | row_labels(series, rows))
+    rates = rates or replace(levels, claims=[], hidden=[], log_p=np.full_like(levels.log_p, np.nan))
+    return feedback.merged(rates, levels, equations, prepared, brief), equations
+
+
+def _joint(events: Events, series: list[Series], brief: Brief, parts: Parts | None) -> Verdicts:
+    """Runs that settle are not stationary. There the joint model proposes, and rules nothing out."""
+    levels = [one for one in series if one.form == "level"]
+    if 2 * sum(one.settles for one in levels) <= len(levels):
+        return judge_levels(events, series, brief, parts)
+    joint = judge_levels(events, series, replace(brief, drivers=brief.drivers or 0), parts)
+    return replace(joint, leaks=None)
 
 
 def _with_scales(prepared: list[Prepared], equations: Equations | None) -> list[Prepared]:
@@ -194,48 +202,11 @@ def _within(events: Events, series: list[Series], most: int | None) -> Piece:
 
 
 def _has_rates(series: list[Series]) -> bool:
-    return any(own.form != "level" for own in series)
+    return any(one.form != "level" and one.answers for one in series)
 
 
 def _has_levels(series: list[Series]) -> bool:
     return any(own.form == "level" for own in series)
-
-
-def _beside_rates(
-    rates: Verdicts, levels: Verdicts, events: Events, prepared: list[Prepared], brief: Brief
-) -> Verdicts:
-    """The model of levels holds events and states as causes. As effects it adds their sizes."""
-    level = np.array([own.kind not in ("impulse", "state") for own in prepared])
-    sized = np.array(
-        [
-            own.kind == "impulse" and np.ptp(v.values) > 0
-            for own, v in zip(prepared, events.variables, strict=True)
-        ]
-    )
-    timed = {(c.source, c.target) for c in rates.claims if c.log_p < np.log(brief.level)}
-    claims = []
-    for claim in levels.claims:
-        pair = claim.source, claim.target
-        if (
-            claim.instant
-            and level[claim.target]
-            and not level[claim.source]
-            and claim.mean_delay < levels.resolution / 2
-        ):
-            # A reading taken with an event may as well be why it happened.
-            claims.append(
-                replace(
-                    claim.without_effect(), source=claim.target, target=claim.source, mark="o-o"
-                )
-            )
-        elif level[claim.target]:
-            claims.append(claim)
-        elif (sized[claim.target] or (claim.instant and level[claim.source])) and not {
-            pair,
-            pair[::-1],
-        } & timed:
-            claims.append(claim.without_effect())
-    return replace(levels, claims=claims, log_p=np.where(level, levels.log_p, np.nan))
 
 
 def _chosen(events: Events, prepared: list[Prepared], order: list[str]) -> dict[str, Any]:

@@ -61,7 +61,7 @@ class Term:
     """A response in a fit. `bank` (readings, shapes) is its `cause` through every shape.
 
     It uses the `chosen` shapes. Its `proposal` is the joint model's claim, if there is one. Once
-    the equation has set the delay itself, `ends` is the range of that.
+    the equation has set the delay itself, `ends` is the range of that. A `sign` other than 0 is imposed.
     """
 
     response: Response
@@ -70,6 +70,7 @@ class Term:
     chosen: tuple[int, ...] = ()
     proposal: Claim | None = None
     ends: tuple[float, float] | None = None
+    sign: int = 0
 
     @classmethod
     def of(cls, response: Response, cause: Readings, target: Target) -> "Term":
@@ -222,7 +223,8 @@ class Fit:
 
     def shaped(self, term: Term, ignored: Sequence[Term] = ()) -> tuple[Term, float]:
         """The term with its best shapes beside the others, and the deviance that it saves."""
-        chosen, saved = self.target.shapes.best(self.beside(term.bank, ignored), self.target.price)
+        gram = self.beside(term.bank, ignored)
+        chosen, saved = self.target.shapes.best(gram, self.target.price, term.sign)
         return replace(term, chosen=chosen), saved
 
     def swapped(self, old: Term, new: Term) -> "Fit":

@@ -18,7 +18,7 @@ _TIE = 0.01
 
 
 def new_term(
-    fit: Fit, record: Record, source: int, delays: Sequence[float], proposal: Claim | None = None
+    fit: Fit, record: Record, source: int, delays: Sequence[float], proposal: Claim | None = None, sign: int = 0
 ) -> tuple[Term, float]:
     """The source through its best curve, after the best of these delays; and the deviance saved."""
     trials = []
@@ -26,7 +26,7 @@ def new_term(
         cause = Response(source, curve, 0).cause(record.readings)
         for delay in dict.fromkeys(delays):
             term = Term.of(Response(source, curve, delay), cause, fit.target)
-            trials.append(fit.shaped(replace(term, proposal=proposal)))
+            trials.append(fit.shaped(replace(term, proposal=proposal, sign=sign)))
 
     def worth(trial: tuple[Term, float]) -> float:
         """Where the evidence is weak, a cause is taken on the same scale as its target."""
@@ -46,7 +46,7 @@ def new_product(
 
 def with_best_curve(fit: Fit, record: Record, term: Term) -> Fit:
     """Try the cause as it is, as a log and without wild readings, and then with bends."""
-    if term.response.factor is not None:
+    if term.response.factor is not None or term.cause.course.form == "impulse":
         return fit
     source, rest = term.response.source, fit.without([term])
     best = term
@@ -71,11 +71,10 @@ def _bent(fit: Fit, record: Record, term: Term) -> Term | None:
     if not len(knots) or (not labelled and len(values) < _LEAST_READINGS):
         return None
     pieces = np.column_stack([values, (values[:, None] - knots).clip(0)])
-    means = pieces.mean(0) * (source.course.form != "impulse")
+    means = pieces.mean(0)
     if fit.evidence([term]) < fit.target.price:
         # A straight line that does nothing says nothing of the response, so take the quickest.
-        quickest = (int(source.course.form == "impulse"),)
-        response = fit.target.shapes.weighted(response, quickest, np.ones(1))
+        response = fit.target.shapes.weighted(response, (0,), np.ones(1))
     at = fit.target.readings.at
     columns = [response.of(source.with_values(piece), at) for piece in (pieces - means).T]
     gram = fit.beside(np.column_stack(columns), [term])
@@ -105,7 +104,7 @@ def with_best_delay(fit: Fit, record: Record, term: Term, stride: float, within:
     def saved_at(delay: float) -> float:
         if delay not in tried:
             moved = Term.of(replace(term.response, delay=delay), term.cause, fit.target)
-            tried[delay] = fit.shaped(moved, [term])
+            tried[delay] = fit.shaped(replace(moved, sign=term.sign), [term])
         return tried[delay][1]
 
     def beside(delay: float, stride: float) -> list[float]:

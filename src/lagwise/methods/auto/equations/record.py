@@ -1,6 +1,6 @@
 """The data as the equations see it: each variable's raw readings, and the levels as targets."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -49,7 +49,7 @@ class Record:
 
 
 def make_record(
-    events: Events, prepared: Sequence[Prepared], transforms: dict[str, str], cuts: Cuts | None
+    events: Events, prepared: Sequence[Prepared], transforms: Mapping[str, str], cuts: Cuts | None
 ) -> Record:
     """`transforms` are those that the user states. With `cuts`, only those stretches are used."""
     step, lattice = choose_step(events, [series for one in prepared for series in one.series])
@@ -76,7 +76,7 @@ def make_record(
             record.flags.update([index] if distinct == 2 else [])
         if course.form != "level" or len(variable.clock) < _LEAST_READINGS:
             continue
-        longest = min(typical_duration / 4, _LONGEST_SPAN * course.gap)
+        longest = min(typical_duration, durations.sum() / 4, _LONGEST_SPAN * course.gap)
         searched = min(max(durations.sum() / _SETTLINGS, _SETTLINGS * course.gap / 4), longest)
         shortest = max(step, course.gap / 8) / (4 if lattice else 1)
         focus = variable.clock.focus

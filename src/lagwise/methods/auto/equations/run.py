@@ -78,7 +78,10 @@ class Equations:
 
     def _started(self, j: int) -> Fit:
         search, bar = self.searches[j], np.log(self.brief.level)
-        into: list[Claim] = [claim for claim in self.joint.claims if claim.target == j]
+        into = [claim for claim in self.joint.claims if claim.target == j]
+        # A state or an event has no equation, so its instant link is fitted in the level's.
+        outward = (c for c in self.joint.claims if c.source == j and c.target not in self.searches)
+        into += [c.turned() for c in outward if c.instant and c.target not in self.record.labelled]
         sure = {c.source for c in into if c.log_p < bar or self.brief.required[c.pair]}
         fit = search.start([c for c in into if c.source in sure & self.record.readings.keys()])
         return search.pruned(search.with_products(fit, self.scan))

@@ -49,16 +49,16 @@ class Shapes:
             weights=(float(weights[0]), *weights[1:][used].tolist()),
         )
 
-    def best(self, gram: np.ndarray, price: float) -> tuple[tuple[int, ...], float]:
+    def best(self, gram: np.ndarray, price: float, sign: int = 0) -> tuple[tuple[int, ...], float]:
         """The shapes to use, and the deviance that they save. `gram` is from `Fit.beside`.
 
         No shape can have a negative weight, so chance can only add to what each one does: a slow
         one to the lasting effect, a quick one to the peak, and a gradual one to the rise. So those
-        are left out unless they earn the `price`.
+        are left out unless they earn the `price`. A `sign` of 0 leaves the sign to the data.
         """
         choice = _Choice(gram)
         every = np.arange(len(gram) - 1)
-        sign = max((1, -1), key=lambda sign: choice.among(every, sign)[1])
+        sign = sign or max((1, -1), key=lambda sign: choice.among(every, sign)[1])
         chosen, most = choice.among(every, sign)
         if not chosen:
             return (int(np.abs(choice.scores).argmax()),), 0.0

@@ -68,7 +68,7 @@ def rules_of(
     required = brief.required[pairs] & np.outer(*[np.r_[True, np.diff(owner) > 0]] * 2)
     return Rules(
         level=brief.level,
-        tries=2 * np.outer(parts, answers) - np.outer(answers, answers),
+        tries=(2 * np.outer(parts, answers) - np.outer(answers, answers)).clip(1),
         allowed=brief.allowed[pairs],
         required=required,
         low=brief.low[pairs] / step,

@@ -1,15 +1,20 @@
 """What a variable's rows mean: a level, an impulse, a state, a counter or a category."""
 
+import re
+
 import numpy as np
 
 from lagwise.errors import InputError
-from lagwise.events import Events, Variable
+from lagwise.events import Events, TimeAxis, Variable
 from lagwise.methods.auto.prepare.memory import earlier, near
 
 _MOST_READINGS = 100_000
 MOST_LABELS = 20
 # Numbers with more distinct values than this are measurements, unless the user says otherwise.
 MOST_CODES = 5
+_DAY = 86400
+# Like doses at fixed hours look just like a level that is polled. Only their name tells.
+_DOSE_NAME = re.compile(r"(?i)(^|[\W_])(doses?|bolus|amt)$")
 
 
 def kind_of(variable: Variable, events: Events, stated: str | None) -> str:
@@ -23,6 +28,10 @@ def kind_of(variable: Variable, events: Events, stated: str | None) -> str:
         )
     if stated or variable.counted:
         return stated or "impulse"
+    own_times = len(events.clocks) > 1 and not variable.labels
+    is_dose = bool(_DOSE_NAME.search(variable.name)) and variable.values.min() > 0
+    if own_times and (is_dose or variable.clock.comes_once or (variable.values == 1).all()):
+        return "impulse"
     head = _head(variable)
     if _is_state(head) and not _marks_rows(head, events):
         return "state"
@@ -32,6 +41,16 @@ def kind_of(variable: Variable, events: Events, stated: str | None) -> str:
         return "counter"
     # Where all variables share one clock, an event's presence says nothing about any one of them.
     return "impulse" if len(events.clocks) > 1 and _is_impulse(head) else "level"
+
+
+def follows_the_date(state: Variable, axis: TimeAxis) -> bool:
+    """Whether a state that is read within the day switches only at midnight, as a holiday does."""
+    if axis.kind != "datetime":
+        return False
+    day, ticks = round(_DAY / axis.tick), state.clock.ticks
+    switches = np.flatnonzero((np.diff(state.values) != 0) & (state.clock.positions()[1:] > 0)) + 1
+    new_day = ticks[switches] // day > ticks[switches - 1] // day
+    return bool(len(switches) and new_day.all() and np.median(state.clock.gaps()) < day / 3)
 
 
 def _head(variable: Variable) -> Variable:

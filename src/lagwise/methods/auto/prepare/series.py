@@ -10,7 +10,7 @@ from lagwise.events import Clock, Events, Variable
 from lagwise.independence.columns import fit_encoding
 from lagwise.methods.auto.prepare import cleaning
 from lagwise.methods.auto.prepare.cycles import periods_of
-from lagwise.methods.auto.prepare.kinds import kind_of
+from lagwise.methods.auto.prepare.kinds import follows_the_date, kind_of
 from lagwise.methods.auto.prepare.memory import Memory, fit_memory
 from lagwise.methods.auto.prepare.trends import Readings, Trend, calendar_shares, fit_trend, merged, orthonormal
 from lagwise.options import Options
@@ -24,7 +24,8 @@ class Series:
 
     A level is centred and has unit variance. An impulse keeps its zero, and has mean size 1.
     A state is 0 or 1. `unit` is what 1 is worth in the variable's own units, or NaN if nothing.
-    `answers` is false for the further terms of a nonlinear basis, which are causes only.
+    `answers` is false for what is a cause only: the further terms of a nonlinear basis, and a
+    state that the calendar fixes.
     `centred` says that each entity is measured against its own mean. An impulse comes in cycles
     of these `periods`, in ticks.
     A level that `settles` begins far from where it ends up, in each of many entities.
@@ -72,7 +73,11 @@ def prepare(events: Events, index: int, options: Options, logs: bool = False) ->
     if kind not in ("level", "counter") and stated not in (None, "none"):
         raise InputError(f"Only a level takes a transform, and {variable.name} is of kind {kind}.")
     if kind == "state":
-        return Prepared(kind, "none", _states(index, variable.upright()))
+        # Nothing causes what the calendar fixes. Beside levels it is a cause only.
+        others_measured = any(len(np.unique(v.values[:100])) > 2 for v in events.variables)
+        caused = not (others_measured and follows_the_date(variable, events.axis))
+        states = [replace(one, answers=caused) for one in _states(index, variable.upright())]
+        return Prepared(kind, "none", states)
     if kind == "category":
         return Prepared(kind, "none", _categories(index, variable))
     if kind == "impulse":

@@ -72,6 +72,11 @@ def _response(fit: Fit, lead: Term, tick: float) -> np.ndarray:
     effects, covariance = effects_of(fit, own, unit * tick)
     curve = passed @ effects * stream.sign**stream.of_state
     half = INTERVAL * np.sqrt((passed @ covariance * passed).sum(1).clip(0))
+    if stream.once and not held:
+        # The effect is a change in a chance. Each case counts once, so its error is binomial.
+        curve = curve.clip(-1, 1)
+        half *= np.sqrt(1 - np.abs(curve) + 1 / len(fit.target.times))
+        return np.array([delays * unit, *np.clip([curve, curve - half, curve + half], -1, 1)])
     return np.array([delays * unit, curve, curve - half, curve + half])
 
 

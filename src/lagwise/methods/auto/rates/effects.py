@@ -83,7 +83,10 @@ def _extra_events(fit: Fit, index: int) -> tuple[float, float]:
     assert not isinstance(term.source, Held)
     count, weights = term.source.weights.sum(), fit.control_weights
     if term.controls is None:
-        return size / count, 1 / count
+        # Nothing happens in a case without its opening, so the base is only what the windows miss.
+        in_cases = fit.target.timeline.opener is not None
+        whole = len(fit.target.times) / (fit.sizes[fit.adds].sum() + 1e-9) if in_cases else 1
+        return whole * size / count, whole / count
     without = weights * np.exp((-size * term.controls).clip(max=30))
     return (weights.sum() - without.sum()) / count, weights @ term.controls / count
 

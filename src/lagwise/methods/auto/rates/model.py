@@ -24,6 +24,7 @@ _CONTROLS = (4000, 200_000)
 # Keeps an entity's base above zero, in events.
 _LEAST_BASE = 0.05
 _FEW = 5
+_MANY_ENTITIES = 20
 _STRETCHES = 40
 _MOST_GAMMA = 8
 _ROUNDS = 30
@@ -49,8 +50,25 @@ class Target:
         return self.exposure.until(whole.end) - self.exposure.until(whole.begin)
 
     @cached_property
+    def shares_base(self) -> bool:
+        """Whether all entities have one base. They do unless their counts differ beyond chance.
+
+        One event, or the few of a case, tell nothing of an entity's own rate. And a base that is
+        fitted to a few events makes each of them seem to inhibit the others.
+        """
+        if self.stream.once or self.timeline.opener is not None:
+            return True
+        watched = self.exposed > 0
+        counts = np.bincount(self.entity, minlength=len(watched))[watched]
+        due = self.exposed[watched] * counts.sum() / self.exposed.sum()
+        excess = ((counts - due) ** 2 - counts).sum()
+        return bool(len(counts) >= _MANY_ENTITIES and excess < 2 * np.sqrt(2 * due @ due))
+
+    @cached_property
     def plain(self) -> np.ndarray:
         """Each entity's mean rate."""
+        if self.shares_base:
+            return np.full(len(self.exposed), len(self.times) / self.exposed.sum())
         counts = np.bincount(self.entity, minlength=len(self.exposed))
         return (counts + _LEAST_BASE) / self.exposed.clip(1e-9)
 
@@ -210,7 +228,7 @@ class Fit:
     def rebased(self) -> "Fit":
         """Each entity's base, by expectation-maximisation."""
         target, base = self.target, self.base
-        if len(base) == 1:
+        if len(base) == 1 or target.shares_base:
             return self
         excited, factor = self.rate - self.background, self.background / base[target.entity]
         exposed = target.exposed.clip(1e-9)
@@ -258,7 +276,7 @@ class Fit:
                 # Bounds have bent the step. One of expectation-maximisation always gains.
                 trial = fit._moved(
                     fit.sizes * np.where(fit.adds, 1 + score[1:], 1),
-                    fit.share.sum() / (fit.share.sum() - score[0]),
+                    1.0 if scarce else max(fit.share.sum() / (fit.share.sum() - score[0] + 1e-9), 0.1),
                 )
                 if trial.log_likelihood < fit.log_likelihood + 0.01:
                     break

@@ -1,7 +1,8 @@
 """The model of rates from start to end: screen, fit, test."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,19 +12,20 @@ from lagwise.methods.auto.claims import Brief, Claim, Verdicts
 from lagwise.methods.auto.prepare import Series
 from lagwise.methods.auto.prepare.companions import row_leaders
 from lagwise.methods.auto.prepare.memory import near
+from lagwise.methods.auto.rates import risk
 from lagwise.methods.auto.rates.claims import instant_claim, lagged_claim
 from lagwise.methods.auto.rates.mirror import log_p_of_order
 from lagwise.methods.auto.rates.model import Fit, Target, Term
+from lagwise.methods.auto.rates.periods import log_bounds
 from lagwise.methods.auto.rates.rivals import with_needed_sources
 from lagwise.methods.auto.rates.scan import Scan
 from lagwise.methods.auto.rates.search import Search, log_p_value, trimmed
 from lagwise.methods.auto.rates.shared import NO_BACKGROUND, find_background, shared_share
 from lagwise.methods.auto.rates.sources import Sources
 from lagwise.methods.auto.rates.streams import Stream, Timeline, held_of, make_timeline, streams_of
-from lagwise.methods.auto.rates.ties import ties
+from lagwise.methods.auto.rates.ties import ties, without_occasions
 from lagwise.parallel import thread_map
 
-_LEAST_EVENTS = 3
 _GLANCE = 4000
 # The tests that the windows of one bin are worth, with their finer ends, in simulated nulls.
 _TRIES_PER_BIN = 12
@@ -73,9 +75,10 @@ def judge_rates(events: Events, series: Sequence[Series], brief: Brief) -> Verdi
         and any(near(own.clock, c, 0).mean() > 0.9 and len(c) < 2 * len(own.clock) for c in rows)
     ]
     held = [held_of(own, timeline) for own in series if own.form != "impulse" and own not in marks]
-    targets = [target for own in sources.streams if (target := _target(own, timeline))]
+    caused = [stream for stream in sources.streams if stream.variable != timeline.opener]
+    targets = [target for stream in caused if (target := risk.target_of(stream, timeline))]
     log_p, linked = np.full((n, n), np.nan), np.zeros((n, n), bool)
-    if left := {own.variable for own in sources.streams if own.exposure or own.of_state} - {
+    if left := {own.variable for own in caused if own.exposure or own.of_state} - {
         target.stream.variable for target in targets
     }:
         names = ", ".join(brief.names[variable] for variable in sorted(left))
@@ -94,18 +97,20 @@ def judge_rates(events: Events, series: Sequence[Series], brief: Brief) -> Verdi
     answers = np.bincount([own.variable for own in streams], minlength=n)
     tries = np.outer(ways, answers) * _TRIES_PER_BIN * (len(sources.edges) - 1)
 
+    bounds = log_bounds(sources.streams, timeline)
     variables = list(dict.fromkeys(own.variable for own in streams))
 
     def explain(variable: int) -> list[_Explained]:
         progress.info("fitting rate %d of %d", variables.index(variable) + 1, len(variables))
-        searches = [
-            Search(target, sources, held, background, brief, tries[:, variable])
-            for target in targets
-            if target.stream.variable == variable
-        ]
-        fits: Sequence[Fit] = [search.run() for search in searches]
-        if searches[0].target.stream.of_state:
-            fits = with_needed_sources(searches, fits)
+        mine = [target for target in targets if target.stream.variable == variable]
+        search_of = partial(
+            Search, sources=sources, held=held, background=background, brief=brief,
+            tries=tries[:, variable], bounds=bounds,
+        )
+        if not mine[0].stream.of_state:
+            return [_explain_events(mine[0], search_of, sources.streams, events.axis.tick)]
+        searches = list(map(search_of, mine))
+        fits = with_needed_sources(searches, [search.run() for search in searches])
         return [
             _explain(search, search.with_required(fit), events.axis.tick)
             for search, fit in zip(searches, fits, strict=True)
@@ -123,21 +128,12 @@ def judge_rates(events: Events, series: Sequence[Series], brief: Brief) -> Verdi
         )
     claims = [claim for own in explained for claim in own.claims]
     claims += _instant(explained, claims, sources, np.outer(ways, answers))
+    claims = without_occasions(claims, sources)
     _warn_if_late(claims, brief, timeline, events)
     unit = timeline.unit
     return Verdicts(
         claims, log_p, linked, sources.edges[1] * unit, timeline.reach * unit, _hidden(explained)
     )
-
-
-def _target(stream: Stream, timeline: Timeline) -> Target | None:
-    if stream.exposure is None or not len(stream.exposure.end):
-        return None
-    at = np.searchsorted(stream.exposure.end, stream.times).clip(max=len(stream.exposure.end) - 1)
-    times = stream.times[
-        (stream.exposure.begin[at] < stream.times) & (stream.times <= stream.exposure.end[at])
-    ]
-    return Target(stream, timeline, stream.exposure, times) if len(times) >= _LEAST_EVENTS else None
 
 
 def _glance(target: Target, sources: Sources) -> np.ndarray:
@@ -146,6 +142,28 @@ def _glance(target: Target, sources: Sources) -> np.ndarray:
     kept = np.random.default_rng(0).random(len(target.times)) < 1 / step
     some = Target(target.stream, target.timeline, target.exposure, target.times[kept])
     return Scan(some, sources).gains(Fit.constant(some))[0]
+
+
+def _explain_events(
+    target: Target, search_of: Callable[[Target], Search], streams: Sequence[Stream], tick: float
+) -> _Explained:
+    """With the endings that take events away, each beside the others."""
+    endings = risk.possible_endings(target, streams) if target.timeline.opener is not None else []
+    search = search_of(risk.ended(target, endings))
+    fit, claims = search.run(), []
+    kept = list(endings)
+    for ending in reversed(endings):
+        otherwise = risk.ended(target, [other for other in kept if other is not ending])
+        claim = risk.ending_claim(fit, ending.source, otherwise, tries=2)
+        if claim and claim.log_p < np.log(search.brief.level):
+            claims.append(claim)
+        else:
+            kept.remove(ending)
+    if len(kept) < len(endings):
+        search = search_of(risk.ended(target, kept))
+        fit = search.run()
+    explained = _explain(search, search.with_required(fit), tick)
+    return replace(explained, claims=explained.claims + claims)
 
 
 def _explain(search: Search, fit: Fit, tick: float) -> _Explained:

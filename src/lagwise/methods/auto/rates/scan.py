@@ -53,6 +53,8 @@ class Scan:
         """The mean background rate in the entities of each stream's events."""
         target = self.target
         rates = np.bincount(target.entity, fit.share, len(target.exposed))
+        if target.shares_base:
+            return np.full(len(self.sources.streams), rates.sum() / target.exposed.sum())
         rates = rates / target.exposed.clip(1e-9)
         return np.array([rates[own] @ shares for own, shares in self.sources.entity_shares])
 

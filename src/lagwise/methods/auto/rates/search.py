@@ -11,6 +11,7 @@ from scipy.special import log_ndtr
 from lagwise.methods.auto.claims import Brief
 from lagwise.methods.auto.rates.model import Fit, Target, Term, adding, cycle, scaling
 from lagwise.methods.auto.rates.order import in_either_order
+from lagwise.methods.auto.rates.periods import shift
 from lagwise.methods.auto.rates.scan import Scan, held_gains
 from lagwise.methods.auto.rates.shared import Background
 from lagwise.methods.auto.rates.sources import Sources
@@ -44,7 +45,7 @@ def log_p_value(ratio: float | np.ndarray, tries: float | np.ndarray) -> np.ndar
 class Search:
     """`tries` is, for each source variable, how many tests its windows and streams are worth.
 
-    `absent` is the best log-likelihood that each was last seen to offer.
+    At the ticks `bounds` some log begins or ends. `absent` is the best log-likelihood that each was last seen to offer.
     """
 
     target: Target
@@ -53,6 +54,7 @@ class Search:
     background: Background
     brief: Brief
     tries: np.ndarray
+    bounds: Sequence[float]
     absent: np.ndarray = field(init=False)
 
     @cached_property
@@ -72,6 +74,9 @@ class Search:
     def _start(self) -> Fit:
         """The rate without any source: the stream's cycles, and the rate that all types share."""
         target, fit = self.target, Fit.constant(self.target)
+        for bound in self.bounds:
+            trial = fit.with_term(shift(target, bound), 0.0).fitted().rebased().fitted()
+            fit = trial if trial.log_likelihood - fit.log_likelihood > _FURTHER / 2 else fit
         for period in target.stream.periods:
             cosine, sine = cycle(target, period)
             trial = fit.with_term(cosine, 0.0).with_term(sine, 0.0).fitted()
@@ -160,7 +165,7 @@ class Search:
         for stream, more, less in zip(self.sources.streams, *self.scan.gains(fit), strict=True):
             if stream.row == own.variable != stream.variable:
                 continue
-            # After its one event a case cannot have another, which is no inhibition.
+            # What takes away a step that comes once is an ending. Else that step is only late.
             inhibits = own.once or any(t.source is stream and not t.adds for t in fit.terms)
             options += [(stream, True, more)] + [(stream, False, less)] * (not inhibits)
         for held in self.held:

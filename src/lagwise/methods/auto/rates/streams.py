@@ -14,6 +14,9 @@ from lagwise.methods.auto.screen.grid import lattice_step, typical_gap
 
 # How far back the search reaches, in typical gaps of a type, if the record is long enough.
 _GAPS_BACK = 30
+_MOST_CASES = 0.8
+# The line of time is at most about this many times as long as the entities on it.
+_MOST_PADDING = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +48,8 @@ class Exposure:
 class Stream:
     """Sorted `times`, each with a weight. `sign` is -1 for a state's falls and for debits.
 
-    A stream is a target if it has an `exposure`. `once` says that no entity has two of its events.
+    A stream is a target if it has an `exposure`. `once` says that hardly any entity has two of its
+    events.
     `row` is the variable that stands for the times of all columns of the same rows.
     """
 
@@ -115,7 +119,8 @@ class Timeline:
     """Time is in `unit` ticks, which is the step if the times lie on a `lattice`.
 
     Entity e runs from `exposure.begin[e]` to `exposure.end[e]`, and the next begins more than
-    `reach` later. Its tick `first[e]` is at `offset[e]`.
+    `reach` later. Its tick `first[e]` is at `offset[e]`. If the entities are cases, variable
+    `opener` is the step that begins them.
     """
 
     unit: float
@@ -124,6 +129,7 @@ class Timeline:
     first: np.ndarray
     offset: np.ndarray
     exposure: Exposure
+    opener: int | None = None
 
     def times(self, clock: Clock) -> np.ndarray:
         within = (clock.ticks - clock.spread(self.first)) / self.unit
@@ -141,27 +147,44 @@ class Timeline:
 def make_timeline(
     events: Events, series: Sequence[Series], longest: float | None, least: float
 ) -> Timeline:
-    """An entity is watched from a typical wait before its first row to one after its last."""
+    """An entity is watched from a typical wait before its first row to one after its last.
+
+    A case has no rows while it waits for its next step. It is watched for as long as any case
+    lasts, or until the log ends. And it is watched for as long before it opens, with no event.
+    """
     clocks = list({own.clock for own in series})
     step = lattice_step(events, clocks)
-    unit = step or 1.0
+    # A float must hold each time to well within a step.
+    room = float((events.last - events.first).sum()) * _MOST_PADDING / 2**50
+    unit = (step or 1.0) * max(np.ceil(room / (step or 1.0)), 1)
     spans = (events.last - events.first) / unit
     whole = (events.last.max() - events.first.min()) / unit
     rows = np.sum([clock.counts for clock in clocks], axis=0)
-    wait = _waits(events, clocks) / unit
-    before = np.minimum(wait, (events.first - events.first.min()) / unit)
+    opener, longest_case = _opener(events, series), 1.1 * np.quantile(spans, 0.999)
+    wait = _waits(events, clocks) / unit if opener is None else np.full(len(spans), longest_case)
+    before = np.minimum(wait, (events.first - events.first.min()) / unit) if opener is None else wait
     after = np.minimum(wait, (events.last.max() - events.last) / unit)
     before, after = np.ceil(before) + 1, np.ceil(after)
     lengths = before + spans + after
     typical = lengths @ rows / rows.sum()
     gaps = [_gap_between_changes(own) / unit for own in series if own.form != "level"]
     reach = min(_GAPS_BACK * np.median(gaps), typical / (10 if len(spans) == 1 else 1.5))
+    reach = reach if opener is None else longest_case
     reach = np.ceil(
         min(max(reach, least / unit, 1) if longest is None else longest / unit, max(whole, 1))
     )
     offset = np.ceil(np.r_[0, np.cumsum(lengths + 2 * reach + 2)[:-1]] + before)
     exposure = Exposure(offset - before, offset + (np.rint(spans) if step else spans) + after)
-    return Timeline(unit, bool(step), float(reach), events.first, offset, exposure)
+    return Timeline(unit, bool(step), float(reach), events.first, offset, exposure, opener)
+
+
+def _opener(events: Events, series: Sequence[Series]) -> int | None:
+    """The step that comes once, and first, in most entities."""
+    steps = [one for one in series if one.form == "impulse" and one.clock.comes_once]
+    firsts = [np.sum(one.clock.ticks == one.clock.spread(events.first)) for one in steps]
+    if not steps or max(firsts) < _MOST_CASES * len(events.first):
+        return None
+    return steps[int(np.argmax(firsts))].variable
 
 
 def _waits(events: Events, clocks: Sequence[Clock]) -> np.ndarray:
@@ -200,23 +223,18 @@ def streams_of(series: Series, timeline: Timeline, row: int | None) -> list[Stre
         exposure = (
             timeline.exposure if clock.focus is None else Exposure(since[focus], times[focus])
         )
-        sign, once = (
-            int(np.sign(series.values.sum()) or 1),
-            len(clock.counts) > 1 and not follows.any(),
+        sign = int(np.sign(series.values.sum()) or 1)
+        bare = Stream(
+            variable=series.variable,
+            times=times,
+            weights=np.broadcast_to(1.0, len(times)),
+            sign=sign,
+            exposure=exposure,
+            once=clock.comes_once,
+            row=row,
+            periods=series.periods,
         )
-        found = [
-            Stream(
-                series.variable,
-                times,
-                np.broadcast_to(1.0, len(times)),
-                sign,
-                exposure,
-                False,
-                once,
-                row,
-                series.periods,
-            )
-        ] * (row in (None, series.variable))
+        found = [bare] if row in (None, series.variable) else []
         sizes = np.abs(series.values)
         if sizes.std() > 0.1 * sizes.mean():
             found.append(Stream(series.variable, times, sizes / sizes.mean(), sign, None, row=row))

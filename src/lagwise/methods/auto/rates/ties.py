@@ -1,9 +1,14 @@
 """Events of two types with the same timestamp."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from lagwise.methods.auto.claims import Claim
 from lagwise.methods.auto.rates.model import Fit, Term
 from lagwise.methods.auto.rates.sources import Sources
+
+_ACCOMPANIED = 0.9
 
 
 def ties(fit: Fit, sources: Sources, price: float) -> dict[int, tuple[float, Term, float]]:
@@ -32,3 +37,28 @@ def ties(fit: Fit, sources: Sources, price: float) -> dict[int, tuple[float, Ter
                 found.get(term.source.variable, own), own, key=lambda row: row[0]
             )
     return found
+
+
+def without_occasions(claims: list[Claim], sources: Sources) -> list[Claim]:
+    """Types that hardly ever come alone are parts of one occasion, like the foods of a meal.
+
+    What follows one of them follows the occasion: a pause, and then the next meal. So among them
+    there is no lagged edge, and no arrow.
+    """
+    times = sources.happenings
+    shared = times[1:][np.diff(times) == 0]
+    timeline = sources.timeline
+    if timeline.lattice and len(times) > timeline.exposure.total / 2:
+        # So many events on so coarse a clock share their times by chance.
+        return claims
+    parts = {
+        stream.variable
+        for stream in sources.streams
+        if stream.exposure and not stream.of_state and not stream.once
+        if np.isin(stream.times, shared).mean() > _ACCOMPANIED
+    }
+    return [
+        replace(claim.without_effect(), mark="o-o") if set(claim.pair) <= parts else claim
+        for claim in claims
+        if claim.instant or not set(claim.pair) <= parts
+    ]

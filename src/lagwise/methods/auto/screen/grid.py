@@ -15,6 +15,7 @@ from lagwise.methods.auto.prepare import Series
 _FARTHEST = 500
 # Poisson readings leave a gap of this many mean gaps once in 20,000 times.
 _SILENCE = 10
+_RUNS, _RUN = 100, 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,15 +92,25 @@ def choose_step(events: Events, series: Sequence[Series]) -> tuple[float, bool]:
 
 def lattice_step(events: Events, clocks: Sequence[Clock]) -> float:
     """The step that all times of an entity are multiples of, or 0."""
-    offsets = np.concatenate([(c.ticks - c.spread(events.first))[:5000] for c in clocks])
+    offsets = np.concatenate([_glimpses(c.ticks - c.spread(events.first)) for c in clocks])
     gaps = np.diff(np.sort(offsets))
     if not len(gaps := gaps[gaps > 0]):
         return 0.0
     if not events.axis.slack:
         return float(np.gcd.reduce(np.r_[gaps, offsets.min()]))
-    step = np.ptp(offsets) / np.rint(gaps / gaps.min()).sum()
+    near = gaps[gaps < _SILENCE * _FARTHEST * gaps.min()]
+    step = near.sum() / np.rint(near / gaps.min()).sum()
+    step = np.ptp(offsets) / np.rint(gaps / step).sum()
     astray = np.abs(offsets - np.rint(offsets / step) * step).max()
     return float(step) if astray <= 4 * events.axis.slack < step / 20 else 0.0
+
+
+def _glimpses(ticks: np.ndarray) -> np.ndarray:
+    """Runs of rows from all over the record, since a logger may change its pace."""
+    if len(ticks) <= _RUNS * _RUN:
+        return ticks
+    begins = np.linspace(0, len(ticks) - _RUN, _RUNS).astype(int)
+    return ticks[(begins[:, None] + np.arange(_RUN)).ravel()]
 
 
 def make_grid(

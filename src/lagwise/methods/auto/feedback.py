@@ -1,0 +1,204 @@
+"""Links between events or states and levels, where each may answer the other.
+
+The model of rates and the equations each take the other's variables as given. Here their claims
+meet.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from lagwise.errors import warn
+from lagwise.methods.auto.claims import Brief, Claim, Verdicts
+from lagwise.methods.auto.equations import moves
+from lagwise.methods.auto.equations.fit import Fit
+from lagwise.methods.auto.equations.readings import Readings
+from lagwise.methods.auto.equations.run import Equations
+from lagwise.methods.auto.equations.search import CONFIRMED, log_tail
+from lagwise.methods.auto.prepare import Prepared
+from lagwise.methods.auto.prepare.companions import row_leaders
+
+# An impulse answers another if it follows at least this share of that one's events.
+_ANSWERS = 0.25
+# So many readings before a switch are looked at, for a change that the switch answers.
+_BEFORE = 3
+# In deviations of a reading's innovation. A level that crosses a threshold does not jump so far.
+_JUMP = 3
+
+
+def as_rates_allow(
+    joint: Verdicts, rates: Verdicts | None, prepared: Sequence[Prepared], brief: Brief
+) -> Verdicts:
+    """The joint model's edge from a level into events or a state must not rule out the reverse.
+
+    It takes those for Gaussian. So it counts only for events, and only if their rate bears it out.
+    """
+    if joint.leaks is None:
+        return joint
+    leaks = joint.leaks.copy()
+    sure = {c.pair for c in (rates.claims if rates else ()) if c.log_p < np.log(brief.level)}
+    for claim in joint.claims:
+        kind = prepared[claim.target].kind
+        if kind == "state" or (kind == "impulse" and claim.pair not in sure):
+            leaks[claim.target, claim.source] = 0
+    return replace(joint, leaks=leaks)
+
+
+def settle_doses(equations: Equations, rates: Verdicts, rows: dict[int, int]) -> list[Claim]:
+    """Refit the equations that hold an impulse which answers their target, or a cause of it.
+
+    Insulin is given with meals and when glucose is high, so it may look as if it raised glucose.
+    Only an effect that opposes what it answers is surely its own. Without one, the link's sign is
+    open: those links are returned. `rows` maps each column of a row to the row's leader.
+    """
+    brief, record, opened = equations.brief, equations.record, []
+    sure = [c for c in rates.claims if c.log_p < np.log(brief.level) and c.strength > 0]
+    for j, search in equations.searches.items():
+        doses = {t.response.source for t in equations.fits[j].terms if t.cause.course.form == "impulse"}
+        for dose in sorted(doses):
+            fit = equations.fits[j]
+            if not (terms := fit.terms_of(dose)) or brief.required[dose, j]:
+                continue
+            answered = {
+                column
+                for claim in sure
+                if claim.target == rows.get(dose, dose) and _is_answer(claim, j, record.readings)
+                for column in record.readings
+                if rows.get(column, column) == rows.get(claim.source, claim.source)
+            }
+            if not answered:
+                continue
+            rest = fit.without(terms).refitted()
+            rest = search.grown(rest, {i: equations.windows[i, j] for i in answered - {j}})
+            sign = _sign(fit, dose)
+            causes = [i for i in sorted(answered) if rest.terms_of(i)]
+            main = max(causes, key=lambda i: rest.evidence(rest.terms_of(i)), default=None)
+            if not (j in answered and sign > 0) and (main is None or _sign(rest, main) != sign):
+                continue
+            delays = np.r_[0, np.geomspace(record.step, max(search.reach / 2, record.step), 6)]
+            delays = np.rint(delays / record.step) * record.step
+            opposed = moves.new_term(rest, record, dose, delays.tolist(), sign=-sign)[0]
+            trial = rest.with_terms([*rest.terms, opposed]).refitted()
+            trial = search.polished(trial, [len(rest.terms)], max(opposed.response.delay / 2, 1))
+            if search.is_edge(trial, dose) and _sign(trial, dose) != sign:
+                equations.fits[j] = search.pruned(trial)
+                continue
+            equations.fits[j] = rest
+            log_p = min([search.log_p(fit, terms), *(t.proposal.log_p for t in terms if t.proposal)])
+            delay = max(min(term.response.delay for term in terms), record.step)
+            opened.append(Claim(dose, j, False, log_p, 0.0, (delay, 0.0, search.reach), delay))
+            what = brief.names[j if main is None else main]
+            warn(
+                f"The data cannot settle whether {brief.names[dose]} raises or lowers "
+                f"{brief.names[j]}. It comes in answer to {what}, and its own effect cannot be "
+                "told from that of what it answers."
+            )
+    return opened
+
+
+def with_leading_columns(equations: Equations, rows: dict[int, int]) -> None:
+    """A row's sizes go together, so chance would pick among them. Its fullest column comes first.
+
+    Another stays only if it is an edge beside that one.
+    """
+    for j, search in equations.searches.items():
+        fit = equations.fits[j]
+        others = [t for t in fit.terms if rows.get(t.response.source) not in (None, t.response.source)]
+        for leader in sorted({rows[term.response.source] for term in others}):
+            columns = [term for term in others if rows[term.response.source] == leader]
+            if fit.terms_of(leader):
+                continue
+            search.leaks[leader] = 0
+            trial = search.with_source(fit.without(columns), leader, equations.windows[leader, j])
+            if search.is_edge(trial, leader):
+                windows = {i: equations.windows[i, j] for i in rows if rows[i] == leader}
+                equations.fits[j] = fit = search.grown(trial, windows)
+                break
+
+
+def _is_answer(claim: Claim, target: int, readings: dict[int, Readings]) -> bool:
+    if claim.source == target:
+        return True
+    is_impulse = claim.source in readings and readings[claim.source].course.form == "impulse"
+    return is_impulse and not claim.effect[0] < _ANSWERS
+
+
+def _sign(fit: Fit, source: int) -> int:
+    return 1 if fit.coefficients[fit.places(fit.terms_of(source))].sum() > 0 else -1
+
+
+def merged(
+    rates: Verdicts, levels: Verdicts, equations: Equations, prepared: Sequence[Prepared], brief: Brief
+) -> list[Verdicts]:
+    """Each model's claims, less those that only echo the other's."""
+    bar = np.log(brief.level)
+    is_level = np.array([one.kind not in ("impulse", "state") for one in prepared])
+    effects = {c.pair: c for c in levels.claims if c.log_p < bar and is_level[c.target]}
+    timed = {frozenset(claim.pair) for claim in rates.claims if claim.log_p < bar}
+    rows = row_leaders([series for one in prepared for series in one.series])
+
+    def is_echo(claim: Claim) -> bool:
+        """A level that a state moves tells the state's own history, and so foretells its switches."""
+        effect = effects.get((claim.target, claim.source))
+        if not effect or prepared[claim.target].kind != "state" or brief.required[claim.pair]:
+            return False
+        fit, state = equations.fits.get(claim.source), equations.record.readings[claim.target]
+        corrects = claim.strength * effect.strength < 0
+        return not (corrects and fit and _precedes_switches(fit, state))
+
+    def adds_to_rates(claim: Claim) -> bool:
+        """The joint model sees the sizes of events, and a level that is read along with them."""
+        sized = claim.target in rows
+        along = claim.instant and is_level[claim.source] and prepared[claim.target].kind == "impulse"
+        ends = {claim.source, rows.get(claim.source)}, {claim.target, rows.get(claim.target)}
+        known = any(frozenset((a, b)) in timed for a in ends[0] for b in ends[1])
+        return (sized or along) and not known and claim.pair[::-1] not in effects
+
+    kept = [c for c in levels.claims if is_level[c.target] or adds_to_rates(c)]
+    return [
+        replace(rates, claims=[claim for claim in rates.claims if not is_echo(claim)]),
+        replace(levels, claims=kept, log_p=np.where(is_level, levels.log_p, np.nan)),
+    ]
+
+
+def with_open_directions(levels: Verdicts, equations: Equations, prepared: Sequence[Prepared]) -> Verdicts:
+    """A reading that is taken with an event or a switch may as well be why that happened.
+
+    It is not if the level jumps at the switch, or if nothing but the calendar sets the state.
+    """
+
+    def is_open(claim: Claim) -> bool:
+        source, fit = prepared[claim.source], equations.fits.get(claim.target)
+        at_once = claim.instant and claim.mean_delay < levels.resolution / 2
+        if not fit or not at_once or source.kind not in ("impulse", "state"):
+            return False
+        if source.kind == "impulse":
+            return True
+        innovation = fit.kalman.innovations(fit.residual, np.ones(len(fit.target))).std()
+        size = abs(fit.coefficients[fit.places(fit.terms_of(claim.source))].sum())
+        size *= np.ptp(equations.record.readings[claim.source].values)
+        return source.series[0].answers and size < _JUMP * innovation
+
+    claims = [replace(c, mark="o-o") if is_open(c) else c for c in levels.claims]
+    return replace(levels, claims=claims)
+
+
+def _precedes_switches(fit: Fit, state: Readings) -> bool:
+    """Whether what the equation does not explain leans one way just before the state rises."""
+    changes = np.diff(state.values, prepend=0) * (np.diff(state.at.entities(), prepend=-1) == 0)
+    readings = fit.target.readings.at
+    places = readings.joined(state.at.keep(changes != 0))[1]
+    before = np.searchsorted(places[: len(readings)], places[len(readings) :], "left")
+    totals = np.r_[0, np.cumsum(fit.errors)]
+    leans = (totals[before] - totals[(before - _BEFORE).clip(0)]) * np.sign(changes[changes != 0])
+    return log_tail(leans.sum() ** 2 / (leans @ leans + 1e-300)) < CONFIRMED
+
+
+def within_no_row(verdicts: Verdicts, rows: dict[int, int]) -> Verdicts:
+    """The columns of one row are sizes of one event, and no findings about each other."""
+
+    def apart(claim: Claim) -> bool:
+        return rows.get(claim.source, -1) != rows.get(claim.target, -2)
+
+    return replace(verdicts, claims=list(filter(apart, verdicts.claims)))

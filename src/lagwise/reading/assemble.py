@@ -67,7 +67,11 @@ def events_of(
             f"without it with {option('timezone', ...)}."
         )
     for name in [*as_names(options.columns), *as_names(options.exclude)]:
-        if not partial and name not in dropped and not any(folded(name) in spellings for spellings in offered.values()):
+        if (
+            not partial
+            and name not in dropped
+            and not any(folded(name) in spellings for spellings in offered.values())
+        ):
             raise unknown("column or variable", name, offered)
     named = name_apart({table: readings for table, (readings, _) in read.items()})
     readings = [part for own in named.values() for part in own]

@@ -27,7 +27,10 @@ def apply_log(table: Table, options: ReadOptions) -> ReadOptions:
     """
     if any(given is not None for given in (options.columns, options.value, options.step)):
         return options
-    taken = {*table.require_all(as_names(options.time)), *table.require_all(as_names(options.variable))}
+    taken = {
+        *table.require_all(as_names(options.time)),
+        *table.require_all(as_names(options.variable)),
+    }
     entity = table.require_all(as_names(options.entity))
     names = [name for name in table.columns if name not in taken and name not in entity]
     ids = entity or [name for name in names if CASE_NAME.search(name)][:1]

@@ -20,7 +20,9 @@ VARIABLE_NAMES = {"variable", "var", "parameter", "param", "name", "metric", "se
 VARIABLE_NAMES |= {"sensor", "channel", "measure", "measurement", "key", "tag", "feature"}
 VARIABLE_NAMES |= {"itemid", "field"}
 VALUE_NAMES = {"value", "val", "values", "reading", "result", "wert", "valor", "valeur", "valuenum"}
-EVENT_NAME = re.compile(r"((event|transaction|txn|tx) ?)?type|activity|event( name)?|action|alarm|step")
+EVENT_NAME = re.compile(
+    r"((event|transaction|txn|tx) ?)?type|activity|event( name)?|action|alarm|step"
+)
 AMOUNT_NAME = re.compile(r"((transaction|txn|tx) )?(amount|amt)( \(?\w{1,3}\)?)?|quantity|qty|dose")
 UNIT_NAMES = re.compile(r"units?|(value)?uom|(.*[. ])?units? of measure(ment)?|einheit")
 DATE_NAME = re.compile(r"(?!.*\bm?jd\b)(.*\b(date(time)?|timestamp|datum|fecha)\b.*|\W*yyyymmdd)")

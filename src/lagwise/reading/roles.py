@@ -115,7 +115,11 @@ def _check_no_entity(table: Table, roles: Roles) -> None:
         others = [n for n in roles.rest if n != name and not UNIT_NAMES.fullmatch(folded(n))]
         entity = f"Give {option('entity', name)} if it tells entities apart."
         activities = [n for n in others if folded(n) in ("activity", "event", "action", "alarm")]
-        if roles.variable is None and activities and all(is_wordy(table.columns[n]) for n in others):
+        if (
+            roles.variable is None
+            and activities
+            and all(is_wordy(table.columns[n]) for n in others)
+        ):
             counted = f"{option('entity', name)} and {option('variable', activities[0])}"
             hints = f"Give {counted} to count the events of each."
         elif roles.variable is None and len(others) == 1 and not is_wordy(table.columns[others[0]]):

@@ -119,7 +119,9 @@ def _with_usual_amounts(table: Table, name: str, amounts: np.ndarray) -> np.ndar
     """An event whose amount is empty has still happened."""
     if not (empty := np.isnan(amounts)).any() or empty.all():
         return amounts
-    table.note(f"{empty.sum()} events of {name!r} have no amount, and get the median of the others.")
+    table.note(
+        f"{empty.sum()} events of {name!r} have no amount, and get the median of the others."
+    )
     return np.where(empty, np.nanmedian(amounts), amounts)
 
 

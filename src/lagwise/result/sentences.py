@@ -74,7 +74,9 @@ class Wording:
         traits = result._evidence.content.get("traits", {})
         products = self.options["chosen"].get("products", [])
         self.factors = {(source, target): factor for source, factor, target in products}
-        self.formulas = dict(zip(result.derived["variable"], result.derived["formula"], strict=True))
+        self.formulas = dict(
+            zip(result.derived["variable"], result.derived["formula"], strict=True)
+        )
         self.curved = set(zip(result.curves["source"], result.curves["target"], strict=True))
         gaps = in_numbers(result.sampling)["median_gap"]
         self.gaps = dict(zip(result.sampling["variable"], gaps, strict=True))
@@ -169,7 +171,9 @@ class Wording:
         if source.kind == "impulse":
             whole = source.counted or target.kind in ("impulse", "state")
             return (
-                f"each {source.name} event" if whole else f"each {source.unit or 'unit'} of {source.name}"
+                f"each {source.name} event"
+                if whole
+                else f"each {source.unit or 'unit'} of {source.name}"
             )
         if source.kind == "state":
             return f"a switch of {source.name} to {source.on}"

@@ -32,7 +32,9 @@ def decide(verdicts: Sequence[Verdicts], brief: Brief, options: Options) -> Deci
         # Benjamini and Hochberg (1995).
         log_p = np.sort([claim.log_p for claim in claims])
         ranks = np.arange(1, len(log_p) + 1)
-        adjustment -= np.log(ranks[log_p <= np.log(options.level * ranks / brief.pairs)].max(initial=1))
+        adjustment -= np.log(
+            ranks[log_p <= np.log(options.level * ranks / brief.pairs)].max(initial=1)
+        )
     bar = np.log(options.level) - adjustment
     edges = [claim for claim in claims if claim.log_p <= bar]
     if options.test not in ("linear", "nonlinear"):
@@ -80,7 +82,9 @@ def _acyclic(edges: list[Claim], brief: Brief) -> list[Claim]:
 def _as_known(claim: Claim, brief: Brief, resolution: float) -> Claim | None:
     """The claim as the user's knowledge leaves it, or None if that rules it out."""
     i, j = claim.pair
-    forward, back = (brief.instant and brief.allowed[p] and not brief.low[p] for p in ((i, j), (j, i)))
+    forward, back = (
+        brief.instant and brief.allowed[p] and not brief.low[p] for p in ((i, j), (j, i))
+    )
     first_allowed = max(brief.low[i, j], 0 if forward else resolution)
     too_early = not forward if claim.instant else claim.delay[2] <= brief.low[i, j]
     if too_early and brief.allowed[i, j] and claim.lasts >= first_allowed:
@@ -100,4 +104,8 @@ def _as_known(claim: Claim, brief: Brief, resolution: float) -> Claim | None:
         return replace(claim.turned(), mark="-->") if claim.lasts < resolution else None
     elif not forward:
         return None
-    return claim if brief.either_way(i, j) and (back or not claim.instant) else replace(claim, mark="-->")
+    return (
+        claim
+        if brief.either_way(i, j) and (back or not claim.instant)
+        else replace(claim, mark="-->")
+    )

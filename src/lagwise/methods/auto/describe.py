@@ -161,7 +161,12 @@ def _curves(edges: Sequence[Claim], name: str, columns: tuple[str, ...], tick: f
     points[0] *= tick
     kinds = np.array(["instant" if edge.instant else "lagged" for edge, _ in curves], object)
     kind = np.repeat(kinds, [curve.shape[1] for _, curve in curves])
-    return {"source": source, "target": target, "kind": kind, **dict(zip(columns, points, strict=True))}
+    return {
+        "source": source,
+        "target": target,
+        "kind": kind,
+        **dict(zip(columns, points, strict=True)),
+    }
 
 
 def _hidden(verdicts: Sequence[Verdicts], tick: float) -> Columns:

@@ -55,7 +55,9 @@ def settle_doses(equations: Equations, rates: Verdicts, rows: dict[int, int]) ->
     brief, record, opened = equations.brief, equations.record, []
     sure = [c for c in rates.claims if c.log_p < np.log(brief.level) and c.strength > 0]
     for j, search in equations.searches.items():
-        doses = {t.response.source for t in equations.fits[j].terms if t.cause.course.form == "impulse"}
+        doses = {
+            t.response.source for t in equations.fits[j].terms if t.cause.course.form == "impulse"
+        }
         for dose in sorted(doses):
             fit = equations.fits[j]
             if not (terms := fit.terms_of(dose)) or brief.required[dose, j]:
@@ -85,7 +87,9 @@ def settle_doses(equations: Equations, rates: Verdicts, rows: dict[int, int]) ->
                 equations.fits[j] = search.pruned(trial)
                 continue
             equations.fits[j] = rest
-            log_p = min([search.log_p(fit, terms), *(t.proposal.log_p for t in terms if t.proposal)])
+            log_p = min(
+                [search.log_p(fit, terms), *(t.proposal.log_p for t in terms if t.proposal)]
+            )
             delay = max(min(term.response.delay for term in terms), record.step)
             opened.append(Claim(dose, j, False, log_p, 0.0, (delay, 0.0, search.reach), delay))
             what = brief.names[j if main is None else main]
@@ -104,7 +108,9 @@ def with_leading_columns(equations: Equations, rows: dict[int, int]) -> None:
     """
     for j, search in equations.searches.items():
         fit = equations.fits[j]
-        others = [t for t in fit.terms if rows.get(t.response.source) not in (None, t.response.source)]
+        others = [
+            t for t in fit.terms if rows.get(t.response.source) not in (None, t.response.source)
+        ]
         for leader in sorted({rows[term.response.source] for term in others}):
             columns = [term for term in others if rows[term.response.source] == leader]
             if fit.terms_of(leader):
@@ -129,7 +135,11 @@ def _sign(fit: Fit, source: int) -> int:
 
 
 def merged(
-    rates: Verdicts, levels: Verdicts, equations: Equations, prepared: Sequence[Prepared], brief: Brief
+    rates: Verdicts,
+    levels: Verdicts,
+    equations: Equations,
+    prepared: Sequence[Prepared],
+    brief: Brief,
 ) -> list[Verdicts]:
     """Each model's claims, less those that only echo the other's."""
     bar = np.log(brief.level)
@@ -150,7 +160,9 @@ def merged(
     def adds_to_rates(claim: Claim) -> bool:
         """The joint model sees the sizes of events, and a level that is read along with them."""
         sized = claim.target in rows
-        along = claim.instant and is_level[claim.source] and prepared[claim.target].kind == "impulse"
+        along = (
+            claim.instant and is_level[claim.source] and prepared[claim.target].kind == "impulse"
+        )
         ends = {claim.source, rows.get(claim.source)}, {claim.target, rows.get(claim.target)}
         known = any(frozenset((a, b)) in timed for a in ends[0] for b in ends[1])
         return (sized or along) and not known and claim.pair[::-1] not in effects
@@ -162,7 +174,9 @@ def merged(
     ]
 
 
-def with_open_directions(levels: Verdicts, equations: Equations, prepared: Sequence[Prepared]) -> Verdicts:
+def with_open_directions(
+    levels: Verdicts, equations: Equations, prepared: Sequence[Prepared]
+) -> Verdicts:
     """A reading that is taken with an event or a switch may as well be why that happened.
 
     It is not if the level jumps at the switch, or if nothing but the calendar sets the state.

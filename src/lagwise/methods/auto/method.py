@@ -100,7 +100,9 @@ def _prepare(events: Events, options: Options, parts: Parts | None = None) -> li
     progress.info("looking for trends and cycles")
     sampled, indices = parts.prepare(events) if parts else {}, range(len(events.variables))
     logs = takes_logs(events)
-    prepared = list(thread_map(lambda v: sampled.get(v) or prepare(events, v, options, logs), indices))
+    prepared = list(
+        thread_map(lambda v: sampled.get(v) or prepare(events, v, options, logs), indices)
+    )
     if spent := [name for name, own in zip(events.names, prepared, strict=True) if not own.series]:
         warn(f"Left out, since the entity or the time alone fixes the value: {', '.join(spent)}.")
     if len(spent) == len(prepared):
@@ -140,7 +142,9 @@ def _judge(
         rates = feedback.within_no_row(rates, rows)
     if not _has_levels(series):
         return [rates] if rates else [], None
-    record = make_record(events, prepared, options.transforms or {}, _sample(events, options, parts))
+    record = make_record(
+        events, prepared, options.transforms or {}, _sample(events, options, parts)
+    )
     joint = _joint(part, series, brief, parts)
     equations = Equations(record, feedback.as_rates_allow(joint, rates, prepared, brief), brief)
     equations.search()

@@ -13,7 +13,15 @@ import numpy as np
 from lagwise.methods.auto.claims import Claim
 from lagwise.methods.auto.equations.calendar import Calendar
 from lagwise.methods.auto.equations.model import Curve, Response
-from lagwise.methods.auto.equations.noise import Filter, Law, Noise, free_log_density, has_many_entities, improved, law_of
+from lagwise.methods.auto.equations.noise import (
+    Filter,
+    Law,
+    Noise,
+    free_log_density,
+    has_many_entities,
+    improved,
+    law_of,
+)
 from lagwise.methods.auto.equations.readings import Readings
 from lagwise.methods.auto.equations.shapes import Shapes
 
@@ -158,9 +166,14 @@ class Fit:
         calendar, residual = self.target.calendar_columns, self.residual
         if self.target.own_baselines:
             entities = self.target.readings.at.entities()
-            residual = residual - (np.bincount(entities, residual) / np.bincount(entities).clip(1))[entities]
+            residual = (
+                residual
+                - (np.bincount(entities, residual) / np.bincount(entities).clip(1))[entities]
+            )
         across = calendar.T @ residual
-        return float(residual @ residual - across @ inverted(calendar.T @ calendar) @ across) / len(residual)
+        return float(residual @ residual - across @ inverted(calendar.T @ calendar) @ across) / len(
+            residual
+        )
 
     @cached_property
     def variance(self) -> float:

@@ -18,7 +18,12 @@ _TIE = 0.01
 
 
 def new_term(
-    fit: Fit, record: Record, source: int, delays: Sequence[float], proposal: Claim | None = None, sign: int = 0
+    fit: Fit,
+    record: Record,
+    source: int,
+    delays: Sequence[float],
+    proposal: Claim | None = None,
+    sign: int = 0,
 ) -> tuple[Term, float]:
     """The source through its best curve, after the best of these delays; and the deviance saved."""
     trials = []
@@ -91,7 +96,9 @@ def _bent(fit: Fit, record: Record, term: Term) -> Term | None:
     return fit.shaped(replace(term, response=response, cause=bent.cause, bank=bent.bank), [term])[0]
 
 
-def with_best_delay(fit: Fit, record: Record, term: Term, stride: float, within: tuple[float, float]) -> Fit:
+def with_best_delay(
+    fit: Fit, record: Record, term: Term, stride: float, within: tuple[float, float]
+) -> Fit:
     """Walk to the delay that saves most deviance, with strides that halve.
 
     The joint model's delay allows for noise in a level, so there it stands unless clearly wrong.
@@ -133,7 +140,9 @@ def with_best_delay(fit: Fit, record: Record, term: Term, stride: float, within:
                 break
             half *= 2
         ends.append(beside(best, half if half < finest else 2 * half)[way])
-    return fit.swapped(term, replace(tried[best][0], proposal=term.proposal, ends=(ends[0], ends[1])))
+    return fit.swapped(
+        term, replace(tried[best][0], proposal=term.proposal, ends=(ends[0], ends[1]))
+    )
 
 
 def with_slow_parts(fit: Fit) -> Fit:

@@ -53,7 +53,9 @@ def make_record(
 ) -> Record:
     """`transforms` are those that the user states. With `cuts`, only those stretches are used."""
     step, lattice = choose_step(events, [series for one in prepared for series in one.series])
-    raw = [raw_variable(v, one.kind, events) for v, one in zip(events.variables, prepared, strict=True)]
+    raw = [
+        raw_variable(v, one.kind, events) for v, one in zip(events.variables, prepared, strict=True)
+    ]
     events = replace(events, variables=tuple(raw))
     events = events.pieces(*cuts) if cuts else events
     origin = int(events.first.min())
@@ -68,7 +70,7 @@ def make_record(
         readings = Readings(Times.of(variable.clock, origin), variable.values, course)
         record.readings[index] = readings
         record.curves[index] = curves = _curves(variable.values, course.form, stated)
-        if one.kind == "category" or len(one.series) > 1 and one.kind == "state":
+        if one.kind == "category" or (len(one.series) > 1 and one.kind == "state"):
             record.labelled.add(index)
         distinct = len(np.unique(variable.values))
         if course.form != "impulse" and distinct <= MOST_CODES:

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import shortest_path
 
 from lagwise.errors import progress
 from lagwise.methods.auto import orient
-from lagwise.methods.auto.claims import Brief, Claim, Verdicts
+from lagwise.methods.auto.claims import Brief, Verdicts
 from lagwise.methods.auto.equations.claims import claims_of
 from lagwise.methods.auto.equations.fit import Fit
 from lagwise.methods.auto.equations.moves import with_fewer_calendar_terms, with_slow_parts

@@ -54,7 +54,11 @@ class Scan:
             for by_target, source in zip(squares, sources, strict=False):
                 for row, k, j in zip(by_target, (by_target - prior).argmax(1), fits, strict=True):
                     z = max(row[k] - prior[k], 0) ** 0.5
-                    found[source, j] = Window(z, 0.0, step) if z < NOTABLE else Window(z, begin[k] * step, width[k] * step)
+                    found[source, j] = (
+                        Window(z, 0.0, step)
+                        if z < NOTABLE
+                        else Window(z, begin[k] * step, width[k] * step)
+                    )
         return found
 
     def products(self, fit: Fit, target: int, first: list[int], second: list[int]) -> np.ndarray:

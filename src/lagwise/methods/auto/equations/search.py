@@ -116,7 +116,9 @@ class Search:
             return fit
         wider = wider.unweighted().refitted()
         for place in new:
-            wider = self.polished(wider, [place], windows[wider.terms[place].response.source].width / 2)
+            wider = self.polished(
+                wider, [place], windows[wider.terms[place].response.source].width / 2
+            )
         wider = wider.weighted().refitted()
         if displaced := self._displaced(fit, wider):
             self.leaks[[wider.terms[place].response.source for place in new]] = 0

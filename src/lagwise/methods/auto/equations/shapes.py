@@ -74,7 +74,9 @@ class Shapes:
                     break
                 chosen = fewer
         # The true span lies between two of these, so the next ones may join in.
-        wider, saved = choice.among(every[(every >= chosen[0] - 2) & (every <= chosen[-1] + 2)], sign)
+        wider, saved = choice.among(
+            every[(every >= chosen[0] - 2) & (every <= chosen[-1] + 2)], sign
+        )
         return wider or chosen, max(saved - charge, 0.0)
 
     def around(self, chosen: tuple[int, ...]) -> list[int]:

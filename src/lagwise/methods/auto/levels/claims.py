@@ -14,7 +14,7 @@ from lagwise.methods.auto.levels.candidates import adjoining
 from lagwise.methods.auto.levels.drivers import LEAST_EFFECTS
 from lagwise.methods.auto.levels.evidence import Rules
 from lagwise.methods.auto.levels.fit import Fit, fit
-from lagwise.methods.auto.levels.model import CARRY, DELAY, GAIN, STAGES, mean_delay
+from lagwise.methods.auto.levels.model import DELAY, GAIN, STAGES, mean_delay
 from lagwise.methods.auto.levels.reversals import Pair
 from lagwise.methods.auto.prepare import Series
 from lagwise.methods.auto.screen.grid import Grid

@@ -45,8 +45,15 @@ class Formula:
             which = f"{self.rows} rows around it" if self.lead else f"last {self.rows} rows"
             return f"the {what} of {first} over the {which}"
         parts = [
-            (weight, names[source] if f"{abs(weight):.4g}" == "1" else f"{abs(weight):.4g} * {names[source]}")
-            for weight, source in sorted(zip(self.weights, self.sources, strict=True), key=lambda term: term[0] < 0)
+            (
+                weight,
+                names[source]
+                if f"{abs(weight):.4g}" == "1"
+                else f"{abs(weight):.4g} * {names[source]}",
+            )
+            for weight, source in sorted(
+                zip(self.weights, self.sources, strict=True), key=lambda term: term[0] < 0
+            )
         ]
         parts += [(self.offset, f"{abs(self.offset):.4g}")] if self.offset else []
         text = " ".join(f"{'+' if sign > 0 else '-'} {part}" for sign, part in parts)
@@ -97,7 +104,9 @@ def _tables(events: Events) -> Iterator[_Table]:
     left.sort(key=lambda k: -len(events.variables[k].clock))
     glimpses = {k: set(events.variables[k].clock.ticks[:_MOST_ROWS].tolist()) for k in left}
     while left:
-        near = [k for k in left if 2 * len(glimpses[k] & glimpses[left[0]]) > len(glimpses[left[0]])]
+        near = [
+            k for k in left if 2 * len(glimpses[k] & glimpses[left[0]]) > len(glimpses[left[0]])
+        ]
         clock = events.variables[left[0]].clock
         columns = {k: _at_rows(events.variables[k], clock) for k in near}
         group = [k for k in near if np.isfinite(columns[k]).mean() > 0.5 and np.nanstd(columns[k])]
@@ -115,7 +124,9 @@ def _at_rows(variable: Variable, rows: Clock) -> np.ndarray:
     places = variable.clock.locate(entities, ticks)
     inside = places < variable.clock.starts[entities + 1]
     places = places.clip(max=len(variable.clock) - 1)
-    return np.where(inside & (variable.clock.ticks[places] == ticks), variable.values[places], np.nan)
+    return np.where(
+        inside & (variable.clock.ticks[places] == ticks), variable.values[places], np.nan
+    )
 
 
 def _rounding(values: np.ndarray) -> float:
@@ -170,7 +181,9 @@ def _relation(table: _Table, members: list[int]) -> Formula | None:
         offset = float(np.median(values[place] - tried @ inputs))
         allowed = table.rounding[members[place]] + np.abs(tried) @ table.rounding[others]
         offset = 0.0 if abs(offset) <= allowed else offset
-        if tried.all() and _holds(values[place] - tried @ inputs - offset, allowed, values[place].std()):
+        if tried.all() and _holds(
+            values[place] - tried @ inputs - offset, allowed, values[place].std()
+        ):
             sources = tuple(table.variables[k] for k in others)
             return Formula(table.variables[members[place]], sources, tuple(tried.tolist()), offset)
     return None

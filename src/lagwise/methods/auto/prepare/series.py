@@ -12,7 +12,14 @@ from lagwise.methods.auto.prepare import cleaning
 from lagwise.methods.auto.prepare.cycles import periods_of
 from lagwise.methods.auto.prepare.kinds import follows_the_date, kind_of
 from lagwise.methods.auto.prepare.memory import Memory, fit_memory
-from lagwise.methods.auto.prepare.trends import Readings, Trend, calendar_shares, fit_trend, merged, orthonormal
+from lagwise.methods.auto.prepare.trends import (
+    Readings,
+    Trend,
+    calendar_shares,
+    fit_trend,
+    merged,
+    orthonormal,
+)
 from lagwise.options import Options
 
 _MOST_VOTING = 100_000
@@ -46,7 +53,7 @@ class Series:
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """A variable's `series`; none if nothing of it is left to explain. 
+    """A variable's `series`; none if nothing of it is left to explain.
 
     A level has a `trend`, whose parts have these `shares` of its variance.
     """
@@ -103,7 +110,9 @@ def prepare(events: Events, index: int, options: Options, logs: bool = False) ->
         return Prepared(kind, "none", [])
     level = replace(level, unit=level.unit * unit * per_tick)
     transform = "+".join(["log"] * logged + ["detrend"] * (trend.degree > 0)) or "none"
-    shares = calendar_shares(trend, values - values.mean(), variable.clock.ticks) if trend.terms else {}
+    shares = (
+        calendar_shares(trend, values - values.mean(), variable.clock.ticks) if trend.terms else {}
+    )
     return Prepared(kind, transform, [level, *_basis(level, variable, options)], trend, shares)
 
 

@@ -276,7 +276,9 @@ class Fit:
                 # Bounds have bent the step. One of expectation-maximisation always gains.
                 trial = fit._moved(
                     fit.sizes * np.where(fit.adds, 1 + score[1:], 1),
-                    1.0 if scarce else max(fit.share.sum() / (fit.share.sum() - score[0] + 1e-9), 0.1),
+                    1.0
+                    if scarce
+                    else max(fit.share.sum() / (fit.share.sum() - score[0] + 1e-9), 0.1),
                 )
                 if trial.log_likelihood < fit.log_likelihood + 0.01:
                     break

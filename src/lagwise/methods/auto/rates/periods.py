@@ -32,6 +32,8 @@ def log_bounds(streams: Sequence[Stream], timeline: Timeline) -> list[float]:
 def shift(target: Target, bound: float) -> Term:
     """The time after this tick, against the time before."""
     time = Held(-1, np.zeros(1), np.zeros(1), 1.0, np.nan)
-    at_events, at_controls = (target.timeline.ticks(t) > bound for t in (target.times, target.controls))
+    at_events, at_controls = (
+        target.timeline.ticks(t) > bound for t in (target.times, target.controls)
+    )
     mean = at_events.mean()
     return Term(time, 0, 1, at_events - mean, controls=at_controls - mean)

@@ -84,7 +84,9 @@ def ending_claim(fit: Fit, source: Stream, otherwise: Target, tries: float) -> C
     if lost.total <= 0:
         return None
     delays = np.r_[0, np.geomspace(timeline.reach / 1000, 2 * timeline.reach, 40)]
-    due = np.array([_due(fit, replace(lost, end=np.minimum(lost.end, lost.begin + d))) for d in delays])
+    due = np.array(
+        [_due(fit, replace(lost, end=np.minimum(lost.end, lost.begin + d))) for d in delays]
+    )
     cases = np.count_nonzero(lost.end > lost.begin)
     # Its one event would have ended the risk. And no case loses more events than a case has.
     usual = len(fit.target.times) / len(np.unique(fit.target.entity))

@@ -104,8 +104,13 @@ def judge_rates(events: Events, series: Sequence[Series], brief: Brief) -> Verdi
         progress.info("fitting rate %d of %d", variables.index(variable) + 1, len(variables))
         mine = [target for target in targets if target.stream.variable == variable]
         search_of = partial(
-            Search, sources=sources, held=held, background=background, brief=brief,
-            tries=tries[:, variable], bounds=bounds,
+            Search,
+            sources=sources,
+            held=held,
+            background=background,
+            brief=brief,
+            tries=tries[:, variable],
+            bounds=bounds,
         )
         if not mine[0].stream.of_state:
             return [_explain_events(mine[0], search_of, sources.streams, events.axis.tick)]

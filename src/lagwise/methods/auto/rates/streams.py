@@ -162,7 +162,9 @@ def make_timeline(
     rows = np.sum([clock.counts for clock in clocks], axis=0)
     opener, longest_case = _opener(events, series), 1.1 * np.quantile(spans, 0.999)
     wait = _waits(events, clocks) / unit if opener is None else np.full(len(spans), longest_case)
-    before = np.minimum(wait, (events.first - events.first.min()) / unit) if opener is None else wait
+    before = (
+        np.minimum(wait, (events.first - events.first.min()) / unit) if opener is None else wait
+    )
     after = np.minimum(wait, (events.last.max() - events.last) / unit)
     before, after = np.ceil(before) + 1, np.ceil(after)
     lengths = before + spans + after

@@ -1,4 +1,4 @@
-"""The default method, in five stages: prepare, screen, fit, decide, describe. See docs/auto.md."""
+"""The default method: prepare, propose, confirm, orient, decide, describe. See docs/auto.md."""
 
 from lagwise.methods.auto.method import discover_auto, hold_record, preview_auto
 

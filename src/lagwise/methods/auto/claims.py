@@ -83,6 +83,7 @@ class Brief:
 
     An edge needs a p-value under `level`. It must be `allowed`, with a delay from `low` to `high`
     ticks, and no more than `longest`. An instant link needs the log odds `sure` for a direction.
+    If the brief is `complete`, the `required` edges are all, and no other is searched for.
     """
 
     names: list[str]
@@ -95,6 +96,7 @@ class Brief:
     longest: float | None
     sure: float
     drivers: int | None
+    complete: bool = False
 
     @property
     def pairs(self) -> int:

@@ -149,7 +149,7 @@ def merged(
     rows = row_leaders([series for one in prepared for series in one.series])
 
     def is_echo(claim: Claim) -> bool:
-        """A level that a state moves tells the state's own history, and so foretells its switches."""
+        """A level that a state moves tells the state's history, and so foretells its switches."""
         effect = effects.get((claim.target, claim.source))
         if not effect or prepared[claim.target].kind != "state" or brief.required[claim.pair]:
             return False

@@ -16,6 +16,8 @@ from lagwise.methods.auto.decide import decide
 from lagwise.methods.auto.describe import delay_bins, describe, with_formulas
 from lagwise.methods.auto.equations.record import make_record
 from lagwise.methods.auto.equations.run import Equations
+from lagwise.methods.auto.fitted.build import Fitted
+from lagwise.methods.auto.given import judge_given
 from lagwise.methods.auto.levels import judge_levels, level_delays, sample_share
 from lagwise.methods.auto.long import Parts, hold, is_long
 from lagwise.methods.auto.prepare import Prepared, Series, prepare, takes_logs, with_shared_trends
@@ -43,17 +45,28 @@ def discover_auto(
     in_focus = any(clock.focus is not None for clock in events.clocks)
     if not parts and not in_focus and is_long(readings, sample_share(readings), options):
         events, parts = hold_record(InMemory(events), options)
-    formulas = find_formulas(events)
+    formulas = [] if knowledge.complete else find_formulas(events)
     searched = _searched(events, formulas)
     part = events.only(searched)
     prepared = _prepare(part, options, parts)
     brief = _brief(part, options, knowledge.among(searched))
     verdicts, equations = _judge(part, prepared, brief, options, parts)
     prepared = _with_scales(prepared, equations)
-    finding = describe(part, prepared, verdicts, decide(verdicts, brief, options))
+    decision = decide(verdicts, brief, options)
+    finding = describe(part, prepared, verdicts, decision)
+    fitted = Fitted(
+        events=events,
+        searched=searched,
+        prepared=prepared,
+        edges=decision.edges,
+        equations=equations,
+        formulas=formulas,
+        cuts=_sample(part, options, parts),
+        kinds=options.kinds or {},
+    )
     longest = {} if options.max_delay else {"max_delay": float(finding.windows.max())}
     chosen = {**_chosen(part, prepared, events.names), **finding.chosen, **longest}
-    finding = replace(finding, chosen=chosen).within(searched, len(events.names))
+    finding = replace(finding, chosen=chosen, fitted=fitted).within(searched, len(events.names))
     return with_formulas(_in_order_of_columns(finding), formulas, events, knowledge)
 
 
@@ -126,7 +139,8 @@ def _brief(events: Events, options: Options, knowledge: Knowledge) -> Brief:
         instant=knowledge.instant,
         longest=longest,
         sure=float(np.log(_ODDS[options.collider_rule])),
-        drivers=options.hidden_drivers,
+        drivers=0 if knowledge.complete else options.hidden_drivers,
+        complete=knowledge.complete,
     )
 
 
@@ -145,6 +159,9 @@ def _judge(
     record = make_record(
         events, prepared, options.transforms or {}, _sample(events, options, parts)
     )
+    if brief.complete:
+        equations = judge_given(record, brief, level_delays(part, series, brief)[1])
+        return [*([rates] if rates else []), equations.verdicts()], equations
     joint = _joint(part, series, brief, parts)
     equations = Equations(record, feedback.as_rates_allow(joint, rates, prepared, brief), brief)
     equations.search()
@@ -159,7 +176,7 @@ def _judge(
 
 
 def _joint(events: Events, series: list[Series], brief: Brief, parts: Parts | None) -> Verdicts:
-    """Runs that settle are not stationary. There the joint model proposes, and rules nothing out."""
+    """Runs that settle are not stationary. There the joint model proposes, but rules out none."""
     levels = [one for one in series if one.form == "level"]
     if 2 * sum(one.settles for one in levels) <= len(levels):
         return judge_levels(events, series, brief, parts)

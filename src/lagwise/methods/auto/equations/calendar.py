@@ -19,7 +19,7 @@ class Calendar:
 
     @classmethod
     def against_causes(cls, trend: Trend, origin: int, readings: int) -> "Calendar":
-        """All that was seen in the series alone, and a drift even if it wanders too much to tell."""
+        """All that the series alone showed, and a drift even if it wanders too much to tell."""
         degree = max(trend.degree, min(_DEGREE, readings // _READINGS_PER_TERM))
         return cls(replace(trend, begin=trend.begin - origin, degree=degree))
 

@@ -48,7 +48,7 @@ def _claim(search: Search, fit: Fit, terms: Sequence[Term], instant: bool) -> Cl
     source, proposal = lead.response.source, lead.proposal
     responses = [fit.responses()[fit.terms.index(term)] for term in terms]
     delays = _delays(responses, record)
-    curves = sum(_effect_curves(fit, record, term, delays) for term in terms)
+    curves = np.sum([_effect_curves(fit, record, term, delays) for term in terms], axis=0)
     effect, half = curves[0], INTERVAL * np.sqrt(curves[1])
     impulse = lead.cause.course.form == "impulse"
     place = int(np.abs(effect).argmax()) if impulse else -1
@@ -194,7 +194,8 @@ def _curve(fit: Fit, record: Record, response: Response) -> np.ndarray:
     source, scale = record.readings[response.source], fit.target.scale
     if not response.curve.knots or source.course.form != "level":
         return np.empty((2, 0))
-    values = np.linspace(*np.quantile(source.values, [0.005, 0.995]), _POINTS)
+    lowest, highest = np.quantile(source.values, [0.005, 0.995])
+    values = np.linspace(lowest, highest, _POINTS)
     curve = replace(response.curve, despike=False)
     change = sum(response.weights) * (curve(values) - curve(np.median(source.values)[None]))
     usual = np.median(fit.target.values)

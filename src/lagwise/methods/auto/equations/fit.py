@@ -69,7 +69,8 @@ class Term:
     """A response in a fit. `bank` (readings, shapes) is its `cause` through every shape.
 
     It uses the `chosen` shapes. Its `proposal` is the joint model's claim, if there is one. Once
-    the equation has set the delay itself, `ends` is the range of that. A `sign` other than 0 is imposed.
+    the equation has set the delay itself, `ends` is the range of that. A `sign` other than 0 is
+    imposed.
     """
 
     response: Response
@@ -162,7 +163,7 @@ class Fit:
 
     @cached_property
     def distance(self) -> float:
-        """The mean square by which the causes and the best calendar miss the readings themselves."""
+        """The mean square by which the causes and the best calendar miss the plain readings."""
         calendar, residual = self.target.calendar_columns, self.residual
         if self.target.own_baselines:
             entities = self.target.readings.at.entities()

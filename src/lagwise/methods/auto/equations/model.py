@@ -14,8 +14,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lagwise.methods.auto.equations.calendar import Calendar
-from lagwise.methods.auto.equations.noise import Noise
 from lagwise.methods.auto.equations.readings import Readings, Times
 from lagwise.methods.auto.prepare.cleaning import despiked
 
@@ -24,7 +22,8 @@ from lagwise.methods.auto.prepare.cleaning import despiked
 class Curve:
     """x, or `log(x + shift)`, less its `centre`, with its slope changed by `bends` at the `knots`.
 
-    With `despike`, wild readings are first pulled back to their neighbours.
+    With `despike`, wild readings are first pulled back to their neighbours. Below its `floor`, a
+    log goes on as a straight line.
     """
 
     centre: float = 0.0
@@ -32,13 +31,15 @@ class Curve:
     despike: bool = False
     knots: tuple[float, ...] = ()
     bends: tuple[float, ...] = ()
+    floor: float = 1e-300
 
     def unbent(self, values: np.ndarray) -> np.ndarray:
         if self.despike and len(values) > 2:
             values = despiked(values)
         if self.shift is None:
             return values
-        return np.log((values + self.shift).clip(1e-300))
+        shifted = values + self.shift
+        return np.log(shifted.clip(self.floor)) + (shifted - self.floor).clip(max=0) / self.floor
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         values = self.unbent(values)
@@ -87,15 +88,3 @@ class Response:
         """From its beginning to its centre."""
         total = sum(self.weights)
         return max(float(np.dot(self.weights[1:], self.spans)) / total, 0.0) if total else 0.0
-
-
-@dataclass(frozen=True)
-class Equation:
-    """`variance` is that of the noise's unit, on the target's `scale`."""
-
-    scale: Curve
-    calendar: Calendar
-    calendar_weights: tuple[float, ...]
-    responses: tuple[Response, ...]
-    noise: Noise
-    variance: float

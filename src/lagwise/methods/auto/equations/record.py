@@ -32,8 +32,8 @@ class Record:
 
     Delays are told apart to about a `step`, and on a `lattice` are whole steps. Tick `origin` of
     the data is time 0. The `labelled` variables have codes with no order for their values, the
-    `coded` have only a few values, and the `flags` two. If the
-    record is `sampled`, it holds only a part of the data.
+    `coded` have only a few values, and the `flags` two. If the record is `sampled`, it holds only a
+    part of the data.
     """
 
     readings: dict[int, Readings]
@@ -66,7 +66,7 @@ def make_record(
         if not one.series or not len(variable.clock):
             continue
         stated = transforms.get(variable.name)
-        course = _course(variable, one.kind, step)
+        course = course_of(variable, one.kind, step)
         readings = Readings(Times.of(variable.clock, origin), variable.values, course)
         record.readings[index] = readings
         record.curves[index] = curves = _curves(variable.values, course.form, stated)
@@ -105,7 +105,7 @@ def raw_variable(variable: Variable, kind: str, events: Events) -> Variable:
     return cleaning.unstuck(variable) if kind == "level" else variable.upright()
 
 
-def _course(variable: Variable, kind: str, step: float) -> Course:
+def course_of(variable: Variable, kind: str, step: float) -> Course:
     gap = typical_gap(variable.clock)
     gap = gap if np.isfinite(gap) else step
     if kind not in ("level", "counter"):

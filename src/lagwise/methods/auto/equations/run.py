@@ -113,7 +113,7 @@ class Equations:
         return {j for _, j in before ^ self._links()}
 
     def _orient(self, among: set[int]) -> set[int]:
-        """Settle each link that has an end `among` these, the surest first. Returns those changed."""
+        """Settle each link with an end `among` these, the surest first. Returns those changed."""
         before, changed = self._links(), set[int]()
         evidence = {
             (i, j): self.fits[j].evidence(self.fits[j].terms_of(i))

@@ -42,7 +42,7 @@ class Scan:
     def windows(self, fits: Mapping[int, Fit]) -> dict[tuple[int, int], Window]:
         """The best window of each (source, target), where short delays count as likelier."""
         errors = np.array([self._binned(j, fit.errors) for j, fit in fits.items()])
-        widths = 2 ** np.arange(int(np.log2(self.lags + 1)) + 1)
+        widths = [2**k for k in range((self.lags + 1).bit_length())]
         begin, width = np.array(
             [(b, w) for w in widths for b in range(0, self.lags + 2 - w, max(w // 2, 1))]
         ).T

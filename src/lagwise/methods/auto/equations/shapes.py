@@ -86,7 +86,7 @@ class Shapes:
 
 
 class _Choice:
-    """A regression on any of the shapes, as a small problem of least squares with their Gram matrix."""
+    """A regression on any of the shapes, as a small problem with the same Gram matrix."""
 
     def __init__(self, gram: np.ndarray) -> None:
         sizes = np.sqrt(np.abs(gram.diagonal()[:-1])) + 1e-150

@@ -1,4 +1,4 @@
-"""Stage 3, for levels: one model of all series, fitted to their cross-spectra."""
+"""The joint model of all series, fitted to their cross-spectra. It proposes edges."""
 
 from lagwise.methods.auto.levels.run import judge_levels, level_delays, sample_share
 

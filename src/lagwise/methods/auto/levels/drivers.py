@@ -1,4 +1,4 @@
-"""Starts for the search that have hidden drivers, and starts in which a series takes one's place."""
+"""Starts for the search with hidden drivers, or with a series in the place of one."""
 
 from dataclasses import replace
 

@@ -88,7 +88,7 @@ def _grown(fitted: Fit, rules: Rules, failures: np.ndarray) -> Model:
     has_room = (failures < _MOST_FAILURES) & (term_counts(model) < _MOST_TERMS_PER_PAIR)
     source, target = np.nonzero(notable & has_room)
     terms, feed = found.terms[source, target], found.feed[source, target]
-    further = adjoining(model, feed, target, terms).any(1)
+    further = adjoining(model, feed, target, terms).sum(1) > 0
     need = needed(model, rules, source, target, terms, further)
     worth = found.log_p[source, target] / need
     # Events that share their rows have huge scores on each other, which must not starve levels.

@@ -1,4 +1,4 @@
-"""Stage 1: settle each variable's kind, and turn it into clean numeric series."""
+"""Settle each variable's kind, and turn it into clean numeric series."""
 
 from lagwise.methods.auto.prepare.series import (
     Prepared,

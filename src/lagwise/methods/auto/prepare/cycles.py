@@ -68,7 +68,7 @@ def with_exact_weeks(lines: tuple[float, ...]) -> tuple[float, ...]:
 def of_calendar(lines: tuple[float, ...]) -> tuple[float, ...]:
     """The lines of the strongest few cycles, with their overtones and their weeks.
 
-    A clock gives a day and a year, or a tide. Many unrelated lines are a signal, and may be a cause.
+    A clock gives a day and a year, or a tide. Many unrelated lines are a signal that may act.
     """
     bases: list[float] = []
     week, kept = _week(lines), []

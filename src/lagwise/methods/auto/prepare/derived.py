@@ -215,7 +215,7 @@ def _rolling(table: _Table) -> Iterator[Formula]:
                 allowed = table.rounding[column] + weight * table.rounding[source]
                 smoother = not _holds(table.values[column] - values, allowed, spreads[column])
                 if column not in taken and smoother and _holds(errors, allowed, spreads[column]):
-                    taken.add(column)
+                    taken.add(int(column))
                     ends_of_formula = table.variables[column], (table.variables[source],)
                     yield Formula(*ends_of_formula, (float(weight),), rows=rows, lead=lead)
 
@@ -236,8 +236,8 @@ def _extremes(table: _Table) -> Iterator[Formula]:
         below[i, j] = touch and np.mean(gaps >= 0) > 0.995 and np.mean(gaps > 0) > 0.5
     found = []
     for middle in range(len(values)):
-        for low in np.flatnonzero(below[:, middle]):
-            for high in np.flatnonzero(below[middle]):
+        for low in np.flatnonzero(below[:, middle]).tolist():
+            for high in np.flatnonzero(below[middle]).tolist():
                 width, height = values[high] - values[low], values[middle] - values[low]
                 share = width @ height / (width @ width)
                 left = np.diff(height - share * width).var() / np.diff(values[middle]).var()

@@ -1,4 +1,4 @@
-"""Stage 3, for events and states: a model of how often each happens."""
+"""For events and states: a model of how often each happens while it is at risk."""
 
 from lagwise.methods.auto.rates.run import judge_rates, rate_delays
 

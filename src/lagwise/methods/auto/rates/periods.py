@@ -7,7 +7,7 @@ import numpy as np
 from lagwise.methods.auto.rates.model import Target, Term
 from lagwise.methods.auto.rates.streams import Held, Stream, Timeline
 
-# In gaps between a type's events in all entities. Chance leaves so long a silence once in a million.
+# In gaps between a type's events in all entities. One gap in a million is so long by chance.
 _SILENCE = 14
 
 

@@ -48,14 +48,14 @@ def _until(exposure: Exposure, timeline: Timeline, ends: np.ndarray) -> Exposure
 
 @dataclass(frozen=True, eq=False)
 class Ending:
-    """After an event of `source`, the target is no longer at risk. `target` is what is left of it."""
+    """An event of `source` ends the target's time at risk. `target` is what is left of it."""
 
     source: Stream
     target: Target
 
 
 def possible_endings(target: Target, streams: Sequence[Stream]) -> list[Ending]:
-    """The steps that come once, and that the target all but never follows. The soonest come first."""
+    """The steps that come once, and that the target all but never follows, soonest first."""
     found, timeline = [], target.timeline
     for source in streams:
         if source.once and source.exposure and source.variable != target.stream.variable:
@@ -75,7 +75,7 @@ def ended(target: Target, endings: Sequence[Ending]) -> Target:
 
 
 def ending_claim(fit: Fit, source: Stream, otherwise: Target, tries: float) -> Claim | None:
-    """How many events an ending takes away: those due in the time that would `otherwise` be at risk.
+    """The events that an ending takes away: those due in the time `otherwise` at risk.
 
     `fit` is of the time that is at risk. Its terms give the rate that would have gone on.
     """

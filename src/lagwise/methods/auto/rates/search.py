@@ -45,7 +45,8 @@ def log_p_value(ratio: float | np.ndarray, tries: float | np.ndarray) -> np.ndar
 class Search:
     """`tries` is, for each source variable, how many tests its windows and streams are worth.
 
-    At the ticks `bounds` some log begins or ends. `absent` is the best log-likelihood that each was last seen to offer.
+    At the ticks `bounds` some log begins or ends. `absent` is the best log-likelihood that each
+    variable was last seen to offer.
     """
 
     target: Target
@@ -154,6 +155,8 @@ class Search:
         target = self.target.stream.variable
         if variable in (-1, target) or variable in fit.variables:
             return _FURTHER
+        if self.brief.complete:
+            return _FURTHER if self.brief.required[variable, target] else np.inf
         # About the ratio at which `log_p_value` meets the level.
         price = np.log(2 * self.tries[variable] / self.brief.level) - 2.5
         return float(price if self.brief.allowed[variable, target] else 3 * price)

@@ -49,8 +49,7 @@ class Stream:
     """Sorted `times`, each with a weight. `sign` is -1 for a state's falls and for debits.
 
     A stream is a target if it has an `exposure`. `once` says that hardly any entity has two of its
-    events.
-    `row` is the variable that stands for the times of all columns of the same rows.
+    events. `row` is the variable that stands for the times of all columns of the same rows.
     """
 
     variable: int

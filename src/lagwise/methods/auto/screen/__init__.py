@@ -1,1 +1,1 @@
-"""Stage 2: lagged products of all pairs of series, and how far back they show evidence."""
+"""Lagged products of all pairs of series, and how far back they show evidence."""

@@ -2,11 +2,12 @@
 
 import numbers
 import re
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from lagwise.errors import InputError, option, unknown
+from lagwise.errors import InputError, option, unknown, warn
 from lagwise.protocols import IndependenceTest, Kernel
 
 MAX_VARIABLES = 500
@@ -84,6 +85,9 @@ class Options:
     seed: int = 0
     n_jobs: int | None = None
     cluster: str | None = None
+    # wording
+    units: Mapping[str, str] | None = None
+    labels: Mapping[str, str] | None = None
 
     def __post_init__(self) -> None:
         for name in ("method", "kernel", "engine", "collider_rule", "correction"):
@@ -94,6 +98,8 @@ class Options:
             raise unknown("test", self.test, TESTS)
         self._check_per_variable("kinds", KINDS)
         self._check_per_variable("transforms", TRANSFORMS)
+        self._check_texts("units", {"heating": "kW"})
+        self._check_texts("labels", {"t_in": "indoor temperature"})
         self._check_numbers()
         self._check_combinations()
 
@@ -112,6 +118,35 @@ class Options:
     def rows_back(self) -> int:
         """`tau_max`, or the paper's."""
         return self.tau_max or 10
+
+    def check_names(self, variables: Sequence[str], after_search: bool = False) -> None:
+        """Refuse `units` or `labels` that do not fit the data. A finished search only warns."""
+        labels, errors = self.labels or {}, []
+        for name, given in (("units", self.units or {}), ("labels", labels)):
+            strangers = (key for key in given if key not in variables)
+            errors += [f"{option(name)}: {unknown('variable', x, variables)}" for x in strangers]
+        shown = Counter(labels.get(variable, variable) for variable in variables)
+        errors += [
+            f"With {option('labels')}, {count} variables are called {label!r}. Tell them apart."
+            for label, count in shown.items()
+            if count > 1
+        ]
+        for error in errors:
+            if not after_search:
+                raise InputError(error)
+            warn(error)
+
+    def _check_texts(self, name: str, example: dict[str, str]) -> None:
+        given = getattr(self, name)
+        if given is None:
+            return
+        if not isinstance(given, Mapping) or not all(
+            isinstance(text, str) and text.strip() for text in given.values()
+        ):
+            raise InputError(
+                f"{option(name)} takes a text for each variable that it names, like "
+                f"{option(name, example)}; got {given!r}."
+            )
 
     def _check_per_variable(self, name: str, allowed: tuple[str, ...]) -> None:
         given = getattr(self, name) or {}

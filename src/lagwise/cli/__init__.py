@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import NoReturn
 
-from lagwise.cli.flags import add_reading_flags, add_search_flags
+from lagwise.cli.flags import add_reading_flags, add_search_flags, explain_discover
 from lagwise.errors import InputError
 
 
@@ -75,10 +75,11 @@ def build_parser() -> argparse.ArgumentParser:
 
     discover = command("discover", "find the causal graph in your files")
     inspect = command("inspect", "show how your files are read, and what would be searched")
+    explain_discover(discover)
     discover.add_argument("--out", metavar="DIR", help="folder for the result, graph and report")
     discover.add_argument("--track", action="store_true", help="log the run to MLflow")
     for reader in (discover, inspect):
-        reader.add_argument("files", nargs="+", metavar="FILE")
+        reader.add_argument("files", nargs="+", metavar="FILE", help="tables, or folders of them")
         add_reading_flags(reader)
         add_search_flags(reader)
     example = command("example", "write a small generated file to try lagwise on")

@@ -100,4 +100,4 @@ def console(flags: bool = True) -> Iterator[None]:
         progress.removeHandler(handler)
         handler.finish()
     if (more := handler.warnings - _MOST_WARNINGS) > 0:
-        print(f"warning: {more} more warnings are listed in the report.", file=sys.stderr)
+        print(f"warning: {more} more are not shown here. A report lists them all.", file=sys.stderr)

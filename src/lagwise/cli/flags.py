@@ -2,77 +2,270 @@
 
 import argparse
 import csv
+from functools import cache
 from typing import Any
 
 from lagwise.options import CHOICES, KINDS, TESTS, TRANSFORMS
 
+_DISCOVER = """\
+Find what drives what in your files, after how long, and by how much.
+
+examples:
+  Start with no flags, and open results/report.html:
+    lagwise discover sensors.csv --out results
+  Several files, and effects that arrive within four hours:
+    lagwise discover glucose.csv meals.csv --max-delay 4h --out results
+  A log with one row for each event, of many patients:
+    lagwise discover log.csv --variable activity --entity patient
+  Units and readable names for the findings:
+    lagwise discover sensors.csv --units t1=°C --labels 't1=room temperature'
+
+`lagwise example` writes a file to try, and `lagwise inspect FILE` shows how a
+file is read. Most runs need nothing below "flags that most people need"."""
+
+_LIMITS = {
+    "conds-dim": "the most variables held fixed in one test while possible causes are "
+    "narrowed down (default: no limit)",
+    "combinations": "how many sets of variables of each size to try holding fixed (default: 1)",
+    "conds-py": "the most causes of the target held fixed in the final test (default: all)",
+    "conds-px": "the most causes of the source held fixed in the final test (default: all)",
+    "conds-px-lagged": "the same, for links with a delay only (default: --max-conds-px)",
+}
+
+
+def explain_discover(parser: argparse.ArgumentParser) -> None:
+    """Open the help with examples."""
+    parser.description = _DISCOVER
+    parser.formatter_class = argparse.RawDescriptionHelpFormatter
+
 
 def add_reading_flags(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("reading the files").add_argument
-    add("--time", metavar="COLUMN", help="the time column, or its pieces A,B; found by itself")
-    add("--variable", metavar="COLUMN", help="long table: the column of variable names")
-    add("--value", metavar="COLUMN", help="long table: the column of values")
-    add("--entity", metavar="COLUMN", help="the column that tells patients or accounts apart")
-    add("--entity-per-file", action="store_true", help="each file is one entity")
+    add = _usual_flags(parser).add_argument
+    add(
+        "--time",
+        metavar="COLUMN",
+        help="the column of times, or A,B if date and time are apart (default: found by itself)",
+    )
+    add("--entity", metavar="COLUMN", help="the column that tells patients or machines apart")
+    add(
+        "--variable",
+        metavar="COLUMN",
+        help="if each row is one reading or event: the column that says of what",
+    )
     add("--columns", type=_names, metavar="A,B", help="use these variables only")
     add("--exclude", type=_names, metavar="A,B", help="leave these columns or variables out")
-    add("--missing", action="append", metavar="TEXT", help="one more spelling of 'not observed'")
+
+    add = parser.add_argument_group("if a file is not read as you meant it").add_argument
+    add("--value", metavar="COLUMN", help="with --variable: the column that holds the readings")
+    add("--entity-per-file", action="store_true", help="each file is one patient, machine or such")
+    add(
+        "--missing",
+        action="append",
+        metavar="TEXT",
+        help="a text or number that stands for a missing reading, like -1; may be repeated",
+    )
     add(
         "--not-missing",
         type=_names,
         action="extend",
         metavar="N,M",
-        help="numbers that are no code",
+        help="keep these numbers as real readings, though they look like a stand-in for a "
+        "missing one, as -999 does",
     )
-    add("--step", metavar="DELAY", help="time between rows, if there is no time column")
-    add("--time-unit", choices=CHOICES["time_unit"], help="the unit of numeric times")
-    add("--date-order", choices=CHOICES["date_order"], help="how to read 03/04/2024")
-    add("--timezone", metavar="ZONE", help="of times without an offset, like Europe/Lisbon")
+    add("--step", metavar="DELAY", help="the time between rows, if there is no column of times")
+    add("--time-unit", choices=CHOICES["time_unit"], help="what times that are plain numbers count")
+    add(
+        "--date-order",
+        choices=CHOICES["date_order"],
+        help="whether 03/04/2024 is 3 April (dmy) or March 4 (mdy)",
+    )
+    add("--timezone", metavar="ZONE", help="the zone of times that state none, like Europe/Lisbon")
     add("--decimal", choices=CHOICES["decimal"], metavar="MARK", help="the decimal mark: . or ,")
-    add("--separator", type=_separator, metavar="CHAR", help="between cells; 'tab' for a tab")
-    add("--encoding", metavar="NAME", help="like cp1252")
-    add("--sheet", metavar="NAME", help="the sheet of an xlsx file")
+    add(
+        "--separator",
+        type=_separator,
+        metavar="CHAR",
+        help="the character between cells; 'tab' for a tab",
+    )
+    add("--encoding", metavar="NAME", help="the file's character encoding, like cp1252")
+    add("--sheet", metavar="NAME", help="the sheet to read of an xlsx file")
 
 
 def add_search_flags(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the search").add_argument
-    add("--method", choices=CHOICES["method"], help="default: auto, which needs no tuning")
-    add("--max-delay", metavar="DELAY", help="the longest delay to look for, like 12h")
-    add("--alpha", type=float, help="auto: chance of any false edge (0.05); else per test (0.01)")
-    add("--test", choices=TESTS, help="default: linear")
-    add("--correction", choices=CHOICES["correction"], help="auto: fdr bounds the false share")
-    add("--kinds", type=_pairs, metavar="A=KIND,...", help=f"auto: {', '.join(KINDS)}")
-    add("--transforms", type=_pairs, metavar="A=NAME,...", help=f"auto: {', '.join(TRANSFORMS)}")
-    add("--hidden-drivers", type=int, metavar="N", help="auto: how many (default: from the data)")
-    add("--windows", metavar="LIST", help="like 0:4h,4h:8h or width=4h,stride=2h,count=6")
-    add("--kernel", choices=CHOICES["kernel"], help="default: rectangular")
-    add("--sigma", type=float, help="gaussian: deviation as a share of the width (0.25)")
-    add("--shape", type=float, help="generalized: 2 is Gaussian, larger is more rectangular (4)")
-    add("--tau-max", type=int, metavar="ROWS", help="pcmciplus: the longest lag (10)")
-    add("--engine", choices=CHOICES["engine"], help="pcmciplus: whose search runs")
-    add("--collider-rule", choices=CHOICES["collider_rule"], help="default: majority")
-    for limit in ("conds-dim", "combinations", "conds-py", "conds-px", "conds-px-lagged"):
-        add(f"--max-{limit}", type=int, metavar="N", help="as in tigramite")
+    add = _usual_flags(parser).add_argument
+    add(
+        "--max-delay",
+        metavar="DELAY",
+        help="the longest that an effect may take to arrive, like 90min, 12h or 2d "
+        "(default: chosen from the data)",
+    )
+    add("--units", **_by_variable("UNIT"), help="units to show with effects, like heating=kW")
+    add("--labels", **_by_variable("NAME"), help="readable names to show in place of the columns'")
+    _add_knowledge_flags(parser)
+    _add_tuning_flags(parser)
+    _add_repeat_flags(parser)
+    _add_method_flags(parser)
 
+
+@cache
+def _usual_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    """The first group of a command's help, which reading and searching share."""
+    parser.usage = parser.usage or "%(prog)s FILE... [flags]"
+    return parser.add_argument_group("flags that most people need")
+
+
+def _add_knowledge_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("what you already know (quote the arrows)").add_argument
-    add("--knowledge", metavar="YAML", help="a file with any of the following")
-    add("--forbid", action="append", metavar="'A->B'", help="an edge that cannot exist")
-    add("--require", action="append", metavar="'A->B'", help="an edge that must exist")
-    add("--exogenous", type=_names, metavar="A,B", help="variables that nothing causes")
-    add("--tier", action="append", type=_names, metavar="A,B", help="no tier causes an earlier one")
-    add("--delay", action="append", type=_pairs, metavar="'A->B=1h:4h'", help="a range of delays")
-    add("--no-instant", action="store_true", help="no instant edges")
-    add("--targets", type=_names, metavar="A,B", help="report only the causes of these")
+    add("--forbid", action="append", metavar="'A->B'", help="A cannot drive B; may be repeated")
+    add("--require", action="append", metavar="'A->B'", help="A does drive B; may be repeated")
+    add("--exogenous", type=_names, metavar="A,B", help="no other variable drives these")
+    add(
+        "--tier",
+        action="append",
+        type=_names,
+        metavar="A,B",
+        help="give it once for each stage of a process, in order: no variable drives one of an "
+        "earlier stage",
+    )
+    add(
+        "--delay",
+        action="append",
+        type=_pairs,
+        metavar="'A->B=1h:4h'",
+        help="if A drives B, that takes between these two delays",
+    )
+    add("--no-instant", action="store_true", help="every effect takes time to arrive")
+    add("--targets", type=_names, metavar="A,B", help="report only what drives these")
+    add("--knowledge", metavar="YAML", help="a file that states any of the above")
 
-    add = parser.add_argument_group("repeated runs and resources").add_argument
-    add("--resamples", type=int, metavar="N", help="give each edge its stability in N resamples")
-    add("--period", metavar="DELAY", help="also search each period of this length")
-    add("--period-step", metavar="DELAY", help="from one period to the next (default: its length)")
-    add("--regime", metavar="COLUMN", help="also search each value of this column")
-    add("--max-samples", type=int, metavar="N", help="bound on the samples of a test")
-    add("--seed", type=int, help="for resamples and sampled tests (0)")
-    add("--n-jobs", type=int, metavar="N", help="cores to use (default: all)")
-    add("--cluster", metavar="ADDRESS", help="a Dask scheduler, for resamples and Parquet folders")
+
+def _add_tuning_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("adjusting the search").add_argument
+    add(
+        "--alpha",
+        type=float,
+        help="the chance of any false edge that you accept (default: 0.05). With another "
+        "--method, the chance of a false alarm in each single test (default: 0.01)",
+    )
+    add(
+        "--correction",
+        choices=CHOICES["correction"],
+        help="with fdr, --alpha is the share of edges that may be false, so more are found",
+    )
+    add(
+        "--kinds",
+        **_by_variable("KIND"),
+        help=f"what a variable is, if the guess is wrong: {', '.join(KINDS)}. Examples of "
+        "these are a temperature, a dose, on or off, and a running total",
+    )
+    add(
+        "--transforms",
+        **_by_variable("NAME"),
+        help=f"how to prepare a variable: {', '.join(TRANSFORMS)}. log suits one that changes "
+        "by percentages, and detrend takes out its trend and cycles",
+    )
+    add(
+        "--hidden-drivers",
+        type=int,
+        metavar="N",
+        help="how many unrecorded causes of several variables to allow for "
+        "(default: chosen from the data)",
+    )
+    add(
+        "--test",
+        choices=TESTS,
+        metavar="NAME",
+        help=f"how a link is tested: {', '.join(TESTS)} (default: linear). nonlinear also sees "
+        "U-shaped effects",
+    )
+
+
+def _add_repeat_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("checking whether the findings hold throughout").add_argument
+    add(
+        "--resamples",
+        type=int,
+        metavar="N",
+        help="search N random parts of the data, and tell how often each edge is found again",
+    )
+    add("--period", metavar="DELAY", help="also search each period of this length, like 30d")
+    add(
+        "--period-step",
+        metavar="DELAY",
+        help="the time from one period's start to the next (default: its length)",
+    )
+    add("--regime", metavar="COLUMN", help="also search apart for each value of this column")
+    add("--seed", type=int, help="the seed of all random choices (default: 0)")
+
+    add = parser.add_argument_group("large data").add_argument
+    add(
+        "--max-samples",
+        type=int,
+        metavar="N",
+        help="save time by using at most N readings of a variable, or N samples in a test",
+    )
+    add("--n-jobs", type=int, metavar="N", help="how many cores to use (default: all)")
+    add(
+        "--cluster",
+        metavar="ADDRESS",
+        help="a Dask scheduler to run resamples and Parquet folders on",
+    )
+
+
+def _add_method_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("other methods, for research and comparison").add_argument
+    add("--method", choices=CHOICES["method"], help="default: auto, which needs no tuning")
+    add(
+        "--windows",
+        metavar="LIST",
+        help="for window and lpcmci: the ranges of delay to test, like 0:4h,4h:8h or "
+        "width=4h,stride=2h,count=6",
+    )
+    add(
+        "--kernel",
+        choices=CHOICES["kernel"],
+        help="how readings within a window are weighted (default: rectangular, all alike)",
+    )
+    add(
+        "--sigma",
+        type=float,
+        help="the gaussian kernel's standard deviation, as a share of the window (default: 0.25)",
+    )
+    add(
+        "--shape",
+        type=float,
+        help="the generalized kernel's shape: 2 is Gaussian, and more is flatter (default: 4)",
+    )
+    add(
+        "--tau-max",
+        type=int,
+        metavar="ROWS",
+        help="for pcmciplus: how many rows back to look (default: 10)",
+    )
+    add(
+        "--engine",
+        choices=CHOICES["engine"],
+        help="for pcmciplus: which package runs the search (default: lagwise)",
+    )
+    add(
+        "--collider-rule",
+        choices=CHOICES["collider_rule"],
+        help="how much evidence an instant link needs to get a direction: conservative asks for "
+        "the most, and none for the least (default: majority)",
+    )
+    for limit, meaning in _LIMITS.items():
+        add(f"--max-{limit}", type=int, metavar="N", help=meaning)
+
+
+def _by_variable(what: str) -> dict[str, Any]:
+    return {"type": _pairs, "action": _AddPairs, "metavar": f"A={what},..."}
+
+
+class _AddPairs(argparse.Action):
+    """A flag that is given again adds to its mapping."""
+
+    def __call__(self, _: object, flags: argparse.Namespace, pairs: Any, __: object = None) -> None:
+        setattr(flags, self.dest, (getattr(flags, self.dest) or {}) | pairs)
 
 
 def as_options(flags: dict[str, Any]) -> dict[str, Any]:
@@ -103,7 +296,9 @@ def _names(text: str) -> list[str]:
 def _pairs(text: str) -> dict[str, str]:
     parts = [part.rpartition("=") for part in _names(text)]
     if not all(name for name, _, _ in parts):
-        raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
+        raise argparse.ArgumentTypeError(
+            f"expected NAME=VALUE, not {text!r}. Put a pair that holds a comma in double quotes"
+        )
     return {name.strip(): value.strip() for name, _, value in parts}
 
 

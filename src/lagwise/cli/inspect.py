@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from lagwise.api import events_for, split_options
@@ -13,8 +12,17 @@ from lagwise.events import Events
 from lagwise.events.axis import describe_delay, describe_time
 from lagwise.events.sampling import describe_sampling
 from lagwise.methods import preview
+from lagwise.options import Options
 from lagwise.parallel import threads
-from lagwise.result.words import text_table
+from lagwise.result.caveats import listed
+from lagwise.result.digits import rough_delay
+from lagwise.result.words import fitted, glossary, text_table
+
+_TIMES = {
+    "datetime": "Times are dates and times of day.",
+    "duration": "Times are durations.",
+    "number": "Times are plain numbers.",
+}
 
 
 def run(files: list[str], **flags: Any) -> None:
@@ -25,42 +33,44 @@ def run(files: list[str], **flags: Any) -> None:
             with threads(options.n_jobs):
                 windows, chosen = preview(events, options)
         except InputError:
-            _print_variables(events, {})
+            _print_variables(events, {}, options)
             raise
-    _print_variables(events, chosen)
+    _print_variables(events, chosen, options)
     unit = "rows" if options.method == "pcmciplus" else events.axis.unit
-    widths = np.diff(windows)[:, 0]
-    print(f"\nMethod {options.method} would use {len(windows)} windows", end="")
-    if len(windows) <= 12:
-        print(":", ", ".join(" to ".join(describe_delay(end, unit) for end in w) for w in windows))
-    else:
-        narrow, wide, longest = (
-            describe_delay(x, unit) for x in (widths.min(), widths.max(), windows.max())
-        )
-        print(f", from {narrow} to {wide} wide, with delays up to {longest}.")
+    longest = rough_delay(windows.max(), unit) + " time units" * (unit == "number")
+    text = f"The search would cover effects that take up to {longest} to arrive."
+    if options.method in ("window", "lpcmci"):
+        ranges = [" to ".join(describe_delay(end, unit) for end in ends) for ends in windows]
+        text += f" It would test these ranges of delay, or windows: {listed(ranges)}."
+    elif options.method == "auto" and options.max_delay is None:
+        text += " That limit is chosen from the data, and --max-delay sets another."
+    print(f"\n{fitted(text)}")
 
 
-def _print_variables(events: Events, chosen: dict[str, Any]) -> None:
+def _print_variables(events: Events, chosen: dict[str, Any], options: Options) -> None:
     axis, rows = events.axis, describe_sampling(events)
     entities = f" in {len(events.entities)} entities" if events.entities else ""
     total = sum(row["events"] for row in rows)
-    print(f"{len(rows)} variables with {total:,} readings{entities}. Times are {axis.kind}s.\n")
+    print(f"{len(rows)} variables with {total:,} readings{entities}. {_TIMES[axis.kind]}\n")
     shown = [
         {
             "variable": (name := row["variable"]),
+            "label": (options.labels or {}).get(name, ""),
             "kind": chosen.get("kinds", {}).get(name, row["kind"]),
             "transform": chosen.get("transforms", {}).get(name, "none"),
-            "events": row["events"],
+            "readings": row["events"],
             **{
                 key.replace("_", " "): "" if row[key] is None else axis.describe(row[key])
                 for key in ("median_gap", "longest_gap")
             },
             **{key: describe_time(row[key], axis.unit) for key in ("first", "last")},
+            "unit": (options.units or {}).get(name, row["unit"]),
         }
-        | ({"unit": row["unit"]} if any(v.unit for v in events.variables) else {})
         for row in rows
     ]
-    print(text_table(pd.DataFrame(shown)))
+    table = pd.DataFrame(shown)
+    print(text_table(table.loc[:, (table != "").any()]), end="\n\n")
+    print("\n".join(map(fitted, glossary(shown))))
     spans = [(clock.ticks.min(), clock.ticks.max()) for clock in events.clocks if len(clock)]
     begin, end = max(first for first, _ in spans), min(last for _, last in spans)
     if begin >= end:

@@ -21,13 +21,14 @@ from lagwise.plots import layout
 from lagwise.result import Result
 
 _LEAST_WIDTH = 430
-_FOOT = 68
+_FOOT = 80
 _NODE: dict[str, Any] = {"fc": "#f3f4f6", "ec": "#6b7280"}
 _HIDDEN_NODE: dict[str, Any] = {"fc": "white", "ec": layout.HIDDEN, "ls": "--"}
 _END_MARKERS = {"o": "o", "x": "X"}
+_FACINGS = {0: (">", 1, 0), 90: ("v", 0, 1), 180: ("<", -1, 0), 270: ("^", 0, -1)}
 _END_KEYS = {
-    "o": (_END_MARKERS["o"], "undecided end"),
-    "x": (_END_MARKERS["x"], "conflicting end"),
+    "o": (_END_MARKERS["o"], "direction unknown"),
+    "x": (_END_MARKERS["x"], "direction in conflict"),
     "<": (r"$\leftrightarrow$", "hidden cause"),
 }
 
@@ -82,11 +83,12 @@ def _draw_arrow(axes: Axes, arrow: layout.Arrow, scale: float) -> None:
     for (mark, (x, y), facing), tail in zip(arrow.ends(), (slice(3), slice(-3, None)), strict=True):
         if mark != "-":
             # The line stops under the marker, so that its square end does not blunt the tip.
-            centre = (x - facing * size / 2, y)
+            tip, dx, dy = _FACINGS[facing]
+            centre = (x - dx * size / 2, y - dy * size / 2)
             points[tail] = [centre if point == (x, y) else point for point in points[tail]]
             axes.plot(
                 *centre,
-                marker=_END_MARKERS.get(mark, ">" if facing > 0 else "<"),
+                marker=_END_MARKERS.get(mark, tip),
                 markersize=size * scale,
                 markeredgewidth=scale,
                 color=arrow.colour,
@@ -108,9 +110,11 @@ def _draw_key(axes: Axes, drawing: layout.Drawing, edges: int, scale: float) -> 
     marks = {arrow.edge["mark"] for arrow in drawing.arrows}
     instant = any(arrow.edge["kind"] == "instant" for arrow in drawing.arrows)
     up, down = (
-        ("raises", "lowers") if marks == {"-->"} and not instant else ("positive", "negative")
+        ("raises", "lowers")
+        if marks == {"-->"} and not instant
+        else ("rise together", "move oppositely")
     )
-    meanings = {layout.POSITIVE: up, layout.NEGATIVE: down, layout.UNSIGNED: "no sign"}
+    meanings = {layout.POSITIVE: up, layout.NEGATIVE: down, layout.UNSIGNED: "no clear sign"}
     keys: list[Artist] = [
         Line2D([], [], color=c, lw=2, label=word) for c, word in meanings.items() if c in used
     ]
@@ -128,7 +132,7 @@ def _draw_key(axes: Axes, drawing: layout.Drawing, edges: int, scale: float) -> 
         handles=keys,
         title=f"{title}\n{drawing.note}".strip(),
         loc="lower center",
-        ncols=4,
+        ncols=3,
         markerscale=scale,
         frameon=False,
         fontsize=9 * scale,

@@ -1,7 +1,8 @@
 """Where to draw a graph: causes to the left of their effects, with room kept for every label.
 
 Variables sit in even columns. Each edge passes through a waypoint in every column that it
-crosses, and the first waypoint holds its label, so that no two things overlap. Units are points.
+crosses, and the first waypoint holds its label, so that no two things overlap. A graph that is too
+wide for its room is turned to run downwards, if that makes it narrower. Units are points.
 """
 
 import unicodedata
@@ -23,7 +24,10 @@ from lagwise.result.words import left_out
 
 NODE_FONT, LABEL_FONT = 11, 9
 POSITIVE, NEGATIVE, UNSIGNED = "#c2410c", "#1d4ed8", "#4b5563"
-HIDDEN = "#a78bca"
+HIDDEN, COMPUTED = "#a78bca", "#8b929e"
+
+# The widths of a page and of a phone.
+WIDE, NARROW = 960, 360
 
 _MOST_EDGES = 60
 _MOST_HIDDEN_ARROWS = 24
@@ -60,16 +64,23 @@ class Arrow:
     label: str
     at: Point
     colour: str
+    downwards: bool = False
 
     @property
     def thickness(self) -> float:
+        if self.edge.get("computed"):
+            return 1
         return (1 + 4 * min(abs(self.edge["strength"]), 1)) / (3 if self.row < 0 else 1)
 
-    def ends(self) -> list[tuple[str, Point, float]]:
-        """For the source's end and the target's: its mark, its point, and which way it faces."""
-        forward = 1.0 if self.curve[-1][0] > self.curve[0][0] else -1.0
+    def ends(self) -> list[tuple[str, Point, int]]:
+        """For the source's end and the target's: its mark, its point, and which way it faces.
+
+        That is in degrees, clockwise from the right.
+        """
+        axis = int(self.downwards)
+        facing = 90 * axis + (0 if self.curve[-1][axis] > self.curve[0][axis] else 180)
         mark = self.edge["mark"]
-        return [(mark[0], self.curve[0], -forward), (mark[2], self.curve[-1], forward)]
+        return [(mark[0], self.curve[0], (facing + 180) % 360), (mark[2], self.curve[-1], facing)]
 
 
 @dataclass(frozen=True)
@@ -84,7 +95,10 @@ class Drawing:
 
 
 def lay_out(
-    result: Result, variables: Iterable[str] | None = None, min_strength: float = 0
+    result: Result,
+    variables: Iterable[str] | None = None,
+    min_strength: float = 0,
+    room: float = WIDE,
 ) -> Drawing:
     """The variables that were searched, with the strongest edges and arrows of hidden drivers."""
     names = _chosen(result, variables)
@@ -93,8 +107,7 @@ def lay_out(
     wording, edges, reached = Wording(result), {}, {}
     for row, edge in enumerate(to_records(result.edges)):
         if edge["source"] in names and edge["target"] in names:
-            label = "instant" if edge["kind"] == "instant" else delay_text(edge, result.time_unit)
-            edges[row] = edge | {"label": label, "colour": _colour(edge, wording)}
+            edges[row] = edge | _look(edge, wording)
     for row, own in enumerate(to_records(result.hidden)):
         if own["variable"] in names:
             ends = {"source": own["driver"], "target": own["variable"]}
@@ -108,10 +121,18 @@ def lay_out(
         drawn |= {row: found[row] for row in rows[:most]}
         if len(rows) > most:
             notes.append(f"Only the {most} strongest of {len(rows)} {what} are drawn.")
-    parts = [_component(own, {row: drawn[row] for row in rows}) for own, rows in _components(drawn)]
-    linked = {node.name for part in parts for node in part.nodes}
-    parts += [_component([name], {}) for name in names if name not in linked]
-    return replace(_pack(parts), note=" ".join(notes))
+    groups = _components(drawn)
+    linked = {name for group, _ in groups for name in group}
+    groups += [([name], []) for name in names if name not in linked]
+    parts = []
+    for group, rows in groups:
+        texts = {name: shortened(wording.label(name)) for name in group}
+        arrows = {row: drawn[row] for row in rows}
+        part = _component(texts, arrows, downwards=False)
+        if part.width + 2 * _MARGIN > room:
+            part = min(part, _component(texts, arrows, downwards=True), key=lambda x: x.width)
+        parts.append(part)
+    return replace(_pack(parts, room), note=" ".join(notes))
 
 
 def _chosen(result: Result, variables: Iterable[str] | None) -> dict[str, None]:
@@ -133,7 +154,7 @@ def _chosen(result: Result, variables: Iterable[str] | None) -> dict[str, None]:
 def _strongest(edges: dict[int, dict[str, Any]], least: float) -> list[int]:
     """Rows by strength. The first arrow of each hidden driver leads, so that every one is drawn."""
     rows = [row for row, edge in edges.items() if abs(edge["strength"]) >= least]
-    rows.sort(key=lambda row: -abs(edges[row]["strength"]))
+    rows.sort(key=lambda row: ("computed" in edges[row], -abs(edges[row]["strength"])))
     first = {edges[row]["source"]: row for row in reversed(rows) if row < 0}
     return list(dict.fromkeys([*first.values(), *rows]))
 
@@ -174,9 +195,10 @@ def _depths(names: list[str], edges: dict[int, dict[str, Any]]) -> dict[str, int
     return depth
 
 
-def _component(names: list[str], edges: dict[int, dict[str, Any]]) -> Drawing:
+def _component(texts: dict[str, str], edges: dict[int, dict[str, Any]], downwards: bool) -> Drawing:
+    """It is laid out from left to right. To run downwards, its texts lie on their side for that."""
+    names = list(texts)
     column: dict[Any, int] = dict(_depths(names, edges))
-    texts = {name: shortened(name) for name in names}
     sizes: dict[Any, Point] = {}
     routes = {}
     for row, edge in edges.items():
@@ -186,12 +208,14 @@ def _component(names: list[str], edges: dict[int, dict[str, Any]]) -> Drawing:
         column |= {point: point[1] for point in way}
         sizes |= dict.fromkeys(way, (0, 9 if row >= 0 else 5))
         if edge["label"]:
-            sizes[way[0]] = text_width(edge["label"], LABEL_FONT), 18
+            length = text_width(edge["label"], LABEL_FONT)
+            sizes[way[0]] = (12, length + 6) if downwards else (length, 18)
         routes[row] = [edge["source"], *way, edge["target"]]
     for name in names:
         busiest = max((len(side) for side in _sides(name, routes, column).values()), default=0)
-        tall = max(_NODE_HEIGHT, _PORT * busiest + 4)
-        sizes[name] = text_width(texts[name], NODE_FONT) + 16, tall + _NODE_SPACE
+        length = text_width(texts[name], NODE_FONT) + 16
+        along, across = (_NODE_HEIGHT, length) if downwards else (length, _NODE_HEIGHT)
+        sizes[name] = along, max(across, _PORT * busiest + 4) + _NODE_SPACE
     columns = [
         [item for item in column if column[item] == at] for at in range(max(column.values()) + 1)
     ]
@@ -224,7 +248,17 @@ def _component(names: list[str], edges: dict[int, dict[str, Any]]) -> Drawing:
         at = (x[column[route[1]]], y[route[1]])
         arrows.append(Arrow(row, edges[row], curve, edges[row]["label"], at, edges[row]["colour"]))
     height = max(y[item] + sizes[item][1] / 2 for item in y)
-    return Drawing(nodes, arrows, x[-1] + widths[-1] / 2, height)
+    drawing = Drawing(nodes, arrows, x[-1] + widths[-1] / 2, height)
+    return _turned(drawing) if downwards else drawing
+
+
+def _turned(drawing: Drawing) -> Drawing:
+    nodes = [replace(n, x=n.y, y=n.x, width=n.height, height=n.width) for n in drawing.nodes]
+    arrows = [
+        replace(a, curve=[(y, x) for x, y in a.curve], at=(a.at[1], a.at[0]), downwards=True)
+        for a in drawing.arrows
+    ]
+    return Drawing(nodes, arrows, drawing.height, drawing.width)
 
 
 def _sides(name: str, routes: dict[int, list[Any]], column: dict[Any, int]) -> dict[int, list[Any]]:
@@ -265,10 +299,12 @@ def _heights(
     return {item: value - top for item, value in y.items()}
 
 
-def _pack(parts: list[Drawing]) -> Drawing:
+def _pack(parts: list[Drawing], room: float) -> Drawing:
     """Put the parts on shelves, left to right."""
     area = sum((part.width + _GAP) * part.height for part in parts)
-    room = max(*(part.width for part in parts), (2 * area) ** 0.5, 400)
+    room = max(
+        *(part.width for part in parts), min(max((2 * area) ** 0.5, 400), room - 2 * _MARGIN)
+    )
     nodes, arrows = [], []
     x = y = shelf = widest = 0.0
     for part in parts:
@@ -287,10 +323,13 @@ def _pack(parts: list[Drawing]) -> Drawing:
     return Drawing(nodes, arrows, widest + 2 * _MARGIN, y + shelf + 2 * _MARGIN)
 
 
-def _colour(edge: dict[str, Any], wording: Wording) -> str:
-    if not wording.is_signed(edge):
-        return UNSIGNED
-    return POSITIVE if edge["strength"] >= 0 else NEGATIVE
+def _look(edge: dict[str, Any], wording: Wording) -> dict[str, Any]:
+    """An edge into a computed column is no finding, so it is drawn faintly."""
+    if edge["target"] in wording.formulas:
+        return {"label": "computed", "colour": COMPUTED, "computed": True}
+    label = "instant" if edge["kind"] == "instant" else delay_text(edge, wording.time_unit)
+    signed = POSITIVE if edge["strength"] >= 0 else NEGATIVE
+    return {"label": label, "colour": signed if wording.is_signed(edge) else UNSIGNED}
 
 
 def shortened(name: str) -> str:

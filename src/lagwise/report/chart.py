@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from lagwise.result.digits import unit_for
+from lagwise.result.digits import figure, unit_for
 
 WIDTH, HEIGHT = 230, 100
 
@@ -66,8 +66,12 @@ def chart(
         (x(0), y(0) if low <= 0 <= high else None),
         span and (x(span[0]), x(span[1])),
         [(x(at * size), f"{at:g}") for at in _ticks(left / size, right / size, 5)],
-        [(y(at), f"{at:g}") for at in _ticks(low, high, 4)],
+        [(y(at), _tick_text(at)) for at in _ticks(low, high, 4)],
     )
+
+
+def _tick_text(value: float) -> str:
+    return figure(value) if abs(value) < 1e-4 else f"{value:g}"
 
 
 def _ticks(low: float, high: float, most: int) -> list[float]:

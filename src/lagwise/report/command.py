@@ -1,7 +1,10 @@
 """The command, or the Python call, that repeats a run."""
 
+import csv
+import io
 import json
 import shlex
+from collections.abc import Iterable
 from dataclasses import fields
 from typing import Any
 
@@ -35,11 +38,18 @@ def _texts(name: str, value: Any) -> list[str]:
     if name == "knowledge":
         return [json.dumps(value, ensure_ascii=False)]
     if isinstance(value, dict):
-        return [",".join(f"{key}={item}" for key, item in value.items() if item is not None)]
+        return [_joined(f"{key}={item}" for key, item in value.items() if item is not None)]
     if not isinstance(value, list):
         return [str(value)]
     if name == "windows":
         return [",".join(f"{low}:{high}" for low, high in value)]
     if name == "missing":
         return list(map(str, value))
-    return [",".join(f'"{item}"' if "," in str(item) else str(item) for item in value)]
+    return [_joined(value)]
+
+
+def _joined(items: Iterable[Any]) -> str:
+    """A flag takes a list as a row of CSV."""
+    row = io.StringIO()
+    csv.writer(row, lineterminator="").writerow(items)
+    return row.getvalue()

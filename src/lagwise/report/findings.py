@@ -1,5 +1,6 @@
 """Each edge with its sentence and the charts behind it."""
 
+from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
@@ -7,42 +8,43 @@ import numpy as np
 import pandas as pd
 
 from lagwise.report.chart import Chart, chart
-from lagwise.result import Result, words
-from lagwise.result.sentences import Edge, Term, Wording
+from lagwise.result import Result
+from lagwise.result.sentences import Edge, Wording
+from lagwise.result.statements import COMPUTED, Statement
 from lagwise.result.tables import in_numbers, to_records
+from lagwise.result.terms import Term
 
 Curves = dict[tuple[str, str], list[np.ndarray]]
 
 
-def findings(result: Result, wording: Wording) -> list[dict[str, Any]]:
-    """Each edge with its row, its sentence, its table cells and its charts.
-
-    The strongest come first, and formulas last. Edges with one sentence are one finding, and
-    `finding` is the row of the first of them, which has all their charts.
-    """
+def findings(result: Result, wording: Wording, found: list[Statement]) -> dict[str, list[Any]]:
+    """By section, each statement with its strongest edge's strength and its charts."""
     profiles, responses = _curves(result.profiles), _curves(result.responses)
-    bends = _curves(result.curves)
-    cells, evidence = words.readable_edges(result).to_dict("records"), result._evidence.content
-    edges = to_records(result.edges)
-    order = sorted(
-        range(len(edges)),
-        key=lambda row: (edges[row]["target"] in wording.formulas, -abs(edges[row]["strength"])),
-    )
-    shown: list[dict[str, Any]] = []
-    firsts: dict[str, dict[str, Any]] = {}
-    for row in order:
-        edge = edges[row]
-        shown.append(edge | {"row": row, "sentence": wording.sentence(edge), "cells": cells[row]})
-        first = firsts.setdefault(shown[-1]["sentence"], shown[-1])
-        shown[-1] |= {"finding": first["row"], "charts": []}
-        if edge["target"] in wording.formulas:
-            continue
-        first["charts"] += filter(None, [_fitted(edge, profiles, responses, wording)])
-        if first["row"] == row:
-            first["charts"] += _bend(edge, bends, wording)
-            if average := evidence.get("averages", {}).get(str(row)):
-                first["charts"] += _averages(edge, average, evidence["unit"], wording)
-    return shown
+    bends, evidence = _curves(result.curves), result._evidence.content
+    edges, sections = to_records(result.edges), defaultdict(list)
+    for statement in found:
+        parts, charts = [edges[row] for row in statement.rows], []
+        if statement.section != COMPUTED:
+            charts += _bend(parts[0], bends, wording)
+            charts += filter(None, (_fitted(part, profiles, responses, wording) for part in parts))
+            if average := evidence.get("averages", {}).get(str(statement.rows[0])):
+                charts += _averages(parts[0], average, evidence["unit"], wording)
+        strength = max(abs(part["strength"]) for part in parts)
+        sections[statement.section].append((statement, strength, charts))
+    return sections
+
+
+def edge_rows(result: Result, table: pd.DataFrame, found: list[Statement]) -> list[dict[str, Any]]:
+    """The edges in the order of their findings, with their `cells` of `table`.
+
+    `finding` is the row of the finding's main edge.
+    """
+    edges, cells = to_records(result.edges), table.to_dict("records")
+    return [
+        edges[row] | {"row": row, "finding": statement.rows[0], "cells": cells[row]}
+        for statement in found
+        for row in statement.rows
+    ]
 
 
 def _curves(table: pd.DataFrame) -> Curves:
@@ -62,10 +64,10 @@ def _bend(edge: Edge, bends: Curves, wording: Wording) -> list[Chart]:
         return []
     values, effects = max(bends[pair], key=lambda curve: np.ptp(curve[1]))
     source, target = (wording.terms[name] for name in pair)
-    what = _labelled(target.quantity, wording.unit(target))
-    title = f"Fitted change in {what} as {source.quantity} moves away from its median"
+    what = _labelled(target.quantity, wording.rate_unit(target))
+    title = f"Estimate: {what} at each value of {source.quantity}, compared with its middle value"
     plot = chart(title, values, effects[None], "number", limits=(values.min(), values.max()))
-    return [replace(plot, axis=_labelled(source.quantity, wording.unit(source)))]
+    return [replace(plot, axis=_labelled(source.quantity, wording.rate_unit(source)))]
 
 
 def _fitted(edge: Edge, profiles: Curves, responses: Curves, wording: Wording) -> Chart | None:
@@ -78,18 +80,28 @@ def _fitted(edge: Edge, profiles: Curves, responses: Curves, wording: Wording) -
         factor, measure = wording.measure(edge)
         source, target = (wording.terms[name] for name in pair)
         cause = wording.cause(source, target)
-        title = f"Fitted response of {_labelled(target.quantity, measure)} to {cause}"
+        title = f"Estimate: the change in {_labelled(target.quantity, measure)} after {cause}"
+        if len(wording.parts(edge)) > 1:
+            title += ", the delayed part" if lagged else ", the instant part"
         return chart(title, curve[0], curve[1:] * factor, unit, span=span)
     if lagged and pair in profiles:
         delays, strengths = np.hstack(profiles[pair])
         delays, strengths = np.sort(delays), strengths[np.argsort(delays)]
-        return chart("Strength against delay", delays, strengths[None], unit, span=span)
+        return chart(
+            "Estimate: the strength of the link at each delay",
+            delays,
+            strengths[None],
+            unit,
+            span=span,
+        )
     return None
 
 
 def _averages(edge: Edge, average: dict[str, Any], unit: str, wording: Wording) -> list[Chart]:
     source = wording.terms[edge["source"]]
-    what = {"impulse": "events", "state": f"switches to {source.on}"}.get(source.kind, "rises")
+    what = {"impulse": "events", "state": f"switches to {source.on}"}.get(
+        source.kind, "sharp rises"
+    )
     ends = ["target"] if source.kind == "impulse" else ["source", "target"]
     delays = [delay for end in ends for delay in average[end][0]]
     limits, charts = (min(*delays, 0), max(*delays, 0)), []
@@ -98,7 +110,8 @@ def _averages(edge: Edge, average: dict[str, Any], unit: str, wording: Wording) 
         if len(at) > 1:
             factor, name = _averaged(wording.terms[edge[end]], means.max(), wording)
             around = f"{average['count']:,} {what} of {source.quantity}"
-            title = f"Data: {name} around {'its own ' + what if end == 'source' else around}"
+            when = f"its own {what}" if end == "source" else around
+            title = f"Data: {name}, before and after {when}"
             charts.append(chart(title, at, means[None] * factor, unit, limits=limits, of_data=True))
     return charts
 
@@ -109,7 +122,7 @@ def _averaged(term: Term, largest: float, wording: Wording) -> tuple[float, str]
         factor, period = wording.period(largest)
         return factor, f"events of {term.name} per {period}"
     quantity = term.quantity.removeprefix("the ")
-    return 1, f"mean {_labelled(quantity, wording.unit(term))}"
+    return 1, f"average {_labelled(quantity, wording.rate_unit(term))}"
 
 
 def _labelled(name: str, unit: str) -> str:

@@ -7,15 +7,15 @@ import pandas as pd
 
 from lagwise.plots import layout
 from lagwise.result import Result
+from lagwise.result.caveats import NEAR
 from lagwise.result.pairs import CALENDAR
+from lagwise.result.sentences import Wording
 
 VERDICTS = ["edge", "explained", "weak", "forbidden", "untested"]
-# A weak pair is shaded as a near miss when its p-value is within this factor of alpha.
-_NEAR = 10
 _CELL, _FONT, _ROOM = (9, 28), 12, 970
 
 
-def matrix(result: Result) -> dict[str, Any] | None:
+def matrix(result: Result, wording: Wording) -> dict[str, Any] | None:
     """`cells` has a path of SVG for each look but the background's. `data` is in rows by source."""
     pairs, names = result.pairs, result.variables
     if not len(pairs):
@@ -24,7 +24,7 @@ def matrix(result: Result) -> dict[str, Any] | None:
     i, j, by = (everyone.get_indexer(pairs[key]) for key in ("source", "target", "explained_by"))
     verdict, p_value = pairs["verdict"].to_numpy(str), pairs["p_value"].to_numpy()
     alpha = result.options["alpha"]
-    look = np.where((verdict == "weak") & (p_value < _NEAR * alpha), "near", verdict)
+    look = np.where((verdict == "weak") & (p_value < NEAR * alpha), "near", verdict)
     cells = {
         str(name): "".join(
             f"M{x} {y}h1v1h-1z" for x, y in zip(j[look == name], i[look == name], strict=True)
@@ -34,7 +34,7 @@ def matrix(result: Result) -> dict[str, Any] | None:
     }
     data = np.full((3, n, n), -1.0)
     data[:, i, j] = pd.Index(VERDICTS).get_indexer(verdict), by, np.nan_to_num(p_value, nan=-1)
-    labels = [layout.shortened(name) for name in names]
+    labels = [layout.shortened(wording.label(name)) for name in names]
     widest = max(layout.text_width(label, 1) for label in labels)
     cell = int(np.clip((_ROOM - _FONT * widest) / n, *_CELL))
     font = min(cell, _FONT)
@@ -45,7 +45,7 @@ def matrix(result: Result) -> dict[str, Any] | None:
         "labels": labels,
         "margin": round(font * widest) + 8,
         "data": {
-            "names": list(everyone),
+            "names": [wording.label(name) for name in everyone],
             "verdicts": VERDICTS,
             "alpha": alpha,
             "verdict": data[0].astype(int).tolist(),

@@ -5,28 +5,33 @@ from typing import Any
 
 import jinja2
 
-from lagwise.events.axis import describe_delay, describe_time
+from lagwise.events.axis import describe_time
 from lagwise.files import atomic
 from lagwise.plots import layout
 from lagwise.report import chart
 from lagwise.report.command import repeat_run
-from lagwise.report.findings import findings
+from lagwise.report.findings import edge_rows, findings
 from lagwise.report.matrix import matrix
 from lagwise.report.series import series
 from lagwise.result import Result, words
 from lagwise.result.digits import rough_delay
 from lagwise.result.sentences import Wording
+from lagwise.result.statements import MAIN, SECTIONS, statements
 from lagwise.result.tables import to_records
 
 
 def write_report(result: Result, path: Path) -> None:
     wording = Wording(result)
+    found, table = statements(result, wording), words.readable_edges(result, wording)
     page = _render(
         "report.html",
         result,
         wording=wording,
-        edges=findings(result, wording),
-        matrix=matrix(result),
+        sections=findings(result, wording, found),
+        table=table,
+        edges=edge_rows(result, table, found),
+        narrow_drawing=layout.lay_out(result, room=layout.NARROW),
+        matrix=matrix(result, wording),
         series=series(result._evidence.content, wording),
         left_out=words.left_out(result),
         hidden=to_records(result.hidden),
@@ -40,7 +45,14 @@ def write_report(result: Result, path: Path) -> None:
 
 def notebook_view(result: Result) -> str:
     """A piece of HTML without scripts or a style sheet, which notebooks strip or share."""
-    return _render("notebook.html", result, table=words.readable_edges(result))
+    wording = Wording(result)
+    found = statements(result, wording)
+    sections, rest = words.leading(found)
+    rows = [row for statement in found for row in statement.rows]
+    table = words.readable_edges(result, wording).iloc[rows]
+    return _render(
+        "notebook.html", result, wording=wording, sections=sections, rest=rest, table=table
+    )
 
 
 def _render(template: str, result: Result, **content: Any) -> str:
@@ -53,9 +65,9 @@ def _render(template: str, result: Result, **content: Any) -> str:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     gap_unit = "number" if result.time_unit == "rows" else result.time_unit
-    environment.filters["delay"] = lambda x: "" if x is None else describe_delay(x, gap_unit)
-    environment.filters["rough"] = lambda x: rough_delay(x, gap_unit)
+    environment.filters["delay"] = lambda x: "" if x is None else rough_delay(x, gap_unit)
     environment.filters["stamp"] = lambda x: describe_time(x, gap_unit)
     environment.globals |= {"words": words, "layout": layout, "size": (chart.WIDTH, chart.HEIGHT)}
+    environment.globals |= {"MAIN": MAIN, "SECTIONS": SECTIONS}
     drawing = layout.lay_out(result)
     return environment.get_template(template).render(result=result, drawing=drawing, **content)

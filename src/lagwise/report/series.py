@@ -8,7 +8,8 @@ import pandas as pd
 from lagwise.events.axis import describe_time
 from lagwise.result.digits import figure
 from lagwise.result.overview import BINS, STEPS
-from lagwise.result.sentences import Term, Wording
+from lagwise.result.sentences import Wording
+from lagwise.result.terms import Term
 
 _TICKS = 5
 _MOST_DOTS = 50
@@ -39,7 +40,7 @@ def _row(term: Term, own: dict[str, Any] | None) -> dict[str, str]:
     least, most = own["range"]
     text = f"{' to '.join(dict.fromkeys(map(figure, (least, most))))} {term.unit}"
     if term.counted:
-        text = f"up to {figure(most)} in a bar"
+        text = f"the tallest bar is {figure(most)} event{'s' * (most != 1)}"
     return {"path": path, "dots": "".join(dots) * sparse, "range": text * (term.kind != "category")}
 
 

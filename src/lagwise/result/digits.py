@@ -7,7 +7,7 @@ from lagwise.events.axis import describe_delay
 
 # The least delay that is told in each unit, the unit's length in seconds, and its name.
 _UNITS: list[tuple[float, float, str]] = [
-    (172800, 86400, "d"),
+    (172800, 86400, "days"),
     (7200, 3600, "h"),
     (120, 60, "min"),
     (1, 1, "s"),
@@ -24,6 +24,8 @@ def figure(value: float, width: float = 0) -> str:
     first = math.floor(math.log10(abs(value)))
     last = math.floor(math.log10(width / 2)) if 0 < width < math.inf else first - 2
     rounded = round(value, -min(max(last, first - 2), first))
+    if 1e-9 <= abs(rounded) < 1e-4:
+        return f"{rounded:.11f}".rstrip("0")
     return f"{rounded:,.0f}" if 1e4 <= abs(rounded) < 1e9 else f"{rounded:g}"
 
 
@@ -44,7 +46,8 @@ def delay_text(edge: dict[str, Any], unit: str, key: str = "delay") -> str:
     rounded = float(_in_units(edge, key, size).replace(",", "")) * size
     # Rounding may reach the next unit: 119.6 min is 2 h.
     size, name = unit_for(rounded, unit)
-    return f"{figure(rounded / size)} {name}".rstrip()
+    text = f"{figure(rounded / size)} {name}".rstrip()
+    return "1 day" if text == "1 days" else text
 
 
 def range_text(edge: dict[str, Any], unit: str) -> str:

@@ -2,7 +2,7 @@
 
 The content is in the types of JSON:
 
-    traits    by variable: whether it is `counted` and comes `once`, and the value at which a state is `on`
+    traits    by variable: `counted`, `once`, `on` and `row`, as `terms.Term` describes them
     overview  the thinned series, from `overview`
     averages  by row of the edges: both ends averaged around the source's rises, from `average`
     unit      that of all times here
@@ -19,6 +19,7 @@ from lagwise.events import Events, Variable
 from lagwise.methods.finding import Columns
 from lagwise.result.averages import average, rises
 from lagwise.result.overview import overview
+from lagwise.result.rows import shared_rows
 
 _MOST_EDGES = 100
 # All edges share this many rises, within the bounds for one edge.
@@ -66,9 +67,12 @@ def _content(events: Events, kinds: Mapping[str, str], edges: Columns, in_rows: 
             ends = source, events.variables[edges["target"][edge]]
             if found := average(events, ends, kinds, rows, delays[edge], in_rows):
                 averages[str(edge)] = found
+    traits = {v.name: _traits(v, kinds[v.name]) for v in events.variables}
+    for name, first in shared_rows(events, kinds).items():
+        traits[name]["row"] = first
     return {
         "unit": events.axis.unit,
-        "traits": {v.name: _traits(v, kinds[v.name]) for v in events.variables},
+        "traits": traits,
         "overview": overview(events, kinds),
         "averages": averages,
     }

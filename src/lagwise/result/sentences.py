@@ -1,69 +1,20 @@
 """An edge as a sentence, in the variables' own units. It says only what the edge supports."""
 
 import math
-from dataclasses import dataclass
+import re
 from typing import TYPE_CHECKING, Any
 
 from lagwise.result.digits import delay_text, effect_texts, figure, rough_delay
-from lagwise.result.tables import in_numbers, to_records
+from lagwise.result.tables import to_records
+from lagwise.result.terms import Term, terms_of
 
 if TYPE_CHECKING:
     from lagwise.result.model import Result
 
 Edge = dict[str, Any]
 
-MARKS = {
-    "o-o": "the two are linked, but the data does not tell which drives which",
-    "x-x": "the two are linked, but the evidence on the direction conflicts",
-    "o->": "the first drives the second, or a hidden cause drives both; the reverse is ruled out",
-    "<->": "neither drives the other: a hidden common cause links them",
-    "x->": "the second does not drive the first; the evidence on the first conflicts",
-    "o-x": "the two are linked; one end is undecided, and the evidence on the other conflicts",
-    "x-o": "the two are linked; one end is undecided, and the evidence on the other conflicts",
-}
-
 _SIGNED_TESTS = ("linear", "RobustParCorr", "ParCorr", "ParCorrWLS")
 _PERIODS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400}
-
-
-@dataclass(frozen=True)
-class Term:
-    """A variable as a sentence speaks of it.
-
-    `on` is a state's higher value or label, and empty if it has several labels.
-    """
-
-    name: str
-    kind: str
-    unit: str
-    logged: bool
-    counted: bool
-    on: str
-    once: bool
-
-    @property
-    def quantity(self) -> str:
-        return f"the rate of {self.name}" if self.kind == "counter" else self.name
-
-    @property
-    def ordered(self) -> bool:
-        return self.kind != "category" and bool(self.on)
-
-    @property
-    def raised(self) -> str:
-        if self.kind == "state":
-            return f"having {self.name} at {self.on}"
-        if self.kind == "impulse":
-            return f"an event of {self.name}" if self.counted else f"more {self.name}"
-        return self.moved(True)
-
-    def moved(self, up: bool) -> str:
-        way = "higher" if up else "lower"
-        return {
-            "state": f"a {way} chance of {self.name} at {self.on}",
-            "impulse": f"{'more' if up else 'fewer'} {self.name} events",
-            "counter": f"a {way} rate of {self.name}",
-        }.get(self.kind, f"{way} {self.name}")
 
 
 class Wording:
@@ -71,30 +22,22 @@ class Wording:
 
     def __init__(self, result: "Result") -> None:
         self.options, self.time_unit = result.options, result.time_unit
-        traits = result._evidence.content.get("traits", {})
+        self.terms = terms_of(result)
+        self.edges = {(e["source"], e["target"], e["kind"]): e for e in to_records(result.edges)}
         products = self.options["chosen"].get("products", [])
         self.factors = {(source, target): factor for source, factor, target in products}
-        self.formulas = dict(
-            zip(result.derived["variable"], result.derived["formula"], strict=True)
-        )
-        self.curved = set(zip(result.curves["source"], result.curves["target"], strict=True))
-        gaps = in_numbers(result.sampling)["median_gap"]
-        self.gaps = dict(zip(result.sampling["variable"], gaps, strict=True))
-        self.edges = {(e["source"], e["target"], e["kind"]): e for e in to_records(result.edges)}
-        self.terms = {}
-        for row in result.sampling.itertuples():
-            own = traits.get(row.variable, {})
-            # A name like 431 would be read as an amount.
-            name = row.variable if any(map(str.isalpha, row.variable)) else f'"{row.variable}"'
-            self.terms[row.variable] = Term(
-                name=name,
-                kind=row.kind,
-                unit=row.unit,
-                logged="log" in row.transform,
-                counted=own.get("counted", False),
-                on=own.get("on", "a higher value"),
-                once=own.get("once", False),
-            )
+        self.formulas = {row.variable: row.formula for row in result.derived.itertuples()}
+
+    def label(self, variable: str) -> str:
+        """The readable name of a variable. Any other name, like a hidden driver's, stays."""
+        return self.terms[variable].label if variable in self.terms else variable
+
+    def unit(self, variable: str) -> str:
+        """The unit of a variable's readings, or an empty text."""
+        return self.terms[variable].unit if variable in self.terms else ""
+
+    def ends(self, edge: Edge) -> tuple[Term, Term]:
+        return self.terms[edge["source"]], self.terms[edge["target"]]
 
     def is_signed(self, edge: Edge) -> bool:
         """Whether the sign of the edge's strength means "raises" or "lowers"."""
@@ -110,86 +53,83 @@ class Wording:
         known = None not in (edge["effect"], edge["effect_low"], edge["effect_high"])
         return known and edge["mark"] == "-->" and self._can_have_sign(edge)
 
+    def has_clear_effect(self, edge: Edge) -> bool:
+        """Whether the effect's whole interval has the edge's sign."""
+        ends = ("effect_low", "effect_high")
+        return self.has_effect(edge) and all(edge[end] * edge["strength"] > 0 for end in ends)
+
     def parts(self, edge: Edge) -> list[Edge]:
         """The edges that make one finding with this one: its instant part, and its lagged one."""
         both = [self.edges.get((edge["source"], edge["target"], k)) for k in ("instant", "lagged")]
         parts = [part for part in both if part and part["mark"] == edge["mark"]]
         return parts if len(parts) == 2 and edge in parts else [edge]
 
-    def whole(self, edge: Edge) -> Edge:
-        """The finding as one edge, which begins at once. The errors of the two parts add up.
+    def told(self, edge: Edge) -> list[Edge]:
+        """The edge's finding, as the edges that get a sentence each.
 
-        After an impulse the parts peak at different times, so the larger one stands for both.
+        Two parts of a lasting effect add up to one edge, and so do their errors. After an impulse
+        the parts peak at different times, and parts of opposite signs would hide each other.
         """
-        if len(parts := self.parts(edge)) == 1:
-            return edge
-        main = max(parts, key=lambda part: abs(part["effect"] or part["strength"]))
-        if self.terms[edge["source"]].kind == "impulse" or not all(map(self.has_effect, parts)):
-            return main
-        effect = sum(part["effect"] for part in parts)
+        parts = self.parts(edge)
+        if len(parts) == 1:
+            return parts
+        first, later = parts
+        lasting = self.terms[edge["source"]].kind != "impulse" and all(map(self.has_effect, parts))
+        apart = sorted(parts, key=lambda part: -abs(part["strength"]))
+        if not lasting or not self.has_clear_effect(first):
+            return apart
+        if self.has_clear_effect(later) and first["effect"] * later["effect"] < 0:
+            return apart
+        effect = first["effect"] + later["effect"]
         half = math.hypot(*(part["effect_high"] - part["effect"] for part in parts))
         sizes = {"effect": effect, "effect_low": effect - half, "effect_high": effect + half}
-        return parts[0] | sizes | {"strength": main["strength"], "later": parts[1]}
+        whole = first | sizes | {"later": later}
+        return [whole] if self.has_clear_effect(whole) else apart
 
     def sentence(self, edge: Edge) -> str:
-        source, target = self.terms[edge["source"]], self.terms[edge["target"]]
-        if formula := self.formulas.get(edge["target"]):
-            return f"{target.name} is computed from other columns: it is {formula}."
-        edge = self.whole(edge)
-        if self.only_required(edge):
-            return (
-                f"The edge from {source.name} to {target.name} was required, and no test "
-                "confirms it."
-            )
-        if not edge["strength"]:
-            return (
-                f"{source.name} and {target.name} are linked, but the data cannot settle whether "
-                f"{source.name} raises or lowers it, since it comes in answer to what moves it."
-            )
-        sign = 1 if edge["strength"] > 0 else -1
-        if factor := self.factors.get((edge["source"], edge["target"])):
-            text = (
-                f"{self._association(edge, source, target)}; its size and sign depend on "
-                f"{self.terms[factor].name}"
-            )
-        elif not self.has_effect(edge):
-            text = self._association(edge, source, target)
-        elif min(sign * edge["effect_low"], sign * edge["effect_high"]) > 0:
-            text = self._effect(edge, source, target, sign)
-        else:
-            text = f"{self._association(edge, source, target)}, but its net effect is unclear"
-        if (edge["source"], edge["target"]) in self.curved:
-            text += "; that is an average, since the response is curved"
-        if edge["mark"] != "-->":
-            text += f"; {MARKS[edge['mark']]}"
-        elif edge["kind"] == "instant":
-            text += f"; {source.name} is the likelier cause"
-        return f"{text[0].upper()}{text[1:]}."
+        """The finding that the edge belongs to. Its caveats are in `caveats.py`."""
+        if edge["target"] in self.formulas:
+            return self.formula(edge["target"])
+        return " ".join(map(self._sentence, self.told(edge)))
+
+    def formula(self, variable: str) -> str:
+        text = self.formulas[variable]
+        inputs = [source for source, target, _ in self.edges if target == variable]
+        if inputs:
+            names = "|".join(map(re.escape, sorted(inputs, key=len, reverse=True)))
+            text = re.sub(rf"(?<!\S)({names})(?!\S)", lambda name: self.label(name[0]), text)
+        return f"{self.terms[variable].name} is computed from other columns: it is {text}."
 
     def cause(self, source: Term, target: Term) -> str:
         """What an effect is the effect of."""
+        if source.kind == "impulse" and (source.counted or target.happens):
+            return f"each {source.name} event"
         if source.kind == "impulse":
-            whole = source.counted or target.kind in ("impulse", "state")
-            return (
-                f"each {source.name} event"
-                if whole
-                else f"each {source.unit or 'unit'} of {source.name}"
-            )
+            return f"each {source.unit or 'unit'} of {source.name}"
         if source.kind == "state":
             return f"a switch of {source.name} to {source.on}"
-        return f"a lasting rise of 1 {self.unit(source)}".rstrip() + f" in {source.quantity}"
+        unit = source.unit or "unit"
+        if source.kind == "counter":
+            unit += f" per {self.period(1)[1]}"
+        return f"a lasting rise of 1 {unit} in {source.quantity}"
 
     def measure(self, edge: Edge) -> tuple[float, str]:
-        """A factor that makes the edge's effect readable, and what it is then counted in."""
-        source, target = self.terms[edge["source"]], self.terms[edge["target"]]
+        """A factor that makes the edge's effect readable, and what it is then counted in.
+
+        Sentences, tables and charts all take it from here, and a finding's parts share it.
+        """
+        source, target = self.ends(edge)
+        counted = "events" if target.kind == "impulse" else "switches"
         if source.kind == "impulse" and target.once:
             return 100, "percentage points"
-        if source.kind == "impulse" and target.kind in ("impulse", "state"):
-            return 1, "events" if target.kind == "impulse" else "switches"
-        if target.kind == "impulse":
-            factor, period = self.period(edge["effect"])
-            return factor, f"events per {period}"
-        return 1, self.unit(target)
+        if source.kind == "impulse" and target.happens:
+            return 1, counted
+        if source.kind == target.kind == "counter":
+            return 1, self.rate_unit(target)
+        if target.happens or target.kind == "counter":
+            factor, period = self.period(max(abs(p["effect"] or 0) for p in self.parts(edge)))
+            return factor, f"{counted if target.happens else target.unit} per {period}".lstrip()
+        return 1, target.unit
 
     def period(self, rate: float) -> tuple[float, str]:
         """The shortest span of time in which this rate comes to one or more, and its name."""
@@ -198,15 +138,40 @@ class Wording:
         name = next((name for name, size in _PERIODS.items() if abs(rate) * size >= 1), "day")
         return _PERIODS[name], name
 
-    def unit(self, term: Term) -> str:
+    def rate_unit(self, term: Term) -> str:
+        """The unit of `term.quantity`, which for a counter is its rate."""
         if term.kind != "counter":
             return term.unit
         return f"{term.unit} per {self.period(1)[1]}".lstrip()
 
+    def duration(self, delay: float) -> str:
+        """A span of time, to two digits."""
+        return self._with_unit(rough_delay(delay, self.time_unit))
+
     def _can_have_sign(self, edge: Edge) -> bool:
-        ordered = self.terms[edge["source"]].ordered and self.terms[edge["target"]].ordered
+        ordered = all(term.ordered for term in self.ends(edge))
         alone = (edge["source"], edge["target"]) not in self.factors
         return ordered and alone and bool(edge["strength"]) and not self.only_required(edge)
+
+    def _sentence(self, edge: Edge) -> str:
+        source, target = self.ends(edge)
+        if self.only_required(edge):
+            return (
+                f"The edge from {source.name} to {target.name} was required, and no test "
+                "confirms it."
+            )
+        if not edge["strength"]:
+            return (
+                f"The data shows a link from {source.name} to {target.name}, but cannot settle "
+                f"whether {source.name} raises or lowers {target.name}."
+            )
+        if not self.has_clear_effect(edge):
+            text = self._association(edge, source, target)
+        elif target.happens:
+            text = self._effect_on_events(edge, source, target)
+        else:
+            text = self._effect_on_level(edge, source, target)
+        return f"{text[0].upper()}{text[1:]}."
 
     def _association(self, edge: Edge, source: Term, target: Term) -> str:
         cause, effect = f"a change in {source.name}", f"a change in {target.name}"
@@ -216,47 +181,63 @@ class Wording:
             return f"{cause} goes with {effect} at the same time"
         return f"{cause} is followed by {effect}, about {self._delay(edge)} later"
 
-    def _effect(self, edge: Edge, source: Term, target: Term, sign: int) -> str:
+    def _size(self, edge: Edge) -> tuple[str, str, str]:
+        """The effect without its sign, its interval, and its unit."""
         factor, unit = self.measure(edge)
-        size, interval = effect_texts(edge, sign * factor)
-        amount, instant = f"{size} {unit}".rstrip() + f" ({interval})", edge["kind"] == "instant"
-        cause, into_events = self.cause(source, target), target.kind in ("impulse", "state")
-        if target.once and source.kind == "impulse":
-            when = "at the same time" if instant else f"usually after {self._delay(edge)}"
-            way = "raises" if sign > 0 else "lowers"
-            return f"{cause} {way} the chance of {target.name} by {amount}, {when}"
-        if into_events and source.kind == "impulse":
-            what = f"{'more' if sign > 0 else 'fewer'} {target.name} events"
-            if target.kind == "state":
-                what = f"more switches of {target.name} {'to' if sign > 0 else 'from'} {target.on}"
-            count = f"{size} ({interval}) {what}"
-            if instant:
-                return f"{cause} goes with {count} at the same time"
-            text = f"{cause} is followed by {count} within {self._delay(edge, 'delay_high')}"
-            early = edge["delay"] < edge["delay_high"] / 5
-            return f"{text}, half of them within {self._delay(edge)}" if early else text
-        quantity = f"the rate of {target.name}" if into_events else target.quantity
-        typical = " at typical values" * (source.logged or target.logged)
-        if instant:
-            change = f"a {'rise' if sign > 0 else 'fall'} of {amount} in {quantity}{typical}"
-            return f"{cause} goes with {change}, {self._timing(edge, sign * factor)}"
-        peak = " at the peak" * (source.kind == "impulse")
-        change = f"{'raises' if sign > 0 else 'lowers'} {quantity} by {amount}{peak}{typical}"
-        when = "after about" if into_events else "starting after"
-        return f"{cause} {change}, {when} {self._delay(edge)}"
+        return *effect_texts(edge, math.copysign(factor, edge["effect"])), unit
 
-    def _timing(self, edge: Edge, factor: float) -> str:
-        """Of an effect that begins at once."""
-        if later := edge.get("later"):
-            size = figure(later["effect"] * factor, abs(later["effect"]) / 5)
-            return f"partly at the same time, and {size} of it after about {self._delay(later)}"
-        if (edge.get("mean_delay") or 0) > (self.gaps[edge["target"]] or math.inf) / 2:
-            centre = self._with_unit(rough_delay(edge["mean_delay"], self.time_unit))
-            return f"which begins at once and takes {centre} on average"
-        return "at the same time"
+    def _effect_on_events(self, edge: Edge, source: Term, target: Term) -> str:
+        size, interval, unit = self._size(edge)
+        cause, up, instant = self.cause(source, target), edge["effect"] > 0, _is_instant(edge)
+        if source.kind == "impulse" and target.once:
+            amount = f"{size} {unit} ({interval})"
+            if instant:
+                chance = f"chance of {target.name} at the same time"
+                return f"{cause} goes with a {'higher' if up else 'lower'} {chance}, by {amount}"
+            change = f"{'raises' if up else 'lowers'} the chance of {target.name} by {amount}"
+            return f"{cause} {change}, usually after {self._delay(edge)}"
+        count = f"{size} ({interval}) {target.happenings(up)}"
+        if source.kind != "impulse":
+            count += f" per {unit.partition(' per ')[2]}"
+        if instant:
+            return f"{cause} goes with {count}{self._timing(edge)}"
+        if source.kind != "impulse":
+            return f"{cause} is followed by {count}, after about {self._delay(edge)}"
+        text = f"{cause} is followed by {count} within {self._delay(edge, 'delay_high')}"
+        early = edge["delay"] < edge["delay_high"] / 5
+        return f"{text}, half of them within {self._delay(edge)}" if early else text
+
+    def _effect_on_level(self, edge: Edge, source: Term, target: Term) -> str:
+        size, interval, unit = self._size(edge)
+        cause, up = self.cause(source, target), edge["effect"] > 0
+        amount = f"{size} {unit}".rstrip() + f" ({interval})"
+        if _is_instant(edge):
+            change = f"a {'rise' if up else 'fall'} of {amount} in {target.quantity}"
+            return f"{cause} goes with {change}{self._timing(edge)}"
+        peak = " at the peak" if source.kind == "impulse" else ""
+        change = f"{'raises' if up else 'lowers'} {target.quantity} by {amount}{peak}"
+        return f"{cause} {change}, starting after {self._delay(edge)}"
+
+    def _timing(self, edge: Edge) -> str:
+        """The end of a sentence on an effect that begins at once."""
+        if (later := edge.get("later")) and self.has_clear_effect(later):
+            share = figure(100 * later["effect"] / edge["effect"], 2)
+            return (
+                f". About {share}% of that comes {self._delay(later)} later, and the rest at once"
+            )
+        if later:
+            return f" at the same time, some of which may come {self._delay(later)} later"
+        if (edge.get("mean_delay") or 0) > (self.terms[edge["target"]].gap or math.inf) / 2:
+            centre = self.duration(edge["mean_delay"])
+            return f", which begins at once and takes {centre} on average"
+        return " at the same time"
 
     def _delay(self, edge: Edge, key: str = "delay") -> str:
         return self._with_unit(delay_text(edge, self.time_unit, key))
 
     def _with_unit(self, text: str) -> str:
         return f"{text} time unit{'s' * (text != '1')}" if self.time_unit == "number" else text
+
+
+def _is_instant(edge: Edge) -> bool:
+    return bool(edge["kind"] == "instant")

@@ -1,44 +1,68 @@
 """A result in plain words and as plain text."""
 
+import shutil
+import sys
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from lagwise.events.axis import describe_delay
+from lagwise.result.caveats import MARKS, listed
 from lagwise.result.digits import delay_text, effect_texts, range_text
-from lagwise.result.sentences import MARKS, Wording
-from lagwise.result.tables import to_records
+from lagwise.result.sentences import Edge, Wording
+from lagwise.result.statements import MAIN, SECTIONS, Statement, statements
+from lagwise.result.tables import in_numbers, to_records
 
 if TYPE_CHECKING:
     from lagwise.result.model import Result
 
-_MOST_SENTENCES = 5
-_MOST_NAMES = 12
+BRACKETS = "Brackets hold the range in which the true size very likely lies (a 95% interval)."
+NOTHING = (
+    "No variable was found to drive another. That does not prove that none does: an effect may "
+    "be too weak for this much data, take longer than the delays searched, or have a shape that "
+    "the test does not see."
+)
+_GLOSSARY = {
+    "level": "has a value between its readings too, like a temperature",
+    "impulse": "happens at moments, and is zero between them, like a dose",
+    "state": "keeps its value until its next row, like on or off",
+    "counter": "a running total; its rate of increase is what is searched",
+    "category": "a label with no order, like the type of a meal",
+    "log": "it is taken to change by percentages, and not by fixed amounts",
+    "detrend": "its slow trend and its regular cycles are not counted as evidence",
+}
+_MOST_TOLD = 10
+_WIDEST = 100
 
 
-def readable_edges(result: "Result") -> pd.DataFrame:
-    """The edges as text."""
-    rows, wording, edges = [], Wording(result), to_records(result.edges)
-    effects = any(map(wording.has_effect, edges))
-    for edge in edges:
+def readable_edges(result: "Result", wording: Wording) -> pd.DataFrame:
+    """The edges as text, with the names and units of the sentences, and no empty column."""
+    rows = []
+    for edge in to_records(result.edges):
         lagged = edge["kind"] == "lagged"
+        strength = f"{edge['strength']:{'+' if wording.is_signed(edge) else ''}.2f}"
         row = {
-            "source": edge["source"],
+            "source": wording.label(edge["source"]),
             "mark": edge["mark"],
-            "target": edge["target"],
+            "target": wording.label(edge["target"]),
             "delay": delay_text(edge, result.time_unit) if lagged else "instant",
             "range": range_text(edge, result.time_unit) if lagged else "",
-            "strength": f"{edge['strength']:{'+' if wording.is_signed(edge) else ''}.2f}",
+            "strength": strength if edge["strength"] else "unknown",
             "p_value": f"{edge['p_value']:.2g}" if edge["p_value"] > 1e-300 else "<1e-300",
+            "stability": f"{edge['stability']:.0%}" if "stability" in edge else "",
+            "effect": _effect_cell(edge, wording),
         }
-        if "stability" in edge:
-            row["stability"] = f"{edge['stability']:.0%}"
-        if effects:
-            row["effect"] = (
-                "{} ({})".format(*effect_texts(edge)) if wording.has_effect(edge) else ""
-            )
         rows.append(row)
-    return pd.DataFrame(rows)
+    table = pd.DataFrame(rows)
+    return table.loc[:, (table != "").any()]
+
+
+def _effect_cell(edge: Edge, wording: Wording) -> str:
+    if not wording.has_effect(edge):
+        return ""
+    factor, unit = wording.measure(edge)
+    size, interval = effect_texts(edge, factor)
+    return f"{size} {unit}".rstrip() + f" ({interval})"
 
 
 def headline(result: "Result") -> str:
@@ -47,24 +71,50 @@ def headline(result: "Result") -> str:
     return f"{found} among {variables} variable{'s' * (variables > 1)}"
 
 
-def scope(result: "Result") -> str:
-    """How the search was set up."""
-    options, windows = result.options, to_records(result.windows)
-    longest = max(window["window_high"] for window in windows)
-    chosen = " (chosen from the data)" * ("max_delay" in options["chosen"])
+def scope(result: "Result", wording: Wording) -> str:
+    """What was looked for, and how far to trust it."""
+    options = result.options
+    longest = wording.duration(in_numbers(result.windows)["window_high"].max())
+    chosen = ", a limit chosen from the data" if "max_delay" in options["chosen"] else ""
+    alpha = f"{100 * options['alpha']:g}%"
+    if options["method"] != "auto":
+        risk = (
+            f"Method {options['method']} makes many tests, and each has a {alpha} chance of a "
+            "false alarm, so some edges may be false."
+        )
+    elif options["correction"] == "fdr":
+        risk = f"It aims for at most {alpha} of the edges to be due to chance."
+    else:
+        risk = f"It aims for at most a {alpha} risk that any edge is due to chance."
     return (
-        f"Method {options['method']}, alpha {options['alpha']:g}, {len(windows)} windows with "
-        f"delays up to {describe_delay(longest, result.time_unit)}{chosen}."
+        "An edge is a direct link between two variables. The search covered effects that take up "
+        f"to {longest} to arrive{chosen}. {risk}"
     )
 
 
-def legend(result: "Result") -> list[str]:
-    """What each mark in use means, other than the plain arrow, and which edges are only assumed."""
-    marks = [f"{mark}  {MARKS[mark]}" for mark in sorted(set(result.edges["mark"]) - {"-->"})]
-    wording = Wording(result)
-    return marks + [
-        wording.sentence(e) for e in to_records(result.edges) if wording.only_required(e)
+def legend(result: "Result", table: pd.DataFrame) -> list[str]:
+    """What the columns and the marks mean in `table`, which comes from `readable_edges`."""
+    meanings = {
+        "delay": "how long the effect takes; instant is too quick for the readings to show",
+        "range": "the shortest and longest delay that fit the data; for events, when they come",
+        "strength": "how closely the two are tied, from 0 to 1, with the sign of the effect",
+        "p_value": "the smaller it is, the surer it is that the link is not chance",
+        "stability": f"how often it was found again in {result.options['resamples']} random "
+        "parts of the data",
+        "effect": "the change in the target for one more unit of the source, or one event or "
+        "switch of it",
+    }
+    marks = sorted(set(result.edges["mark"]) - {"-->"})
+    return [
+        *(f"{column}: {text}." for column, text in meanings.items() if column in table),
+        *(f"{mark}: {MARKS[mark]}." for mark in marks),
     ]
+
+
+def glossary(sampling: list[dict[str, Any]]) -> list[str]:
+    """What the kinds and transforms in these rows mean."""
+    used = {word for row in sampling for word in (row["kind"], *row["transform"].split("+"))}
+    return [f"{word}: {meaning}." for word, meaning in _GLOSSARY.items() if word in used]
 
 
 def left_out(result: "Result") -> list[str]:
@@ -78,38 +128,35 @@ def left_out(result: "Result") -> list[str]:
     return [name for name in result.variables if name not in searched]
 
 
-def findings(result: "Result") -> list[str]:
-    """The strongest of the edges that have an effect, as sentences."""
-    wording = Wording(result)
-    edges = sorted(to_records(result.edges), key=lambda edge: -abs(edge["strength"]))
-    edges = [e for e in edges if wording.has_effect(e) and e["target"] not in wording.formulas]
-    return list(dict.fromkeys(map(wording.sentence, edges)))[:_MOST_SENTENCES]
+def leading(found: list[Statement]) -> tuple[dict[str, list[Statement]], str]:
+    """By section, the findings that a short view has room for, and a sentence on the rest."""
+    sections: dict[str, list[Statement]] = {}
+    for statement in found:
+        if len(told := sections.setdefault(statement.section, [])) < _MOST_TOLD:
+            told.append(statement)
+    if not (more := len(found) - sum(map(len, sections.values()))):
+        return sections, ""
+    return sections, (
+        f"The table has {more} more finding{'s' * (more > 1)}. The report tells every one in "
+        "words, with its caveats."
+    )
 
 
-def drivers(result: "Result") -> list[str]:
+def drivers(result: "Result", wording: Wording) -> list[str]:
     """A sentence for each hidden driver, with the variables that it reaches most strongly first."""
     lines = []
     for driver, rows in result.hidden.groupby("driver", sort=False):
-        names = rows.sort_values("strength", key=abs, ascending=False)["variable"]
-        lines.append(f"Something that was not recorded ({driver}) drives {_listed(list(names))}.")
+        reached = rows.sort_values("strength", key=abs, ascending=False)["variable"]
+        names = listed([wording.label(name) for name in reached])
+        lines.append(f"Something that was not recorded ({driver}) drives {names}.")
     return lines
 
 
-def remarks(result: "Result") -> list[str]:
-    """What the table of edges does not tell."""
-    unused = left_out(result)
-    missing = [f"Left out of the search: {_listed(unused)}."] if unused else []
-    computed = [
-        f"{row.variable} is computed from other columns: it is {row.formula}."
-        for row in result.derived.itertuples()
-    ]
-    return [*drivers(result), *computed, *missing]
-
-
-def _listed(names: list[str]) -> str:
-    if len(names) > _MOST_NAMES:
-        names = [*names[: _MOST_NAMES - 1], f"{len(names) - _MOST_NAMES + 1} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+def remarks(result: "Result", wording: Wording) -> list[str]:
+    """What the edges do not tell."""
+    unused = [wording.label(name) for name in left_out(result)]
+    missing = [f"Left out of the search: {listed(unused)}."] if unused else []
+    return [*drivers(result, wording), *missing]
 
 
 def timeline_rows(result: "Result") -> dict[tuple[str, str, str], dict[str, dict[str, Any]]]:
@@ -121,18 +168,51 @@ def timeline_rows(result: "Result") -> dict[tuple[str, str, str], dict[str, dict
 
 
 def summary(result: "Result") -> str:
-    parts = [f"{headline(result)}. {scope(result)}"]
-    if len(result.edges):
-        parts.append(text_table(readable_edges(result)))
-    for lines in (legend(result), findings(result), remarks(result)):
-        parts.append("\n".join(map(printable, lines)))
+    """The findings with their caveats, and then every edge in a table."""
+    wording = Wording(result)
+    found = statements(result, wording)
+    sections, rest = leading(found)
+    blocks = [[f"{headline(result)}.", scope(result, wording)]]
+    table = readable_edges(result, wording)
+    for title, told in sections.items():
+        sized = title == MAIN and "effect" in table
+        blocks.append([f"{title}. {SECTIONS[title]}" + f" {BRACKETS}" * sized, *_bullets(told)])
+    blocks += [[rest], remarks(result, wording)]
+    if found:
+        rows = [row for statement in found for row in statement.rows]
+        blocks += [["All edges:", *text_table(table.iloc[rows]).split("\n")], legend(result, table)]
+    elif not len(result.timeline):
+        blocks.append([NOTHING])
     if len(result.periods):
-        parts += _timeline_text(result)
-    return "\n\n".join(filter(None, parts))
+        blocks += _timeline_text(result, wording)
+    return "\n\n".join("\n".join(map(fitted, lines)) for lines in blocks if any(lines))
 
 
-def _timeline_text(result: "Result") -> list[str]:
-    periods, wording = list(result.periods["period"]), Wording(result)
+def _bullets(told: list[Statement]) -> list[str]:
+    lines = []
+    for statement in told:
+        lines += [f"- {statement.sentence}", *(f"    Note: {text}" for text in statement.caveats)]
+    return lines
+
+
+def fitted(line: str) -> str:
+    """A line for printing. A terminal would cut a long one in mid-word, so there it is wrapped."""
+    line = printable(line)
+    if not (sys.stdout and sys.stdout.isatty()):
+        return line
+    width, in_table = shutil.get_terminal_size().columns, "  " in line.strip()
+    margin = len(line) - len(line.lstrip("- "))
+    return textwrap.fill(
+        line,
+        width if in_table else min(width, _WIDEST),
+        subsequent_indent=" " * (8 if in_table else margin),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def _timeline_text(result: "Result", wording: Wording) -> list[list[str]]:
+    periods = list(result.periods["period"])
 
     def symbol(edge: dict[str, Any] | None) -> str:
         if edge is None:
@@ -141,7 +221,7 @@ def _timeline_text(result: "Result") -> list[str]:
 
     rows = [
         {
-            "edge": f"{source} to {target} ({kind})",
+            "edge": f"{wording.label(source)} to {wording.label(target)} ({kind})",
             "found": "".join(symbol(found.get(p)) for p in periods),
         }
         for (source, target, kind), found in timeline_rows(result).items()
@@ -152,7 +232,7 @@ def _timeline_text(result: "Result") -> list[str]:
         else f"period, the first from {periods[0]} and the last from {periods[-1]}"
     )
     title = f"By {which} (+ raises, - lowers, # has no sign, . is not found):"
-    return [printable(title), text_table(pd.DataFrame(rows)) if rows else "none"]
+    return [[title], text_table(pd.DataFrame(rows)).split("\n") if rows else ["none"]]
 
 
 def text_table(table: pd.DataFrame) -> str:

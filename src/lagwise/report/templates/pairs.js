@@ -6,17 +6,17 @@ function verdictOn(i, j) {
   if (i === j) return "Choose two different variables.";
   const p = pairs.p[i][j];
   let reason = `they are linked, but ${by} accounts for that`;
-  if (pairs.by[i][j] === j) reason = `they are linked, but by the edge from ${to} to ${from}`;
-  if (pairs.by[i][j] === pairs.names.length - 1) reason = `they move together, but that cannot be told from ${by}`;
+  if (pairs.by[i][j] === j) reason = `they are linked, but only by the edge the other way, from ${to} to ${from}`;
+  if (pairs.by[i][j] === pairs.names.length - 1) reason = `they move together, but ${by} would be enough to explain that`;
   else if (pairs.by[i][j] >= pairs.p.length) reason = `they are linked, but a hidden driver (${by}) accounts for that`;
   const text = {
     edge: "the graph has an edge between them",
     explained: `no edge: ${reason}`,
     weak: p >= 0 && p <= pairs.alpha
-      ? "no edge: there are signs of a link, but the search did not keep it"
+      ? "no edge: there are signs of a link, but it did not hold up in the further checks"
       : "no edge: any direct link is too weak to show in this much data",
-    forbidden: "no edge: the background knowledge forbids it",
-    untested: "it could not be tested",
+    forbidden: "no edge: you ruled it out",
+    untested: "it could not be tested, as when one of them was left out or is computed from other columns",
   }[pairs.verdicts[pairs.verdict[i][j]]];
   return `From ${from} to ${to}, ${text}${p < 0 ? "" : ` (p-value ${p || "<1e-300"})`}.`;
 }

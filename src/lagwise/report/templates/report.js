@@ -12,7 +12,7 @@ function choose(row) {
 function hideWeak() {
   const least = Number(document.getElementById("least").value);
   for (const item of all("[data-strength]")) item.classList.toggle("weak", item.dataset.strength < least);
-  const counts = `${all("#findings details:not(.weak)").length} of ${all("#findings details").length}`;
+  const counts = `${all("[data-finding]:not(.weak)").length} of ${all("[data-finding]").length}`;
   document.getElementById("shown").textContent = `${least.toFixed(2)} (${counts} shown)`;
 }
 
@@ -29,6 +29,25 @@ function sortBy(header) {
   });
   document.querySelector("#edges tbody").append(...rows);
 }
+
+function offerZoom() {
+  const graph = all(".graphs svg").find((svg) => svg.clientWidth);
+  const shrunk = document.querySelector(".graphs").clientWidth < 0.85 * graph.viewBox.baseVal.width;
+  document.getElementById("zoom").hidden = !shrunk;
+}
+
+function markOverflow() {
+  for (const box of all(".scroll")) box.classList.toggle("overflows", box.scrollWidth > box.clientWidth + 1);
+}
+
+document.querySelector("#zoom input").addEventListener("change", (event) => {
+  document.querySelector(".graphs").classList.toggle("enlarged", event.target.checked);
+  markOverflow();
+});
+new ResizeObserver(() => requestAnimationFrame(() => {
+  offerZoom();
+  markOverflow();
+})).observe(document.body);
 
 for (const item of all("[data-edge]")) {
   const show = () => choose(item.dataset.edge);

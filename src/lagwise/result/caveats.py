@@ -1,0 +1,141 @@
+"""What a reader should know before acting on one finding."""
+
+from typing import TYPE_CHECKING
+
+from lagwise.result.sentences import Edge, Wording
+from lagwise.result.tables import in_numbers
+
+if TYPE_CHECKING:
+    from lagwise.result.model import Result
+
+_CONFLICT = "the two are linked, but the evidence on which drives which conflicts"
+MARKS = {
+    "o-o": "the two are linked, but the data does not tell which drives which",
+    "x-x": _CONFLICT,
+    "o-x": _CONFLICT,
+    "x-o": _CONFLICT,
+    "o->": "the first drives the second, or something unrecorded drives both",
+    "<->": "neither drives the other: something unrecorded drives both",
+    "x->": "the second does not drive the first, and it is unclear whether the first drives it",
+}
+
+# A p-value within this factor of alpha is a close call, on either side.
+NEAR = 10
+_MOST_NAMES = 12
+
+
+class Caveats:
+    def __init__(self, result: "Result", wording: Wording) -> None:
+        self.wording, self.options = wording, result.options
+        self.curved = set(zip(result.curves["source"], result.curves["target"], strict=True))
+        self.longest = in_numbers(result.windows)["window_high"].max()
+        self.reached = {
+            driver: set(rows["variable"]) for driver, rows in result.hidden.groupby("driver")
+        }
+
+    def of(self, edge: Edge) -> list[str]:
+        """Whole sentences on the finding that `edge` belongs to, the gravest first."""
+        if edge["target"] in self.wording.formulas or self.wording.only_required(edge):
+            return []
+        parts = self.wording.parts(edge)
+        found = [
+            self._direction(parts),
+            self._feedback(edge),
+            self._hidden_driver(edge),
+            self._evidence(parts),
+            self._size(edge),
+            self._other_columns(edge),
+            self._reach(parts[-1]),
+        ]
+        return [text for text in found if text]
+
+    def _direction(self, parts: list[Edge]) -> str:
+        edge = parts[0]
+        if edge["mark"] != "-->":
+            return f"{MARKS[edge['mark']].capitalize()}."
+        if max(parts, key=lambda part: abs(part["strength"]))["kind"] != "instant":
+            return ""
+        return (
+            f"{self.wording.ends(edge)[0].name} is the likelier cause, but neither is seen to "
+            "move first. It could be the other way round, or something else could drive both."
+        )
+
+    def _feedback(self, edge: Edge) -> str:
+        source, target = (term.name for term in self.wording.ends(edge))
+        if not edge["strength"]:
+            return (
+                f"{source} comes in response to {target} or to one of its causes, as a medicine "
+                "does to a symptom, so its own effect cannot be told apart."
+            )
+        back = self.wording.edges.get((edge["target"], edge["source"], "lagged"))
+        if back is None or back["mark"] != "-->":
+            return ""
+        return f"{target} also acts on {source}, which makes each effect harder to measure."
+
+    def _hidden_driver(self, edge: Edge) -> str:
+        ends = {edge["source"], edge["target"]}
+        drivers = [driver for driver, reached in self.reached.items() if ends <= reached]
+        if not drivers:
+            return ""
+        return (
+            f"Something that was not recorded ({listed(drivers)}) drives both. That is allowed "
+            "for, but some of this link may still come from it."
+        )
+
+    def _evidence(self, parts: list[Edge]) -> str:
+        shares = [part["stability"] for part in parts if "stability" in part]
+        if shares and max(shares) <= 0.5:
+            return f"It was found again in only {max(shares):.0%} of random parts of the data."
+        if min(part["p_value"] for part in parts) > self.options["alpha"] / NEAR:
+            return "The evidence is only just enough, so this could be chance."
+        return ""
+
+    def _size(self, edge: Edge) -> str:
+        wording, pair = self.wording, (edge["source"], edge["target"])
+        if factor := wording.factors.get(pair):
+            return f"The size and sign of the effect depend on {wording.terms[factor].name}."
+        sized = [part for part in wording.told(edge) if wording.has_effect(part)]
+        if not sized:
+            return ""
+        if not any(map(wording.has_clear_effect, sized)):
+            return "Its overall size is unclear, and could be zero."
+        source, target = wording.ends(edge)
+        if pair in self.curved or source.logged or target.logged:
+            varying = source if pair in self.curved or source.logged else target
+            return (
+                f"The response is not a straight line. This size is an average over the middle "
+                f"80% of readings, and differs when {varying.name} is very high or low."
+            )
+        return ""
+
+    def _other_columns(self, edge: Edge) -> str:
+        """A meal's carbohydrates come with its fat, so either may stand for the whole meal."""
+        source, target = self.wording.ends(edge)
+        if source.kind != "impulse" or source.row in (None, target.row):
+            return ""
+        others = [
+            term.name
+            for name, term in self.wording.terms.items()
+            if term.row == source.row and name != edge["source"]
+        ]
+        return (
+            f"{source.name} is recorded together with {listed(others)}, and may partly stand "
+            "for them."
+        )
+
+    def _reach(self, edge: Edge) -> str:
+        """The other methods give a whole window as the range, so its end tells nothing."""
+        estimated = self.options["method"] == "auto" and edge["strength"]
+        if not estimated or edge["delay_high"] < self.longest * (1 - 1e-9):
+            return ""
+        return (
+            f"The delay runs up to the longest that was searched "
+            f"({self.wording.duration(self.longest)}), so the effect may take longer still."
+        )
+
+
+def listed(names: list[str]) -> str:
+    """As in "a, b and c". A long list ends with the number of the rest."""
+    if len(names) > _MOST_NAMES:
+        names = [*names[: _MOST_NAMES - 1], f"{len(names) - _MOST_NAMES + 1} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

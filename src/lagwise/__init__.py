@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from lagwise.errors import InputError, LagwiseWarning
 
 if TYPE_CHECKING:
-    from lagwise.api import discover, read
+    from lagwise.api import discover, fit, read
     from lagwise.protocols import IndependenceTest, Kernel, Method
     from lagwise.result import Result, load
 
@@ -21,12 +21,13 @@ __all__ = [
     "Method",
     "Result",
     "discover",
+    "fit",
     "load",
     "read",
 ]
 
 # Loaded on first use, so that `lagwise --help` does not wait for pandas.
-_HOMES = {"discover": "api", "read": "api", "Result": "result", "load": "result"}
+_HOMES = {"discover": "api", "fit": "api", "read": "api", "Result": "result", "load": "result"}
 _HOMES |= dict.fromkeys(("IndependenceTest", "Kernel", "Method"), "protocols")
 
 

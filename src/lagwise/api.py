@@ -21,6 +21,7 @@ from lagwise.reading import ReadOptions, read_events
 from lagwise.reading.options import as_names
 from lagwise.result import Result
 from lagwise.result.build import build_result, with_timeline
+from lagwise.result.given import edges_in
 
 Column = str | int
 Delay = float | str | timedelta
@@ -78,6 +79,8 @@ def discover(
     seed: int = 0,
     n_jobs: int | None = None,
     cluster: str | None = None,
+    units: Mapping[str, str] | None = None,
+    labels: Mapping[str, str] | None = None,
     **misspelt: Never,
 ) -> Result:
     """Find what drives what, after how long, and how sure that is.
@@ -91,6 +94,7 @@ def discover(
     columns          the variables to use; or give those to leave out as `exclude`
     max_delay        the longest delay to look for, like "12h"; a number if time is numeric
     method           "auto" (default), "window", "pcmciplus" or "lpcmci"
+    units, labels    by variable, for the findings: {"t1": "°C"} and {"t1": "room temperature"}
     hidden_drivers   how many unrecorded common causes to fit; by default the data decides
     windows, kernel  for "window": like [(0, 4), (4, 8)], and "rectangular" or "gaussian"
     alpha            for "auto" the chance of any false edge (0.05), else each test's level (0.01)
@@ -103,6 +107,7 @@ def discover(
         partitions = partitions_to_stream(data, reading, settings)
         if partitions and (streamed := discover_streamed(partitions, settings)):
             finding, survey = streamed
+            settings.check_names([row["variable"] for row in survey.sampling], after_search=True)
             return build_result(finding, survey.sampling, survey.axis.unit, used, warnings)
         events, parts = repeats.split_parts(events_for(data, reading, settings), settings)
         finding = run_method(events, settings)
@@ -113,6 +118,18 @@ def discover(
         if parts:
             result = with_timeline(result, repeats.timeline(parts, settings, finding), events.axis)
         return result
+
+
+def fit(data: Any, graph: Any, **options: Any) -> Result:
+    """Estimate the effects and delays in a graph that you know. No other edge is searched for.
+
+    `graph` is a list like ["a -> b"], a table or CSV file with the columns `source` and `target`, a
+    networkx graph, or a `Result`. The options are those of `discover`.
+    """
+    knowledge = load_knowledge(options.pop("knowledge", None))
+    stated = knowledge.get("required", [])
+    edges = [*([stated] if isinstance(stated, str) else stated), *edges_in(graph)]
+    return discover(data, knowledge=knowledge | {"required": edges, "complete": True}, **options)
 
 
 def read(
@@ -175,6 +192,7 @@ def events_for(data: Any, reading: ReadOptions, options: Options) -> Events:
     events = read_events(
         data, reading, options.delays_have_units, row_order=options.method == "pcmciplus"
     )
+    options.check_names(events.names)
     for note in events.notes:
         warn(note)
     return events

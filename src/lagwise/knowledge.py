@@ -10,14 +10,15 @@ import numpy as np
 
 from lagwise.errors import InputError, unknown
 
-KEYS = ("forbidden", "required", "exogenous", "tiers", "delays", "instant", "targets")
+KEYS = ("forbidden", "required", "exogenous", "tiers", "delays", "instant", "targets", "complete")
 
 
 @dataclass(frozen=True, eq=False)
 class Knowledge:
     """Arrays over (source, target). An edge's delay must lie in `low < delay <= high`.
 
-    The instant counts as inside when `low` is 0, and so does `high` when it equals `low`.
+    The instant counts as inside when `low` is 0, and so does `high` when it equals `low`. If the
+    knowledge is `complete`, the required edges are the whole graph.
     """
 
     allowed: np.ndarray
@@ -26,11 +27,12 @@ class Knowledge:
     high: np.ndarray
     instant: bool
     targets: np.ndarray
+    complete: bool = False
 
     def among(self, kept: Sequence[int]) -> "Knowledge":
         at = np.ix_(kept, kept)
         pairs = (self.allowed[at], self.required[at], self.low[at], self.high[at])
-        return Knowledge(*pairs, self.instant, self.targets[list(kept)])
+        return Knowledge(*pairs, self.instant, self.targets[list(kept)], self.complete)
 
     def mask(self, windows: np.ndarray) -> np.ndarray:
         """The allowed (source, target, slot), given the bounds (windows, 2) of slots 1 and up."""
@@ -70,9 +72,7 @@ def resolve(
     for pair in bans:
         allowed[pair] = False
     low, high = np.zeros((n, n)), np.full((n, n), np.inf)
-    instant = str(statements.get("instant", True)).lower()
-    if instant not in ("true", "false", "yes", "no"):
-        raise InputError(f"knowledge: instant is true or false; got {statements['instant']!r}.")
+    instant, complete = _switch(statements, "instant", True), _switch(statements, "complete", False)
     if not isinstance(ranges := statements.get("delays", {}), Mapping):
         raise InputError("knowledge: delays maps an edge to its range, like {'a->b': '1h:4h'}.")
     for edge, span in ranges.items():
@@ -83,7 +83,7 @@ def resolve(
         low[pair], high[pair] = (delay(end, "knowledge") for end in ends)
         if not 0 <= low[pair] <= high[pair]:
             raise InputError(f"knowledge: the delay range {span!r} is reversed or below 0.")
-        if high[pair] == 0 and instant in ("false", "no"):
+        if high[pair] == 0 and not instant:
             raise InputError(f"Contradiction: {edge} has delay 0, but instant edges are off.")
     targets = np.full(n, not statements.get("targets"))
     targets[_indices(statements.get("targets", ()), names)] = True
@@ -92,7 +92,16 @@ def resolve(
         if not targets[pair[1]]:
             raise InputError(f"Contradiction: {edge} is required, but its end is not a target.")
         required[pair] = True
-    return Knowledge(allowed, required, low, high, instant in ("true", "yes"), targets)
+    if complete:
+        allowed &= required | np.eye(n, dtype=bool)
+    return Knowledge(allowed, required, low, high, instant, targets, complete)
+
+
+def _switch(statements: Mapping[str, Any], key: str, default: bool) -> bool:
+    text = str(statements.get(key, default)).lower()
+    if text not in ("true", "false", "yes", "no"):
+        raise InputError(f"knowledge: {key} is true or false; got {statements[key]!r}.")
+    return text in ("true", "yes")
 
 
 def _bans(statements: Mapping[str, Any], names: Sequence[str]) -> dict[tuple[int, int], str]:

@@ -30,10 +30,14 @@ def run_method(events: Events, options: Options, method: Method | None = None) -
     """Run the chosen method on the usable variables. The finding indexes all of `events`."""
     knowledge = knowledge_of(options, events.names, events.axis)
     kept = usable_variables(events, options)
-    for pair in np.argwhere(knowledge.required):
-        if not set(pair) <= set(kept):
-            edge = "->".join(events.names[end] for end in pair)
-            raise InputError(f"{edge} is required, but one of its ends is left out of the search.")
+    lost = [pair for pair in np.argwhere(knowledge.required) if not set(pair) <= set(kept)]
+    edges = ["->".join(events.names[end] for end in pair) for pair in lost]
+    if lost and not knowledge.complete:
+        raise InputError(f"{edges[0]} is required, but one of its ends is left out of the search.")
+    if lost:
+        warn(f"No effect is fitted where an end is left out: {', '.join(edges)}.")
+    if knowledge.complete and options.method != "auto":
+        raise InputError(f"Only method 'auto' fits a known graph, not {options.method!r}.")
     module, function = _METHODS[options.method]
     method = method or getattr(import_module(f"{__name__}.{module}"), function)
     finding = method(events.only(kept), options, knowledge.among(kept))

@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lagwise.errors import InputError, warn
 from lagwise.search import Graph
+
+if TYPE_CHECKING:
+    from lagwise.methods.auto.fitted.build import Fitted
 
 Columns = dict[str, np.ndarray]
 
@@ -32,7 +35,8 @@ class Finding:
     """Its tables have the columns of the result's.
 
     Each link also has the delays, and any effect, that it would give its edge.
-    `chosen` holds the options that the method settled, such as each variable's kind.
+    `chosen` holds the options that the method settled, such as each variable's kind. `fitted`
+    gives the model to predict with, if the method has one.
     """
 
     links: Columns
@@ -44,6 +48,7 @@ class Finding:
     hidden: Columns = field(default_factory=dict)
     curves: Columns = field(default_factory=dict)
     derived: Columns = field(default_factory=dict)
+    fitted: "Fitted | None" = None
 
     def within(self, places: Sequence[int], count: int) -> "Finding":
         """With variable k as number `places[k]` of `count`. The others were not tested."""

@@ -19,6 +19,7 @@ from lagwise.methods.repeats import Part
 from lagwise.result.evidence import Evidence, gather
 from lagwise.result.model import Result
 from lagwise.result.pairs import pair_table
+from lagwise.result.stored import StoredModel
 from lagwise.result.tables import COLUMNS, make_table
 
 
@@ -68,6 +69,7 @@ def build_result(
         curves=_table("curves", named("curves", finding.curves, names), delay_unit),
         derived=_table("derived", named("derived", finding.derived, names), delay_unit),
         _evidence=gather(events, kinds, found, delay_unit == "rows") if events else Evidence({}),
+        _model=StoredModel.of(finding.fitted.model(events)) if finding.fitted else StoredModel(),
     )
 
 

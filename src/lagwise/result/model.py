@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +14,7 @@ from lagwise.errors import InputError
 from lagwise.files import atomic
 from lagwise.result import words
 from lagwise.result.evidence import Evidence
+from lagwise.result.stored import StoredModel
 from lagwise.result.tables import (
     COLUMNS,
     OPTIONAL_TABLES,
@@ -58,6 +59,7 @@ class Result:
     _evidence: Evidence = field(default_factory=lambda: Evidence({}))
     curves: pd.DataFrame = field(default_factory=lambda: make_table("curves", [], "number"))
     derived: pd.DataFrame = field(default_factory=lambda: make_table("derived", [], "number"))
+    _model: StoredModel = field(default_factory=StoredModel)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write `result.json`, `edges.csv` and `pairs.csv` into `folder`."""
@@ -70,6 +72,7 @@ class Result:
             "warnings": self.warnings,
             "versions": self.versions,
             "evidence": self._evidence.content,
+            **({"model": self._model.content} if self._model.content else {}),
         }
         with (
             atomic(Path(folder, "result.json")) as result,
@@ -83,14 +86,62 @@ class Result:
     def _stores(self, table: str) -> bool:
         return table not in ("curves", "derived") or not getattr(self, table).empty
 
-    def to_networkx(self) -> "networkx.MultiDiGraph":
+    @property
+    def skill(self) -> pd.DataFrame:
+        """The share of each variable's variance that its causes explain, also on time left out."""
+        from lagwise.answers import skill
+
+        return skill(self)
+
+    def predict(
+        self, data: Any, at: Any = None, variables: Any = None, **reading: Any
+    ) -> pd.DataFrame:
+        """What the model expects at the times `at`, with a 95% band. See docs/predict.md.
+
+        It uses the causes up to each time, and the variable's own readings before it. `at` is some
+        times, or a table of `entity` and `time`; by default the times of the readings.
+        """
+        from lagwise.answers import predict
+
+        return predict(self, data, at, variables, reading)
+
+    def what_if(
+        self,
+        data: Any,
+        changes: Mapping[str, Any],
+        start: Any = None,
+        end: Any = None,
+        **reading: Any,
+    ) -> pd.DataFrame:
+        """The record as it would have been, with `changes` from `start` to `end`.
+
+        A change is a number, a text like "+2" or "*0.5", or a series with times for its index.
+        """
+        from lagwise.answers import what_if
+
+        return what_if(self, data, changes, (start, end), reading)
+
+    def contributions(self, data: Any, target: str, **reading: Any) -> pd.DataFrame:
+        """Each reading of `target`, split into its causes, calendar, baseline and unexplained."""
+        from lagwise.answers import contributions
+
+        return contributions(self, data, target, reading)
+
+    def total_effects(self) -> pd.DataFrame:
+        """What a lasting rise of one unit in each source does to each target, along all paths."""
+        from lagwise.answers import total_effects
+
+        return total_effects(self)
+
+    def to_networkx(self, *, plain: bool = False) -> "networkx.MultiDiGraph":
         """Every variable as a node, and each row of `edges` as an edge keyed by its kind.
 
-        It can be written as GraphML, GEXF or GML, where timedeltas become seconds.
+        It can be written as GraphML, GEXF or GML, where timedeltas become seconds. With `plain`,
+        delays are always numbers, edges have a `weight`, and hidden drivers are nodes too.
         """
-        from lagwise.result.network import as_graph
+        from lagwise.result.network import as_graph, as_plain_graph
 
-        return as_graph(self.variables, self.edges)
+        return as_plain_graph(self) if plain else as_graph(self.variables, self.edges)
 
     def to_tigramite(self) -> dict[str, Any]:
         """Arguments for tigramite's `plot_graph` and `plot_time_series_graph`.
@@ -154,7 +205,9 @@ def load(folder: str | os.PathLike[str]) -> Result:
             tables = {name: make_table(name, content[name], unit) for name in COLUMNS}
             plain = ("variables", "time_unit", "options", "warnings", "versions")
             evidence = Evidence(dict(content.get("evidence", {})))
-            return Result(**tables, **{name: content[name] for name in plain}, _evidence=evidence)
+            model = StoredModel(content.get("model"))
+            stated = {name: content[name] for name in plain}
+            return Result(**tables, **stated, _evidence=evidence, _model=model)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     except (ValueError, KeyError, TypeError) as error:

@@ -1,0 +1,79 @@
+"""`Result.contributions`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import exprel
+
+from lagwise.answers import doubts, inputs, tables
+from lagwise.answers.sums import counted, running_total
+from lagwise.errors import InputError, collect_warnings
+from lagwise.methods.auto.equations.readings import Readings, Times
+from lagwise.methods.auto.fitted.world import World
+from lagwise.result import Result
+
+
+def contributions(
+    result: Result, data: Any, target: str, reading: Mapping[str, Any]
+) -> pd.DataFrame:
+    with collect_warnings():
+        world = inputs.world_of(result, data, reading)
+        (index,) = inputs.targets_of(world.model, [target])
+        if index not in world.variables:
+            raise InputError(f"The data has no {target}, so there is nothing to split.")
+        inputs.require_causes(world, [index])
+        member, series = world.model.members[index], world.series(index)
+        doubts.warn_if_poor(world.model, [index])
+        doubts.warn_of_open_links(result, [member.name], incoming=True)
+        at, seen, parts = _as_read(world, index, series, _parts(world, index, series))
+        parts["unexplained"] = seen - sum(parts.values())
+        times = tables.data_times(world, at, index)
+        rows = [
+            tables.rows(world, at, times, part=name, value=part) for name, part in parts.items()
+        ]
+        return tables.answer(world.model, rows, [index])
+
+
+def _parts(world: World, index: int, series: Readings) -> dict[str, np.ndarray]:
+    """In the units of the series. A level or a state contributes nothing when it is at its mean."""
+    member, at = world.model.members[index], series.at
+    if not (equation := member.equation):
+        baseline = series.values.mean() if member.kind == "impulse" else member.mean
+        return {"calendar": np.zeros(len(at)), "baseline": np.full(len(at), baseline)}
+    parts: dict[str, np.ndarray] = {}
+    for response, part in zip(
+        equation.responses, equation.parts(world.paths, at, member.width), strict=True
+    ):
+        name = world.model.name_of(response)
+        parts[name] = parts.get(name, 0) + part
+    base = np.full(len(at), equation.calendar_weights[0])
+    parts["calendar"] = equation.clock(at) - base
+    scaled = equation.scale(series.values)
+    if equation.noise.baseline_variance:
+        entities, rest = at.entities(), scaled - base - sum(parts.values())
+        base += (np.bincount(entities, rest) / np.bincount(entities).clip(1))[entities]
+    if equation.scale.shift is not None:
+        # Factors multiply. Their logs share the change in proportion (Ang's LMDI, 2005).
+        worth = np.exp(base + equation.scale.centre) * exprel(scaled - base)
+        parts = {name: part * worth for name, part in parts.items()}
+    return parts | {"baseline": equation.scale.inverse(base)}
+
+
+def _as_read(
+    world: World, index: int, series: Readings, parts: dict[str, np.ndarray]
+) -> tuple[Times, np.ndarray, dict[str, np.ndarray]]:
+    """The times, the values and their parts, in the form in which the variable is answered."""
+    member, tick, at = world.model.members[index], world.model.axis.tick, series.at
+    if member.once:
+        totals = {name: running_total(part * member.cell, at) for name, part in parts.items()}
+        return at, running_total(series.values * member.cell, at), totals
+    if member.kind == "impulse":
+        return at, series.values / tick, {name: part / tick for name, part in parts.items()}
+    if member.kind != "counter":
+        return at, series.values, parts
+    read, values = world.readings_at(index), world.variables[index].values
+    totals = {name: counted(part, at, read, tick) for name, part in parts.items()}
+    totals["baseline"] += values[read.starts[read.entities()]]
+    return read, values, totals

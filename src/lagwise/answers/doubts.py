@@ -1,0 +1,63 @@
+"""Warnings about what an answer rests on."""
+
+from collections.abc import Collection, Iterable
+
+import numpy as np
+
+from lagwise.errors import warn
+from lagwise.methods.auto.fitted.model import Member, Model
+from lagwise.result import Result
+
+# With less of the variance explained on time left out, a simulation is mostly the mean.
+POOR = 0.25
+# New data strays a little beyond the old by chance. This share of the range is let pass.
+_MARGIN = 0.1
+
+
+def warn_if_poor(model: Model, simulated: Iterable[int]) -> None:
+    members = [model.members[index] for index in simulated if model.members[index].causes]
+    if poor := [f"{one.name} ({one.held_out:.0%})" for one in members if one.held_out < POOR]:
+        warn(
+            f"On time left out of the fit, the causes explain little of the variance of "
+            f"{', '.join(poor)}. Take those answers as rough."
+        )
+
+
+def warn_if_outside(member: Member, values: np.ndarray, actual: np.ndarray | None = None) -> None:
+    """With `actual`, only what a change has moved counts."""
+    values = values if actual is None else values[values != actual]
+    margin = _MARGIN * (member.high - member.low) * (actual is None)
+    low = min(member.low, 0) if member.kind == "impulse" else member.low
+    if len(values) and (values.min() < low - margin or values.max() > member.high + margin):
+        beyond = values.max() if values.max() > member.high + margin else values.min()
+        warn(
+            f"{member.name} reaches {beyond:.4g}, outside the range that the model has seen "
+            f"({member.low:.4g} to {member.high:.4g}). Its effects there are a guess."
+        )
+
+
+def warn_of_open_links(result: Result, moved: Collection[str], incoming: bool = False) -> None:
+    """Of the links that leave the `moved` variables, or else are `incoming`, the doubtful ones."""
+    end = "target" if incoming else "source"
+    edges, model = result.edges, result._model.get(result.options["method"])
+    fitted = {(model.names[i], one.name) for one in model.members for i in one.causes}
+    for edge in edges[edges["source"].isin(moved) | edges["target"].isin(moved)].itertuples():
+        if edge.mark != "-->":
+            warn(
+                f"The link between {edge.source} and {edge.target} has no direction. The answer "
+                f"takes it as {edge.source} -> {edge.target}. If you know it, state it and run again."
+            )
+        elif getattr(edge, end) in moved and (edge.source, edge.target) not in fitted:
+            warn(
+                f"{edge.source} acts on {edge.target}, but by how much is not known. The answer "
+                "leaves that edge out."
+            )
+    for _, reached in result.hidden.groupby("driver")["variable"]:
+        names = set(reached)
+        shared = edges[edges["source"].isin(names) & edges["target"].isin(names)]
+        shared = shared[shared[end].isin(moved)]
+        for edge in shared.itertuples():
+            warn(
+                f"A hidden driver moves both {edge.source} and {edge.target}. The answer may credit "
+                f"{edge.source} with some of what that driver does."
+            )

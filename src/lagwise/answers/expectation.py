@@ -1,0 +1,174 @@
+"""What a variable's equation expects, given its causes and its own earlier readings.
+
+Where a cause's readings have stopped, what is expected of it takes their place.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lagwise.answers.settling import settle
+from lagwise.answers.totals import paths_in
+from lagwise.methods.auto.equations.model import Curve, Response
+from lagwise.methods.auto.equations.readings import Readings, Times
+from lagwise.methods.auto.fitted.model import Equation, Member
+from lagwise.methods.auto.fitted.steps import Impulses
+from lagwise.methods.auto.fitted.world import World, even_times
+
+_MOST_POINTS = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class Expected:
+    """A Gaussian law at some times, on the equation's `scale`."""
+
+    scale: Curve
+    mean: np.ndarray
+    variance: np.ndarray
+
+    @property
+    def value(self) -> np.ndarray:
+        """The mean in the variable's own units."""
+        return self.scale.inverse(self.mean + (self.scale.shift is not None) * self.variance / 2)
+
+    def end(self, deviations: float) -> np.ndarray:
+        return self.scale.inverse(self.mean + deviations * np.sqrt(self.variance))
+
+
+class Simulation:
+    """`paths` hold each variable's readings, and after `run` its expected values beyond them."""
+
+    def __init__(self, world: World) -> None:
+        self.world, self.paths = world, dict(world.paths)
+        self.beyond: dict[int, Times] = {}
+        self._strides: dict[int, float] = {}
+        self._spreads: dict[int, Readings] = {}
+
+    def run(self, wanted: Mapping[int, Times]) -> None:
+        """Carry on the causes of the `wanted` variables, as far as those need them."""
+        model, reached = self.world.model, paths_in(self.world.model)
+        ends = {index: _last(at) for index, at in wanted.items()}
+        for index in {cause for member in model.members for cause in member.causes}:
+            moved = [j for j in ends if reached[index, model.members[j].causes].any()]
+            if moved:
+                self._carry_on(index, np.max([ends[j] for j in moved], axis=0))
+        guesses = {i: np.full(len(at), _usual(model.members[i])) for i, at in self.beyond.items()}
+        settle(model, guesses, self._computed, self._store)
+
+    def _carry_on(self, index: int, until: np.ndarray) -> None:
+        member, known = self.world.model.members[index], self.world.known_until(index)
+        stride = min(member.cell or member.course.gap, member.course.gap)
+        if self.world.model.lattice and not member.cell:
+            stride = max(round(stride / self.world.model.step), 1) * self.world.model.step
+        begin = np.where(np.isfinite(known), known, self.world.begin - stride)
+        stride = max(stride, (until - begin).clip(0).sum() / _MOST_POINTS)
+        # A reading that is not yet due has not stopped.
+        at = even_times(
+            begin + stride, np.where(until > begin + stride / 2, until + stride, -np.inf), stride
+        )
+        if len(at):
+            self.beyond[index], self._strides[index] = at, stride
+
+    def _computed(self, index: int) -> np.ndarray:
+        member, at = self.world.model.members[index], self.beyond[index]
+        expected = self.expect(index, at, self._strides[index] * (member.kind == "impulse"))
+        if member.kind != "impulse":
+            spread = (expected.end(1) - expected.end(-1)) / 2
+            nothing = self.world.paths[index].with_values(0 * self.world.paths[index].values)
+            self._spreads[index] = merged(nothing, at, spread)
+        return within_bounds(member, expected.value)
+
+    def _store(self, index: int, values: np.ndarray) -> None:
+        path, at = self.world.paths[index], self.beyond[index]
+        if isinstance(path, Impulses):
+            counts = values * self._strides[index]
+            self.paths[index] = merged(
+                path, at, counts * self.world.model.members[index].mean, counts
+            )
+        else:
+            self.paths[index] = merged(path, at, values)
+
+    def expect(self, index: int, at: Times, width: float = 0.0) -> Expected:
+        """Of the variable's series. A rate is that at each time, or its mean over the `width` before."""
+        member = self.world.model.members[index]
+        if not (equation := member.equation):
+            spread = 0.0 if member.kind == "impulse" else (member.high - member.low) / 4
+            return Expected(Curve(), np.full(len(at), _usual(member)), np.full(len(at), spread**2))
+        series, parts = self.world.series(index), equation.parts(self.paths, at, width)
+        mean = equation.clock(at) + parts.sum(0)
+        if same_times(at, series.at) and width == member.width:
+            residual, times, read, places = (
+                equation.scale(series.values) - mean,
+                at,
+                None,
+                slice(None),
+            )
+        else:
+            fitted = equation.clock(series.at) + equation.parts(
+                self.paths, series.at, member.width
+            ).sum(0)
+            times, joined = series.at.joined(at)
+            residual, read = np.zeros(len(times)), np.zeros(len(times), bool)
+            residual[joined[: len(series.at)]] = equation.scale(series.values) - fitted
+            read[joined[: len(series.at)]], places = True, joined[len(series.at) :]
+        if not len(times):
+            return Expected(equation.scale, mean, mean)
+        kalman = equation.noise.filter(times, read)
+        noise = residual - kalman.innovations(residual, np.ones(len(times)))
+        variance = equation.variance * kalman.variances[places]
+        # While the variable is read, its noise takes up an error in an effect's size too.
+        lasting = equation.noise.steady.sum() + equation.noise.white
+        unread = (kalman.variances[places] / lasting).clip(max=1) ** 2
+        variance += unread * (np.square(equation.doubts) @ parts**2)
+        return Expected(
+            equation.scale, mean + noise[places], variance + self._passed_on(equation, at)
+        )
+
+    def _passed_on(self, equation: Equation, at: Times) -> np.ndarray:
+        """The variance that comes from causes which are themselves only expected.
+
+        A lag of span s passes the share m / (m + s) of the variance of a cause with memory m.
+        """
+        variance = np.zeros(len(at))
+        for response in equation.responses:
+            spread = self._spreads.get(response.source)
+            if spread and isinstance(response, Response) and response.factor is None:
+                path, curve = self.paths[response.source], replace(response.curve, despike=False)
+                up, down = (curve(path.values + way * spread.values) for way in (1, -1))
+                moved = response.of(spread.with_values((up - down) / 2), at)
+                memory = path.course.memory
+                variance += moved**2 * memory / (memory + response.mean_lag)
+        return variance
+
+
+def same_times(one: Times, other: Times) -> bool:
+    return np.array_equal(one.times, other.times) and np.array_equal(one.starts, other.starts)
+
+
+def merged(
+    path: Readings, at: Times, values: np.ndarray, counts: np.ndarray | None = None
+) -> Readings:
+    """With further readings, or with `counts` further events. Those at one time add up."""
+    times, places = path.at.joined(at)
+    values = np.bincount(places, np.r_[path.values, values], len(times))
+    if not isinstance(path, Impulses) or counts is None:
+        return Readings(times, values, path.course)
+    return Impulses(
+        times, values, path.course, np.bincount(places, np.r_[path.counts, counts], len(times))
+    )
+
+
+def within_bounds(member: Member, values: np.ndarray) -> np.ndarray:
+    """A rate is not negative, and a state lies between its values."""
+    if member.kind == "state":
+        return values.clip(member.low, member.high)
+    return values.clip(0) if member.kind in ("impulse", "counter") else values
+
+
+def _usual(member: Member) -> float:
+    return 1 / max(member.course.gap, member.silence) if member.kind == "impulse" else member.mean
+
+
+def _last(at: Times) -> np.ndarray:
+    return np.where(np.diff(at.starts) > 0, np.r_[0, at.times][at.starts[1:]], -np.inf)

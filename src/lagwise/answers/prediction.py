@@ -1,0 +1,134 @@
+"""`Result.predict`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lagwise.answers import doubts, inputs, tables
+from lagwise.answers.expectation import Simulation, within_bounds
+from lagwise.answers.sums import interpolated, running_total, steps_of
+from lagwise.errors import InputError, collect_warnings, option
+from lagwise.methods.auto.claims import INTERVAL
+from lagwise.methods.auto.equations.readings import Times
+from lagwise.methods.auto.fitted.steps import places_in
+from lagwise.methods.auto.fitted.world import World
+from lagwise.result import Result
+
+
+def predict(
+    result: Result, data: Any, at: Any, variables: Any, reading: Mapping[str, Any]
+) -> pd.DataFrame:
+    with collect_warnings():
+        return predictions(result, inputs.world_of(result, data, reading), at, variables)
+
+
+def predictions(result: Result, world: World, at: Any, variables: Any) -> pd.DataFrame:
+    model = world.model
+    if variables is None:
+        numeric = [i for i in world.variables if len(model.members[i].labels) <= 2]
+        targets = tables.in_order(result, numeric)
+    else:
+        targets = inputs.targets_of(model, variables)
+    if not targets:
+        raise InputError(
+            f"There is no variable to predict. Name one with {option('variables', ...)}."
+        )
+    inputs.require_causes(world, targets, simulated=True)
+    if at is None:
+        wanted = {index: _own_times(world, index) for index in targets}
+        told = {index: tables.data_times(world, wanted[index], index) for index in targets}
+    else:
+        times, as_told = inputs.wanted_times(world, at)
+        wanted, told = dict.fromkeys(targets, times), dict.fromkeys(targets, as_told)
+    simulation = Simulation(world)
+    simulation.run(wanted)
+    parts = []
+    for index, times in wanted.items():
+        value, low, high = _predicted(simulation, index, times)
+        name = model.members[index].name
+        parts.append(
+            tables.rows(world, times, told[index], variable=name, value=value, low=low, high=high)
+        )
+    for cause in sorted({cause for index in targets for cause in model.members[index].causes}):
+        doubts.warn_if_outside(model.members[cause], world.paths[cause].values)
+    unread = [
+        i
+        for i, times in wanted.items()
+        if (times.times > world.known_until(i)[times.entities()]).any()
+    ]
+    doubts.warn_if_poor(model, unread)
+    return tables.answer(model, parts, targets)
+
+
+def _own_times(world: World, index: int) -> Times:
+    """Its readings; or if the data has none, those of its causes."""
+    member = world.model.members[index]
+    if index in world.variables:
+        return world.readings_at(index)
+    times = world.readings_at(index)
+    for cause in member.causes:
+        times = times.joined(world.readings_at(cause))[0]
+    if not len(times):
+        raise InputError(
+            f"The data has no {member.name}. Say when to predict it, with {option('at', ...)}."
+        )
+    return times
+
+
+def _predicted(simulation: Simulation, index: int, at: Times) -> np.ndarray:
+    """Shape (3, times): the value and the ends of its band."""
+    model = simulation.world.model
+    member = model.members[index]
+    if member.kind == "counter":
+        return _counter(simulation, index, at)
+    if member.once:
+        return _chance(simulation, index, at)
+    expected = simulation.expect(index, at)
+    band = np.array([expected.value, expected.end(-INTERVAL), expected.end(INTERVAL)])
+    return within_bounds(member, band) / (model.axis.tick if member.kind == "impulse" else 1)
+
+
+def _counter(simulation: Simulation, index: int, at: Times) -> np.ndarray:
+    """Its last reading, and what its expected rate has added since."""
+    world = simulation.world
+    member, read = world.model.members[index], world.readings_at(index)
+    times = read.joined(at)[0]
+    if index in simulation.beyond:
+        times = times.joined(simulation.beyond[index])[0]
+    gaps = steps_of(times)
+    # The rate over a gap is a reading from its middle on, which must not count for that gap.
+    rates_at = (
+        times if world.model.lattice else Times(times.times - gaps * (0.5 + 1e-6), times.starts)
+    )
+    expected = simulation.expect(index, rates_at)
+    rates = [expected.value, expected.end(-INTERVAL), expected.end(INTERVAL)]
+    rises = np.cumsum(within_bounds(member, np.array(rates)) * gaps * world.model.axis.tick, axis=1)
+    last, entities = places_in(read, at) - 1, at.entities()
+    known = last >= read.starts[entities]
+    # Before any reading there is only the first one to go by, or else 0.
+    has_any = np.diff(read.starts)[entities] > 0
+    last = np.where(known, last, read.starts[entities])
+    values = np.append(world.variables[index].values if len(read) else [], 0)[last] * has_any
+    since = np.where(known, np.append(places_in(times, read), 0)[last], times.starts[entities])
+    return np.asarray(values + rises[:, places_in(times, at)] - rises[:, since])
+
+
+def _chance(simulation: Simulation, index: int, at: Times) -> np.ndarray:
+    """That it has happened by each time, going by the case's other events alone."""
+    world = simulation.world
+    member = world.model.members[index]
+    if not (equation := member.equation):
+        return np.full((3, len(at)), np.nan)
+    ages = (at.times - world.begin[at.entities()] + member.cell).clip(0)
+    cells = world.cells(member.cell, world.end + world.model.horizon)
+    parts = equation.parts(simulation.paths, cells, member.cell) * member.cell
+    sums = np.array(
+        [interpolated(running_total(part, cells), cells, at) for part in parts]
+    ).reshape(len(parts), len(at))
+    chance = sums.sum(0) + equation.calendar_weights[0] * ages.clip(
+        max=world.model.horizon + member.cell
+    )
+    half = INTERVAL * np.sqrt(np.square(equation.doubts) @ sums**2)
+    return np.clip([chance, chance - half, chance + half], 0, 1)

@@ -1,0 +1,193 @@
+"""A record run again with some changes. What the equations do not explain stays as it was.
+
+So a target moves by exactly what its causes' responses move: Pearl's abduction, action, prediction.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from lagwise.answers.changes import Change
+from lagwise.answers.expectation import merged
+from lagwise.answers.settling import settle
+from lagwise.answers.sums import interpolated
+from lagwise.answers.totals import paths_in
+from lagwise.methods.auto.equations.model import Response
+from lagwise.methods.auto.equations.readings import Course, Readings, Times
+from lagwise.methods.auto.fitted.model import part_of
+from lagwise.methods.auto.fitted.steps import Impulses, Steps, places_in
+from lagwise.methods.auto.fitted.world import World, rate_in
+
+# A change is followed between the readings too, at up to so many points for each.
+_POINTS_PER_READING = 4
+# In steps: how long a sudden change takes.
+_SUDDEN = 1e-3
+
+Key = tuple[int, int]
+
+
+class Rerun:
+    """Each variable that the `changes` reach is followed at the times `at`: for an impulse, cells.
+
+    `actual` holds its series there, and `before` its path as a cause.
+    """
+
+    def __init__(self, world: World, changes: Mapping[int, Change]) -> None:
+        self.world, self.changes, self.members = world, changes, world.model.members
+        self.moved = np.flatnonzero(paths_in(world.model)[list(changes)].any(0)).tolist()
+        self.at = {index: self._times(index) for index in self.moved}
+        self.actual = {index: self._actual(index) for index in self.moved}
+        self.before = dict(world.paths) | {
+            i: self.path(i, self.actual[i], False) for i in self.moved
+        }
+        self._expected = {i: self._expectation(i) for i in self.moved if self._is_bounded(i)}
+
+    def run(self, sizes: Mapping[Key, float]) -> dict[int, np.ndarray]:
+        """The series at `at`. Each (target, response) in `sizes` is multiplied by that."""
+        values, paths = dict(self.actual), dict(self.before)
+
+        def store(index: int, found: np.ndarray) -> None:
+            values[index], paths[index] = found, self.path(index, found)
+
+        def compute(index: int) -> np.ndarray:
+            member, at = self.members[index], self.at[index]
+            shift = np.zeros(len(at))
+            for k, response in enumerate(member.responses):
+                if set(response.sources) & self.at.keys():
+                    cause = self._difference(response, paths)
+                    shift += sizes.get((index, k), 1.0) * part_of(response, cause, at, member.width)
+            return self._imposed(index, self._shifted(index, shift))
+
+        # A variable that is changed throughout follows none of its causes.
+        free = [index for index in self.moved if not self._is_held(index)]
+        for index in set(self.moved) - set(free):
+            store(index, self._imposed(index, self.actual[index]))
+        settle(self.world.model, {index: self.actual[index] for index in free}, compute, store)
+        return values
+
+    def _times(self, index: int) -> Times:
+        world, member = self.world, self.members[index]
+        if member.kind == "impulse":
+            return world.cells(member.cell)
+        at, step = world.paths[index].at, world.model.step
+        points = _POINTS_PER_READING * max(len(path.at) for path in world.paths.values())
+        grid = world.cells(step * max(np.ceil((world.end - world.begin).sum() / step / points), 1))
+        at = at.joined(grid.keep(grid.times <= world.end[grid.entities()]))[0]
+        if (change := self.changes.get(index)) and not world.model.lattice:
+            edges = np.array([change.start, change.end])[:, None] + [
+                [-_SUDDEN * step, 0],
+                [0, _SUDDEN * step],
+            ]
+            count = len(world.begin)
+            ends = Times(np.tile(edges.ravel(), count), 4 * np.arange(count + 1))
+            inside = (world.begin[ends.entities()] < ends.times) & (
+                ends.times < world.end[ends.entities()]
+            )
+            at = at.joined(ends.keep(inside))[0]
+        return at.joined(change.series.at)[0] if change and change.series else at
+
+    def _actual(self, index: int) -> np.ndarray:
+        member, path, at = self.members[index], self.world.paths[index], self.at[index]
+        if isinstance(path, Impulses):
+            return rate_in(path, at, member.cell)
+        values = path.with_values(path.values - member.mean).path(at, foresight=True) + member.mean
+        values[places_in(at, path.at)] = path.values
+        return values
+
+    def path(self, index: int, values: np.ndarray, changed: bool = True) -> Readings:
+        """The variable as a cause, if its series were `values`."""
+        member, path, at = self.members[index], self.world.paths[index], self.at[index]
+        if not isinstance(path, Impulses):
+            return Readings(at, values, member.course)
+        events = path
+        if change := self.changes.get(index):
+            events = _changed_events(path, change, changed)
+        # The events that are added or taken away are spread over the cells, as shares of an event.
+        counts = (values - rate_in(events, at, member.cell)) * member.cell
+        middles = Times(at.times - member.cell / 2, at.starts)
+        return merged(events, middles, counts * member.mean, counts)
+
+    def _difference(self, response: Response | Steps, paths: Mapping[int, Readings]) -> Readings:
+        """A change is known between the readings too. It does not fade, and begins with the record."""
+        if isinstance(response, Response):
+            response = replace(response, curve=replace(response.curve, despike=False))
+        new, old = response.cause(paths), response.cause(self.before)
+        step = self.world.model.step
+        form = "impulse" if new.course.form == "impulse" else "level"
+        held = new.course.form == "state"
+        course = Course("state" if held else form, step, bridge=1e4 * step, memory=_SUDDEN * step)
+        difference = Readings(new.at, new.values - old.values, course)
+        if not held:
+            return difference
+        # A state's path holds its first value from long before.
+        begins = Times(self.world.begin - _SUDDEN * step, np.arange(len(new.at.starts)))
+        return merged(difference, begins, np.zeros(len(begins)))
+
+    def _is_bounded(self, index: int) -> bool:
+        return self.members[index].kind in ("impulse", "state")
+
+    def _is_held(self, index: int) -> bool:
+        change = self.changes.get(index)
+        return bool(change and change.covers(self.at[index]).all())
+
+    def _expectation(self, index: int) -> np.ndarray:
+        member, at = self.members[index], self.at[index]
+        if not (equation := member.equation):
+            return np.full(len(at), member.mean)
+        parts = equation.parts(self.world.paths, at, member.width)
+        return np.asarray(equation.clock(at) + parts.sum(0))
+
+    def _shifted(self, index: int, shift: np.ndarray) -> np.ndarray:
+        """Only an event that happened can be taken away, and a state moves only to its other end."""
+        member, actual = self.members[index], self.actual[index]
+        if not member.equation:
+            return actual
+        if not self._is_bounded(index):
+            scale = member.equation.scale
+            scaled = scale(actual)
+            return np.asarray(actual + (scale.inverse(scaled + shift) - scale.inverse(scaled)))
+        low = 0.0 if member.kind == "impulse" else member.low
+        fall = (actual - low) * _share(-shift, self._expected[index] - low)
+        if member.kind == "impulse":
+            return np.asarray(actual - fall + shift.clip(0))
+        rise = (member.high - actual) * _share(shift, member.high - self._expected[index])
+        return np.asarray(actual - fall + rise)
+
+    def _imposed(self, index: int, values: np.ndarray) -> np.ndarray:
+        member, at, path = self.members[index], self.at[index], self.world.paths[index]
+        if not (change := self.changes.get(index)):
+            return values
+        if isinstance(path, Impulses):
+            imposed = rate_in(_changed_events(path, change, True), at, member.cell)
+            return np.where(change.covers(at), imposed, values - self.actual[index] + imposed)
+        if change.series is None:
+            imposed = change.applied(at, self.actual[index])
+        elif member.kind == "state":
+            imposed = change.series.path(at)
+        else:
+            imposed = interpolated(change.series.values, change.series.at, at)
+        return np.where(change.covers(at), imposed, values)
+
+
+def _share(amount: np.ndarray, room: np.ndarray) -> np.ndarray:
+    """Of the `room` that a positive `amount` takes."""
+    amount = amount.clip(0)
+    return np.asarray(amount / np.maximum(np.maximum(room, amount), 1e-300))
+
+
+def _changed_events(path: Impulses, change: Change, made: bool) -> Impulses:
+    """A change of an event's size makes it count for as much more. A series gives new events.
+
+    Whether or not the change is `made`, the rows are the same.
+    """
+    if made:
+        sizes = change.applied(path.at, path.values)
+        ratios = np.divide(sizes, path.values, out=np.ones(len(sizes)), where=path.values != 0)
+        path = Impulses(path.at, sizes, path.course, path.counts * ratios.clip(0))
+    if change.series is None:
+        return path
+    added = change.covers(change.series.at) * float(made)
+    events = merged(path, change.series.at, change.series.values * added, added)
+    assert isinstance(events, Impulses)
+    return events

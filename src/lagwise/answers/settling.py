@@ -1,0 +1,76 @@
+"""Running a change through the graph, causes before their targets, and round each loop."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+from scipy.optimize import NoConvergence, newton_krylov
+
+from lagwise.answers.totals import paths_in, require_stable, unstable
+from lagwise.methods.auto.fitted.model import Model
+
+_TOLERANCE = 1e-5
+
+
+def settle(
+    model: Model,
+    guesses: Mapping[int, np.ndarray],
+    compute: Callable[[int], np.ndarray],
+    store: Callable[[int, np.ndarray], None],
+) -> None:
+    """Find the values of the variables in `guesses` that agree with all of their equations.
+
+    `compute` gives a variable's values from what was last given to `store` for its causes.
+    """
+    reached = paths_in(model, held=[i for i in range(len(model.members)) if i not in guesses])
+    loops = {tuple(np.flatnonzero(reached[i] & reached[:, i]).tolist()) for i in guesses}
+    for loop in sorted(loops, key=lambda loop: (reached[:, loop[0]].sum(), loop)):
+        if len(loop) == 1 and loop[0] not in model.members[loop[0]].causes:
+            store(loop[0], compute(loop[0]))
+        else:
+            require_stable(model, loop)
+            _settle_loop(model, loop, guesses, compute, store)
+
+
+def _settle_loop(
+    model: Model,
+    loop: Sequence[int],
+    guesses: Mapping[int, np.ndarray],
+    compute: Callable[[int], np.ndarray],
+    store: Callable[[int, np.ndarray], None],
+) -> None:
+    """Going round and round diverges under a strong controller. Newton's method does not."""
+    cuts = np.cumsum([len(guesses[index]) for index in loop])[:-1]
+
+    def once_round(flat: np.ndarray) -> np.ndarray:
+        for index, values in zip(loop, np.split(flat, cuts), strict=True):
+            store(index, values)
+        found = []
+        for index in loop:
+            found.append(compute(index))
+            store(index, found[-1])
+        return np.concatenate(found)
+
+    guess = np.concatenate([guesses[index] for index in loop])
+    first = once_round(guess) - guess
+    if not first.any():
+        return
+    sizes = [np.abs(part).max(initial=0) or np.abs(first).max() for part in np.split(first, cuts)]
+    units = np.repeat(sizes, [len(guesses[index]) for index in loop])
+
+    def mismatch(move: np.ndarray) -> np.ndarray:
+        flat = guess + move * units
+        return np.asarray((once_round(flat) - flat) / units)
+
+    try:
+        move = newton_krylov(
+            mismatch,
+            np.zeros(len(guess)),
+            rdiff=1e-6,
+            inner_maxiter=60,
+            maxiter=40,
+            f_tol=_TOLERANCE,
+        )
+    except (NoConvergence, ValueError) as error:
+        raise unstable(model, loop) from error
+    for index, values in zip(loop, np.split(guess + move * units, cuts), strict=True):
+        store(index, values)

@@ -1,0 +1,119 @@
+"""The graph as a linear system: lasting effects along all paths, and whether its loops settle."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.sparse.csgraph import shortest_path
+
+from lagwise.answers.doubts import warn_of_open_links
+from lagwise.answers.inputs import model_of
+from lagwise.answers.tables import in_order
+from lagwise.errors import InputError
+from lagwise.methods.auto.equations.model import Curve, Response
+from lagwise.methods.auto.fitted.model import Member, Model
+from lagwise.methods.auto.fitted.steps import Steps
+from lagwise.result import Result
+
+_FREQUENCIES = 3000
+_DRAWS = 400
+
+
+def paths_in(model: Model, held: Sequence[int] = ()) -> np.ndarray:
+    """Whether each (source, target) has a path, or is one variable. Nothing moves those `held`."""
+    edges = np.zeros((len(model.members),) * 2, bool)
+    for target, member in enumerate(model.members):
+        edges[member.causes, target] = target not in held
+    return np.isfinite(shortest_path(edges, unweighted=True))
+
+
+def total_effects(result: Result) -> pd.DataFrame:
+    """With G the direct effects, `(I - G)^-1` sums all paths.
+
+    Holding a source at its new value cuts the loops through it, which divides by the diagonal.
+    """
+    model = model_of(result)
+    reached, count = paths_in(model), len(model.members)
+    for loop in {tuple(np.flatnonzero(row)) for row in reached & reached.T}:
+        require_stable(model, loop)
+    shocks = np.random.default_rng(0)
+    gains = np.zeros((1 + _DRAWS, count, count))
+    for target, member in enumerate(model.members):
+        doubts = member.equation.doubts if member.equation else ()
+        for response, doubt in zip(member.responses, doubts, strict=True):
+            gain = _transfer(model, member, response, np.zeros(1))[0].real
+            sizes = 1 + doubt * np.r_[0, shocks.standard_normal(_DRAWS)]
+            gains[:, response.source, target] += gain * sizes
+    sums = np.linalg.inv(np.eye(count) - gains)
+    totals = sums / sums.diagonal(axis1=1, axis2=2)[:, :, None]
+    # A rate is per unit of the data's time, and not per tick.
+    units = np.array([model.axis.tick if m.kind == "impulse" else 1.0 for m in model.members])
+    totals *= units[:, None] / units
+    order = [i for i in in_order(result, range(count)) if len(model.members[i].labels) <= 2]
+    pairs = [(i, j) for i in order for j in order if i != j and reached[i, j]]
+    warn_of_open_links(result, {model.names[end] for pair in pairs for end in pair})
+    sources, targets = np.array(pairs, int).reshape(-1, 2).T
+    low, high = np.quantile(totals[1:], [0.025, 0.975], axis=0)
+    names = np.array(model.names, object)
+    return pd.DataFrame(
+        {
+            "source": names[sources],
+            "target": names[targets],
+            "effect": totals[0, sources, targets],
+            "effect_low": low[sources, targets],
+            "effect_high": high[sources, targets],
+            "held_out": [model.members[target].held_out for target in targets],
+        }
+    )
+
+
+def require_stable(model: Model, loop: Sequence[int]) -> None:
+    """By Nyquist's criterion: over all frequencies, `det(I - G)` must not wind around 0."""
+    members = [model.members[index] for index in loop]
+    if len(loop) == 1 and loop[0] not in members[0].causes:
+        return
+    frequencies = np.r_[0, np.geomspace(1e-6, np.pi, _FREQUENCIES)] / model.step
+    matrix = np.tile(np.eye(len(loop), dtype=complex), (len(frequencies), 1, 1))
+    for column, member in enumerate(members):
+        for response in (one for one in member.responses if one.source in loop):
+            row = list(loop).index(response.source)
+            matrix[:, row, column] -= _transfer(model, member, response, frequencies)
+    determinant = np.linalg.det(matrix)
+    if determinant[0].real <= 0 or abs(np.unwrap(np.angle(determinant))[-1]) > np.pi:
+        raise unstable(model, loop)
+
+
+def unstable(model: Model, loop: Sequence[int]) -> InputError:
+    return InputError(
+        f"The model is unstable: a change that goes round {', '.join(model.names[i] for i in loop)} "
+        "comes back larger each time, so it has no lasting effect to give. Forbid an edge of that "
+        "loop, or fit a graph without it."
+    )
+
+
+def slope_of(curve: Curve, member: Member) -> float:
+    """Across the middle half of the way from its mean to either end of its range."""
+    ends = (member.mean + np.array([member.low, member.high])) / 2
+    if (curve.shift is None and not curve.knots) or ends[0] == ends[1]:
+        return 1.0
+    return float(np.diff(curve(ends))[0] / np.diff(ends)[0])
+
+
+def _transfer(
+    model: Model, target: Member, response: Response | Steps, frequencies: np.ndarray
+) -> np.ndarray:
+    """The Fourier transform of the response, for small changes in the variables' own units."""
+    source, turning = model.members[response.source], -1j * frequencies[:, None]
+    if isinstance(response, Steps):
+        delays = np.array(response.delays)
+        spread = np.sinc(frequencies[:, None] * np.diff(delays) / (2 * np.pi))
+        windows = np.exp(turning * (delays[1:] + delays[:-1]) / 2) * spread
+        return np.asarray(windows @ np.diff(response.effects))
+    if response.factor is not None:
+        # About the means of its factors, a product is flat.
+        return np.zeros(len(frequencies))
+    assert target.equation
+    lags = 1 / (1 - turning * np.r_[0, response.spans]) @ np.array(response.weights)
+    size = source.mean if source.kind == "impulse" else slope_of(response.curve, source)
+    size /= slope_of(target.equation.scale, target)
+    return np.asarray(size * lags * np.exp(turning[:, 0] * response.delay))

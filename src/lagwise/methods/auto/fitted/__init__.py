@@ -1,0 +1,1 @@
+"""The fitted model that a result keeps: an equation for each variable. See docs/predict.md."""

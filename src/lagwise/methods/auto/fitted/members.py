@@ -1,0 +1,52 @@
+"""What is kept of each variable beside its equation."""
+
+import numpy as np
+
+from lagwise.events import Events, Variable
+from lagwise.methods.auto.equations.readings import Course
+from lagwise.methods.auto.equations.record import course_of, raw_variable
+from lagwise.methods.auto.fitted.model import Member
+
+# A record is cut into at most about so many cells, but a typical entity into at least so many.
+_MOST_CELLS, _LEAST_CELLS = 4000, 16
+# A state that is logged on change gets so many cells for each typical stay.
+_CELLS_PER_STAY = 8
+
+
+def horizon_of(events: Events) -> float:
+    """How long nearly all cases last, or 0 if the entities are no cases."""
+    if not any(variable.clock.comes_once for variable in events.variables):
+        return 0.0
+    return float(np.quantile(events.last - events.first, 0.99))
+
+
+def member_of(
+    variable: Variable, kind: str, course: Course | None, events: Events, step: float
+) -> Member:
+    """`course` is the one that the search used, if the variable took part in it."""
+    raw, clock = raw_variable(variable, kind, events), variable.clock
+    raw = raw if len(raw.clock) else variable
+    spans = (events.last - events.first).astype(float).clip(horizon_of(events))
+    varies = len(raw.clock) > 2 and np.ptp(raw.values) > 0
+    if course is None and (varies or kind == "impulse"):
+        course = course_of(raw, kind, step)
+    course = course or Course("state", step, step, step)
+    repeats = np.mean(np.diff(raw.values) == 0) if len(raw.clock) > 1 else 0.0
+    cell = 0.0
+    if kind == "impulse" or (kind == "state" and repeats < 0.5):
+        wait = spans.sum() / len(clock) / (1 if kind == "impulse" else _CELLS_PER_STAY)
+        cell = min(max(wait, spans.sum() / _MOST_CELLS), spans.mean() / _LEAST_CELLS)
+        cell = max(float(cell), 1.0)
+    last = np.where(clock.counts > 0, np.r_[0, clock.ticks][clock.starts[1:]], events.first)
+    return Member(
+        name=variable.name,
+        kind=kind,
+        course=course,
+        mean=float(raw.values.mean()),
+        low=float(raw.values.min()),
+        high=float(raw.values.max()),
+        silence=float(max(clock.gaps().max(initial=0), (events.first - last + spans).max())),
+        cell=cell,
+        once=kind == "impulse" and clock.comes_once,
+        labels=raw.labels,
+    )

@@ -1,0 +1,127 @@
+"""What a result stores of its fit. The fields' names are those in `result.json`: keep them.
+
+Time is in ticks of the data that was fitted, since its tick `origin`.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from lagwise.events import TimeAxis
+from lagwise.methods.auto.equations.calendar import Calendar
+from lagwise.methods.auto.equations.model import Curve, Response
+from lagwise.methods.auto.equations.noise import Noise
+from lagwise.methods.auto.equations.readings import Course, Readings, Times
+from lagwise.methods.auto.fitted.steps import Steps
+
+Paths = Mapping[int, Readings]
+
+
+@dataclass(frozen=True)
+class Equation:
+    """`scale(series(t)) = calendar(t) + sum of responses(t) + noise(t)`.
+
+    `variance` is that of the noise's unit. Each response's size has one of the `doubts` for its
+    relative standard error.
+    """
+
+    scale: Curve
+    calendar: Calendar
+    calendar_weights: tuple[float, ...]
+    responses: tuple[Response | Steps, ...]
+    doubts: tuple[float, ...]
+    noise: Noise
+    variance: float
+
+    def clock(self, at: Times) -> np.ndarray:
+        """The constant and the calendar."""
+        return self.calendar.columns(at.times) @ np.array(self.calendar_weights)
+
+    def parts(self, paths: Paths, at: Times, width: float = 0.0) -> np.ndarray:
+        """Shape (responses, times). Those of a rate are means over the `width` before."""
+        parts = [part_of(one, one.cause(paths), at, width) for one in self.responses]
+        return np.array(parts).reshape(len(parts), len(at))
+
+
+def part_of(response: Response | Steps, cause: Readings, at: Times, width: float) -> np.ndarray:
+    return response.of(cause, at, width) if isinstance(response, Steps) else response.of(cause, at)
+
+
+@dataclass(frozen=True)
+class Trace:
+    """The end of the record, for a picture: the series, and its simulation by a fit without it.
+
+    `parts` are those of the causes, by name. All is in the variable's own units. There are no
+    `times` if the points belong to several entities.
+    """
+
+    times: tuple[float, ...]
+    seen: tuple[float, ...]
+    simulated: tuple[float, ...]
+    parts: dict[str, tuple[float, ...]]
+
+
+@dataclass(frozen=True)
+class Member:
+    """A variable. Its equation explains its series, which by its `kind` is:
+
+    level     its readings
+    counter   its rise per unit of time
+    state     its readings; or if it is logged on change, its value at the end of each `cell`
+    impulse   its events per tick, in each `cell`. One that comes `once` has a chance in each case.
+
+    Its values, or an impulse's sizes, ran from `low` to `high` about their `mean`. It was never
+    without a row for longer than `silence`. A constant, a rare variable and labels without an
+    order have no equation.
+    """
+
+    name: str
+    kind: str
+    course: Course
+    mean: float
+    low: float
+    high: float
+    silence: float
+    cell: float = 0.0
+    once: bool = False
+    labels: tuple[str, ...] = ()
+    equation: Equation | None = None
+    explained: float = 0.0
+    held_out: float = 0.0
+    trace: Trace | None = None
+
+    @property
+    def responses(self) -> tuple[Response | Steps, ...]:
+        return self.equation.responses if self.equation else ()
+
+    @property
+    def causes(self) -> list[int]:
+        return sorted({source for response in self.responses for source in response.sources})
+
+    @property
+    def width(self) -> float:
+        """Over so long a time each value of its series is a mean."""
+        return self.cell if self.kind == "impulse" else 0.0
+
+
+@dataclass(frozen=True)
+class Model:
+    """Delays are told apart to about a `step`, and on a `lattice` are whole steps.
+
+    A case is watched for at least the `horizon`.
+    """
+
+    axis: TimeAxis
+    origin: int
+    step: float
+    lattice: bool
+    horizon: float
+    members: tuple[Member, ...]
+
+    @property
+    def names(self) -> list[str]:
+        return [member.name for member in self.members]
+
+    def name_of(self, response: Response | Steps) -> str:
+        return " * ".join(self.members[source].name for source in response.sources)

@@ -12,8 +12,11 @@ from browser import open_page
 from systems import irregular, pairs
 
 import lagwise
+from lagwise.cli import build_parser
 from lagwise.cli.console import console
 from lagwise.errors import progress
+from lagwise.options import Options
+from lagwise.report.command import repeat_run
 
 NAMES = {"a": "<script>alert(1)</script>", "b": "=1+1", "c": "$x_1$ 温度"}
 
@@ -23,7 +26,7 @@ def test_the_example(cli):
     code, out, _ = cli("inspect", "example.csv")
     assert code == 0
     assert all(
-        word in out for word in ("watering_l", "impulse", "median gap", "Overlap", "windows")
+        word in out for word in ("watering_l", "impulse", "median gap", "Overlap", "to arrive")
     )
     assert cli("discover", "example.csv", "--out", "out")[0] == 0
     assert pairs(lagwise.load("out")) == {
@@ -39,6 +42,51 @@ def test_units_come_from_the_file(cli, tmp_path):
     out = cli("discover", "data.csv", "--max-delay", "5", "--n-jobs", "1", "--out", "out")[1]
     assert re.search(r"rise of 1 kW in a raises b by [\d.]+ °C", out)
     assert len(pd.read_csv("out/pairs.csv")) == 6
+
+
+def test_units_and_labels_are_given_by_flags(cli, tmp_path):
+    irregular(0).to_csv("data.csv", index=False)
+    flags = ["--units", "a=kW,b=°C", "--labels", "a=heating", "--labels", '"b=air, indoors"']
+    flags += ["--max-delay", "5", "--n-jobs", "1"]
+    out = cli("discover", "data.csv", *flags, "--out", "out")[1]
+    assert re.search(r"rise of 1 kW in heating raises air, indoors by [\d.]+ °C", out)
+    result = lagwise.load("out")
+    assert ("a", "b") in pairs(result)
+    assert "air, indoors" in [text.get_text() for text in result.plot().axes[0].texts]
+    again = vars(build_parser().parse_args(shlex.split(repeat_run(result.options))[1:]))
+    assert again["labels"] == result.options["labels"] == {"a": "heating", "b": "air, indoors"}
+    assert re.search(r"\na +heating +level .* kW\n", cli("inspect", "data.csv", *flags)[1])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"units": {"aa": "kW"}}, "units: There is no variable 'aa'. Did you mean 'a'"),
+        ({"labels": {"a": "b"}}, "2 variables are called 'b'"),
+        ({"labels": {"a": " "}}, "labels takes a text for each variable"),
+        ({"units": "kW"}, "units takes a text for each variable"),
+    ],
+)
+def test_bad_units_and_labels_are_refused(options, message):
+    with pytest.raises(lagwise.InputError, match=message):
+        lagwise.discover(irregular(0), **options)
+
+
+def test_a_misspelt_label_does_not_cost_a_finished_search():
+    with pytest.warns(lagwise.LagwiseWarning, match="no variable 'c'"):
+        Options(labels={"c": "heating"}).check_names(["a", "b"], after_search=True)
+
+
+def test_the_help_opens_with_examples_and_the_usual_flags(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    opening = "\n".join(cli("discover", "--help")[1].splitlines()[:42])
+    examples = re.findall(r"^ +lagwise (discover .*)", opening, re.MULTILINE)
+    assert len(examples) >= 3
+    for line in examples:
+        build_parser().parse_args(shlex.split(line))
+    flags = set(re.findall(r"^  (--[\w-]+)", opening, re.MULTILINE))
+    assert {"--out", "--time", "--entity", "--max-delay", "--units"} <= flags
+    assert not {"--kernel", "--max-conds-dim", "--seed"} & flags
 
 
 def test_nothing_of_the_users_is_overwritten(cli, tmp_path):

@@ -66,6 +66,17 @@ def test_the_overview_keeps_a_spike_at_its_time():
     assert own["bins"][np.argmax(own["high"])] / len(own["bins"]) == 0.75
 
 
+def test_columns_of_one_row_are_told_from_a_common_clock():
+    rng, hours = np.random.default_rng(0), np.arange(2000)
+    meals, tests = (np.sort(rng.choice(hours, 200, replace=False)) + at for at in (0, 0.5))
+    times = dict.fromkeys(("glucose", "pulse", "steps", "heat"), hours)
+    times |= {"sodium": tests, "urea": tests[5:], "fat": meals[8:], "carbs": meals}
+    data = {name: (at, rng.random(len(at))) for name, at in times.items()}
+    traits = evidence(data, ["level"] * 6 + ["impulse"] * 2, 1)["traits"]
+    rows = {name: known["row"] for name, known in traits.items() if "row" in known}
+    assert rows == {"sodium": "sodium", "urea": "sodium", "fat": "carbs", "carbs": "carbs"}
+
+
 def test_its_size_does_not_grow_with_the_data():
     def size(rows):
         frame = pd.DataFrame(np.random.default_rng(0).normal(size=(rows, 2)), columns=["a", "b"])

@@ -54,7 +54,7 @@ def test_save_and_load(result, tmp_path):
     loaded.report(tmp_path / "after.html")
     page = (tmp_path / "after.html").read_text(encoding="utf-8")
     assert page == (tmp_path / "before.html").read_text(encoding="utf-8")
-    assert "Data: mean b around" in page
+    assert "Data: average b, before and after" in page
 
 
 def test_a_stored_result_of_format_1_opens_whole(tmp_path):
@@ -96,6 +96,27 @@ def test_networkx_writes_delays_as_seconds(result, tmp_path, form):
     written = {(source, target): own for source, target, own in back.edges(data=True)}
     assert written["a", "b"]["delay"] == pytest.approx(delay.total_seconds())
     assert graph.edges["a", "b", "lagged"]["delay"] == delay
+
+
+def test_the_plain_graph_has_numbers_and_hidden_drivers(result, tmp_path):
+    rows = [{"driver": "hidden 1", "variable": v, "delay": 60, "strength": -0.3} for v in "ad"]
+    edges = pd.concat([result.edges, result.edges[:1].assign(source="b", target="a")])
+    graph = replace(result, edges=edges, hidden=make_table("hidden", rows, "seconds")).to_networkx(
+        plain=True
+    )
+    assert [name for name, hidden in graph.nodes(data="hidden") if hidden] == ["hidden 1"]
+    assert [(edge["delay"], edge["weight"]) for edge in graph["hidden 1"]["d"].values()] == [
+        (60, 0.3)
+    ]
+    seconds = result.edges["delay"][:2].sum().total_seconds()
+    assert networkx.shortest_path_length(graph, "a", "c", "delay") == pytest.approx(seconds)
+    assert graph.to_undirected().number_of_edges() == 6
+    text = json.dumps(networkx.node_link_data(graph, edges="edges"), allow_nan=False)
+    back = networkx.node_link_graph(json.loads(text), edges="edges")
+    assert networkx.utils.graphs_equal(back, graph)
+    for form in ("graphml", "gexf", "gml"):
+        getattr(networkx, f"write_{form}")(graph, tmp_path / form)
+        assert getattr(networkx, f"read_{form}")(tmp_path / form).number_of_edges() == 6
 
 
 def test_tigramite_plots_the_arrays(result):
@@ -159,15 +180,18 @@ def test_a_hidden_driver_is_shown_as_such(result, tmp_path):
     result.report(tmp_path / "report.html")
     pages = result._repr_html_(), (tmp_path / "report.html").read_text(encoding="utf-8")
     assert all("(hidden 1) drives a and d." in text for text in (repr(result), *pages))
-    assert all(page.count('class="from-hidden"') == 2 for page in pages)
+    graphs = [graph for page in pages for graph in page.split('<svg class="graph"')[1:]]
+    assert {graph.count('class="from-hidden"') for graph in graphs} == {2}
 
 
-def test_nothing_overlaps_among_40_variables():
+@pytest.mark.parametrize("room", [10_000, 300])
+def test_nothing_overlaps_among_40_variables(room):
     frame = pd.concat([regular(seed) for seed in range(9)], axis=1, ignore_index=True).iloc[:, :40]
-    drawing = lay_out(lagwise.discover(frame, method="pcmciplus", tau_max=2))
+    drawing = lay_out(lagwise.discover(frame, method="pcmciplus", tau_max=2), room=room)
     boxes = [(n.x, n.y, n.width, n.height) for n in drawing.nodes]
     boxes += [(*arrow.at, 5 * len(arrow.label), 12) for arrow in drawing.arrows]
     assert len(boxes) == 100
+    assert any(arrow.downwards for arrow in drawing.arrows) == (room == 300)
     for (x1, y1, w1, h1), (x2, y2, w2, h2) in combinations(boxes, 2):
         assert abs(x1 - x2) >= (w1 + w2) / 2 or abs(y1 - y2) >= (h1 + h2) / 2
 

@@ -65,7 +65,7 @@ def _bend(edge: Edge, bends: Curves, wording: Wording) -> list[Chart]:
     values, effects = max(bends[pair], key=lambda curve: np.ptp(curve[1]))
     source, target = (wording.terms[name] for name in pair)
     what = _labelled(target.quantity, wording.rate_unit(target))
-    title = f"Estimate: {what} at each value of {source.quantity}, compared with its middle value"
+    title = f"Estimate: the change in {what} as {source.quantity} moves away from its median"
     plot = chart(title, values, effects[None], "number", limits=(values.min(), values.max()))
     return [replace(plot, axis=_labelled(source.quantity, wording.rate_unit(source)))]
 

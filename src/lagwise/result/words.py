@@ -152,11 +152,18 @@ def drivers(result: "Result", wording: Wording) -> list[str]:
     return lines
 
 
+def unlinked(result: "Result", wording: Wording) -> list[str]:
+    """A sentence on the variables that were searched and have no edge, if others have one."""
+    told = {*result.edges["source"], *result.edges["target"], *left_out(result)}
+    names = [wording.label(name) for name in result.variables if name not in told]
+    return [f"No edge was found for {listed(names)}."] if names and len(result.edges) else []
+
+
 def remarks(result: "Result", wording: Wording) -> list[str]:
     """What the edges do not tell."""
     unused = [wording.label(name) for name in left_out(result)]
     missing = [f"Left out of the search: {listed(unused)}."] if unused else []
-    return [*drivers(result, wording), *missing]
+    return [*drivers(result, wording), *unlinked(result, wording), *missing]
 
 
 def timeline_rows(result: "Result") -> dict[tuple[str, str, str], dict[str, dict[str, Any]]]:

@@ -16,7 +16,7 @@ function verdictOn(i, j) {
       ? "no edge: there are signs of a link, but it did not hold up in the further checks"
       : "no edge: any direct link is too weak to show in this much data",
     forbidden: "no edge: you ruled it out",
-    untested: "it could not be tested, as when one of them was left out or is computed from other columns",
+    untested: "it could not be tested, as when one of them was left out, is computed, or only comes along in the rows of another",
   }[pairs.verdicts[pairs.verdict[i][j]]];
   return `From ${from} to ${to}, ${text}${p < 0 ? "" : ` (p-value ${p || "<1e-300"})`}.`;
 }

@@ -55,9 +55,10 @@ class Caveats:
             return f"{MARKS[edge['mark']].capitalize()}."
         if max(parts, key=lambda part: abs(part["strength"]))["kind"] != "instant":
             return ""
+        doubt = "most of the link is instant" if parts[1:] else "neither is seen to move first"
         return (
-            f"{self.wording.ends(edge)[0].name} is the likelier cause, but neither is seen to "
-            "move first. It could be the other way round, or something else could drive both."
+            f"{self.wording.ends(edge)[0].name} is the likelier cause, but {doubt}. "
+            "It could be the other way round, or something else could drive both."
         )
 
     def _feedback(self, edge: Edge) -> str:

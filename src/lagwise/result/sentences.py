@@ -90,7 +90,8 @@ class Wording:
         """The finding that the edge belongs to. Its caveats are in `caveats.py`."""
         if edge["target"] in self.formulas:
             return self.formula(edge["target"])
-        return " ".join(map(self._sentence, self.told(edge)))
+        text = ". In addition, ".join(map(self._clause, self.told(edge)))
+        return f"{text[0].upper()}{text[1:]}."
 
     def formula(self, variable: str) -> str:
         text = self.formulas[variable]
@@ -153,25 +154,23 @@ class Wording:
         alone = (edge["source"], edge["target"]) not in self.factors
         return ordered and alone and bool(edge["strength"]) and not self.only_required(edge)
 
-    def _sentence(self, edge: Edge) -> str:
+    def _clause(self, edge: Edge) -> str:
         source, target = self.ends(edge)
         if self.only_required(edge):
             return (
-                f"The edge from {source.name} to {target.name} was required, and no test "
-                "confirms it."
+                f"the edge from {source.name} to {target.name} was required, and no test "
+                "confirms it"
             )
         if not edge["strength"]:
             return (
-                f"The data shows a link from {source.name} to {target.name}, but cannot settle "
-                f"whether {source.name} raises or lowers {target.name}."
+                f"the data shows a link from {source.name} to {target.name}, but cannot settle "
+                f"whether {source.name} raises or lowers {target.name}"
             )
         if not self.has_clear_effect(edge):
-            text = self._association(edge, source, target)
-        elif target.happens:
-            text = self._effect_on_events(edge, source, target)
-        else:
-            text = self._effect_on_level(edge, source, target)
-        return f"{text[0].upper()}{text[1:]}."
+            return self._association(edge, source, target)
+        if target.happens:
+            return self._effect_on_events(edge, source, target)
+        return self._effect_on_level(edge, source, target)
 
     def _association(self, edge: Edge, source: Term, target: Term) -> str:
         cause, effect = f"a change in {source.name}", f"a change in {target.name}"

@@ -62,7 +62,8 @@ def _effect_cell(edge: Edge, wording: Wording) -> str:
         return ""
     factor, unit = wording.measure(edge)
     size, interval = effect_texts(edge, factor)
-    return f"{size} {unit}".rstrip() + f" ({interval})"
+    exact = edge["effect_low"] == edge["effect_high"]
+    return f"{size} {unit}".rstrip() + ("" if exact else f" ({interval})")
 
 
 def headline(result: "Result") -> str:
@@ -236,9 +237,12 @@ def _timeline_text(result: "Result", wording: Wording) -> list[list[str]]:
     which = (
         f"regime, in the order {', '.join(periods)}"
         if result.options["regime"]
-        else f"period, the first from {periods[0]} and the last from {periods[-1]}"
+        else f"period, from the one that starts at {periods[0]} to the one at {periods[-1]}"
     )
-    title = f"By {which} (+ raises, - lowers, # has no sign, . is not found):"
+    title = (
+        f"Below is one symbol for each {which}. There the edge raises its target (+), lowers it "
+        "(-), has no clear sign (#), or was not found (.)."
+    )
     return [[title], text_table(pd.DataFrame(rows)).split("\n") if rows else ["none"]]
 
 

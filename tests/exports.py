@@ -51,3 +51,38 @@ def units(data, **options):
 
     rows = describe_sampling(read_events(data, ReadOptions(**options)))
     return {row["variable"]: row["unit"] for row in rows}
+
+
+START = pd.Timestamp("2025-02-03")
+
+
+def moments(rng, rows):
+    return START + pd.to_timedelta(np.sort(rng.choice(10**7, rows, replace=False)), "s")
+
+
+def payments(rows=300, cards=25):
+    rng = np.random.default_rng(3)
+    return pd.DataFrame(
+        {
+            "card": rng.integers(1000, 1000 + cards, rows),
+            "time": moments(rng, rows),
+            "type": rng.choice(["sale", "refund", "dispute"], rows, p=[0.6, 0.25, 0.15]),
+            "amount": rng.lognormal(3, 0.7, rows).round(2),
+        }
+    )
+
+
+def orders(rows=40):
+    rng = np.random.default_rng(4)
+    paid = moments(rng, rows)
+    sent = paid + pd.to_timedelta(rng.integers(60, 3000, rows), "min")
+    returned = (sent + pd.Timedelta("9D")).where(np.arange(rows) % 4 == 1)
+    ids = [f"A{row}" for row in range(rows)]
+    return pd.DataFrame({"order_id": ids, "paid": paid, "sent": sent, "returned": returned})
+
+
+def trades(rows=200):
+    rng = np.random.default_rng(5)
+    symbols = rng.choice(["AAA", "BBB"], rows)
+    prices = np.where(symbols == "AAA", 20, 70) + rng.normal(0, 1, rows).round(2)
+    return pd.DataFrame({"time": moments(rng, rows), "symbol": symbols, "price": prices})

@@ -191,3 +191,11 @@ def test_without_dask_the_setting_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(lagwise.InputError, match="needs Dask"):
         lagwise.discover(irregular(0), resamples=2, cluster="tcp://127.0.0.1:8786")
+
+
+def test_a_scheduler_without_workers_says_how_to_start_one(monkeypatch):
+    monkeypatch.setattr("lagwise.parallel._WAIT_SECONDS", 0.2)
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as empty:
+        address = empty.scheduler_address
+        with pytest.raises(lagwise.InputError, match=f"no workers.*dask worker {address}"):
+            lagwise.discover(irregular(0), resamples=2, cluster=address, **WINDOW)

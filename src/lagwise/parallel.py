@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,6 +17,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _LARGE_BLOCK = 31 * 2**20
+_WAIT_SECONDS = 10
 _pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
 
 
@@ -63,11 +64,24 @@ def workers(n_jobs: int | None, cluster: str | None) -> Iterator[Callable[..., I
         with joblib.parallel_config("loky", n_jobs=n_jobs or -1, inner_max_num_threads=1):
             yield mapper
     else:
-        with connect(cluster), joblib.parallel_config("dask", n_jobs=-1) as config:
-            # With one thread left on the cluster, joblib would do the work here instead.
-            backend, count = config["backend"], config["backend"].effective_n_jobs
-            backend.effective_n_jobs = lambda n_jobs: max(count(n_jobs), 2)
+        waiting = {"wait_for_workers_timeout": _WAIT_SECONDS}
+        with connect(cluster), joblib.parallel_config("dask", n_jobs=-1, **waiting) as config:
+            backend = config["backend"]
+            backend.effective_n_jobs = partial(_cluster_threads, backend.effective_n_jobs, cluster)
+            # Here, so that a cluster without workers is refused before any work is begun.
+            backend.effective_n_jobs(-1)
             yield mapper
+
+
+def _cluster_threads(count: Callable[[int], int], cluster: str, n_jobs: int) -> int:
+    """At least two: with one thread on the cluster, joblib would do the work here instead."""
+    try:
+        return max(count(n_jobs), 2)
+    except TimeoutError as error:
+        raise InputError(
+            f"The Dask scheduler at {cluster!r} has no workers, and none came within "
+            f"{_WAIT_SECONDS} s. Start one with: dask worker {cluster}"
+        ) from error
 
 
 def connect(cluster: str) -> Any:

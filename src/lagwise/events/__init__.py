@@ -2,6 +2,6 @@
 
 from lagwise.events.axis import TimeAxis
 from lagwise.events.build import Readings, build_events
-from lagwise.events.model import Clock, Events, Variable
+from lagwise.events.model import Amounts, Clock, Events, Variable
 
-__all__ = ["Clock", "Events", "Readings", "TimeAxis", "Variable", "build_events"]
+__all__ = ["Amounts", "Clock", "Events", "Readings", "TimeAxis", "Variable", "build_events"]

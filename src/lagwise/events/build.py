@@ -63,7 +63,10 @@ def _entity_codes(tables: Sequence[Readings]) -> tuple[tuple[str, ...], list[np.
     if not labelled:
         return (), [None] * len(tables)
     if len(labelled) < len(tables):
-        raise InputError("Some inputs name an entity and some do not. Give all of them one.")
+        raise InputError(
+            "Some inputs have a column for the entity, such as a patient or a card, and some do "
+            "not. Add it to the others, with their rows repeated for each entity that they concern."
+        )
     found = [pd.factorize(labels) for labels in labelled]
     distinct = [np.asarray(labels) for _, labels in found]
     if not all(labels.dtype.kind in "iuf" for labels in distinct):
@@ -154,6 +157,7 @@ def _merge_notes(variables: Sequence[Variable]) -> list[str]:
     if not merged:
         return []
     return [
-        "Readings that repeat a time were merged (levels by their mean, impulses by their sum, "
-        f"categories by the commonest): {', '.join(merged)}."
+        "Readings of one variable at the same time were merged: measurements by their mean, sizes "
+        "of events by their sum, and categories by the commonest. The number of repeats: "
+        f"{', '.join(merged)}."
     ]

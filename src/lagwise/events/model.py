@@ -115,6 +115,18 @@ class Variable:
 
 
 @dataclass(frozen=True, eq=False)
+class Amounts(Variable):
+    """Events whose values are their sizes, as the input tells: payments or doses."""
+
+
+def as_amounts(variable: Variable) -> Variable:
+    """A column of amounts as `Amounts`, unless it is polled, like a stock or a daily total."""
+    gaps = variable.clock.gaps()
+    is_polled = len(gaps) and np.quantile(gaps, 0.5) < 1.1 * np.quantile(gaps, 0.1)
+    return variable if is_polled else Amounts(**vars(variable))
+
+
+@dataclass(frozen=True, eq=False)
 class Events:
     """All the data of one run. `first` and `last` are each entity's earliest and latest tick.
 

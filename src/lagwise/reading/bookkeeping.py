@@ -43,10 +43,10 @@ def why_bookkeeping(
     labelled = name == table.index or key in ("index", "row", "unnamed: 0", "#")
     is_id = ENTITY_NAME.search(name) or re.fullmatch(r"(site|station|serial) (no|number)", key)
     if (labelled or is_id) and cells[~is_blank(cells)].is_unique:
-        return "only labels the rows"
+        return "holds a different id in each row"
     worded = is_text(cells) and bool(np.isnan(values[:_HEAD]).all())
     if is_id and (cells[~is_blank(cells)].nunique() == 1 or (worded and rows.entities is None)):
-        return "only names the source of the rows"
+        return "only names the device or site that the rows come from"
     if _is_flag(key, cells, worded, names):
         return "holds quality flags"
     if worded and table.from_file and _is_one_word(cells) and np.isnan(values).all():
@@ -61,7 +61,7 @@ def why_bookkeeping(
         if (counter or by_shape) and _counts_rows(values[part], counter):
             reason = "only counts the rows"
         elif (clock or by_shape) and _follows_time(values[part], rows.times[part], clock):
-            reason = "is another clock"
+            reason = "only counts the time, as the time column does"
         else:
             return None
     return reason

@@ -41,7 +41,7 @@ def without_codes(
             values = np.where(values == code, np.nan, values)
             kept = [*as_numbers(options.not_missing), shown] if options.not_missing else shown
             table.note(
-                f"{found} That is taken as a code for 'not observed' and left out. Give "
+                f"{found} It seems to mark a missing reading, so it is left out. Give "
                 f"{option('not_missing', kept)} to keep it."
             )
     return values

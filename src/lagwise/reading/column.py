@@ -29,7 +29,9 @@ _FAULT = r"(?i)(?:bad|err(?:or)?|fault|fail(?:ed)?|offline|timeout|unavailable|u
 
 def parse_cells(table: Table, name: str, options: ReadOptions) -> Numbers:
     cells = table.columns[name]
-    if cells.dtype.kind == "b" or isinstance(cells.dtype, pd.CategoricalDtype):
+    # With more labels than a category may have, the type only saves memory.
+    labelled = isinstance(cells.dtype, pd.CategoricalDtype) and cells.nunique() <= MAX_LABELS
+    if cells.dtype.kind == "b" or labelled:
         return Numbers(np.full(len(cells), np.nan), cells.notna().to_numpy())
     return Numbers(*parse_numbers(table, name, options))
 
@@ -107,7 +109,8 @@ def _categories(
     elif distinct > min(MAX_LABELS, max(len(text) // 2, 2)):
         table.note(
             f"skipped {name!r}: it holds {distinct} different texts, too many for "
-            f"categories (at most {MAX_LABELS}, each seen more than once)."
+            f"categories (at most {MAX_LABELS}, each seen more than once). To keep it, group them "
+            f"into fewer, or count the events of each with {option('variable', name)}."
         )
     else:
         return as_labels(table, name, text)

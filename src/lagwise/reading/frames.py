@@ -21,7 +21,9 @@ def tables_in_memory(data: Any, origin: str = "the table") -> list[Table]:
         data = _in_arrow_types(data)
     if hasattr(data, "to_pandas"):
         try:
-            data = data.to_pandas()
+            data = (
+                to_frame(data) if isinstance(data, pa.Table | pa.RecordBatch) else data.to_pandas()
+            )
         except pa.ArrowException as error:
             raise InputError(
                 f"{origin} has a column of a type that cannot be read ({error})."
@@ -36,6 +38,18 @@ def tables_in_memory(data: Any, origin: str = "the table") -> list[Table]:
     except ValueError as error:
         raise InputError(f"The data does not form a table of rows and columns: {error}") from error
     return [fill_from_frame(Table(origin, origin, {}), frame)]
+
+
+def to_frame(rows: pa.Table | pa.RecordBatch, self_destruct: bool = False) -> pd.DataFrame:
+    """Arrow's rows in pandas. A dictionary of numbers or times is only a way to store them."""
+    for at, field in enumerate(rows.schema):
+        if _is_encoded(field.type):
+            rows = rows.set_column(at, field.name, rows[at].cast(field.type.value_type))
+    return rows.to_pandas(date_as_object=False, split_blocks=True, self_destruct=self_destruct)
+
+
+def _is_encoded(own: pa.DataType) -> bool:
+    return bool(pa.types.is_dictionary(own) and pa.types.is_primitive(own.value_type))
 
 
 def fill_from_frame(table: Table, frame: pd.DataFrame) -> Table:
@@ -69,6 +83,8 @@ def _in_arrow_types(data: Any) -> Any:
 def _typed(cells: pd.Series) -> pd.Series:
     if not isinstance(cells.index, pd.RangeIndex):
         cells = cells.reset_index(drop=True)
+    if isinstance(cells.dtype, pd.ArrowDtype) and _is_encoded(cells.dtype.pyarrow_dtype):
+        cells = to_frame(pa.table({"cells": cells.array.__arrow_array__()}))["cells"]
     if isinstance(cells.dtype, pd.PeriodDtype):
         return cells.dt.start_time
     if isinstance(cells.dtype, pd.ArrowDtype) and cells.dtype.kind in "Mm":

@@ -74,6 +74,7 @@ def _query_result(table: Table, answer: Any) -> list[Any] | None:
     """The series, if this is an answer of Prometheus or a part of one."""
     if isinstance(answer, dict) and answer.get("status") == "error":
         raise table.error(f"this is the answer to a query that failed ({answer.get('error')}).")
+    warnings = answer.get("warnings") if isinstance(answer, dict) else None
     for key in ("data", "result"):
         answer = answer.get(key, answer) if isinstance(answer, dict) else answer
     if not isinstance(answer, list):
@@ -82,9 +83,20 @@ def _query_result(table: Table, answer: Any) -> list[Any] | None:
         raise table.error("there is no data in it.")
     if not all(isinstance(one, dict) and isinstance(one.get("metric"), dict) for one in answer):
         return None
-    if not all("values" in series for series in answer):
+    for warning in warnings if isinstance(warnings, list) else []:
+        table.note(f"the server answered this query with a warning: {warning}")
+    histograms = [
+        one["metric"].get("__name__", table.stem) for one in answer if "histograms" in one
+    ]
+    listed = ", ".join(map(repr, dict.fromkeys(map(str, histograms))))
+    advice = "Query one number of each, with histogram_quantile() or histogram_avg()."
+    if not all("values" in one or "histograms" in one for one in answer):
         raise table.error("this query has no series of values. Export a range query (query_range).")
-    return answer
+    if not (series := [one for one in answer if "values" in one]):
+        raise table.error(f"this query holds only histograms ({listed}). {advice}")
+    if histograms:
+        table.note(f"skipped the histograms of {listed}. {advice}")
+    return series
 
 
 def _series_table(table: Table, series: list[Any]) -> pd.DataFrame:

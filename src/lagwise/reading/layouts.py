@@ -1,16 +1,16 @@
 """Layouts whose column names settle the roles: Home Assistant, InfluxDB and XES."""
 
 import re
-from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import pandas as pd
 
-from lagwise.reading.delimited import Row
+from lagwise.errors import option
 from lagwise.reading.labels import series_names
 from lagwise.reading.names import UNIT_NAMES
 from lagwise.reading.options import ReadOptions, as_names
-from lagwise.reading.table import Table, as_text, folded
+from lagwise.reading.roles import is_wordy
+from lagwise.reading.table import Table, as_text, folded, is_blank, listed
 
 _XES = {
     "entity": r"case[: ]concept:name",
@@ -42,29 +42,6 @@ def apply_layout(table: Table, options: ReadOptions) -> ReadOptions:
                 )
             return replace(options, **free)  # type: ignore[arg-type]
     return options
-
-
-def flux_rows(read: Callable[[], Iterator[Row]]) -> Iterator[Row]:
-    """InfluxDB's CSV as one table. It comes in blocks, each with annotations and a header."""
-
-    def is_header(cells: list[str]) -> bool:
-        return cells[1:3] == ["result", "table"]
-
-    headers = [(line, cells) for line, cells in read() if is_header(cells)]
-    names = list(dict.fromkeys(name for _, cells in headers for name in cells[1:]))
-    yield headers[0][0], names
-    header: list[str] = []
-    for line, cells in read():
-        if is_header(cells):
-            header = cells
-        elif cells and not cells[0].startswith("#"):
-            named = dict(zip(header, cells, strict=False))
-            yield line, [named.get(name, "") for name in names]
-
-
-def is_flux(text: str, separator: str) -> bool:
-    head = text[:100_000].replace('"', "").replace(separator, ",")
-    return bool(re.match(r"\s*(#(group|datatype|default),.*\n)*,result,table,", head))
 
 
 def _keep(table: Table, names: set[str]) -> None:
@@ -104,7 +81,8 @@ def _xes(table: Table, options: ReadOptions, taken: set[str], wide: bool) -> dic
             table.skip((ever & ~done).to_numpy(), f"whose {name} is not 'complete'")
         if extra := [name for name in table.columns if name not in {*roles.values(), *taken}]:
             table.note(
-                f"skipped {', '.join(map(repr, extra))}: a process log's events are counted."
+                f"skipped {listed(extra)}, since only the events of a process log are counted. To "
+                f"give the events a size, name its column with {option('value', ...)}."
             )
         _keep(table, {*roles.values(), *taken})
     return roles
@@ -114,8 +92,12 @@ def _influx(table: Table, options: ReadOptions, taken: set[str], wide: bool) -> 
     if "_time" not in table.columns or not table.columns.keys() & {"_field", "_start", "table"}:
         return {}
     asked = taken | {table.find(name) for name in as_names(options.columns)}
-    _keep(table, {name for name in table.columns if name not in _FLUX_OWN or name in asked})
+    several = "result" in table.columns and table.columns["result"].nunique() > 1
+    unused = {*_FLUX_OWN} - asked - ({"result"} if several else set())
+    _keep(table, table.columns.keys() - unused)
     if wide or not {"_field", "_value"} <= table.columns.keys():
+        if several and "result" not in asked and not wide:
+            _split_by_result(table, taken)
         return {"time": "_time"}
     roles = {"time": "_time", "variable": "_field", "value": "_value"}
     if options.variable is not None:
@@ -130,13 +112,27 @@ def _influx(table: Table, options: ReadOptions, taken: set[str], wide: bool) -> 
         fields = fields.mask(as_text(table.columns["_field"]) == "value", measurements)
     sources = []
     if options.entity is None and not options.entity_per_file:
-        sources = [name for name in tags if _has_the_same_fields(tags[name], fields)]
+        # Results, like a minimum and a maximum, have the same fields and yet are no entities.
+        sources = [n for n in tags if n != "result" and _has_the_same_fields(tags[n], fields)]
     _keep(table, own | set(sources))
     table.columns["_field"] = series_names(fields, tags.drop(columns=sources))
     if sources:
         roles["entity"] = table.key(sources)
-        table.note(f"read each {' and '.join(map(repr, sources))} as an entity.")
+        table.note(f"read each {listed(sources)} as a separate record of the same variables.")
     return roles
+
+
+def _split_by_result(table: Table, taken: set[str]) -> None:
+    """Give each result of a wide table its own columns of numbers: x{result=min}."""
+    results = as_text(table.columns.pop("result"))
+    for name in [name for name in table.columns if name not in {"_time", *taken}]:
+        if is_wordy(table.columns[name]):
+            continue
+        cells = table.columns.pop(name)
+        holders = results[~is_blank(cells)].unique()
+        for result in holders:
+            full = f"{name}{{result={result}}}" if len(holders) > 1 else name
+            table.columns[full] = cells.where(results == result)
 
 
 def _has_the_same_fields(tag: pd.Series, fields: pd.Series) -> bool:

@@ -1,123 +1,113 @@
-"""Tables whose shape tells what they are: logs of events, transactions, trades and milestones."""
+"""How a log of events, transactions, trades or milestones is read, and how that is told."""
 
-import re
-from dataclasses import replace
+import os
+import shlex
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lagwise.errors import option
-from lagwise.reading.names import AMOUNT_NAME, CASE_NAME, EVENT_NAME, TIME_NAME
+from lagwise.errors import InputError, option
+from lagwise.reading.numbers import is_missing
 from lagwise.reading.options import ReadOptions, as_names
-from lagwise.reading.roles import is_wordy
-from lagwise.reading.table import Table, as_text, folded, is_blank
-from lagwise.reading.time_columns import time_sort
+from lagwise.reading.table import Table, as_text, is_text, listed
 
-_SYMBOL = re.compile(r"sym(bol)?|ticker|instrument|isin")
-_PRICE = re.compile(r"(trade |last )?(price|px)")
-_MOST_TYPES = 100
-# An attribute belongs to some kinds of event only, so it is mostly empty.
-_FILLED = 0.6
+_STEP, _TIME = "(event)", "(time)"
 
 
-def apply_log(table: Table, options: ReadOptions) -> ReadOptions:
-    """The options with the roles that the table's shape implies. It says how it reads the table.
+@dataclass(frozen=True)
+class Log:
+    """A way to read a table. `how` says it in words, and `roles` as reading options.
 
-    Whoever names the variables or the values has settled the shape.
+    `steps` are the time columns of a table of milestones. `doubts` are the columns that allow
+    another reading: without them the layout would be plain.
     """
-    if any(given is not None for given in (options.columns, options.value, options.step)):
+
+    how: str
+    roles: Mapping[str, Any]
+    skipped: list[str]
+    steps: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+    def describe(self) -> str:
+        left = f", and skipped {listed(self.skipped)}" if self.skipped else ""
+        return (
+            f"read it as {self.how}{left}. If that is wrong, name the columns with "
+            f"{option('entity', ...)}, {option('variable', ...)} and {option('value', ...)}, or "
+            f"list those that are variables with {option('columns', ...)}."
+        )
+
+    def apply(self, table: Table, options: ReadOptions) -> ReadOptions:
+        """Make the table long, and return the options that read it."""
+        table.columns = {n: cells for n, cells in table.columns.items() if n not in self.skipped}
+        options = replace(options, **self.roles)
+        if self.steps:
+            return _melt(table, self.steps, options)
+        if options.variable is None and options.value is not None:
+            # Events of one type are named after their amount.
+            table.columns[_STEP] = pd.Series(options.value, table.columns[options.value].index)
+            return replace(options, variable=_STEP)
         return options
-    taken = {
-        *table.require_all(as_names(options.time)),
-        *table.require_all(as_names(options.variable)),
+
+
+def _melt(table: Table, steps: list[str], options: ReadOptions) -> ReadOptions:
+    """A row for each step of each case. Without a column for the case, each row is one."""
+    if options.entity is None:
+        table.columns["(row)"] = pd.Series(np.arange(len(table)))
+        options = replace(options, entity="(row)")
+    rows = np.tile(np.arange(len(table)), len(steps))
+    names = pd.Series(np.repeat(steps, len(table)))
+    times = pd.concat([table.columns.pop(name) for name in steps], ignore_index=True)
+    table.columns = {
+        name: cells.iloc[rows].reset_index(drop=True) for name, cells in table.columns.items()
     }
-    entity = table.require_all(as_names(options.entity))
-    names = [name for name in table.columns if name not in taken and name not in entity]
-    ids = entity or [name for name in names if CASE_NAME.search(name)][:1]
-    if not ids and not any(_SYMBOL.fullmatch(folded(name)) for name in names):
-        return options
-    times = [name for name in names if time_sort(table.columns[name]) or TIME_NAME.search(name)]
-    rest = [name for name in names if name not in times and name not in ids]
-    if options.entity_per_file or options.variable is not None:
-        return options
-    for layout in (_milestones, _trades, _events):
-        if roles := layout(table, ids, times if options.time is None else [], rest):
-            return replace(options, **roles)
-    return options
-
-
-def _milestones(table: Table, ids: list[str], times: list[str], rest: list[str]) -> dict:
-    """One row for each case, with a column for the time of each of its steps."""
-    dated = [name for name in times if time_sort(table.columns[name]) in ("date", "datetime")]
-    if len(ids) != 1 or len(dated) < 2 or len(dated) <= len(rest):
-        return {}
-    if not table.columns[ids[0]].is_unique:
-        return {}
-    _say(table, f"each of {_listed(dated)} as an event of that row's {ids[0]!r}", rest)
-    rows = np.tile(np.arange(len(table)), len(dated))
-    steps = pd.Series(np.repeat(dated, len(table)))
-    moments = pd.concat([table.columns[name] for name in dated], ignore_index=True)
-    cases = table.columns[ids[0]].iloc[rows].reset_index(drop=True)
-    table.columns = {ids[0]: cases, "step": steps, "time": moments}
-    table.lines = None if table.lines is None else table.lines[rows]
+    table.columns |= {_STEP: names, _TIME: times}
+    table.lines = rows if table.lines is None else table.lines[rows]
     table.stems = None if table.stems is None else table.stems[rows]
-    table.keep(~is_blank(moments))
-    return {"time": "time", "entity": ids[0], "variable": "step"}
+    table.keep(~is_missing(as_text(times)) if is_text(times) else times.notna().to_numpy())
+    return replace(options, time=_TIME, variable=_STEP)
 
 
-def _trades(table: Table, ids: list[str], times: list[str], rest: list[str]) -> dict:
-    symbols = [name for name in rest if _SYMBOL.fullmatch(folded(name))]
-    prices = [name for name in rest if _PRICE.fullmatch(folded(name))]
-    if len(symbols) != 1 or len(prices) != 1 or table.columns[symbols[0]].nunique() < 2:
-        return {}
-    skipped = [name for name in rest if name not in (*symbols, *prices)]
-    _say(table, f"a {prices[0]!r} for each {symbols[0]!r}", skipped)
-    _drop(table, skipped)
-    return {"variable": symbols[0], "value": prices[0]}
-
-
-def _events(table: Table, ids: list[str], times: list[str], rest: list[str]) -> dict:
-    """Each row is an event of some type in a case, maybe with an amount and some attributes."""
-    if not ids or table.columns[ids[0]].nunique() > 0.9 * len(table):
-        return {}
-    wordy = [name for name in rest if is_wordy(table.columns[name])]
-    types = [name for name in wordy if EVENT_NAME.fullmatch(folded(name))]
-    types = types or (wordy if len(rest) == 1 and not _is_polled(table, ids[0], wordy) else [])
-    amounts = [name for name in rest if name not in wordy and AMOUNT_NAME.fullmatch(folded(name))]
-    if len(types) != 1 or len(amounts) > 1 or table.columns[types[0]].nunique() > _MOST_TYPES:
-        return {}
-    skipped = [name for name in rest if name not in (*types, *amounts)]
-    measured = (name for name in skipped if name not in wordy and not CASE_NAME.search(name))
-    if any((~is_blank(table.columns[name])).mean() > _FILLED for name in measured):
-        return {}
-    sized = f", sized by {amounts[0]!r}" if amounts else ""
-    _say(table, f"events of each {types[0]!r}{sized}, for each {_listed(ids)}", skipped)
-    _drop(table, skipped)
-    return {"entity": ids, "variable": types[0], "value": amounts[0] if amounts else None}
-
-
-def _is_polled(table: Table, entity: str, columns: list[str]) -> bool:
-    """Whether a column of words is a state, which mostly repeats its last word or has only two."""
-    if not columns:
-        return False
-    words = as_text(table.columns[columns[0]])
-    before = words.groupby(table.columns[entity].to_numpy()).shift()
-    chance = (words.value_counts(normalize=True) ** 2).sum()
-    is_status = re.fullmatch(r"state|status|mode", folded(columns[0]))
-    return bool(is_status or (words == before)[before.notna()].mean() > (1 + chance) / 2)
-
-
-def _say(table: Table, how: str, skipped: list[str]) -> None:
-    left = f", and skipped {_listed(skipped)}" if skipped else ""
-    table.note(
-        f"read {how}{left}. To read it another way, give {option('variable', ...)} or "
-        f"{option('columns', ...)}."
+def refuse_unclear(logs: Mapping[Table, Log | None], data: Any, options: ReadOptions) -> None:
+    """Stop once for all logs that are not plain, with a command that reads them."""
+    unclear = {table: log for table, log in logs.items() if log and log.doubts}
+    if not unclear:
+        return
+    problems = [
+        f"{table.origin} seems to hold {log.how}. But that would leave out {listed(log.doubts)}, "
+        "which may matter."
+        for table, log in unclear.items()
+    ]
+    doubts = [name for log in unclear.values() for name in log.doubts]
+    settled = {**vars(options), "exclude": [*as_names(options.exclude), *dict.fromkeys(doubts)]}
+    if len(logs) == 1:
+        # The roles are spelled out, so that they are easy to change.
+        (log,) = unclear.values()
+        settled |= log.roles
+        settled["exclude"] = [*as_names(options.exclude), *log.skipped]
+        if "variable" not in log.roles:
+            settled["value"] = options.value
+    raise InputError(
+        f"{' '.join(problems)} If each column is a variable of its own, list them with "
+        f"{option('columns', ...)}. To read it as described, run this with your options for the "
+        f"search, if any:\n  {_command(data, settled)}"
     )
 
 
-def _drop(table: Table, names: list[str]) -> None:
-    table.columns = {name: cells for name, cells in table.columns.items() if name not in names}
-
-
-def _listed(names: list[str]) -> str:
-    return ", ".join(map(repr, names))
+def _command(data: Any, options: Mapping[str, Any]) -> str:
+    """The call or the command line that has these reading options."""
+    on_command_line = option("time").startswith("-")
+    words = []
+    for name, value in options.items():
+        if name == "missing" and on_command_line:
+            words += [option(name, marker) for marker in as_names(value)]
+        elif isinstance(value, list | tuple):
+            words += [option(name, as_names(value))] * bool(value)
+        elif value is not None and value is not False:
+            words.append(option(name, value))
+    if not on_command_line:
+        return f"lagwise.discover({', '.join(['data', *words])})"
+    paths = data if isinstance(data, list | tuple) else [data]
+    return " ".join(["lagwise discover", *(shlex.quote(os.fspath(p)) for p in paths), *words])

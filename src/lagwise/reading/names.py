@@ -2,6 +2,8 @@
 
 import re
 
+from lagwise.reading.table import folded
+
 TIME_NAME = re.compile(
     r"(?i)(^|[\W_])(time(stamp)?|date(time)?|ts|epoch|unix|datum|zeit|fecha|m?jd)($|[\W_])|"
     r"^(t|when|elapsed|(year|day|hour|minute|second|sec)s?|t[_ ].{1,7})$"
@@ -11,8 +13,8 @@ ENTITY_NAME = re.compile(
 )
 # What the rows of a log of events belong to.
 CASE_NAME = re.compile(
-    rf"{ENTITY_NAME.pattern}|(?i:^(card|case|order|ticket|machine|device|session|client|claim)"
-    r"([\W_]?(no|nr|number))?$)"
+    rf"{ENTITY_NAME.pattern}|(?i:^(card|case|order|ticket|machine|device|session|client|claim|"
+    r"account|customer|invoice|bill|incident|shipment)([\W_]?(id|no|nr|num(ber)?|#))?\.?$)"
 )
 
 # The rest are for names that are `folded`.
@@ -21,9 +23,19 @@ VARIABLE_NAMES |= {"sensor", "channel", "measure", "measurement", "key", "tag", 
 VARIABLE_NAMES |= {"itemid", "field"}
 VALUE_NAMES = {"value", "val", "values", "reading", "result", "wert", "valor", "valeur", "valuenum"}
 EVENT_NAME = re.compile(
-    r"((event|transaction|txn|tx) ?)?type|activity|event( name)?|action|alarm|step"
+    r"((event|transaction|txn|tx|payment|activity) ?)?type|(activity|event)( ?name)?|"
+    r"action|alarm|step"
 )
-AMOUNT_NAME = re.compile(r"((transaction|txn|tx) )?(amount|amt)( \(?\w{1,3}\)?)?|quantity|qty|dose")
+AMOUNT_NAME = re.compile(
+    r"((transaction|txn|tx|payment) ?)?(amount|amt)( \(?\S{1,3}\)?)?|quantity|qty|dose"
+)
+SYMBOL_NAME = re.compile(r"sym(bol)?|ticker|instrument|isin")
 UNIT_NAMES = re.compile(r"units?|(value)?uom|(.*[. ])?units? of measure(ment)?|einheit")
 DATE_NAME = re.compile(r"(?!.*\bm?jd\b)(.*\b(date(time)?|timestamp|datum|fecha)\b.*|\W*yyyymmdd)")
 FLAG_WORD = r"(?:cd|qc|qa|qf|flags?|qual|quality|qualifiers?)"
+
+
+def has_log_name(name: str) -> bool:
+    """Whether a column of this name has a role in logs: a case, a type, an amount or a symbol."""
+    patterns = (EVENT_NAME, AMOUNT_NAME, SYMBOL_NAME)
+    return bool(CASE_NAME.search(name)) or any(own.fullmatch(folded(name)) for own in patterns)

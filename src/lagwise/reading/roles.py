@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import pandas as pd
 
 from lagwise.errors import option
-from lagwise.reading.names import ENTITY_NAME, UNIT_NAMES, VALUE_NAMES, VARIABLE_NAMES
+from lagwise.reading.column import MAX_LABELS
+from lagwise.reading.names import CASE_NAME, ENTITY_NAME, UNIT_NAMES, VALUE_NAMES, VARIABLE_NAMES
 from lagwise.reading.numbers import sample_text
 from lagwise.reading.options import ReadOptions, as_names
-from lagwise.reading.table import Table, folded, is_blank, is_text
+from lagwise.reading.table import Table, as_text, folded, is_blank, is_text
 from lagwise.reading.time_columns import find_time
 from lagwise.reading.zones import find_zone
 
@@ -43,7 +44,7 @@ def find_roles(table: Table, options: ReadOptions, row_order: bool) -> Roles:
     if variable is None and not chosen & set(rest):
         variable, value = _long_form(table, rest, value)
     elif variable is not None and value is None:
-        value = _value(table, rest)
+        value = _value(table, rest, as_names(options.exclude))
     rest = [name for name in rest if name not in (variable, value)]
     roles = Roles(time, zone, entity, variable, value, rest)
     if entity is None and not options.entity_per_file and not chosen & set(rest):
@@ -87,13 +88,14 @@ def _long_form(table: Table, rest: list[str], value: str | None) -> tuple[str | 
     if value or (values and found):
         names = option("variable", found[0] if len(found) == 1 else found or ...)
         raise table.error(
-            f"if the table is long, give {names} or whichever columns name its variables. If it "
-            f"is wide, list its variables with {option('columns', ...)}."
+            f"if each row holds one variable's name and its value, give {names} or whichever "
+            "columns hold the names. If each column is a variable of its own, list them with "
+            f"{option('columns', ...)}."
         )
     return None, None
 
 
-def _value(table: Table, rest: list[str]) -> str | None:
+def _value(table: Table, rest: list[str], excluded: list[str]) -> str | None:
     """The value column of a long table. Without one, the rows are events to count."""
     found = [name for name in rest if folded(name) in VALUE_NAMES] or [
         name for name in rest if not is_wordy(table.columns[name]) and not ENTITY_NAME.search(name)
@@ -102,35 +104,39 @@ def _value(table: Table, rest: list[str]) -> str | None:
         raise table.error(
             f"{' and '.join(map(repr, found))} could each be the value. Give "
             f"{' or '.join(option('value', name) for name in found[:5])} to choose. To count the "
-            f"events and ignore these, give {option('exclude', found)}."
+            f"events and ignore these, give {option('exclude', [*excluded, *found])}."
         )
     return found[0] if found else None
 
 
 def _check_no_entity(table: Table, roles: Roles) -> None:
-    for name in filter(ENTITY_NAME.search, roles.rest):
+    for name in filter(CASE_NAME.search, roles.rest):
         ids = table.columns[name][~is_blank(table.columns[name])]
+        if not ENTITY_NAME.search(name) and not _are_many_ids(ids):
+            continue
         if not 1 < ids.nunique() <= len(ids) / 2 or not _spans_variables(table, roles, name):
             continue
         others = [n for n in roles.rest if n != name and not UNIT_NAMES.fullmatch(folded(n))]
-        entity = f"Give {option('entity', name)} if it tells entities apart."
-        activities = [n for n in others if folded(n) in ("activity", "event", "action", "alarm")]
-        if (
-            roles.variable is None
-            and activities
-            and all(is_wordy(table.columns[n]) for n in others)
-        ):
-            counted = f"{option('entity', name)} and {option('variable', activities[0])}"
-            hints = f"Give {counted} to count the events of each."
-        elif roles.variable is None and len(others) == 1 and not is_wordy(table.columns[others[0]]):
+        entity = (
+            f"Give {option('entity', name)} if each id is a separate patient, account or machine."
+        )
+        if roles.variable is None and len(others) == 1 and not is_wordy(table.columns[others[0]]):
             variable = f"Give {option('variable', name)} if it names what {others[0]!r} measures."
             hints = f"{variable} {entity}"
         elif roles.variable is None:
             hints = f"{entity} If not, list the variables with {option('columns', ...)}."
         else:
             both = option("variable", [roles.variable, name])
-            hints = f"{entity} Give {both} if it tells variables apart."
-        raise table.error(f"column {name!r} seems to tell several records apart. {hints}")
+            hints = f"{entity} Give {both} if each id is a separate variable."
+        raise table.error(
+            f"column {name!r} seems to hold ids, so the rows are not one series. {hints}"
+        )
+
+
+def _are_many_ids(cells: pd.Series) -> bool:
+    """A column named like "card" or "machine" may also be a state or a measurement."""
+    distinct = as_text(cells.drop_duplicates())
+    return len(distinct) > MAX_LABELS and not distinct.str.fullmatch(r"-?\d*[.,]\d*[1-9]").any()
 
 
 def _spans_variables(table: Table, roles: Roles, name: str) -> bool:

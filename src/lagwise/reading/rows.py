@@ -29,7 +29,7 @@ _ASIDE = re.compile(r"#( |$)|```|//")
 
 def fill_table(table: Table, rows: Iterator[Row], options: ReadOptions) -> Table:
     """Put the rows into the empty `table`."""
-    rows = (row for row in rows if any(map(str.strip, row[1])))
+    rows = (row for row in rows if any(map(str.strip, row[1])) and not _is_rule(row[1]))
     head = _head(rows)
     if not head:
         raise table.error("the file is empty.")
@@ -70,6 +70,13 @@ def fill_table(table: Table, rows: Iterator[Row], options: ReadOptions) -> Table
             if stated.get(at, "") not in ("", "-")
         }
     return table
+
+
+def _is_rule(cells: list[str]) -> bool:
+    """Whether the row is a drawn line. Up to three dashes stand for a missing value."""
+    if cells[0][:1] not in "-=+":
+        return False
+    return bool(re.fullmatch(r"[-=+:\s]+", "".join(cells))) and max(map(len, cells)) > 3
 
 
 def _head(rows: Iterator[Row]) -> list[Row]:

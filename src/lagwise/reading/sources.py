@@ -6,12 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from lagwise.errors import InputError, progress
-from lagwise.reading.files import is_parquet, read_file
+from lagwise.reading.files import read_file
 from lagwise.reading.frames import tables_in_memory
 from lagwise.reading.options import ReadOptions
+from lagwise.reading.parquet import DOCUMENTS, is_hidden, parquet_parts
 from lagwise.reading.table import Table
-
-_DOCUMENTS = (".md", ".pdf", ".rst", ".png", ".html")
 
 
 def load_tables(data: Any, options: ReadOptions) -> list[Table]:
@@ -25,10 +24,11 @@ def load_tables(data: Any, options: ReadOptions) -> list[Table]:
             tables += tables_in_memory(item, origin)
             continue
         paths = expand(item)
+        notes += _left_in_folder(Path(item).expanduser(), paths)
         if options.entity_per_file:
             paths = [file for path in paths for file in parquet_parts(path) or [path]]
         for path in paths:
-            if path.suffix.lower() in _DOCUMENTS:
+            if path.suffix.lower() in DOCUMENTS:
                 notes.append(f"{path}: skipped, since it is a document and not a table.")
             elif path.resolve() not in seen:
                 seen.add(path.resolve())
@@ -43,17 +43,28 @@ def load_tables(data: Any, options: ReadOptions) -> list[Table]:
     return tables
 
 
-def parquet_parts(folder: Path) -> list[Path]:
-    """The files of a Parquet data set; none if the folder holds anything else."""
-    parts = [path for path in sorted(folder.rglob("[!._]*")) if path.is_file()]
-    return parts if all(map(is_parquet, parts)) else []
+def _left_in_folder(folder: Path, read: list[Path]) -> list[str]:
+    """A note on what a folder of files holds besides them, if that may be data."""
+    if not folder.is_dir() or read == [folder]:
+        return []
+    left = sorted({*folder.glob("[!.]*")} - {*read})
+    names = [
+        path.name for path in left if path.is_dir() or (path.is_file() and path.stat().st_size)
+    ]
+    if not names:
+        return []
+    return [
+        f"{folder}: skipped {', '.join(map(repr, names))}. Folders within it and names that begin "
+        "with '_' are read only if you give their paths."
+    ]
 
 
 def expand(given: str | os.PathLike[str]) -> list[Path]:
     """A folder stands for its files, unless it is a Parquet data set; a pattern for its matches."""
     path = Path(given).expanduser()
     if path.is_dir() and not parquet_parts(path):
-        return [file for file in sorted(path.glob("[!.]*")) if file.is_file()]
+        files = (file for file in sorted(path.iterdir()) if file.is_file())
+        return [file for file in files if not is_hidden(file.relative_to(path))]
     if path.exists():
         return [path]
     if not (matches := sorted(glob.glob(str(path)))):  # noqa: PTH207

@@ -1,18 +1,53 @@
-"""Inputs that hold different entities of the same variables, as one table."""
+"""Inputs that hold different entities or periods of the same variables, as one table."""
 
+import calendar
+import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from lagwise.reading.log_shapes import find_log
 from lagwise.reading.options import ReadOptions
 from lagwise.reading.table import Table, as_text, folded
+
+_MONTHS = "|".join(filter(None, (*calendar.month_name, *calendar.month_abbr)))
+_PERIOD = re.compile(rf"(?i)\d+|(?<![a-z])({_MONTHS})(?![a-z])")
 
 
 def stack_entities(tables: list[Table], options: ReadOptions) -> list[Table]:
     """Stack the tables if each is an entity, or if no entity is in two of them."""
     if not options.entity_per_file and not _entities_apart(tables, options):
         return tables
+    return [_stacked(tables)]
+
+
+def stack_periods(tables: list[Table], options: ReadOptions) -> list[Table]:
+    """Stack the files of one log, whose names differ only by a number or a month.
+
+    Their rows must tell the entity. If they do not, the number may be that of the entity.
+    """
+    groups: dict[tuple[str, ...], list[Table]] = {}
+    for table in tables:
+        groups.setdefault((_PERIOD.sub("", table.stem), *table.columns), []).append(table)
+    result = []
+    for (stem, *_), group in groups.items():
+        if len(group) > 1 and group[0].from_file and _is_log_of_entities(group[0], options):
+            stacked = _stacked(group)
+            stacked.stem = stem.strip("_-. ") or stacked.stem
+            stacked.origin = f"{group[0].origin} and {len(group) - 1} more of the same name"
+            group = [stacked]
+        result += group
+    return result
+
+
+def _is_log_of_entities(table: Table, options: ReadOptions) -> bool:
+    """Going by the table's shape, so that it holds whether or not the roles are stated."""
+    log = find_log(table, replace(options, variable=None, value=None), several=True)
+    return log is not None and (options.entity is not None or "entity" in log.roles)
+
+
+def _stacked(tables: list[Table]) -> Table:
     first, spelling, frames = tables[0], {folded(n): n for n in tables[0].columns}, []
     for table in tables:
         names = [
@@ -22,20 +57,21 @@ def stack_entities(tables: list[Table], options: ReadOptions) -> list[Table]:
         frames.append(pd.DataFrame(dict(zip(names, table.columns.values(), strict=True))))
     lines = [np.arange(len(table)) if table.lines is None else table.lines for table in tables]
     owners = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
-    stacked = replace(
+    return replace(
         first,
         origin=f"the {len(tables)} inputs" if len(tables) > 1 else first.origin,
         columns=dict(pd.concat(frames, ignore_index=True).items()),
         lines=np.concatenate(lines),
         stems=pd.Categorical.from_codes(owners, [table.stem for table in tables]),
         units={name: unit for table in tables for name, unit in table.units.items()},
+        unread=[name for table in tables for name in table.unread],
         notes=[note for table in tables for note in table.notes],
     )
-    return [stacked]
 
 
 def _entities_apart(tables: list[Table], options: ReadOptions) -> bool:
     if len(tables) == 1 or options.entity is None:
         return False
-    held = [set(as_text(table.columns[table.key(options.entity)])) for table in tables]
+    keys = {table: table.key(options.entity) for table in tables}
+    held = [set(as_text(table.columns[key])) for table, key in keys.items()]
     return sum(map(len, held)) == len(set().union(*held))

@@ -24,7 +24,9 @@ class Table:
     column that was a frame's index. `separator` is set for text files. Where several inputs are
     stacked, `stems` tells each row's. `units` are those of a units row, by column. `joined` holds
     the columns that each joined column was made of. `decimal` is the mark that the cells show,
-    or "", once that is looked up. `keys` are a Parquet folder's unread partition keys.
+    or "", once that is looked up. `unread` are the columns of Parquet data that were not loaded,
+    and `keys` a folder's partition keys that have no role. A table that `is_part` is one file of
+    a folder that is read in parts.
     """
 
     origin: str
@@ -40,7 +42,9 @@ class Table:
     units: dict[str, str] = field(default_factory=dict)
     joined: dict[str, list[str]] = field(default_factory=dict)
     decimal: str | None = None
+    unread: list[str] = field(default_factory=list)
     keys: list[str] = field(default_factory=list)
+    is_part: bool = False
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
@@ -92,6 +96,8 @@ class Table:
 
     def require_all(self, names: list[str]) -> list[str]:
         """The columns of a list, which may be one text with commas."""
+        if ",".join(names) in self.joined:
+            return [",".join(names)]
         if len(names) == 1 and self.find(names[0]) is None:
             names = next(csv.reader(names)) or names
         return [self.require(name) for name in names]
@@ -122,6 +128,10 @@ class Table:
 
 def folded(name: str) -> str:
     return unicodedata.normalize("NFKC", name).strip().casefold().replace("_", " ")
+
+
+def listed(names: Iterable[str]) -> str:
+    return ", ".join(map(repr, names))
 
 
 def count_off(noun: str, numbers: Sequence[object] | np.ndarray) -> str:

@@ -20,6 +20,7 @@ from lagwise.reading.values import TableReadings
 # The share of a variable's readings that must repeat a time. Fewer are taken as chance.
 _MANY = 0.1
 _MOST_COMBINED = 8
+_ENTITIES = "separate patients, accounts, sites or the like"
 _TIME_PART = re.compile(r"\b(period|season|shift|slot|beep|hour|month|quarter|week|interval)\b")
 _KIND_NAME = re.compile(r"(.* )?(type|kind|quantity|stat(istic)?|axis|phase|property|field|item)")
 
@@ -166,7 +167,7 @@ def _advice(table: Table, roles: Roles, options: ReadOptions, found: list[str]) 
     others = [name for name in roles.rest if name not in found]
     entity = variable = ""
     if not options.entity_per_file:
-        entity = _give("entity", [*as_names(options.entity), *found], "entities")
+        entity = _give("entity", [*as_names(options.entity), *found], _ENTITIES)
     if roles.variable is not None:
         variable = _give("variable", [*table.parts_of([roles.variable]), *found], "variables")
         single = table.columns[roles.variable].nunique() == 1

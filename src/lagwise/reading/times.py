@@ -17,11 +17,12 @@ from lagwise.reading.zones import HOURS
 
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _PERIOD = r"(?:\d{4}[-/ ]?(?:[Qq][1-4]|[Mm]\d\d?)|[Qq][1-4][-/ ]\d{4})$"
+_SPACED = r"(?:\d\d?\.? \d\d?\.? [12]\d{3}|[12]\d{3}\.? [01]\d\.? [0-3]\d)(?:[ T,]|$)"
 DATE = re.compile(
     r"(?i)((mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?("
     r"\d{4}[-/.]\d\d?[-/.]\d\d?(\D|$)|\d\d?[-/.]\d\d?[-/.](\d{4}|\d\d)(\D|$)|\d{8}T\d|\d{4}-\d\d$|"
     rf"\d{{4}}年\d\d?月|\d\d?(st|nd|rd|th)?[-./ ]*{_MONTH}[-./, ]*\d\d|{_MONTH}[-. ]+\d.*\d\d|"
-    rf"\d{{4}}[- ]{_MONTH}[- ]\d|{_PERIOD})"
+    rf"\d{{4}}[- ]{_MONTH}[- ]\d|{_PERIOD}|{_SPACED})"
 )
 CLOCK = re.compile(
     r"(?i)(-?\d+ days?,? \+?|-)?\d+:[0-5]\d(:[0-5]\d([.,]\d+)?)?( ?[ap]m|z|[-+]\d\d:?\d\d)?"
@@ -51,12 +52,12 @@ def find_date_order(columns: Sequence[tuple[Table, pd.Series]]) -> str | None:
     for table, cells in columns:
         if not is_text(cells):
             continue
-        text = as_text(cells)
+        text = _without_spaces(as_text(cells))
         year_last = text.str.match(_YEAR_LAST)
         dates = text[year_last].str.replace(_YEAR_LAST, r"\1\2\3", regex=True)
         for date in dates.unique():
             first, mark, second = re.split(r"(\D)", date)
-            example = example or (table, text[year_last].iloc[0])
+            example = example or (table, as_text(cells[year_last].head(1)).iloc[0])
             if int(first) > 12 or int(second) > 12 or mark == ".":
                 orders["mdy" if int(second) > 12 else "dmy"] = f"{date} in {table.origin}"
     if example and len(orders) != 1:
@@ -67,6 +68,15 @@ def find_date_order(columns: Sequence[tuple[Table, pd.Series]]) -> str | None:
             f"{option('date_order', 'dmy')} or {option('date_order', 'mdy')} to choose."
         )
     return next(iter(orders), None)
+
+
+def _without_spaces(text: pd.Series) -> pd.Series:
+    """Dates like 31 01 2024, 31. 1. 2024 and 2024 01 31 in their usual spelling."""
+    if not text.str.match(_SPACED).any():
+        return text
+    text = text.str.replace(r"^(\d{4})\.? (\d\d)\.? (\d\d)", r"\1-\2-\3", regex=True)
+    text = text.str.replace(r"^(\d\d?)\. (\d\d?)\. (\d{4})", r"\1.\2.\3", regex=True)
+    return text.str.replace(r"^(\d\d?) (\d\d?) (\d{4})", r"\1/\2/\3", regex=True)
 
 
 def parse_times(
@@ -133,7 +143,7 @@ def _dates(table: Table, name: str, original: pd.Series, options: ReadOptions) -
     """Rewrite the dates towards ISO 8601, which parses fast, and read the rest one by one."""
     _refuse(table, name, original, ~original.str.match(DATE.pattern).to_numpy())
     order = r"\4-\1-\3\5" if options.date_order == "mdy" else r"\4-\3-\1\5"
-    text = original.str.replace("[\\s\u202f\xa0]+", " ", regex=True)
+    text = _without_spaces(original.str.replace("[\\s\u202f\xa0]+", " ", regex=True))
     if (year_last := text.str.match(_YEAR_LAST)).any():
         text = text.str.replace(_YEAR_LAST, order, regex=True)
         short = year_last & text.str.match(r"\d\d-")

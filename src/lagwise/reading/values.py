@@ -10,13 +10,14 @@ import pyarrow as pa
 from lagwise.errors import option
 from lagwise.events import Readings
 from lagwise.options import MAX_VARIABLES
+from lagwise.reading.annotated import Numbers
 from lagwise.reading.bookkeeping import only_names_columns, why_bookkeeping
 from lagwise.reading.column import Column, parse_cells, read_column
 from lagwise.reading.labels import as_labels
 from lagwise.reading.names import AMOUNT_NAME, UNIT_NAMES
 from lagwise.reading.options import ReadOptions, as_names
 from lagwise.reading.roles import Roles
-from lagwise.reading.table import Table, as_text, folded, is_blank
+from lagwise.reading.table import Table, as_text, folded, is_blank, listed
 from lagwise.reading.time_columns import holds_times
 
 Wanted = Callable[[str], bool]
@@ -24,10 +25,14 @@ Wanted = Callable[[str], bool]
 
 @dataclass(frozen=True, eq=False)
 class TableReadings(Readings):
-    """Readings that know their rows: all, or in a long table those where `names` is `name`."""
+    """Readings that know their rows: all, or in a long table those where `names` is `name`.
+
+    `sized` says that the values come from a column of amounts.
+    """
 
     names: pd.Categorical | None = None
     name: str = ""
+    sized: bool = False
 
     @property
     def rows(self) -> np.ndarray | slice:
@@ -53,7 +58,10 @@ def wide_readings(
     stems = {folded(name) for name in table.columns}
     for name in filter(wanted, roles.rest):
         if holds_times(table.columns[name]):
-            table.note(f"skipped column {name!r}, which holds times. A row has one time only.")
+            table.note(
+                f"skipped column {name!r}, which holds times. To use it as the time of the rows, "
+                f"give {option('time', name)}."
+            )
             continue
         parsed = parse_cells(table, name, options)
         if folded(name) not in asked and (
@@ -68,7 +76,7 @@ def wide_readings(
     for name in only_names_columns(columns):
         if folded(name) not in asked:
             del columns[name]
-            skip(name, "only tells which columns a row fills")
+            skip(name, "only tells which of the other columns have a value in each row")
     numeric = [name for name, column in columns.items() if isinstance(column, np.ndarray)]
     if table.from_file and options.columns is None and len(columns) > len(numeric) == 1:
         text = next(name for name in columns if name not in numeric)
@@ -94,8 +102,9 @@ def long_readings(
     unit_column = next((name for name in roles.rest if UNIT_NAMES.fullmatch(folded(name))), None)
     if skipped := [name for name in roles.rest if name != unit_column]:
         table.note(
-            f"skipped {', '.join(map(repr, skipped))}: a long table has one value. If the "
-            f"table is wide, list its variables with {option('columns', ...)}."
+            f"skipped {listed(skipped)}, since each row is read as one event or reading of the "
+            f"variable that {roles.variable!r} names. If each column is a variable of its own, "
+            f"list them with {option('columns', ...)}."
         )
     pa.default_memory_pool().release_unused()
     order = np.argsort(names.codes, kind="stable")
@@ -103,16 +112,25 @@ def long_readings(
     parsed = parse_cells(table, roles.value, options) if roles.value else None
     for code in chosen:
         name, at = names.categories[code], order[starts[code] : starts[code + 1]]
-        column, unit = None, ""
-        if roles.value and parsed and not is_blank(table.columns[roles.value].iloc[at]).all():
+        column, unit, sized = None, "", False
+        if roles.value and parsed and _has_values(table, roles.value, parsed, at):
             units = as_text(table.columns[unit_column].iloc[at]) if unit_column else None
             if not (read := read_column(table, roles.value, name, parsed, at, options, units)):
                 continue
             column, unit = read
             if AMOUNT_NAME.fullmatch(folded(roles.value)) and isinstance(column, np.ndarray):
-                column = _with_usual_amounts(table, name, column)
+                column, sized = _with_usual_amounts(table, name, column), True
         entities = None if rows.entities is None else rows.entities[at]
-        yield TableReadings(rows.times[at], {name: column}, entities, {name: unit}, names, name)
+        yield TableReadings(
+            rows.times[at], {name: column}, entities, {name: unit}, names, name, sized
+        )
+
+
+def _has_values(table: Table, column: str, parsed: Numbers, rows: np.ndarray) -> bool:
+    """Whether a variable has values. Amounts that are all 0 or missing only mark its events."""
+    if AMOUNT_NAME.fullmatch(folded(column)):
+        return bool(parsed.other[rows].any() or np.nan_to_num(parsed.values[rows]).any())
+    return not is_blank(table.columns[column].iloc[rows]).all()
 
 
 def _with_usual_amounts(table: Table, name: str, amounts: np.ndarray) -> np.ndarray:

@@ -87,8 +87,8 @@ def read_variables(
         (kept, values), (name, _) = rows.columns.items()
         rows = replace(rows, columns={kept: values})
         table.note(
-            f"skipped {name}, which looks like the values' error. To keep it, list it with the "
-            f"other variables in {option('columns', ...)}."
+            f"skipped {name}, which looks like the uncertainty of {kept}. To keep it, list it with "
+            f"the other variables in {option('columns', ...)}."
         )
     return [rows] * bool(rows.columns), zoned
 

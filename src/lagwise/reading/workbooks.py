@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import warnings
 import zipfile
 from collections import Counter
 from dataclasses import replace
@@ -19,6 +20,13 @@ from lagwise.reading.table import Table, folded
 from lagwise.reading.time_columns import time_sort
 
 _DATA_SHEET_ROWS = 10
+# Excel's "Strict Open XML" differs from its usual format in these names, which openpyxl lacks.
+_STRICT = b"http://purl.oclc.org/ooxml/"
+_USUAL = b"http://schemas.openxmlformats.org/"
+_NAMESPACES = {
+    b"spreadsheetml/main": b"spreadsheetml/2006/main",
+    b"officeDocument/relationships": b"officeDocument/2006/relationships",
+}
 
 Sheet = list[tuple[Any, ...]]
 
@@ -44,21 +52,46 @@ def read_workbook(table: Table, content: bytes, options: ReadOptions) -> list[Ta
 
 
 def _sheets(table: Table, content: bytes) -> dict[str, Sheet]:
-    import openpyxl
-
-    sheets = {}
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             unpacked = sum(member.file_size for member in archive.infolist())
-        if unpacked <= MAX_TEXT_BYTES:
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()
-                sheets[sheet.title] = list(sheet.iter_rows(values_only=True))
-    except (zipfile.BadZipFile, KeyError, ValueError, OSError, SyntaxError) as error:
-        raise table.error("this is a zip file but not an xlsx workbook. Unpack it.") from error
+            if unpacked <= MAX_TEXT_BYTES:
+                is_strict = _STRICT in archive.read("_rels/.rels")
+                sheets = _cells(_in_usual_format(archive) if is_strict else content)
+    except (zipfile.BadZipFile, KeyError, ValueError, TypeError, OSError, SyntaxError) as error:
+        raise table.error(
+            "this is a zip file but not an xlsx workbook that can be read. Unpack an archive, "
+            "and save a spreadsheet as xlsx or CSV."
+        ) from error
     if unpacked > MAX_TEXT_BYTES:
         raise too_large(table.origin, "2 GiB once unpacked")
+    if not sheets:
+        raise table.error("this workbook has no sheet that can be read. Save it again, or as CSV.")
+    return sheets
+
+
+def _in_usual_format(strict: zipfile.ZipFile) -> bytes:
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as usual:
+        for name in strict.namelist():
+            part = strict.read(name)
+            for old, new in _NAMESPACES.items():
+                part = part.replace(_STRICT + old, _USUAL + new)
+            usual.writestr(name, part)
+    return content.getvalue()
+
+
+def _cells(content: bytes) -> dict[str, Sheet]:
+    import openpyxl
+
+    sheets = {}
+    with warnings.catch_warnings():
+        # openpyxl warns of styles and extensions that it would lose on saving.
+        warnings.simplefilter("ignore", UserWarning)
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()
+            sheets[sheet.title] = list(sheet.iter_rows(values_only=True))
     return sheets
 
 

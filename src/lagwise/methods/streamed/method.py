@@ -10,13 +10,14 @@ from lagwise.methods.streamed.folder import Folder
 from lagwise.methods.streamed.survey import Survey, take_survey
 from lagwise.methods.streamed.window import search_in_parts
 from lagwise.options import Options
-from lagwise.reading.files import MAX_CELLS
+from lagwise.reading.parquet import MAX_CELLS
 from lagwise.reading.partitions import Partitions
 from lagwise.reading.readers import readers
 
 
 def discover_streamed(data: Partitions, options: Options) -> tuple[Finding, Survey] | None:
     """None if the default method cannot take the files one by one, but could take all at once."""
+    data = data.with_layout()
     if options.method == "window":
         with readers(data, options.cluster) as folder:
             survey = take_survey(folder, numeric=True)

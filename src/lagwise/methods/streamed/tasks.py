@@ -19,17 +19,17 @@ Asked = tuple[Events, pd.DataFrame]
 class Files:
     """Iterating gives each file's events, on the common axis and labels, with its `asks`.
 
-    `wanted` has the labels of each variable to keep, and whether it is counted.
+    `wanted` has the labels of each variable to keep.
     """
 
     data: Partitions
     axis: TimeAxis
-    wanted: dict[str, tuple[tuple[str, ...], bool]]
+    wanted: dict[str, tuple[str, ...]]
     asks: list[pd.DataFrame]
 
     @classmethod
     def of(cls, data: Partitions, frame: Events, asks: list[pd.DataFrame]) -> "Files":
-        return cls(data, frame.axis, {v.name: (v.labels, v.counted) for v in frame.variables}, asks)
+        return cls(data, frame.axis, {v.name: v.labels for v in frame.variables}, asks)
 
     def take(self, files: range) -> "Files":
         return replace(self, data=self.data.take(files), asks=self.asks[files.start : files.stop])
@@ -44,12 +44,10 @@ class Files:
         clocks = {c: Clock(on_axis(c.ticks, part.axis, self.axis), c.starts) for c in part.clocks}
         variables = []
         for variable in (v for v in part.variables if v.name in self.wanted):
-            (labels, counted), values = self.wanted[variable.name], variable.values
-            # Where a file has only empty cells of a variable with values, it takes them for events.
-            if variable.counted == counted:
-                if labels:
-                    values = np.searchsorted(labels, variable.labels)[values.astype(int)] * 1.0
-                variables.append(replace(variable, clock=clocks[variable.clock], values=values))
+            labels, values = self.wanted[variable.name], variable.values
+            if labels:
+                values = np.searchsorted(labels, variable.labels)[values.astype(int)] * 1.0
+            variables.append(replace(variable, clock=clocks[variable.clock], values=values))
         first, last = (on_axis(ticks, part.axis, self.axis) for ticks in (part.first, part.last))
         return Events(tuple(variables), self.axis, first, last)
 

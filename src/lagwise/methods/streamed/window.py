@@ -38,7 +38,10 @@ def search_in_parts(folder: Readers, survey: Survey, options: Options) -> Findin
     if not kept:
         raise InputError("Too few events: no variable has enough of them, or varies.")
     if left := [name for name in names if name not in kept]:
-        warn(f"Left out for being constant or having too few events: {', '.join(left)}.")
+        warn(
+            f"Left out for being constant or having fewer than {LEAST_EVENTS} events: "
+            f"{', '.join(left)}. Method 'auto' can count events that have no values."
+        )
     encodings = [
         Encoding(v.total / v.events, v.high - v.low) for v in totals.loc[kept].itertuples()
     ]
@@ -54,7 +57,7 @@ def search_in_parts(folder: Readers, survey: Survey, options: Options) -> Findin
 
     def compute(plan: Plan) -> list[Sums]:
         samples, total = np.zeros(len(leaders), int), None
-        for counts, sums in folder.map(partial(_answer, plan), carried.take):
+        for counts, sums in folder.map(partial(_answer, plan), carried.take, len(survey.order)):
             samples, total = samples + counts, sums if total is None else add_up([total, sums])
         check_samples(samples.max(), options, survey.axis)
         return total or []

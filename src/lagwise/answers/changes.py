@@ -20,7 +20,7 @@ _RELATIVE = re.compile(r"\s*([-+*])\s*(.+)")
 
 @dataclass(frozen=True, eq=False)
 class Change:
-    """From `start` to `end`, a value x becomes `factor * x + offset`, or else follows a `series`."""
+    """From `start` to `end`, a value x becomes `factor * x + offset`, or follows a `series`."""
 
     start: float
     end: float
@@ -47,10 +47,7 @@ def read_changes(world: World, changes: Any, window: tuple[Any, Any]) -> dict[in
     if start > end:
         raise InputError(f"{option('start', window[0])} lies after {option('end', window[1])}.")
     if start > world.end.max() or end < world.begin.min():
-        first, last = map(
-            world.events.axis.stamp, (world.events.first.min(), world.events.last.max())
-        )
-        raise InputError(f"The change lies outside the data, which runs from {first} to {last}.")
+        raise InputError(f"The change lies outside the data, which runs {inputs.span_of(world)}.")
     found = {}
     for name, given in changes.items():
         index = inputs.index_of(world.model, name)

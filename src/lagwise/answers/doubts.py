@@ -10,8 +10,8 @@ from lagwise.result import Result
 
 # With less of the variance explained on time left out, a simulation is mostly the mean.
 POOR = 0.25
-# New data strays a little beyond the old by chance. This share of the range is let pass.
-_MARGIN = 0.1
+# By chance, this share of new readings may lie beyond the old ones, by this share of their range.
+_FEW, _LITTLE = 0.02, 0.25
 
 
 def warn_if_poor(model: Model, simulated: Iterable[int]) -> None:
@@ -26,10 +26,10 @@ def warn_if_poor(model: Model, simulated: Iterable[int]) -> None:
 def warn_if_outside(member: Member, values: np.ndarray, actual: np.ndarray | None = None) -> None:
     """With `actual`, only what a change has moved counts."""
     values = values if actual is None else values[values != actual]
-    margin = _MARGIN * (member.high - member.low) * (actual is None)
     low = min(member.low, 0) if member.kind == "impulse" else member.low
-    if len(values) and (values.min() < low - margin or values.max() > member.high + margin):
-        beyond = values.max() if values.max() > member.high + margin else values.min()
+    excess = np.maximum(low - values, values - member.high)
+    if len(values) and (np.mean(excess > 0) > _FEW or excess.max() > _LITTLE * (member.high - low)):
+        beyond = values[excess.argmax()]
         warn(
             f"{member.name} reaches {beyond:.4g}, outside the range that the model has seen "
             f"({member.low:.4g} to {member.high:.4g}). Its effects there are a guess."
@@ -45,7 +45,8 @@ def warn_of_open_links(result: Result, moved: Collection[str], incoming: bool = 
         if edge.mark != "-->":
             warn(
                 f"The link between {edge.source} and {edge.target} has no direction. The answer "
-                f"takes it as {edge.source} -> {edge.target}. If you know it, state it and run again."
+                f"takes it as {edge.source} -> {edge.target}. "
+                "If you know its direction, state that and run again."
             )
         elif getattr(edge, end) in moved and (edge.source, edge.target) not in fitted:
             warn(
@@ -58,6 +59,6 @@ def warn_of_open_links(result: Result, moved: Collection[str], incoming: bool = 
         shared = shared[shared[end].isin(moved)]
         for edge in shared.itertuples():
             warn(
-                f"A hidden driver moves both {edge.source} and {edge.target}. The answer may credit "
-                f"{edge.source} with some of what that driver does."
+                f"A hidden driver moves both {edge.source} and {edge.target}. The answer may "
+                f"credit {edge.source} with some of what that driver does."
             )

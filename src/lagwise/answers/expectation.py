@@ -74,10 +74,12 @@ class Simulation:
         member, at = self.world.model.members[index], self.beyond[index]
         expected = self.expect(index, at, self._strides[index] * (member.kind == "impulse"))
         if member.kind != "impulse":
-            spread = (expected.end(1) - expected.end(-1)) / 2
+            # A target's own noise already holds what one gap leaves open of its cause.
+            further = replace(expected, variance=expected.variance - expected.variance.min())
+            spread = (further.end(1) - further.end(-1)) / 2
             nothing = self.world.paths[index].with_values(0 * self.world.paths[index].values)
             self._spreads[index] = merged(nothing, at, spread)
-        return within_bounds(member, expected.value)
+        return expected.value.clip(*member.bounds)
 
     def _store(self, index: int, values: np.ndarray) -> None:
         path, at = self.world.paths[index], self.beyond[index]
@@ -90,40 +92,45 @@ class Simulation:
             self.paths[index] = merged(path, at, values)
 
     def expect(self, index: int, at: Times, width: float = 0.0) -> Expected:
-        """Of the variable's series. A rate is that at each time, or its mean over the `width` before."""
+        """Of the variable's series. A rate is its mean over the `width` before each time."""
         member = self.world.model.members[index]
         if not (equation := member.equation):
             spread = 0.0 if member.kind == "impulse" else (member.high - member.low) / 4
             return Expected(Curve(), np.full(len(at), _usual(member)), np.full(len(at), spread**2))
-        series, parts = self.world.series(index), equation.parts(self.paths, at, width)
+        parts = equation.parts(self.paths, at, width)
         mean = equation.clock(at) + parts.sum(0)
-        if same_times(at, series.at) and width == member.width:
-            residual, times, read, places = (
-                equation.scale(series.values) - mean,
-                at,
-                None,
-                slice(None),
-            )
+        noise, variances = self._noise(index, at, mean if width == member.width else None)
+        # While the variable is read, its noise takes up an error in an effect's size too.
+        unread = (variances / (equation.noise.steady.sum() + equation.noise.white)).clip(max=1)
+        variance = equation.variance * variances + unread**2 * equation.variance_of(parts)
+        return Expected(equation.scale, mean + noise, variance + self._passed_on(equation, at))
+
+    def _noise(
+        self, index: int, at: Times, mean: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """What the earlier readings tell of it, and the variance of that in the noise's unit.
+
+        `mean` is the rest of the equation at those times, if it is at hand.
+        """
+        member, series = self.world.model.members[index], self.world.series(index)
+        equation = member.equation
+        assert equation
+        if not len(at):
+            return np.empty(0), np.empty(0)
+        at_readings = same_times(at, series.at)
+        if mean is None or not at_readings:
+            parts = equation.parts(self.paths, series.at, member.width)
+            mean = equation.clock(series.at) + parts.sum(0)
+        if at_readings:
+            times, places = at, np.tile(np.arange(len(at)), 2)
         else:
-            fitted = equation.clock(series.at) + equation.parts(
-                self.paths, series.at, member.width
-            ).sum(0)
-            times, joined = series.at.joined(at)
-            residual, read = np.zeros(len(times)), np.zeros(len(times), bool)
-            residual[joined[: len(series.at)]] = equation.scale(series.values) - fitted
-            read[joined[: len(series.at)]], places = True, joined[len(series.at) :]
-        if not len(times):
-            return Expected(equation.scale, mean, mean)
+            times, places = series.at.joined(at)
+        own, wanted = np.split(places, [len(series.at)])
+        residual, read = np.zeros(len(times)), np.zeros(len(times), bool)
+        residual[own], read[own] = equation.scale(series.values) - mean, True
         kalman = equation.noise.filter(times, read)
         noise = residual - kalman.innovations(residual, np.ones(len(times)))
-        variance = equation.variance * kalman.variances[places]
-        # While the variable is read, its noise takes up an error in an effect's size too.
-        lasting = equation.noise.steady.sum() + equation.noise.white
-        unread = (kalman.variances[places] / lasting).clip(max=1) ** 2
-        variance += unread * (np.square(equation.doubts) @ parts**2)
-        return Expected(
-            equation.scale, mean + noise[places], variance + self._passed_on(equation, at)
-        )
+        return noise[wanted], kalman.variances[wanted]
 
     def _passed_on(self, equation: Equation, at: Times) -> np.ndarray:
         """The variance that comes from causes which are themselves only expected.
@@ -157,13 +164,6 @@ def merged(
     return Impulses(
         times, values, path.course, np.bincount(places, np.r_[path.counts, counts], len(times))
     )
-
-
-def within_bounds(member: Member, values: np.ndarray) -> np.ndarray:
-    """A rate is not negative, and a state lies between its values."""
-    if member.kind == "state":
-        return values.clip(member.low, member.high)
-    return values.clip(0) if member.kind in ("impulse", "counter") else values
 
 
 def _usual(member: Member) -> float:

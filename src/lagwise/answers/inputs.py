@@ -9,6 +9,7 @@ import pandas as pd
 
 from lagwise.errors import InputError, option, unknown, warn
 from lagwise.events import Events
+from lagwise.events.axis import describe_time
 from lagwise.methods.auto.equations.readings import Times
 from lagwise.methods.auto.fitted.model import Model
 from lagwise.methods.auto.fitted.world import World
@@ -18,7 +19,6 @@ from lagwise.result import Result
 
 _READING = [field.name for field in fields(ReadOptions)]
 _TIME_KINDS = {"datetime": "dates", "duration": "durations", "number": "plain numbers"}
-_LONG = {"time", "variable", "value"}
 
 
 def model_of(result: Result) -> Model:
@@ -53,7 +53,7 @@ def _read(result: Result, data: Any, reading: Mapping[str, Any], epochs: bool) -
     stated = {name: value for name, value in reading.items() if value not in (None, False)}
     stored = {name: value for name in _READING if (value := result.options.get(name)) is not None}
     columns = set(data.columns) if isinstance(data, pd.DataFrame) else set()
-    if columns - {"entity"} == _LONG:
+    if columns - {"entity", "value"} == {"time", "variable"}:
         # This is the form that `lagwise.read` gives, whatever the result's own files were like.
         kept = {name: stored[name] for name in stored.keys() & {"time_unit", "timezone"}}
         stored = {name: name for name in columns} | (
@@ -111,6 +111,13 @@ def require_causes(world: World, targets: Sequence[int], simulated: bool = False
                 )
 
 
+def span_of(world: World) -> str:
+    """The data's first and last time, for a message."""
+    axis, ends = world.events.axis, (world.events.first.min(), world.events.last.max())
+    first, last = (describe_time(axis.stamp(ticks), axis.unit) for ticks in ends)
+    return f"from {first} to {last}"
+
+
 def moments(world: World, given: Any, name: str) -> np.ndarray:
     """A user's times, in the model's. `name` is the argument's."""
     model, times = world.model, as_times(world, given, name)
@@ -154,7 +161,7 @@ def as_times(world: World, given: Any, name: str) -> np.ndarray:
 
 
 def wanted_times(world: World, at: Any) -> tuple[Times, np.ndarray]:
-    """`at` is times for every entity, or a table of `entity` and `time`. Also gives them as told."""
+    """`at` is times for every entity, or a table of `entity` and `time`. Also returns it sorted."""
     count, table = len(world.begin), at if isinstance(at, pd.DataFrame) else None
     if table is not None and "time" not in table:
         raise InputError(f"A table for {option('at')} needs a column time, and may have entity.")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lagwise.answers import doubts, inputs, tables
-from lagwise.answers.expectation import Simulation, within_bounds
+from lagwise.answers.expectation import Simulation
 from lagwise.answers.sums import interpolated, running_total, steps_of
 from lagwise.errors import InputError, collect_warnings, option
 from lagwise.methods.auto.claims import INTERVAL
@@ -87,7 +87,7 @@ def _predicted(simulation: Simulation, index: int, at: Times) -> np.ndarray:
         return _chance(simulation, index, at)
     expected = simulation.expect(index, at)
     band = np.array([expected.value, expected.end(-INTERVAL), expected.end(INTERVAL)])
-    return within_bounds(member, band) / (model.axis.tick if member.kind == "impulse" else 1)
+    return band.clip(*member.bounds) / (model.axis.tick if member.kind == "impulse" else 1)
 
 
 def _counter(simulation: Simulation, index: int, at: Times) -> np.ndarray:
@@ -104,7 +104,7 @@ def _counter(simulation: Simulation, index: int, at: Times) -> np.ndarray:
     )
     expected = simulation.expect(index, rates_at)
     rates = [expected.value, expected.end(-INTERVAL), expected.end(INTERVAL)]
-    rises = np.cumsum(within_bounds(member, np.array(rates)) * gaps * world.model.axis.tick, axis=1)
+    rises = np.cumsum(np.clip(rates, *member.bounds) * gaps * world.model.axis.tick, axis=1)
     last, entities = places_in(read, at) - 1, at.entities()
     known = last >= read.starts[entities]
     # Before any reading there is only the first one to go by, or else 0.
@@ -130,5 +130,5 @@ def _chance(simulation: Simulation, index: int, at: Times) -> np.ndarray:
     chance = sums.sum(0) + equation.calendar_weights[0] * ages.clip(
         max=world.model.horizon + member.cell
     )
-    half = INTERVAL * np.sqrt(np.square(equation.doubts) @ sums**2)
+    half = INTERVAL * np.sqrt(equation.variance_of(sums))
     return np.clip([chance, chance - half, chance + half], 0, 1)

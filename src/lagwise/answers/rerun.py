@@ -44,7 +44,7 @@ class Rerun:
         self._expected = {i: self._expectation(i) for i in self.moved if self._is_bounded(i)}
 
     def run(self, sizes: Mapping[Key, float]) -> dict[int, np.ndarray]:
-        """The series at `at`. Each (target, response) in `sizes` is multiplied by that."""
+        """The series at `at`. `sizes` multiply the effects of some (source, target)."""
         values, paths = dict(self.actual), dict(self.before)
 
         def store(index: int, found: np.ndarray) -> None:
@@ -53,10 +53,12 @@ class Rerun:
         def compute(index: int) -> np.ndarray:
             member, at = self.members[index], self.at[index]
             shift = np.zeros(len(at))
-            for k, response in enumerate(member.responses):
+            for response in member.responses:
                 if set(response.sources) & self.at.keys():
                     cause = self._difference(response, paths)
-                    shift += sizes.get((index, k), 1.0) * part_of(response, cause, at, member.width)
+                    shift += sizes.get((response.source, index), 1.0) * part_of(
+                        response, cause, at, member.width
+                    )
             return self._imposed(index, self._shifted(index, shift))
 
         # A variable that is changed throughout follows none of its causes.
@@ -73,19 +75,21 @@ class Rerun:
         at, step = world.paths[index].at, world.model.step
         points = _POINTS_PER_READING * max(len(path.at) for path in world.paths.values())
         grid = world.cells(step * max(np.ceil((world.end - world.begin).sum() / step / points), 1))
-        at = at.joined(grid.keep(grid.times <= world.end[grid.entities()]))[0]
-        if (change := self.changes.get(index)) and not world.model.lattice:
-            edges = np.array([change.start, change.end])[:, None] + [
-                [-_SUDDEN * step, 0],
-                [0, _SUDDEN * step],
-            ]
-            count = len(world.begin)
-            ends = Times(np.tile(edges.ravel(), count), 4 * np.arange(count + 1))
-            inside = (world.begin[ends.entities()] < ends.times) & (
-                ends.times < world.end[ends.entities()]
-            )
-            at = at.joined(ends.keep(inside))[0]
-        return at.joined(change.series.at)[0] if change and change.series else at
+        further = [grid.keep(grid.times <= world.end[grid.entities()])]
+        change = self.changes.get(index)
+        if change and change.series:
+            further.insert(0, change.series.at)
+        if change and not world.model.lattice:
+            sudden, count = _SUDDEN * step, len(world.begin)
+            edges = [change.start - sudden, change.start, change.end, change.end + sudden]
+            ends = Times(np.tile(edges, count), len(edges) * np.arange(count + 1))
+            begin, end = world.begin[ends.entities()], world.end[ends.entities()]
+            further.insert(0, ends.keep((begin < ends.times) & (ends.times < end)))
+        for times in further:
+            # Times that differ by rounding alone are one.
+            first, last = (places_in(at, times, way * _SUDDEN * step / 4) for way in (1, -1))
+            at = at.joined(times.keep(first == last))[0]
+        return at
 
     def _actual(self, index: int) -> np.ndarray:
         member, path, at = self.members[index], self.world.paths[index], self.at[index]
@@ -109,7 +113,7 @@ class Rerun:
         return merged(events, middles, counts * member.mean, counts)
 
     def _difference(self, response: Response | Steps, paths: Mapping[int, Readings]) -> Readings:
-        """A change is known between the readings too. It does not fade, and begins with the record."""
+        """A change does not fade between the readings, and begins with the record."""
         if isinstance(response, Response):
             response = replace(response, curve=replace(response.curve, despike=False))
         new, old = response.cause(paths), response.cause(self.before)
@@ -139,14 +143,16 @@ class Rerun:
         return np.asarray(equation.clock(at) + parts.sum(0))
 
     def _shifted(self, index: int, shift: np.ndarray) -> np.ndarray:
-        """Only an event that happened can be taken away, and a state moves only to its other end."""
+        """Only an event that happened can be taken away, and only a state that is off can rise."""
         member, actual = self.members[index], self.actual[index]
         if not member.equation:
             return actual
         if not self._is_bounded(index):
             scale = member.equation.scale
             scaled = scale(actual)
-            return np.asarray(actual + (scale.inverse(scaled + shift) - scale.inverse(scaled)))
+            moved = actual + (scale.inverse(scaled + shift) - scale.inverse(scaled))
+            low, high = member.bounds
+            return np.clip(moved, np.minimum(low, actual), np.maximum(high, actual))
         low = 0.0 if member.kind == "impulse" else member.low
         fall = (actual - low) * _share(-shift, self._expected[index] - low)
         if member.kind == "impulse":

@@ -31,7 +31,7 @@ def in_order(result: Result, indices: Sequence[int]) -> list[int]:
 
 
 def data_times(world: World, at: Times, index: int | None = None) -> np.ndarray:
-    """In the kind of time that the data has. Those of variable `index`'s rows are exactly its own."""
+    """In the data's kind of time. Those of the rows of variable `index` are exactly its own."""
     axis, first = world.events.axis, world.events.first.min()
     rows = world.readings_at(index) if index in world.variables else None
     if index is not None and rows and np.array_equal(rows.times, at.times):

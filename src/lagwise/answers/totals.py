@@ -16,7 +16,7 @@ from lagwise.methods.auto.fitted.steps import Steps
 from lagwise.result import Result
 
 _FREQUENCIES = 3000
-_DRAWS = 400
+_DRAWS = 200
 
 
 def paths_in(model: Model, held: Sequence[int] = ()) -> np.ndarray:
@@ -34,15 +34,16 @@ def total_effects(result: Result) -> pd.DataFrame:
     """
     model = model_of(result)
     reached, count = paths_in(model), len(model.members)
-    for loop in {tuple(np.flatnonzero(row)) for row in reached & reached.T}:
+    for loop in {tuple(np.flatnonzero(row).tolist()) for row in reached & reached.T}:
         require_stable(model, loop)
-    shocks = np.random.default_rng(0)
+    shocks = np.random.default_rng(0).standard_normal((1 + _DRAWS, count, count))
+    shocks[0] = 0
     gains = np.zeros((1 + _DRAWS, count, count))
     for target, member in enumerate(model.members):
         doubts = member.equation.doubts if member.equation else ()
         for response, doubt in zip(member.responses, doubts, strict=True):
             gain = _transfer(model, member, response, np.zeros(1))[0].real
-            sizes = 1 + doubt * np.r_[0, shocks.standard_normal(_DRAWS)]
+            sizes = 1 + doubt * shocks[:, response.source, target]
             gains[:, response.source, target] += gain * sizes
     sums = np.linalg.inv(np.eye(count) - gains)
     totals = sums / sums.diagonal(axis1=1, axis2=2)[:, :, None]
@@ -84,8 +85,9 @@ def require_stable(model: Model, loop: Sequence[int]) -> None:
 
 
 def unstable(model: Model, loop: Sequence[int]) -> InputError:
+    names = ", ".join(model.names[index] for index in loop)
     return InputError(
-        f"The model is unstable: a change that goes round {', '.join(model.names[i] for i in loop)} "
+        f"The model is unstable: a change that goes round {names} "
         "comes back larger each time, so it has no lasting effect to give. Forbid an edge of that "
         "loop, or fit a graph without it."
     )

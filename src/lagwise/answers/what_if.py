@@ -62,11 +62,11 @@ def _nudged(rerun: Rerun) -> list[dict[int, np.ndarray]]:
     The mean square of what that does is the delta method's variance (McCarthy, 1969).
     """
     doubtful = {
-        (index, k): doubt
+        (response.source, index): doubt
         for index in rerun.moved
         if (equation := rerun.members[index].equation)
-        for k, doubt in enumerate(equation.doubts)
-        if doubt and set(equation.responses[k].sources) & set(rerun.moved)
+        for response, doubt in zip(equation.responses, equation.doubts, strict=True)
+        if doubt and set(response.sources) & set(rerun.moved)
     }
     if not doubtful:
         return []

@@ -1,13 +1,16 @@
 """The equations of a graph that the user knows. Each edge is fitted, and no other is tried."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from lagwise.errors import progress
-from lagwise.methods.auto.claims import Brief, Verdicts
+from lagwise.methods.auto.claims import MISFIT, Brief, Verdicts
 from lagwise.methods.auto.equations import moves
-from lagwise.methods.auto.equations.fit import Fit, Target
+from lagwise.methods.auto.equations.calendar import Calendar
+from lagwise.methods.auto.equations.fit import Fit, Target, inverted
+from lagwise.methods.auto.equations.readings import Readings
 from lagwise.methods.auto.equations.record import Record
 from lagwise.methods.auto.equations.run import Equations
 from lagwise.methods.auto.equations.search import Search
@@ -21,7 +24,6 @@ def judge_given(record: Record, brief: Brief, reach: float) -> Equations:
     untested = Verdicts([], np.full(shape, np.nan), np.zeros(shape, bool), record.step, reach)
     equations = Equations(record, untested, brief)
     _fit_all(equations)
-    equations.finish()
     return equations
 
 
@@ -61,11 +63,21 @@ def _delay(fit: Fit, source: int) -> float:
     return min(term.response.delay for term in fit.terms_of(source))
 
 
+def _is_calendar(cause: Readings, calendar: Calendar) -> bool:
+    """Whether the target's cycles and drift mimic the cause. The user says that it is the cause."""
+    columns, values = calendar.columns(cause.at.times), cause.values
+    rest = values - columns @ (inverted(columns.T @ columns) @ (columns.T @ values))
+    return bool(cause.course.form != "impulse" and rest.var() < MISFIT * values.var())
+
+
 def _fitted(
     equations: Equations, search: Search, target: Target, ranges: Mapping[int, tuple[float, float]]
 ) -> Fit:
     """On this scale, with a term for each source at a delay within its range."""
-    record, fit = equations.record, Fit.start(target).unweighted().refitted(1)
+    record = equations.record
+    if any(_is_calendar(record.readings[source], target.calendar) for source in ranges):
+        target = replace(target, calendar=target.calendar.bare())
+    fit = Fit.start(target).unweighted().refitted(1)
     windows = [equations.windows[source, search.target] for source in ranges]
     for (source, (low, high)), window in zip(ranges.items(), windows, strict=True):
         delays = np.clip([0.0, window.begin], low, max(low, high))

@@ -11,7 +11,7 @@ from lagwise.events.cuts import Cuts, line_of
 from lagwise.events.record import InMemory, Record
 from lagwise.knowledge import Knowledge
 from lagwise.methods.auto import feedback
-from lagwise.methods.auto.claims import Brief, Verdicts, count_pairs
+from lagwise.methods.auto.claims import Brief, Claim, Verdicts, count_pairs
 from lagwise.methods.auto.decide import decide
 from lagwise.methods.auto.describe import delay_bins, describe, with_formulas
 from lagwise.methods.auto.equations.record import make_record
@@ -161,18 +161,23 @@ def _judge(
     )
     if brief.complete:
         equations = judge_given(record, brief, level_delays(part, series, brief)[1])
+        equations.finish(_sure(rates, brief))
         return [*([rates] if rates else []), equations.verdicts()], equations
     joint = _joint(part, series, brief, parts)
     equations = Equations(record, feedback.as_rates_allow(joint, rates, prepared, brief), brief)
     equations.search()
     unsigned = feedback.settle_doses(equations, rates, rows) if rates else []
     feedback.with_leading_columns(equations, rows)
-    equations.finish()
+    equations.finish(_sure(rates, brief))
     levels = feedback.with_open_directions(equations.verdicts(), equations, prepared)
     levels = replace(levels, claims=levels.claims + unsigned)
     levels = feedback.within_no_row(levels, rows | row_labels(series, rows))
     rates = rates or replace(levels, claims=[], hidden=[], log_p=np.full_like(levels.log_p, np.nan))
     return feedback.merged(rates, levels, equations, prepared, brief), equations
+
+
+def _sure(rates: Verdicts | None, brief: Brief) -> list[Claim]:
+    return [claim for claim in rates.claims if claim.log_p < np.log(brief.level)] if rates else []
 
 
 def _joint(events: Events, series: list[Series], brief: Brief, parts: Parts | None) -> Verdicts:

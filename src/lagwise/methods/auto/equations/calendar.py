@@ -40,6 +40,10 @@ class Calendar:
         waves = [[degree + 1 + k, degree + 1 + cycles + k] for k in range(cycles)]
         return tails + waves + [[k] for k in range(degree + 1 + 2 * cycles, 1 + self.trend.terms)]
 
+    def bare(self) -> "Calendar":
+        """The constant alone."""
+        return self.without(list(range(1, 1 + self.trend.terms)))
+
     def without(self, columns: list[int]) -> "Calendar":
         trend = self.trend
         first_cycle, first_jump = trend.degree + 1, trend.degree + 1 + 2 * len(trend.turns)

@@ -48,7 +48,7 @@ def _claim(search: Search, fit: Fit, terms: Sequence[Term], instant: bool) -> Cl
     source, proposal = lead.response.source, lead.proposal
     responses = [fit.responses()[fit.terms.index(term)] for term in terms]
     delays = _delays(responses, record)
-    curves = np.sum([_effect_curves(fit, record, term, delays) for term in terms], axis=0)
+    curves = _effect_curves(fit, record, terms, delays)
     effect, half = curves[0], INTERVAL * np.sqrt(curves[1])
     impulse = lead.cause.course.form == "impulse"
     place = int(np.abs(effect).argmax()) if impulse else -1
@@ -144,40 +144,50 @@ def _delays(responses: Sequence[Response], record: Record) -> np.ndarray:
     return np.unique(np.rint(every / record.step) * record.step if record.lattice else every)
 
 
-def _effect_curves(fit: Fit, record: Record, term: Term, delays: np.ndarray) -> np.ndarray:
-    """Shape (2, delays): the effect of a lasting rise or of an impulse, and its variance.
+def _effect_curves(
+    fit: Fit, record: Record, terms: Sequence[Term], delays: np.ndarray
+) -> np.ndarray:
+    """Shape (2, delays): the effect of a lasting rise or of an impulse, and its variance."""
+    columns, slopes, sizes = map(
+        np.hstack, zip(*(_linearised(fit, record, term, delays) for term in terms), strict=True)
+    )
+    white = fit.unexplained(fit.whitened(columns), terms)
+    effect, influence = slopes @ sizes, inverted(white.T @ white) @ slopes.T
+    variance = fit.variance * (influence * slopes.T).sum(0).clip(0)
+    variance *= fit.inflation(white @ influence[:, np.abs(effect).argmax()])
+    term, response = terms[0], fit.responses()[fit.terms.index(terms[0])]
+    if term.cause.course.form == "impulse" and term.ends and not record.lattice:
+        # A response that began earlier, and then fell alike, would have had a higher peak.
+        error_of_delay = (term.ends[1] - term.ends[0]) / 2 / RANGE
+        variance += (effect * min(error_of_delay / (response.mean_lag + 1e-300), 1)) ** 2
+    return np.array([effect, variance])
 
-    The variance also allows for the shapes next to those chosen, and for the delay.
+
+def _linearised(
+    fit: Fit, record: Record, term: Term, delays: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A term's columns, what one unit of each adds to the effect at the delays, and their sizes.
+
+    Beside its own shapes they allow for the next slower one, and for an error in the delay.
     """
-    shapes, count = fit.target.shapes, len(term.chosen)
-    nearby = [shape for shape in shapes.around(term.chosen) if shape < term.bank.shape[1]]
-    columns = [term.bank[:, [*term.chosen, *nearby]]]
-    response = fit.responses()[fit.terms.index(term)]
-    if not record.lattice and response.delay > 0:
-        later = replace(response, delay=response.delay + record.step / 2)
-        at = fit.target.readings.at
-        columns.append((later.of(term.cause, at) - response.of(term.cause, at))[:, None])
-    white = fit.unexplained(fit.whitened(np.hstack(columns)), [term])
-    inverse = inverted(white.T @ white)
+    shapes, response = fit.target.shapes, fit.responses()[fit.terms.index(term)]
+    used = [*term.chosen, *(k for k in shapes.around(term.chosen) if k < term.bank.shape[1])]
     since = delays - response.delay + 1e-6 * record.step
     faded = np.exp(-since.clip(0)[:, None] / shapes.spans)
     if term.cause.course.form == "impulse":
         by_lag = np.c_[np.zeros(len(since)), faded / shapes.spans]
     else:
         by_lag = np.c_[np.ones(len(since)), 1 - faded]
-    slopes = (since >= 0)[:, None] * by_lag @ shapes.mixes[:, [*term.chosen, *nearby]]
+    columns, slopes = term.bank[:, used], (since >= 0)[:, None] * by_lag @ shapes.mixes[:, used]
     slopes *= _slope(response.curve, record.readings[response.source].values)
     slopes /= _slope(fit.target.scale, fit.target.readings.values)
-    effect = slopes[:, :count] @ fit.coefficients[fit.places([term])]
-    influence = inverse[:, : slopes.shape[1]] @ slopes.T
-    variance = fit.variance * (influence[: slopes.shape[1]] * slopes.T).sum(0).clip(0)
-    main = np.abs(effect).argmax()
-    variance *= fit.inflation(white @ influence[:, main])
-    if term.cause.course.form == "impulse" and term.ends and not record.lattice:
-        # A response that began earlier, and then fell alike, would have had a higher peak.
-        error_of_delay = (term.ends[1] - term.ends[0]) / 2 / RANGE
-        variance += (effect * min(error_of_delay / (response.mean_lag + 1e-300), 1)) ** 2
-    return np.array([effect, variance])
+    if not record.lattice and response.delay > 0:
+        later = replace(response, delay=response.delay + record.step / 2)
+        at = fit.target.readings.at
+        columns = np.c_[columns, later.of(term.cause, at) - response.of(term.cause, at)]
+        slopes = np.c_[slopes, np.zeros(len(delays))]
+    sizes = fit.coefficients[fit.places([term])]
+    return columns, slopes, np.pad(sizes, (0, columns.shape[1] - len(sizes)))
 
 
 def _slope(curve: Curve, values: np.ndarray) -> float:

@@ -324,7 +324,8 @@ class Fit:
 
 
 def inverted(gram: np.ndarray) -> np.ndarray:
-    """With a ridge that only matters for columns that are exact copies."""
-    sizes = np.sqrt(np.abs(gram.diagonal())) + 1e-150
+    """With a ridge that only matters for columns that are exact copies, or empty."""
+    sizes = np.sqrt(np.abs(gram.diagonal()))
+    sizes[sizes < 1e-140] = 1
     scale = np.outer(sizes, sizes)
     return np.linalg.inv(gram / scale + 1e-10 * np.eye(len(gram))) / scale

@@ -8,9 +8,10 @@ from scipy.sparse.csgraph import shortest_path
 
 from lagwise.errors import progress
 from lagwise.methods.auto import orient
-from lagwise.methods.auto.claims import Brief, Verdicts
+from lagwise.methods.auto.claims import Brief, Claim, Verdicts
 from lagwise.methods.auto.equations.claims import claims_of
 from lagwise.methods.auto.equations.fit import Fit
+from lagwise.methods.auto.equations.lasting import best_simulating
 from lagwise.methods.auto.equations.moves import with_fewer_calendar_terms, with_slow_parts
 from lagwise.methods.auto.equations.record import Record
 from lagwise.methods.auto.equations.scan import Scan, Window
@@ -21,7 +22,10 @@ Pair = tuple[int, int]
 
 
 class Equations:
-    """Each level's search and its present fit, and the marks of the links between them."""
+    """Each level's search and its present fit, and the marks of the links between them.
+
+    After `finish`, effects are read from the `lasting` fits.
+    """
 
     def __init__(self, record: Record, joint: Verdicts, brief: Brief) -> None:
         self.record, self.joint, self.brief = record, joint, brief
@@ -37,6 +41,7 @@ class Equations:
         }
         self.scan = Scan(record, joint.reach)
         self.fits: dict[int, Fit] = {}
+        self.lasting: dict[int, Fit] = {}
         self.marks: dict[Pair, str] = {}
         self.windows: dict[Pair, Window] = {}
 
@@ -52,14 +57,28 @@ class Equations:
         for _ in range(2):
             changed = self._orient(self._grow(changed))
 
-    def finish(self) -> None:
-        """Effects are those on the mean, so in the end every reading counts alike."""
+    def finish(self, answers: Iterable[Claim] = ()) -> None:
+        """Effects are those on the mean, so in the end every reading counts alike.
+
+        `answers` are the edges into events and states.
+        """
 
         def finished(j: int) -> Fit:
             fit = with_slow_parts(self.fits[j].unweighted().refitted(8))
             return with_fewer_calendar_terms(fit).refitted(1)
 
+        def lasting(j: int) -> Fit:
+            # Under feedback a cause holds the target's own noise, which only whitening allows for.
+            if any(drives[j, i] for term in self.fits[j].terms for i in term.response.sources):
+                return self.fits[j]
+            return best_simulating(self.fits[j], self.record, j, causes_first=self.brief.complete)
+
         self._update(finished, self.fits)
+        edges = np.zeros(self.brief.allowed.shape, bool)
+        for pair in self._links() | {claim.pair for claim in answers}:
+            edges[pair] = True
+        drives = np.isfinite(shortest_path(edges, unweighted=True))
+        self.lasting = dict(zip(self.fits, thread_map(lasting, self.fits), strict=True))
 
     def verdicts(self) -> Verdicts:
         """The joint model's, with the equations' claims in place of its own."""
@@ -68,9 +87,24 @@ class Equations:
             for claim in self.joint.claims
             if claim.target not in self.fits
         ]
-        for found in thread_map(lambda j: claims_of(self.searches[j], self.fits[j]), self.fits):
+        for found in thread_map(self._claims, self.fits):
             claims += [replace(claim, mark=self.marks.get(claim.pair, "-->")) for claim in found]
         return replace(self.joint, claims=claims)
+
+    def _claims(self, j: int) -> list[Claim]:
+        """With the evidence of the whitened fit, and the effects of the one that simulates best."""
+        claims = claims_of(self.searches[j], self.fits[j])
+        if self.lasting[j] is self.fits[j]:
+            return claims
+        surest = {claim.source: claim for claim in sorted(claims, key=lambda claim: -claim.log_p)}
+        return [
+            replace(
+                claim,
+                log_p=surest[claim.source].log_p,
+                strength=float(np.copysign(surest[claim.source].strength, claim.strength)),
+            )
+            for claim in claims_of(self.searches[j], self.lasting[j])
+        ]
 
     def _update(self, fitted: Callable[[int], Fit], targets: Iterable[int]) -> None:
         targets = sorted(targets)

@@ -29,6 +29,14 @@ def log_tail(squared: float) -> float:
     return float(np.log(2) + log_ndtr(-(max(squared, 0) ** 0.5)))
 
 
+def _beside_a_curve(fit: Fit, term: Term) -> bool:
+    """Whether another level acts through a curve. A straight model makes up for it by shortcuts."""
+    logged = fit.target.scale.shift is not None
+    others = [t for t in fit.terms if t is not term and t.cause.course.form == "level"]
+    curves = [other.response.curve for other in others]
+    return any(curve.bends or (curve.shift is not None) != logged for curve in curves)
+
+
 @dataclass(frozen=True, eq=False)
 class Search:
     """For the causes of variable `target`, at delays up to `reach`.
@@ -50,7 +58,10 @@ class Search:
         for target in self.record.targets[self.target]:
             fit = Fit.start(target).unweighted().refitted(1)
             for claim in sorted(proposals, key=lambda claim: claim.log_p):
-                term = moves.new_term(fit, self.record, claim.source, [claim.delay[0]], claim)[0]
+                # The joint model takes a state for Gaussian, and may miss that it acts at once.
+                is_state = self.record.readings[claim.source].course.form == "state"
+                delays = [claim.delay[0], 0.0] if is_state else [claim.delay[0]]
+                term = moves.new_term(fit, self.record, claim.source, delays, claim)[0]
                 fit = fit.with_terms([*fit.terms, term])
             fit = self.polished(fit.refitted(5), range(len(fit.terms)), self.record.step)
             fits.append(fit.weighted().refitted())
@@ -240,12 +251,14 @@ class Search:
         # Where a product acts, the joint model is wrong, and its evidence does not count.
         linear = all(other.response.factor is None for other in fit.terms)
         is_edge_already = len(fit.terms_of(source)) > 1 and term.response.factor is None
-        if (linear and term.proposal) or is_edge_already:
+        if is_edge_already or (linear and term.proposal and not _beside_a_curve(fit, term)):
             return log_tail(evidence) - CONFIRMED
+        tries = self._log_tries(term.response)
+        if linear and term.proposal:
+            return log_tail(evidence) + tries - np.log(self.brief.level)
         sizes = [np.sum(fit.own_part([other]) ** 2) for other in (term, *fit.terms)]
         if hope * sizes[0] < MISFIT * max(sizes):
             return 1 / (1 + evidence)
-        tries = self._log_tries(term.response)
         if linear:
             evidence = self._beyond_the_joint_model(evidence, source)
         return log_tail(evidence) + tries - np.log(self.brief.level)

@@ -16,6 +16,7 @@ from lagwise.methods.auto.equations.run import Equations
 from lagwise.methods.auto.equations.shapes import Shapes
 from lagwise.methods.auto.fitted.members import horizon_of, member_of
 from lagwise.methods.auto.fitted.model import Equation, Member, Model, part_of
+from lagwise.methods.auto.fitted.residual import noise_of
 from lagwise.methods.auto.fitted.skill import Regression, with_skill
 from lagwise.methods.auto.fitted.steps import Steps
 from lagwise.methods.auto.fitted.world import World
@@ -101,7 +102,7 @@ class Fitted:
 
     def _with_edges_only(self, equations: Equations, index: int, edges: Sequence[Claim]) -> Fit:
         """The user's knowledge and the level may have dropped an edge, or turned one."""
-        fit, sources = equations.fits[index], {edge.source for edge in edges} - {index}
+        fit, sources = equations.lasting[index], {edge.source for edge in edges} - {index}
         if dropped := [term for term in fit.terms if not sources >= set(term.response.sources)]:
             fit = fit.without(dropped).refitted()
         for source in sorted(sources & equations.record.readings.keys()):
@@ -204,14 +205,10 @@ def _of_responses(
 
 
 def _of_fit(fit: Fit, edges: Sequence[Claim], model: Model) -> Regression:
-    target, noise, residual = fit.target, fit.noise, fit.residual
+    target = fit.target
     weights = fit.coefficients[: target.calendar_columns.shape[1]].copy()
-    weights[0] += residual.mean()
-    if target.own_baselines:
-        entities = target.readings.at.entities()
-        means = np.bincount(entities, residual) / np.bincount(entities).clip(1)
-        spread = means[entities].var() / fit.variance
-        noise = replace(noise, baseline_variance=float(max(spread, 1e-6)))
+    noise, variance, offset = noise_of(fit)
+    weights[0] += offset
     known = {edge.source: _doubt(edge) for edge in edges if np.isfinite(edge.effect).all()}
     doubts = [
         known.get(term.response.source) or max(fit.evidence([term]), 1) ** -0.5
@@ -228,7 +225,7 @@ def _of_fit(fit: Fit, edges: Sequence[Claim], model: Model) -> Regression:
         responses=tuple(responses),
         doubts=tuple(doubts),
         noise=noise,
-        variance=fit.variance,
+        variance=variance,
     )
     places = [fit.places([term]) for term in fit.terms]
     parts = np.array([fit.columns[:, own] @ fit.coefficients[own] for own in places])

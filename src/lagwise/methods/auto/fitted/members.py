@@ -11,6 +11,8 @@ from lagwise.methods.auto.fitted.model import Member
 _MOST_CELLS, _LEAST_CELLS = 4000, 16
 # A state that is logged on change gets so many cells for each typical stay.
 _CELLS_PER_STAY = 8
+# An extreme value is a bound if it is read so many times as often as a typical one.
+_PILE = 5
 
 
 def horizon_of(events: Events) -> float:
@@ -49,4 +51,14 @@ def member_of(
         cell=cell,
         once=kind == "impulse" and clock.comes_once,
         labels=raw.labels,
+        bounds=_bounds(raw.values, kind),
     )
+
+
+def _bounds(values: np.ndarray, kind: str) -> tuple[float, float]:
+    """Readings pile up where a tank overflows, a sensor's range ends, or no rain falls."""
+    if kind in ("impulse", "counter"):
+        return 0.0, np.inf
+    distinct, counts = np.unique(values, return_counts=True)
+    piled = (counts > _PILE * max(np.median(counts), 2)) | (kind == "state")
+    return float(distinct[0] if piled[0] else -np.inf), float(distinct[-1] if piled[-1] else np.inf)

@@ -22,8 +22,8 @@ Paths = Mapping[int, Readings]
 class Equation:
     """`scale(series(t)) = calendar(t) + sum of responses(t) + noise(t)`.
 
-    `variance` is that of the noise's unit. Each response's size has one of the `doubts` for its
-    relative standard error.
+    `variance` is that of the noise's unit. Each response has one of the `doubts`: the relative
+    standard error of its source's effect.
     """
 
     scale: Curve
@@ -42,6 +42,12 @@ class Equation:
         """Shape (responses, times). Those of a rate are means over the `width` before."""
         parts = [part_of(one, one.cause(paths), at, width) for one in self.responses]
         return np.array(parts).reshape(len(parts), len(at))
+
+    def variance_of(self, parts: np.ndarray) -> np.ndarray:
+        """Of the sum of the `parts`, from the doubts. Those of one source err together."""
+        sources = np.array([response.source for response in self.responses])
+        errors = np.array(self.doubts)[:, None] * parts
+        return np.sum([errors[sources == one].sum(0) ** 2 for one in set(sources)], axis=0)
 
 
 def part_of(response: Response | Steps, cause: Readings, at: Times, width: float) -> np.ndarray:
@@ -71,8 +77,10 @@ class Member:
     state     its readings; or if it is logged on change, its value at the end of each `cell`
     impulse   its events per tick, in each `cell`. One that comes `once` has a chance in each case.
 
-    Its values, or an impulse's sizes, ran from `low` to `high` about their `mean`. It was never
-    without a row for longer than `silence`. A constant, a rare variable and labels without an
+    Its values, or an impulse's sizes, ran from `low` to `high` about their `mean`. Its series
+    cannot pass its `bounds`. It was never without a row for longer than `silence`.
+
+    A constant, a rare variable and labels without an
     order have no equation.
     """
 
@@ -86,6 +94,7 @@ class Member:
     cell: float = 0.0
     once: bool = False
     labels: tuple[str, ...] = ()
+    bounds: tuple[float, float] = (-np.inf, np.inf)
     equation: Equation | None = None
     explained: float = 0.0
     held_out: float = 0.0

@@ -12,8 +12,10 @@ from itertools import pairwise
 import numpy as np
 
 from lagwise.methods.auto.equations.fit import inverted
+from lagwise.methods.auto.equations.noise import has_many_entities
 from lagwise.methods.auto.equations.readings import Readings
 from lagwise.methods.auto.fitted.model import Equation, Member, Model, Trace
+from lagwise.methods.auto.fitted.residual import start_of
 
 _BLOCKS = 5
 _POINTS = 200
@@ -30,42 +32,46 @@ class Regression:
 
 def with_skill(member: Member, fitted: Regression, model: Model) -> Member:
     equation, at = fitted.equation, fitted.series.at
-    names = [model.name_of(response) for response in equation.responses]
+    names = np.array([model.name_of(response) for response in equation.responses])
     caused = np.array([name != member.name for name in names], bool)
-    values, calendar = equation.scale(fitted.series.values), equation.calendar.columns(at.times)
-    entities = at.entities() if equation.noise.baseline_variance else np.zeros(len(at), int)
-
-    def centred(column: np.ndarray) -> np.ndarray:
-        return column - (np.bincount(entities, column) / np.bincount(entities).clip(1))[entities]
-
-    if not caused.any() or len(values) < 2 * _BLOCKS or not centred(values).any():
+    if not caused.any() or len(at) < 2 * _BLOCKS:
         return member
-    parts = fitted.parts[caused]
-    columns = np.column_stack([parts.T, calendar, fitted.parts[~caused].T, values])
+    values, calendar = equation.scale(fitted.series.values), equation.calendar.columns(at.times)
+    columns = np.column_stack([fitted.parts[caused].T, calendar, fitted.parts[~caused].T, values])
     white = equation.noise.filter(at).whitened(columns)
-    gram, level = white.T @ white, values - centred(values)
-    causes = np.array([centred(part) for part in parts]).T
-    missed = 0.0
-    for low, high in pairwise(np.linspace(0, len(values), _BLOCKS + 1).astype(int)):
+    entities = at.entities() if equation.noise.baseline_variance else np.zeros(len(at), int)
+    seen = _centred(values, entities)
+    causes = np.array([_centred(part, entities) for part in fitted.parts[caused]]).T
+    if not has_many_entities(at):
+        # What the causes did before the record began is not theirs to explain.
+        rest = values - fitted.parts.sum(0) - equation.clock(at)
+        seen = _centred(values - start_of(rest, at, equation.noise), entities)
+    gram, missed = white.T @ white, np.zeros(len(at))
+    for low, high in pairwise(np.linspace(0, len(at), _BLOCKS + 1).astype(int)):
         rest = gram - white[low:high].T @ white[low:high]
         sizes = inverted(rest[:-1, :-1]) @ rest[:-1, -1]
-        error = values - level - causes @ sizes[: len(parts)]
-        offset = (error.sum() - error[low:high].sum()) / (len(error) - high + low)
-        missed += np.sum((error[low:high] - offset) ** 2)
-    total = np.sum((values - level) ** 2)
+        error = seen - causes @ sizes[: caused.sum()]
+        missed[low:high] = error[low:high] - np.delete(error, slice(low, high)).mean()
     # The last fifth is drawn with the cycles too. A drift says nothing beyond its own time.
     cycles = np.arange(1 + equation.calendar.trend.degree, calendar.shape[1])
-    periodic = calendar[:, cycles] @ sizes[len(parts) + cycles]
-    simulated = values - error + offset + periodic - periodic[:low].mean()
-    named = {name: causes[:, k] for k, name in enumerate(np.array(names)[caused])}
-    for name in named:
-        named[name] = causes[:, np.array(names)[caused] == name].sum(1)
+    periodic = calendar[:, cycles] @ sizes[caused.sum() + cycles]
+    simulated = values - missed + periodic - periodic[:low].mean()
+    named = {name: causes[:, names[caused] == name].sum(1) for name in names[caused]}
+
+    def share(errors: np.ndarray) -> float:
+        return max(float(1 - errors @ errors / (seen @ seen + 1e-300)), 0.0)
+
     return replace(
         member,
-        explained=max(float(1 - np.sum((values - level - causes.sum(1)) ** 2) / total), 0.0),
-        held_out=max(float(1 - missed / total), 0.0),
+        explained=share(seen - causes.sum(1)),
+        held_out=share(missed),
         trace=_trace(member, fitted, simulated, named, model),
     )
+
+
+def _centred(values: np.ndarray, entities: np.ndarray) -> np.ndarray:
+    means = np.bincount(entities, values) / np.bincount(entities).clip(1)
+    return np.asarray(values - means[entities])
 
 
 def _trace(

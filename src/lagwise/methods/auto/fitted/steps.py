@@ -34,8 +34,9 @@ class Steps:
 
     def cause(self, paths: Mapping[int, Readings]) -> Readings:
         source = paths[self.source]
-        counted = isinstance(source, Impulses)
-        return source.with_values(source.counts if counted else source.values - self.centre)
+        if isinstance(source, Impulses):
+            return source.with_values(source.counts)
+        return source.with_values(source.values - self.centre)
 
     def of(self, cause: Readings, at: Times, width: float = 0.0) -> np.ndarray:
         """Its part of the target at these times, or its mean over the `width` before each."""

@@ -131,5 +131,5 @@ def _coded(variable: Variable, member: Member) -> np.ndarray:
             f"{member.name} has values that the fitted data did not have: {', '.join(new[:5])}. "
             "They are taken to have its average effect."
         )
-    codes = [member.labels.index(x) if x in member.labels else member.mean for x in labels]
-    return np.array(codes, float)[variable.values.astype(int)]
+    known = [member.labels.index(x) if x in member.labels else member.mean for x in labels]
+    return np.array(known, float)[variable.values.astype(int)]

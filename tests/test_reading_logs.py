@@ -58,6 +58,7 @@ PLAIN = {
     "a column of values": (PAID.rename(columns={"amount": "value"}), PAID),
     "one account": (PAID.drop(columns="card"), PAID.drop(columns="card")),
     "one type": (PAID.drop(columns="type"), PAID.assign(type="amount")),
+    "an empty column of types": (PAID.assign(type=""), PAID.assign(type="amount")),
     "no amounts": (PAID.drop(columns="amount"), COUNTED),
     "no amounts, sorted by type": (PAID.drop(columns="amount").sort_values("type"), COUNTED),
     "only types": (PAID[["time", "type"]], COUNTED.drop(columns="card")),

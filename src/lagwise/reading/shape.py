@@ -39,7 +39,8 @@ class Shape:
 
     @cached_property
     def numeric(self) -> list[str]:
-        return [name for name in self.rest if name not in (*self.ids, *self.wordy)]
+        others = [name for name in self.rest if name not in (*self.ids, *self.wordy)]
+        return [name for name in others if self.filled(name).any()]
 
     def stated(self, role: str) -> list[str]:
         return self.table.require_all(as_names(getattr(self.options, role)))

@@ -1,14 +1,20 @@
 """The generators and the scores."""
 
+import re
+import shlex
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 from systems import true_pairs
 
+import lagwise
 from lagwise.metrics import score
 from lagwise.pipeline.datasets import load_dataset, save_dataset
-from lagwise.simulate import PaperStream, Signals
+from lagwise.simulate import PaperStream, Signals, Transactions
 from lagwise.simulate.graphs import truth_table
+from lagwise.simulate.transactions import STEPS
 
 
 def test_the_papers_process():
@@ -45,8 +51,62 @@ def test_a_signals_effect_follows_its_cause():
     assert shifts[np.abs(fits).argmax()] == pytest.approx(delay, rel=0.2)
 
 
-def test_generated_data_is_stored_whole(tmp_path):
-    data = Signals(length=50, entities=2, impulses=2).generate(0, 0)
+@pytest.mark.parametrize("step", STEPS[:-1], ids=lambda step: step.target)
+def test_a_payment_is_followed_with_the_stated_chance_and_delay(step):
+    log = Transactions(cards=3000).generate(0, 0).frame
+    sources = log[(log["type"] == step.source) & (log["time"] < "2024-11-01")]
+    pairs = sources.merge(log[log["type"] == step.target], on=["card", "amount"])
+    days = (pairs["time_y"] - pairs["time_x"]) / pd.Timedelta(days=1)
+    days = days[days.between(0, 2 * step.days)]
+    assert len(days) / len(sources) == pytest.approx(step.chance, rel=0.15)
+    assert days.median() == pytest.approx(step.days, rel=0.05)
+
+
+@pytest.mark.parametrize("noise_ratio", [0, 1])
+def test_a_closure_comes_once_and_ends_its_card(noise_ratio):
+    log = Transactions().generate(0, noise_ratio).frame
+    closures = log[log["type"] == "closure"]
+    assert log["time"].is_monotonic_increasing
+    assert closures.index.isin(log.groupby("card").tail(1).index).all()
+    assert log["amount"].isna().equals(log["type"] == "closure")
+    assert 100 < len(closures) < 400
+    assert len(log) == pytest.approx(33_500 * (1 + noise_ratio), rel=0.1)
+
+
+@pytest.mark.filterwarnings("ignore::lagwise.LagwiseWarning")
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_default_method_finds_the_steps_of_payments(seed):
+    data = Transactions().generate(seed, 0)
+    edges = lagwise.discover(data.frame, n_jobs=1).edges.set_index(["source", "target"])
+    assert set(edges.index) <= set(zip(data.truth["source"], data.truth["target"], strict=True))
+    assert edges.loc[("closure", "purchase"), "effect"] < 0
+    for step in STEPS:
+        edge = edges.loc[(step.source, step.target)]
+        assert edge["mark"] == "-->"
+        assert edge["delay"] / pd.Timedelta(days=1) == pytest.approx(step.days, rel=0.2)
+        # This one comes out too small, as docs/payments.md says.
+        if step.target != "dispute":
+            assert edge["effect"] == pytest.approx(step.chance, rel=0.2)
+
+
+@pytest.mark.filterwarnings("ignore::lagwise.LagwiseWarning")
+def test_the_payments_page_shows_what_its_code_prints(cli, capsys):
+    page = (Path(__file__).parents[1] / "docs/payments.md").read_text()
+
+    def blocks(language):
+        return "".join(re.findall(rf"^```{language}\n(.*?)^```", page, re.DOTALL | re.MULTILINE))
+
+    exec(blocks("python"), {})
+    assert capsys.readouterr().out == blocks("text")
+    for line in blocks("console").splitlines():
+        assert cli(*shlex.split(line)[1:])[0] == 0
+
+
+@pytest.mark.parametrize(
+    "generator", [Signals(length=50, entities=2, impulses=2), Transactions(cards=20)]
+)
+def test_generated_data_is_stored_whole(tmp_path, generator):
+    data = generator.generate(0, 0)
     save_dataset(data, tmp_path / "data.parquet")
     loaded = load_dataset(tmp_path / "data.parquet")
     pd.testing.assert_frame_equal(loaded.frame, data.frame)

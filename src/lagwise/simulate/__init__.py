@@ -6,5 +6,6 @@ from lagwise.simulate.dynamics import Dynamics
 from lagwise.simulate.graphs import Dataset
 from lagwise.simulate.paper import PaperStream
 from lagwise.simulate.signals import Signals
+from lagwise.simulate.transactions import Transactions
 
-__all__ = ["Cascades", "Dataset", "Dosing", "Dynamics", "PaperStream", "Signals"]
+__all__ = ["Cascades", "Dataset", "Dosing", "Dynamics", "PaperStream", "Signals", "Transactions"]

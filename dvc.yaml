@@ -1,5 +1,5 @@
 # conf/pipeline.yaml and params.yaml say what runs. compose resolves them into outputs/params.yaml,
-# and each later stage depends on the keys that it uses and on the code that it imports.
+# and each later stage depends on a hash of the settings that it uses and on the code it imports.
 vars:
   # The code beside this file, which under `dvc exp run --temp` is not the installed code.
   - stage: PYTHONPATH=src:$PYTHONPATH python -m lagwise.cli.stages
@@ -19,7 +19,7 @@ stages:
   generate:
     cmd: ${stage} generate
     params:
-      - outputs/params.yaml: [datasets, inputs.data, libraries.computing]
+      - outputs/params.yaml: [hash.data, libraries.computing]
     deps:
       - src/lagwise/__init__.py
       - src/lagwise/api.py
@@ -51,7 +51,7 @@ stages:
   discover:
     cmd: ${stage} discover
     params:
-      - outputs/params.yaml: [name, runs, inputs.methods, libraries.computing]
+      - outputs/params.yaml: [hash.runs, libraries.computing]
     deps:
       - outputs/data
       - src/lagwise/__init__.py
@@ -77,6 +77,7 @@ stages:
       - src/lagwise/pipeline/cells.py
       - src/lagwise/pipeline/datasets.py
       - src/lagwise/pipeline/ledger.py
+      - src/lagwise/pipeline/naming.py
       - src/lagwise/pipeline/records.py
       - src/lagwise/pipeline/rivals.py
       - src/lagwise/pipeline/scores.py
@@ -97,7 +98,7 @@ stages:
   evaluate:
     cmd: ${stage} evaluate
     params:
-      - outputs/params.yaml: [runs, libraries.computing]
+      - outputs/params.yaml: [hash.runs, libraries.computing]
     deps:
       - outputs/data
       - outputs/results
@@ -131,14 +132,16 @@ stages:
     outs:
       - outputs/scores.csv
       - outputs/by_noise.csv
-    metrics:
       - outputs/metrics.json:
+          cache: false
+    metrics:
+      - outputs/summary.json:
           cache: false
 
   plot:
     cmd: ${stage} plot
     params:
-      - outputs/params.yaml: [figures, name, runs, inputs, libraries]
+      - outputs/params.yaml: [figures, hash, libraries]
     deps:
       - outputs/data
       - outputs/results

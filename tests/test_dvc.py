@@ -62,9 +62,10 @@ class Project:
         self.environment = os.environ | {"PATH": path, "PYTHONPATH": str(spy)}
         self.environment.pop("MLFLOW_TRACKING_URI", None)
 
-    def run(self, line):
-        words = line.split()
-        return subprocess.check_output(words, cwd=self.folder, env=self.environment, text=True)
+    def run(self, line, **options):
+        return subprocess.check_output(
+            line.split(), cwd=self.folder, env=self.environment, text=True, **options
+        )
 
     def stages(self, line="dvc repro"):
         return re.findall(r"Running stage '(\w+)'", self.run(line))
@@ -122,13 +123,49 @@ def test_an_edit_runs_only_the_stages_that_it_touches(project):
 
 def test_an_experiment_changes_the_run_and_shows_numbers(project):
     assert "generate" not in project.stages("dvc exp run -S method.alpha=0.6")
-    params = json.loads(project.run("dvc params diff --json"))["outputs/params.yaml"]
+
+    def changes(kind, file):
+        return json.loads(project.run(f"dvc {kind} diff --json --targets {file}"))[file]
+
+    params = changes("params", "outputs/params.yaml")
+    del params["hash.runs"]
     assert [(change["old"], change["new"]) for change in params.values()] == [(0.01, 0.6)]
-    metrics = json.loads(project.run("dvc metrics diff --json"))["outputs/metrics.json"]
+    metrics = changes("metrics", "outputs/metrics.json")
     [shd] = (change for name, change in metrics.items() if name.endswith(".shd"))
     assert shd["diff"] > 0
-    table = project.run("dvc exp show --md")
+
+    # No column is named for a run, so these tables are as narrow with a hundred runs as with one.
+    headers, values = (line.split() for line in project.run("dvc metrics show").splitlines())
+    assert headers == ["Path", "f1", "shd", "shd_oracle"]
+    assert float(values[2]) == shd["new"]
+    table = project.run("dvc exp show --only-changed --drop outputs --drop hash --md")
     assert ("!" in table, "0.6" in table) == (False, True)
+    columns = set(table.splitlines()[0].replace("|", " ").split())
+    assert columns - {"f1", "shd_oracle"} == {"Experiment", "Created", "shd", "method.alpha"}
+
+
+def test_a_failed_experiment_says_how_to_get_back(project):
+    with pytest.raises(subprocess.CalledProcessError) as failure:
+        project.run("dvc exp run -S +method.alpah=0.6", stderr=subprocess.STDOUT)
+    assert "Did you mean 'alpha'" in failure.value.output
+    assert "alpah" in (project.folder / "params.yaml").read_text()
+    project.run(re.search(r"^  (git .*)", failure.value.output, re.MULTILINE)[1])
+    assert project.run("git status --porcelain") == ""
+
+
+def test_a_parameter_goes_to_the_swept_options_that_have_it(tmp_path, monkeypatch):
+    copy_project(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    overrides = ["method=window,pcmciplus", "method.tau_max=3", "kernel=rectangular,gaussian"]
+    Path("conf/pipeline.yaml").write_text(yaml.safe_dump({"overrides": overrides}))
+    edit(Path("params.yaml"), "sigma: null", "sigma: 0.1")
+    options = [run["options"] for run in resolved_parameters()["runs"].values()]
+    assert [(own.get("tau_max"), own.get("sigma")) for own in options] == [
+        (None, None),
+        (None, 0.1),
+        (3, None),
+    ]
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,8 @@ from experiments import TINY, names, runs, scores
 from hydra import compose, initialize_config_dir
 
 from lagwise.pipeline import schema
-from lagwise.pipeline.configurations import CONF, configurations, expand
+from lagwise.pipeline.configurations import configurations, expand
+from lagwise.pipeline.schema import CONF
 from lagwise.pipeline.study import check_all, make_studies
 
 OPTIONS = sorted(f"{path.parent.name}={path.stem}" for path in CONF.glob("*/*.yaml"))
@@ -55,9 +56,16 @@ def test_every_option_composes(option, monkeypatch):
 @pytest.mark.parametrize(
     ("overrides", "message"),
     [
-        ("metod=auto", "metod"),
-        ("kernel=gaussian,gausian", "gausian"),
-        ("data.dayz=3", "dayz"),
+        ("metod=auto", "'metod'. Did you mean 'method'"),
+        ("experimnt=small,paper", "Did you mean 'experiment'"),
+        ("kernel=gaussian,gausian", "'gausian'. Did you mean 'gaussian'"),
+        ("data.dayz=3", "'data.dayz'. Did you mean 'data.days'"),
+        ("+data.wieght=3", "Did you mean 'data.weight'"),
+        ("method=window,pcmciplus method.tau_mx=3", "Did you mean 'method.tau_max'"),
+        ("method=window,pcmciplus method.max_delay=3", "like method=auto"),
+        ("kernel=rectangular,generalized kernel.sigma=0.1", "like kernel=gaussian"),
+        ("method.tau_max=3", "like method=pcmciplus"),
+        ("data=transactions data.cards=0", "data.cards"),
         ("method.alpha=0.01,much", "much"),
         ("method.collider_rule=majorty", "Did you mean 'majority'"),
         ("windows.width=4,-1", "above 0"),
@@ -103,6 +111,30 @@ def test_hydra_shows_its_configs(cli):
     assert [(job["kernel"]["name"], job["seeds"]) for job in yaml.safe_load_all(out)] == [
         (kernel, seed) for kernel in ("gaussian", "generalized", "rectangular") for seed in (0, 1)
     ]
+
+
+def test_a_key_goes_to_the_jobs_of_a_sweep_that_have_it(cli):
+    sweep = ["method=window,pcmciplus", "method.tau_max=3"]
+    sweep += ["kernel=rectangular,gaussian", "kernel.sigma=0.1,0.2"]
+    code, _, err = cli("run", "-m", *sweep, *TINY)
+    assert code == 0, err
+    settings = {
+        run.info.run_name: (run.data.params.get("tau_max"), run.data.params.get("sigma"))
+        for run in runs("configuration")[1]
+    }
+    assert settings == {
+        "pcmciplus tau_max=3 on paper days=60": ("3", None),
+        "window rectangular exp1 on paper days=60": (None, None),
+        "window gaussian exp1 sigma=0.1 on paper days=60": (None, "0.1"),
+        "window gaussian exp1 sigma=0.2 on paper days=60": (None, "0.2"),
+    }
+
+
+def test_an_experiment_is_swept_over_kernels_with_the_key_of_one(cli):
+    sweep = ["experiment=small", "kernel=rectangular,gaussian", "kernel.sigma=0.1"]
+    jobs = yaml.safe_load_all(cli("run", "-m", *sweep, "--cfg", "job")[1])
+    kernels = {(job["kernel"]["name"], job["kernel"]["sigma"]) for job in jobs}
+    assert kernels == {("rectangular", None), ("gaussian", 0.1)}
 
 
 def test_runs_are_named_for_what_was_swept_and_each_job_keeps_its_config(cli):

@@ -10,15 +10,18 @@ from importlib import metadata
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pandas as pd
 import pytest
 from browser import open_page
-from experiments import SMALL, TINY, runs, scores, started, wait_for
+from experiments import SMALL, TINY, names, runs, scores, started, wait_for
+from matplotlib.colors import to_rgb
 from systems import irregular
 
 import lagwise
 from lagwise.pipeline import store
 from lagwise.pipeline.tracking import Tracker
+from lagwise.plots import score_figures
 
 
 def test_a_sweep_is_logged_and_survives_a_move(cli, tmp_path, monkeypatch):
@@ -96,6 +99,61 @@ def test_a_new_version_of_a_library_computes_the_cells_again(cli, monkeypatch):
         assert outcome in cli("run", *TINY)[1]
 
 
+def test_runs_of_separate_commands_are_named_for_what_differs(cli):
+    assert cli("run", *TINY)[0] == cli("run", *TINY, "seeds=[1]")[0] == 0
+    label = "window rectangular exp1 on paper days=60"
+    assert names() == [label, f"{label} with seeds=[1]"]
+    assert len({run.info.run_name for run in runs("cell")[1]}) == 2
+
+
+@pytest.mark.parametrize("label", ["plain", 'it\'s "100%" \\ 温度', "long " * 60])
+def test_only_runs_with_the_same_settings_share_a_name(cli, label):
+    tracker, given = Tracker(*store.connect("names")), []
+    long = list(range(100))
+    settings = [{"a": 1}, {"a": 2}, {}, {"a": long}, {"a": [*long, 0]}, {"a": 1}, {"a": 2}]
+    for params in settings:
+        given.append(tracker.name(label, params))
+        run = tracker.client.create_run(tracker.experiment, run_name=given[-1])
+        tracker.log(run.info.run_id, params, {})
+    assert (len(set(given)), given[-2:]) == (5, given[:2])
+
+
+def invented_scores(*runs):
+    """Each run is its label, method, kernel and windows."""
+    rows = [(*run, seed, ratio, seed) for run in runs for seed in (0, 1) for ratio in (0, 1)]
+    columns = ["run", "method", "kernel", "windows", "seed", "noise_ratio", "shd"]
+    return pd.DataFrame(rows, columns=columns).eval("shd_oracle = shd")
+
+
+def test_a_legend_of_long_labels_is_whole_and_leaves_room_for_the_axes():
+    labels = [f"run {k} with" + " a_long_setting=0.123" * k for k in range(12)]
+    figure = score_figures.by_noise(invented_scores(*((x, "window", "a", "b") for x in labels)))
+    figure.draw_without_rendering()
+    [legend] = figure.legends
+    assert [" ".join(text.get_text().split()) for text in legend.get_texts()] == labels
+    box = legend.get_window_extent()
+    assert all(figure.bbox.contains(*corner) for corner in box.corners())
+    for axes in figure.axes:
+        assert axes.get_tightbbox().y0 >= box.y1
+        assert axes.bbox.height / figure.dpi > 2
+
+
+def test_lines_of_the_papers_figure_that_coincide_can_be_told_apart():
+    table = invented_scores(
+        ("pcmciplus on paper", "pcmciplus", "none", "none"),
+        ("window rectangular exp1 on paper", "window", "rectangular", "exp1"),
+        ("window gaussian exp1 sigma=0.1 on paper", "window", "gaussian", "exp1"),
+        ("window gaussian exp1 sigma=0.2 on paper", "window", "gaussian", "exp1"),
+        ("auto on paper", "auto", "none", "none"),
+    )
+    *others, default = score_figures._by_layout(table, ["shd"], "", "").axes[0].lines
+    assert (default.get_label(), default.get_linestyle()) == ("auto (the default method)", "--")
+    assert len({line.get_marker() for line in (*others, default)}) == 5
+    for line in others:
+        assert line.get_markerfacecolor() == "none"
+        assert np.linalg.norm(np.subtract(*map(to_rgb, (line.get_c(), default.get_c())))) > 0.5
+
+
 def test_a_failed_cell_is_marked_and_the_others_finish(cli):
     # Six days hold too few events for windows this long, unless noise events are added.
     code, _, err = cli(
@@ -132,6 +190,8 @@ def test_your_own_file_with_its_true_edges(cli, tmp_path):
     assert scores(tmp_path)["shd"].tolist() == [0]
     assert cli("run", *own, "knowledge={targets:[c]}", "resamples=2")[0] == 0
     assert scores(tmp_path)["edges"].tolist() == [1]
+    assert cli("run", *own, "data.reading.exclude=[c]")[0] == 0
+    assert scores(tmp_path)["edges"].tolist() == [1]
 
 
 def test_the_benchmarks_rivals_run(cli, tmp_path):
@@ -156,6 +216,8 @@ def test_discover_tracks_any_name(cli):
     assert cli("discover", "my=data.csv", "--kinds", '"温度 (°C)=\n%=level"', "--track")[0] == 0
     client, [run] = runs(None, "discover")
     assert run.data.metrics["edges"] == 2
+    assert cli("discover", "my=data.csv", "--method", "pcmciplus", "--track")[0] == 0
+    assert len({run.info.run_name for run in runs(None, "discover")[1]}) == 2
     assert "report.html" in {file.path for file in client.list_artifacts(run.info.run_id)}
 
 
@@ -222,6 +284,9 @@ def test_runs_can_be_compared_in_the_ui(cli, tmp_path):
         for column, values in {
             "params.`kernel`": ["gaussian", "rectangular"],
             "metrics.`shd_mean`": [f"{x:g}" for x in scores().groupby("kernel")["shd"].mean()],
+            "metrics.`shd_oracle_mean`": [
+                f"{x:g}" for x in scores().groupby("kernel")["shd_oracle"].mean()
+            ],
             "attributes.`Dataset`": ["paper"] * 2,
             "attributes.`Source`": ["lagwise run"] * 2,
         }.items():

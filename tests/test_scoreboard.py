@@ -73,6 +73,15 @@ def test_a_true_edge_of_an_absent_variable_counts_as_missed(cli, boards):
     assert pd.read_csv("outputs/runs/scoreboard/scores.csv")["f1_directed"].tolist() == [0.8]
 
 
+def test_an_excluded_column_gets_no_role_from_its_name(cli, boards):
+    frame = irregular(0).assign(value="unused")
+    frame.to_csv(boards / "unknown/readings.csv", index=False)
+    only = ["data.only=[unknown]", "method=every_pair"]
+    code, _, err = cli(*BOARD, *only, "data.reading.exclude=[value,c]")
+    assert code == 0, err
+    assert pd.read_csv("outputs/runs/scoreboard/scores.csv")["edges"].tolist() == [2]
+
+
 def test_a_long_record_does_not_blow_up_the_grid():
     frame = irregular(0, gaps=0.1).melt("t").dropna()
     frame.loc[frame["variable"] == "a", "t"] *= 1e8

@@ -9,7 +9,7 @@ from lagwise.cli.console import console
 from lagwise.cli.outcome import report_cells
 from lagwise.errors import progress
 from lagwise.pipeline.application import Launch, run_hydra
-from lagwise.pipeline.configurations import CONF
+from lagwise.pipeline.schema import CONF
 from lagwise.pipeline.scores import ORACLE_NOTE, overview, scoreboard
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ def run(words: Sequence[str]) -> int:
     with ExitStack() as resources:
         try:
             with console(flags=False):
-                run_hydra([*overrides, *flags], launch, resources)
+                run_hydra(overrides, flags, launch, resources)
         except Exception:
             # The jobs that did finish keep their scores.
             if launch.ledger and launch.ledger.records():

@@ -24,6 +24,11 @@ if TYPE_CHECKING:
 
 OUTPUTS = Path("outputs")
 
+_WAY_BACK = """\
+A setting from `dvc exp run -S` stays in params.yaml or conf/pipeline.yaml when the run fails.
+If one is the cause, correct it there, or put these back as they were last committed:
+  git checkout HEAD -- params.yaml conf/pipeline.yaml dvc.lock outputs"""
+
 
 def compose() -> None:
     from lagwise.pipeline.parameters import resolved_parameters
@@ -76,12 +81,14 @@ def evaluate() -> None:
             rows.append(score_row(label, run, seed, ratio, metrics))
     scores = pd.DataFrame(rows)
     by_noise = scores.groupby(["run", "noise_ratio"], sort=False)[metric_columns(scores)].mean()
-    headline = overview(scores).filter(
-        ["shd", "shd_oracle", "f1"] if "shd" in scores else ["edges"]
-    )
+    shown = ["shd", "shd_oracle", "f1"] if "shd" in scores else ["edges"]
+    headline = overview(scores)[shown]
     _write("scores.csv", scores.to_csv(index=False))
     _write("by_noise.csv", by_noise.round(4).to_csv())
     _write("metrics.json", headline.to_json(orient="index", indent=1))
+    # DVC prints all of its metrics on one line, so it gets the means over all runs.
+    _write("summary.json", scores[shown].mean().round(3).to_json(indent=1))
+    print(headline.to_string(index_names=False))
 
 
 def plot() -> None:
@@ -138,4 +145,7 @@ def _data(label: str, seed: int, noise_ratio: float) -> "Dataset":
 
 if __name__ == "__main__":
     stages = {stage.__name__: stage for stage in (compose, generate, discover, evaluate, plot)}
-    sys.exit(guarded(console(flags=False)(stages[sys.argv[1]])))
+    code = guarded(console(flags=False)(stages[sys.argv[1]]))
+    if code in (1, 2):
+        print(_WAY_BACK, file=sys.stderr)
+    sys.exit(code)

@@ -20,18 +20,18 @@ from lagwise.errors import InputError, progress, unknown, warn
 from lagwise.files import atomic
 from lagwise.pipeline import schema
 from lagwise.pipeline.configurations import (
-    CONF,
-    CONFIG_ERRORS,
     Configuration,
     configurations,
     expand,
-    explained,
+    forced_within_sweeps,
     key_of,
+    keys_in_sweep,
     recompose,
     running_as,
     swept_keys,
 )
 from lagwise.pipeline.datasets import generator_of
+from lagwise.pipeline.mistakes import CONFIG_ERRORS, explained
 from lagwise.pipeline.scores import metric_columns
 from lagwise.pipeline.study import check_all, make_studies
 from lagwise.pipeline.targets import search_current_folder
@@ -45,7 +45,8 @@ class Launch:
     """What the jobs of one command share. `Preflight` fills it in, and each job gets a copy.
 
     With `show`, the configurations are printed and not run. `folder` is Hydra's for the command,
-    and `optimising` says that its sweeper wants each job's objective.
+    and `optimising` says that its sweeper wants each job's objective. `forced` are the keys that
+    were given a `++` on their way to Hydra, and `in_sweep` is what `keys_in_sweep` gives.
     """
 
     show: bool = False
@@ -53,6 +54,8 @@ class Launch:
     folder: Path = Path()
     swept: frozenset[str] = field(default_factory=frozenset)
     optimising: bool = False
+    forced: frozenset[str] = frozenset()
+    in_sweep: frozenset[str] = frozenset()
 
 
 class _Stop(BaseException):
@@ -62,20 +65,23 @@ class _Stop(BaseException):
 _current: ContextVar[tuple[Launch, ExitStack]] = ContextVar("launch")
 
 
-def run_hydra(arguments: Sequence[str], launch: Launch, resources: ExitStack) -> None:
+def run_hydra(
+    overrides: Sequence[str], flags: Sequence[str], launch: Launch, resources: ExitStack
+) -> None:
     """Hand the command line to Hydra. `resources` keeps the ledger open for the caller."""
     schema.register()
     search_current_folder()
     _current.set((launch, resources))
 
-    @hydra.main(config_path=str(CONF), config_name="config", version_base="1.3")
+    @hydra.main(config_path=str(schema.CONF), config_name="config", version_base="1.3")
     def task(config: DictConfig) -> float | None:
         return run_job(launch, config)
 
     # Hydra and its sweepers raise ValueError for flags and values that do not go together.
     expected = () if os.environ.get("HYDRA_FULL_ERROR") == "1" else (*CONFIG_ERRORS, ValueError)
     try:
-        with _lent_to_hydra(arguments), _progress_apart():
+        overrides, launch.forced = forced_within_sweeps(overrides)
+        with _lent_to_hydra([*overrides, *flags]), _progress_apart():
             try:
                 task()
             except _Stop as stop:
@@ -96,7 +102,7 @@ def run_job(launch: Launch, config: DictConfig) -> float | None:
     own = HydraConfig.get()
     folder, number = Path(own.runtime.output_dir), OmegaConf.select(own, "job.num", default=0)  # type: ignore[arg-type]
     with chdir(own.runtime.cwd), _progress_apart():
-        found = configurations(config, own)
+        found = configurations(config, own, launch.in_sweep)
         with atomic(folder / "configurations.yaml") as scratch:
             scratch.write_text(_as_yaml(found), encoding="utf-8")
         records = [
@@ -141,9 +147,10 @@ def _prepare(launch: Launch, resources: ExitStack, config: DictConfig, multirun:
         given = [f"{key}={values}" for key, values in listed.items()] + given
         launch.optimising = not own["sweeper"]["_target_"].endswith(".BasicSweeper")
     launch.swept = swept_keys(given)
+    launch.in_sweep = keys_in_sweep(config, config.hydra, given, required=launch.forced)
     # Other sweepers choose their jobs as they go.
-    jobs = expand(given, every=not launch.optimising)
-    found = [one for job in jobs for one in configurations(*recompose(config, config.hydra, job))]
+    jobs = [recompose(config, config.hydra, job) for job in expand(given, not launch.optimising)]
+    found = [one for job in jobs for one in configurations(*job, launch.in_sweep)]
     if launch.show:
         print(_as_yaml(found), end="")
         raise SystemExit(0)

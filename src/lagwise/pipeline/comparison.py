@@ -15,7 +15,9 @@ from lagwise.pipeline.store import STORE_ERRORS
 _RUNS_PAGE = "/#/experiments/{}/runs?workflowType=machine_learning"
 _PARENTS = "tags.level = 'configuration'"
 _GROUPS = ["data", "method", "kernel", "windows", "test"]
-_SCORES = ("shd_mean", "f1_mean", "f1_directed_mean", "auroc_mean", "edges_mean", "seconds_mean")
+# The paper's own metric comes first: the SHD at the best threshold.
+_METRICS = ("shd_oracle", "shd", "f1", "f1_directed", "auroc", "edges", "seconds")
+_SCORES = [f"{metric}_mean" for metric in _METRICS]
 _COUNTS = ("edges", "variables", "warnings")
 
 
@@ -25,13 +27,17 @@ def comparison_page(client: MlflowClient, experiment: str) -> str | None:
     if not (runs := parents or client.search_runs([experiment])):
         return None
     scores = [key for key in (*_SCORES, *_COUNTS) if any(key in run.data.metrics for run in runs)]
-    columns = [f"params.`{key}`" for key in _swept(runs)] + [f"metrics.`{key}`" for key in scores]
+    metrics = [f"metrics.`{key}`" for key in scores]
+    # However many parameters differ, the headline scores stay on the screen.
+    columns = [*metrics[:2], *(f"params.`{key}`" for key in _swept(runs)), *metrics[2:]]
     columns += ["attributes.`Dataset`", "attributes.`Source`"]
+    widths = {column: _width(column.split("`")[1], least=110) for column in columns}
+    longest = max((str(run.info.run_name) for run in runs), key=len)
     view = {
         "searchFilter": _PARENTS if parents else "",
         "selectedColumns": columns,
         "columnOrder": ["attributes.`Run Name`", *columns],
-        "columnWidths": dict.fromkeys(columns, 110) | {"attributes.`Run Name`": 240},
+        "columnWidths": widths | {"attributes.`Run Name`": _width(longest, least=240)},
     }
     page, state = _RUNS_PAGE.format(experiment), json.dumps(view)
     key = hashlib.sha256(state.encode()).hexdigest()[:16]
@@ -40,6 +46,11 @@ def comparison_page(client: MlflowClient, experiment: str) -> str | None:
         client.set_experiment_tag(experiment, f"mlflow.sharedViewState.{key}", state)
         page += f"&viewStateShareKey={key}"
     return page
+
+
+def _width(text: str, least: int) -> int:
+    """Pixels for the text and the icons beside it, short of crowding out the scores."""
+    return min(max(50 + 7 * len(text), least), 480)
 
 
 def _swept(runs: Sequence[Run]) -> list[str]:

@@ -1,30 +1,21 @@
 """The configurations of a Hydra job: its own config, or one for each point of its `sweeps`."""
 
 import shlex
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, is_dataclass
 from itertools import product
-from pathlib import Path
 from typing import Any
 
-import yaml
 from hydra import compose
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
-from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 
-from lagwise.errors import InputError, unknown
-
-_PACKAGE = Path(__file__).parents[1]
-# A wheel carries its own copy of conf/, and a checkout has it at the top.
-CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1] / "conf"
-
-CONFIG_ERRORS = (HydraException, OmegaConfBaseException, yaml.YAMLError)
+from lagwise.errors import InputError
+from lagwise.pipeline.mistakes import no_such_setting
 
 # The groups whose options do not all have the same keys.
 _UNEVEN = ("data", "method", "kernel", "test")
@@ -45,20 +36,52 @@ class Configuration:
     declared: dict[str, set[str]]
 
 
-def configurations(config: DictConfig, hydra: Any) -> list[Configuration]:
-    """Those of the job with this config, and this config of Hydra's."""
+def configurations(
+    config: DictConfig, hydra: Any, in_sweep: Collection[str] = ()
+) -> list[Configuration]:
+    """Those of the job with this config, and this config of Hydra's.
+
+    `in_sweep` is what `keys_in_sweep` gives. The job ignores those of them that it does not have.
+    """
     given = _literal(hydra.overrides.task)
-    if not config.get("sweeps"):
+    if not config.get("sweeps") and not in_sweep:
         with running_as(hydra):
-            return [_configuration(config, hydra, given, [])]
-    points = [own for line in config.sweeps for own in expand(shlex.split(line))]
+            return [_configuration(config, hydra, last_wins(given), [])]
+    points = [own for line in config.get("sweeps") or [""] for own in expand(shlex.split(line))]
     found = []
-    for own, fitting in zip(points, _fitting(config, hydra, points, given), strict=True):
+    for own, fitting in zip(points, _fitting(config, hydra, points, given, in_sweep), strict=True):
         overrides = last_wins([*own, *fitting])
         point, its_hydra = recompose(config, hydra, overrides)
         with running_as(its_hydra):
             found.append(_configuration(point, its_hydra, overrides, own))
     return found
+
+
+def forced_within_sweeps(overrides: Sequence[str]) -> tuple[list[str], frozenset[str]]:
+    """The overrides with `++` before those like method.tau_max=3 whose group is swept; their keys.
+
+    Without it Hydra refuses the whole sweep if one of its jobs lacks the key.
+    """
+    plain = [one for one in _within_swept_groups(overrides) if one[0] != "+"]
+    return [f"++{one}" if one in plain else one for one in overrides], frozenset(map(key_of, plain))
+
+
+def keys_in_sweep(
+    config: DictConfig, hydra: Any, given: Sequence[str], required: Collection[str] = ()
+) -> frozenset[str]:
+    """The keys given within a swept group that one of its options has. All `required` must be."""
+    keys = set(map(key_of, _within_swept_groups(given)))
+    [first] = expand([override for override in given if not _is_inner(override)], every=False)
+    found: set[str] = set()
+    for sweep in last_wins(given):
+        if asked := {key for key in keys if _group_of(key) == key_of(sweep)}:
+            jobs = [last_wins([*first, *option]) for option in expand([sweep])]
+            options = [recompose(config, hydra, job)[0] for job in jobs]
+            settable = set().union(*map(_settable, options))
+            for key in sorted(asked.intersection(required) - settable):
+                raise no_such_setting(key, _of_group(settable, _group_of(key)))
+            found |= asked & settable
+    return frozenset(found)
 
 
 def recompose(config: DictConfig, hydra: Any, overrides: Sequence[str]) -> tuple[DictConfig, Any]:
@@ -103,7 +126,9 @@ def expand(overrides: Sequence[str], every: bool = True) -> list[list[str]]:
 
 
 def swept_keys(overrides: Sequence[str]) -> frozenset[str]:
-    return frozenset(o.key_or_group for o in _parsed(overrides) if o.is_sweep_override())
+    # A parser without a config loader cannot list what a glob matches, but needs no running Hydra.
+    parsed = OverridesParser.create().parse_overrides(list(overrides))
+    return frozenset(one.key_or_group for one in parsed if one.is_sweep_override())
 
 
 def key_of(override: str) -> str:
@@ -114,35 +139,25 @@ def last_wins(overrides: Iterable[str]) -> list[str]:
     return list({key_of(override): override for override in overrides}.values())
 
 
-def explained(error: BaseException) -> InputError:
-    """Hydra's message and its cause, without the search path and other internals."""
-    text = f"{error}\n{error.__cause__ or ''}".split("Config search path")[0]
-    noise = ("object_type=", "reference_type=", "To append", "See https")
-    lines = [line.strip() for line in text.splitlines()]
-    kept = [x for x in lines if x and not x.startswith(noise) and not x.endswith("_schema")]
-    hints = {
-        "ListConfig": "Write a list in brackets, like [0].",
-        "find 'hydra/sweeper/optuna'": "Install lagwise with its extra 'optuna'.",
-    }
-    return InputError(" ".join(kept + [hint for sign, hint in hints.items() if sign in text]))
-
-
 def _fitting(
-    config: DictConfig, hydra: Any, points: list[list[str]], given: list[str]
+    config: DictConfig,
+    hydra: Any,
+    points: list[list[str]],
+    given: list[str],
+    in_sweep: Collection[str],
 ) -> list[list[str]]:
     """The user's overrides for each point. A key like method.tau_max goes where it exists."""
-    inner = [o for o in given if key_of(o).rpartition(".")[0] in _UNEVEN and o[0] != "~"]
+    inner = list(filter(_is_inner, given))
     if not inner:
         return [given] * len(points)
     others = [override for override in given if override not in inner]
     bare = [recompose(config, hydra, last_wins([*own, *others]))[0] for own in points]
     settable = [_settable(point) for point in bare]
-    anywhere = set().union(*settable)
+    anywhere = set(in_sweep).union(*settable)
     for override in inner:
         group, _, name = key_of(override).partition(".")
         if override[0] != "+" and not any(name in list(point[group]) for point in bare):
-            known = sorted(key for key in anywhere if key.startswith(f"{group}."))
-            raise unknown("setting", key_of(override), known)
+            raise no_such_setting(key_of(override), _of_group(anywhere, group))
     return [
         [
             f"++{override.lstrip('+')}" if override in inner else override
@@ -151,6 +166,24 @@ def _fitting(
         ]
         for own in settable
     ]
+
+
+def _within_swept_groups(overrides: Sequence[str]) -> list[str]:
+    swept = swept_keys(overrides)
+    return [one for one in overrides if _is_inner(one) and _group_of(one) in swept]
+
+
+def _is_inner(override: str) -> bool:
+    """Whether it sets a key that other options of its group may lack."""
+    return _group_of(override) in _UNEVEN and override[0] != "~"
+
+
+def _group_of(override: str) -> str:
+    return key_of(override).rpartition(".")[0]
+
+
+def _of_group(keys: Iterable[str], group: str) -> list[str]:
+    return sorted(key for key in keys if _group_of(key) == group)
 
 
 def _settable(config: DictConfig) -> set[str]:

@@ -19,6 +19,7 @@ from lagwise.pipeline.targets import build
 from lagwise.reading import ReadOptions
 from lagwise.reading.options import as_names
 from lagwise.reading.sources import load_tables
+from lagwise.reading.table import folded
 from lagwise.simulate import Dataset
 from lagwise.simulate.graphs import TRUTH_COLUMNS
 
@@ -107,7 +108,9 @@ class UserFolder:
             raise InputError(
                 f"{folder} needs one table, like data.csv or data.parquet; it has {len(tables)}."
             )
-        columns = load_tables(tables[0], _reading_options(self.reading))[0].columns
+        options = _reading_options(self.reading)
+        excluded = {folded(name) for name in as_names(options.exclude)}
+        columns = set(load_tables(tables[0], options)[0].columns) - excluded
         return {
             "_target_": f"{__name__}.{Benchmark.__name__}",
             "path": str(tables[0]),

@@ -1,5 +1,7 @@
 """From the parameters that a user of DVC sets to those that its stages depend on."""
 
+import hashlib
+import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,15 +13,16 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from lagwise.errors import InputError
 from lagwise.pipeline import schema, versions
 from lagwise.pipeline.configurations import (
-    CONFIG_ERRORS,
     configurations,
     expand,
-    explained,
+    forced_within_sweeps,
     key_of,
+    keys_in_sweep,
     recompose,
     swept_keys,
 )
 from lagwise.pipeline.datasets import UserFile
+from lagwise.pipeline.mistakes import CONFIG_ERRORS, explained
 from lagwise.pipeline.study import check_all, make_studies
 from lagwise.pipeline.targets import build, search_current_folder
 
@@ -35,8 +38,10 @@ def resolved_parameters() -> dict[str, Any]:
         given = [*map(str, listed), *chosen]
         with initialize_config_dir(str(Path("conf").absolute()), version_base="1.3"):
             base = compose("config", return_hydra_config=True)
+            given, forced = forced_within_sweeps(given)
+            in_sweep = keys_in_sweep(base, base.hydra, given, required=forced)
             jobs = [recompose(base, base.hydra, job) for job in expand(given)]
-            found = [one for job in jobs for one in configurations(*job)]
+            found = [one for job in jobs for one in configurations(*job, in_sweep)]
             studies = make_studies(found, swept_keys(given), set(map(key_of, chosen)))
     except CONFIG_ERRORS as error:
         raise explained(error) from error
@@ -49,16 +54,27 @@ def resolved_parameters() -> dict[str, Any]:
     [study] = studies
     sources = {label: build(dataset["source"]) for label, dataset in study["datasets"].items()}
     files = {label: x.fingerprint() for label, x in sources.items() if isinstance(x, UserFile)}
+    inputs = {
+        "data": files | versions.own_code(study["datasets"]),
+        "methods": versions.own_code(study["runs"]),
+    }
     return study | {
-        "inputs": {
-            "data": files | versions.own_code(study["datasets"]),
-            "methods": versions.own_code(study["runs"]),
+        "inputs": inputs,
+        # `dvc exp show` has a column for every key that a stage lists, so stages list only these.
+        "hash": {
+            "data": _hash(study["datasets"], inputs["data"]),
+            "runs": _hash(study["name"], study["runs"], inputs["methods"]),
         },
         "libraries": {
             "computing": versions.libraries(),
             "drawing": versions.versions_of(versions.DRAWING),
         },
     }
+
+
+def _hash(*settings: Any) -> str:
+    """It starts with a letter, since DVC would read one like 12e34567 as a number."""
+    return "h" + hashlib.sha256(json.dumps(settings, default=str).encode()).hexdigest()[:8]
 
 
 def _load(name: str) -> Mapping[str, Any]:

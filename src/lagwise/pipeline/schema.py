@@ -1,13 +1,18 @@
 """The types of the settings. Their values are in `conf/` alone."""
 
 from dataclasses import dataclass, field, fields, make_dataclass
+from pathlib import Path
 from typing import Any
 
 from hydra.core.config_store import ConfigStore
-from omegaconf import MISSING, OmegaConf
+from omegaconf import MISSING, DictConfig, OmegaConf
 
 from lagwise.pipeline.datasets import UserFile, UserFolder
-from lagwise.simulate import Cascades, Dosing, Dynamics, PaperStream, Signals
+from lagwise.simulate import Cascades, Dosing, Dynamics, PaperStream, Signals, Transactions
+
+_PACKAGE = Path(__file__).parents[1]
+# A wheel carries its own copy of conf/, and a checkout has it at the top.
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1] / "conf"
 
 
 @dataclass
@@ -80,6 +85,7 @@ _DATA: dict[str, Any] = {
     "cascades": Cascades,
     "dosing": Dosing,
     "dynamics": Dynamics,
+    "transactions": Transactions,
     "file": UserFile,
     "folder": UserFolder,
 }
@@ -90,7 +96,7 @@ def register() -> None:
     store = ConfigStore.instance().store
     store("schema", Config)
     # An override may be meant for a method or data that only a line of `sweeps` chooses.
-    anything = {group: OmegaConf.create(flags={"struct": False}) for group in ("data", "method")}
+    anything = {group: _open_to_any_key() for group in ("data", "method")}
     store("sweeps_schema", OmegaConf.create(anything), package="_global_")
     store("layout_schema", Layout)
     store("kernel_schema", Kernel)
@@ -105,5 +111,14 @@ def register() -> None:
 
 
 def _schema(key: str, value: str, types: dict[str, Any]) -> type:
-    settings = [(name, kind, field(default=MISSING)) for name, kind in types.items()]
+    settings = [(name, kind, _default(name)) for name, kind in types.items()]
     return make_dataclass(value.rpartition(".")[2], [(key, str, field(default=value)), *settings])
+
+
+def _default(name: str) -> Any:
+    """The reader checks its own options, so that `data.reading.exclude=[a]` needs no plus."""
+    return field(default_factory=_open_to_any_key) if name == "reading" else field(default=MISSING)
+
+
+def _open_to_any_key() -> DictConfig:
+    return OmegaConf.create(flags={"struct": False})

@@ -9,6 +9,7 @@ from lagwise.knowledge import load_knowledge
 from lagwise.pipeline import schema
 from lagwise.pipeline.arms import PROTOCOLS, Arm
 from lagwise.pipeline.configurations import Configuration, key_of
+from lagwise.pipeline.mistakes import no_such_setting
 from lagwise.pipeline.targets import build, is_target, parameters_of
 
 _OPTIONS = ("knowledge", "resamples", "period", "period_step", "regime")
@@ -26,6 +27,7 @@ def arm_of(one: Configuration) -> Arm:
             raise InputError(f"{group} is a group of settings; got {config[group]!r}.")
     if not is_target(config["data"]):
         raise InputError("data must extend one of our options, like paper or file.")
+    _check_data(config["data"])
     _check_keys(config["windows"], "windows.", schema.Layout)
     method, kernel, test = (_part(one, group) for group in ("method", "kernel", "test"))
     if is_target(method["method"]):
@@ -99,6 +101,14 @@ def _arguments(one: Configuration, group: str, given: dict[str, Any]) -> dict[st
     }
     build(arguments, PROTOCOLS[group])
     return arguments
+
+
+def _check_data(data: Mapping[str, Any]) -> None:
+    """A user's own class may take any key, but ours do not. Keys like `_target_` are Hydra's."""
+    if data["_target_"].startswith("lagwise."):
+        known = sorted(parameters_of(data["_target_"]))
+        if strangers := [key for key in data if key not in known and not key.startswith("_")]:
+            raise no_such_setting(f"data.{strangers[0]}", [f"data.{key}" for key in known])
 
 
 def _check_keys(

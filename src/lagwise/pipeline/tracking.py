@@ -22,6 +22,7 @@ import lagwise
 from lagwise.errors import InputError, warn
 from lagwise.pipeline.answers import answer_file
 from lagwise.pipeline.cells import Cell
+from lagwise.pipeline.naming import run_name, shortened
 from lagwise.pipeline.records import Record
 from lagwise.pipeline.scores import intervals
 from lagwise.pipeline.store import STORE_ERRORS, connect, reason
@@ -50,19 +51,23 @@ class Tracker:
         run, dataset, cells = record.run, record.dataset, record.cells
         source = {f"data.{key}": x for key, x in dataset["source"].items() if key != "_target_"}
         params = _flat(source | run["options"]) | {"kernel": "none", **run["groups"]}
+        params |= {"windows.in_gaps": True} if run["in_gaps"] else {}
+        grid = {key: dataset[key] for key in ("seeds", "noise_ratios")}
+        name = str(begun.info.run_name) if begun else self.name(record.label, params | grid)
         together = "".join(cell.data_fingerprint for cell in cells).encode()
         fingerprint = hashlib.sha256(together).hexdigest()[:16]
         tags = {"level": "configuration", "record": record.identity}
         tags |= {"results_fingerprint": _of_results(cell.folder for cell in cells)}
         failed = len(record.failures())
-        with self.run(record.label, tags, _data(record, fingerprint), failed > 0, begun) as parent:
+        with self.run(name, tags, _data(record, fingerprint), failed > 0, begun) as parent:
             config = yaml.safe_dump({**run, "dataset": dict(dataset)}, sort_keys=False)
             self.client.log_text(parent, config, "config.yaml")
             for number, cell in enumerate(cells):
                 tags = {"mlflow.parentRunId": parent, "level": "cell", "cell": str(number)}
                 child = logged.get(tags["cell"])
                 if not child or child.info.status not in _COMPLETE:
-                    self._log_cell(cell, params, tags, _data(record, cell.data_fingerprint), child)
+                    data = _data(record, cell.data_fingerprint)
+                    self._log_cell(cell, name, params, tags, data, child)
             summary = {"failed_cells": float(failed)}
             if len(scores := pd.DataFrame(record.rows())):
                 summary |= intervals(scores)
@@ -70,13 +75,17 @@ class Tracker:
                     own = intervals(part).items()
                     summary |= {f"noise_{ratio:g}/{k}": x for k, x in own if _by_noise(k)}
                 self.client.log_text(parent, scores.to_csv(index=False), "scores.csv")
-            grid = {key: dataset[key] for key in ("seeds", "noise_ratios")}
             self.log(parent, params | grid, summary)
         return parent
+
+    def name(self, label: str, params: Mapping[str, Any]) -> str:
+        logged = {_key(key): _text(value) for key, value in params.items()}
+        return run_name(self.client, str(self.experiment), _text(label), logged)
 
     def _log_cell(
         self,
         cell: Cell,
+        parent_name: str,
         params: Mapping[str, Any],
         tags: Mapping[str, Any],
         data: Dataset,
@@ -84,7 +93,7 @@ class Tracker:
     ) -> None:
         tags = {**tags, "reused": cell.reused} | ({"error": cell.reason} if cell.error else {})
         own = {"seed": cell.seed, "noise_ratio": f"{cell.noise_ratio:g}"}
-        name = f"seed {cell.seed}, noise {cell.noise_ratio:g}"
+        name = f"seed {cell.seed}, noise {cell.noise_ratio:g}: {parent_name}"
         with self.run(name, tags, data, bool(cell.error), begun) as child:
             self.log(child, {**params, **own}, cell.metrics)
             if cell.error:
@@ -114,7 +123,7 @@ class Tracker:
         tags = {**_provenance(), **source, "data_fingerprint": data.digest, **tags}
         texts = {key: _text(value) for key, value in tags.items()}
         run = begun or self.client.create_run(
-            str(self.experiment), tags=texts, run_name=_text(name)[:200]
+            str(self.experiment), tags=texts, run_name=shortened(_text(name))
         )
         self.client.log_inputs(run.info.run_id, [DatasetInput(data)])
         try:
@@ -154,8 +163,11 @@ def track_discovery(result: Result, inputs: Sequence[Path]) -> str:
                 total.update(hashlib.file_digest(file, "sha256").digest())
     name = ", ".join(path.name for path in inputs)
     data = _dataset(name, total.hexdigest()[:16], {"path": inputs[0]})
-    with tracker.run(name, {}, data) as run, tempfile.TemporaryDirectory() as scratch:
-        params = {key: value for key, value in result.options.items() if value is not None}
+    params = {key: value for key, value in result.options.items() if value is not None}
+    with (
+        tracker.run(tracker.name(name, params), {}, data) as run,
+        tempfile.TemporaryDirectory() as scratch,
+    ):
         counts = {key: len(getattr(result, key)) for key in ("edges", "variables", "warnings")}
         tracker.log(run, params, counts)
         write_outputs(result, Path(scratch))

@@ -187,17 +187,13 @@ def test_events_get_a_rate():
     assert rates.tolist() == pytest.approx([1 / 60, 0.4 + 1 / 60, 1 / 60], rel=0.25)
 
 
-def test_cases_get_a_chance():
-    result = lagwise.discover(plants.orders(0))
-    new = pd.DataFrame(
-        {
-            "entity": ["a", "b", "b"],
-            "time": [0, 0, 2.5],
-            "variable": ["placed", "placed", "checked"],
-        }
-    )
-    chances = result.predict(new, at=[4, 40], variables="paid")["value"]
-    assert chances.tolist() == pytest.approx([0, 0.3, 0, 0.7], abs=0.06)
+@pytest.mark.parametrize("seed", [0, 1])
+def test_cases_get_a_chance(seed):
+    """Order a was never checked, b was, and c is still to be, or not."""
+    steps = [("a", 0, "placed"), ("b", 0, "placed"), ("b", 2.5, "checked"), ("c", 50, "placed")]
+    new = pd.DataFrame(steps, columns=["entity", "time", "variable"])
+    chances = lagwise.discover(plants.orders(seed)).predict(new, at=[4, 90], variables="paid")
+    assert chances["value"].tolist() == pytest.approx([0, 0.3, 0, 0.7, 0, 0.5], abs=0.06)
 
 
 def test_answers_survive_a_file(chain, tmp_path):

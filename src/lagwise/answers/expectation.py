@@ -79,6 +79,10 @@ class Simulation:
             spread = (further.end(1) - further.end(-1)) / 2
             nothing = self.world.paths[index].with_values(0 * self.world.paths[index].values)
             self._spreads[index] = merged(nothing, at, spread)
+        if member.once:
+            # A step that has come, or that opens a case, is not to be expected again.
+            due = np.diff(self.world.paths[index].at.starts)[at.entities()] == 0
+            return np.asarray(expected.value.clip(0) * due * bool(member.causes))
         return expected.value.clip(*member.bounds)
 
     def _store(self, index: int, values: np.ndarray) -> None:

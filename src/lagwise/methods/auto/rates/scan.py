@@ -71,6 +71,8 @@ class Scan:
         """The best window with finer ends near this one, and first guesses at its size and gain."""
         target, events = self.target, len(self.target.times)
         ends = self._finer(*self.sources.windows[window])
+        if adds and target.stream.once:
+            ends = np.union1d(ends, self._waits(source))
         totals = np.array([source.before(target.times, end) for end in ends])
         totals = (totals[0] - totals) / fit.rate
         low, high = np.triu_indices(len(ends), 1)
@@ -91,6 +93,15 @@ class Scan:
         size = (observed[best] - mass[best]) * observed[best] / (squares[best] + 1e-100)
         term = adding(target, source, ends[low[best]], ends[high[best]])
         return term, float(np.clip(size, 0.1, events)), float(gains[best])
+
+    def _waits(self, source: Stream) -> np.ndarray:
+        """Even quantiles of the time from the source's last event to the target's."""
+        times, timeline = self.target.times, self.target.timeline
+        last = np.searchsorted(source.times, times) - 1
+        waits = (times - source.times[last])[last >= 0]
+        waits = waits[waits <= timeline.reach]
+        ends = np.quantile(waits, np.linspace(0, 1, _PARTS + 1)) if len(waits) else waits
+        return np.floor(ends) if timeline.lattice else ends
 
     def held_windows(self, source: Held) -> np.ndarray:
         """Shape (windows, 2). A level's are a gap or a fifth of their delay wide, and thrice that.

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from typing import cast
 
 import numpy as np
@@ -31,6 +32,7 @@ _SHAPES = np.array(
     [(0.25, 0.75), (-0.3, 1.3), (-1, 2), (0.1, 0.5), (0.4, 0.9), (-0.12, 0.65), (0.12, 1.12)]
 )
 _MANY = 200
+_MOST_PIECES = 12
 
 # A source, whether it adds, and the index of a window.
 _Proposal = tuple[Stream | Held, bool, int]
@@ -107,6 +109,11 @@ class Search:
             if gain <= price:
                 refused[proposal] = gain
                 continue
+            if self.target.stream.once and source.variable not in fit.variables:
+                # Every earlier step marks the time as well, so it must beat a known cause's tail.
+                longer = self.extended(fit, fit.variables, _FURTHER)
+                if trial.log_likelihood - longer.log_likelihood <= price:
+                    return longer
             strong = adds and gain > _SHAPE * price and source.variable not in fit.variables
             fit = self._shaped(trial, trial.terms[-1]) if strong else trial
         return fit
@@ -134,12 +141,31 @@ class Search:
 
     def _shaped(self, fit: Fit, term: Term) -> Fit:
         """Give a strong response a peak and tails at once, or the source's own causes would."""
+        if self.target.stream.once:
+            return self._in_pieces(fit, term)
         width, timeline = term.high - term.low, self.target.timeline
         for shares in _SHAPES[: 3 + 4 * (fit.sizes[-1] > _MANY)]:
             ends = (term.low + width * shares).clip(-np.inf if term.low < 0 else 0, timeline.reach)
             low, high = np.rint(ends) if timeline.lattice else ends
             if low < high and (low, high) != (term.low, term.high):
                 fit = fit.with_term(adding(self.target, cast(Stream, term.source), low, high), 1.0)
+        return fit.fitted()
+
+    def _in_pieces(self, fit: Fit, term: Term) -> Fit:
+        """Cut the last term into windows that hold equally many events.
+
+        The rate of a step that comes once climbs steeply as it falls due. If that is not fitted,
+        any other step that marks the time since the same cause seems to act.
+        """
+        target, source, events = self.target, cast(Stream, term.source), fit.sizes[-1]
+        count = int(np.clip(round(events ** (1 / 3)), 2, _MOST_PIECES))
+        delays = np.linspace(term.low, term.high, 8 * count)
+        passed = np.array([source.within(target.times, term.low, end).sum() for end in delays])
+        cuts = np.interp(np.arange(1, count) / count * passed[-1], passed, delays)
+        cuts = np.rint(cuts) if target.timeline.lattice else cuts
+        fit = fit.keep(np.arange(len(fit.terms)) < len(fit.terms) - 1)
+        for low, high in pairwise(np.union1d(cuts, [term.low, term.high])):
+            fit = fit.with_term(adding(target, source, low, high), events / count)
         return fit.fitted()
 
     def _dispersion(self, ticks: float) -> float:
@@ -170,12 +196,20 @@ class Search:
                 continue
             # What takes away a step that comes once is an ending. Else that step is only late.
             inhibits = own.once or any(t.source is stream and not t.adds for t in fit.terms)
+            if own.once and stream.variable != own.variable:
+                more = self._with_sharp_window(fit, stream, more)
             options += [(stream, True, more)] + [(stream, False, less)] * (not inhibits)
         for held in self.held:
             # A state follows another's changes. Their values only tell the phase of a sequence.
             if held.variable != own.variable and not (held.of_state and own.of_state):
                 options.append((held, False, held_gains(fit, held, self.scan.held_windows(held))))
         return options
+
+    def _with_sharp_window(self, fit: Fit, stream: Stream, gains: np.ndarray) -> np.ndarray:
+        """A case's rate is nil for most of its time, so a window that is too wide gains nothing."""
+        window, gains = int(gains.argmax()), gains.copy()
+        gains[window] = max(gains[window], self.scan.refined(fit, stream, window, True)[2])
+        return gains
 
     def _proposals(self, fit: Fit, refused: dict[_Proposal, float]) -> list[_Proposal]:
         """Each source's best window to add and to scale, with the most promising first."""

@@ -8,6 +8,7 @@ from lagwise.methods.auto.rates.model import Fit, Term
 from lagwise.methods.auto.rates.streams import Held, Stream
 
 _UNKNOWN = (np.nan, np.nan, np.nan)
+_POINTS = 40
 
 
 def lagged_claim(fit: Fit, variable: int, gain: float, log_p: float, tick: float) -> Claim:
@@ -55,10 +56,19 @@ def _like(fit: Fit, lead: Term) -> list[int]:
 
 
 def _windows(fit: Fit, own: list[int]) -> tuple[np.ndarray, ...]:
-    """Their two ends, all those delays in order, and (delays, windows) the share passed by each."""
+    """Their two ends, all those delays in order, and (delays, windows) the share passed by each.
+
+    Where time at risk runs out, a window brings most of its events early.
+    """
     low, high = np.array([(fit.terms[k].low, fit.terms[k].high) for k in own]).T.clip(0)
-    delays = np.unique(np.r_[0, low, high, 1.2 * high.max()])
-    return low, high, delays, ((delays[:, None] - low) / (high - low)).clip(0, 1)
+    delays = elapsed = np.unique(np.r_[0, low, high, 1.2 * high.max()])
+    target, source = fit.target, fit.terms[own[0]].source
+    if isinstance(source, Stream) and (target.stream.once or target.timeline.opener is not None):
+        even = np.linspace(low.min(), high.max(), _POINTS)
+        delays = np.union1d(delays, np.rint(even) if target.timeline.lattice else even)
+        elapsed = source.mass(target.exposure, delays)
+    begin, end = (np.interp(ends, delays, elapsed) for ends in (low, high))
+    return low, high, delays, ((elapsed[:, None] - begin) / (end - begin).clip(1e-30)).clip(0, 1)
 
 
 def _response(fit: Fit, lead: Term, tick: float) -> np.ndarray:

@@ -88,8 +88,8 @@ def ending_claim(fit: Fit, source: Stream, otherwise: Target, tries: float) -> C
         [_due(fit, replace(lost, end=np.minimum(lost.end, lost.begin + d))) for d in delays]
     )
     cases = np.count_nonzero(lost.end > lost.begin)
-    # Its one event would have ended the risk. And no case loses more events than a case has.
-    usual = len(fit.target.times) / len(np.unique(fit.target.entity))
+    # Its one event would have ended the risk. And no more events are lost than there are.
+    usual = 1.0 if stream.once else len(fit.target.times) / len(source.times)
     each = -np.expm1(-due / cases) if stream.once else np.minimum(due / cases, usual)
     removed, seen = each[-1] * cases, len(otherwise.times) - len(fit.target.times)
     if removed <= 2 * seen:

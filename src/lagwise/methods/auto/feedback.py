@@ -12,7 +12,7 @@ import numpy as np
 from lagwise.errors import warn
 from lagwise.methods.auto.claims import Brief, Claim, Verdicts
 from lagwise.methods.auto.equations import moves
-from lagwise.methods.auto.equations.fit import Fit
+from lagwise.methods.auto.equations.fit import Fit, Term
 from lagwise.methods.auto.equations.readings import Readings
 from lagwise.methods.auto.equations.run import Equations
 from lagwise.methods.auto.equations.search import CONFIRMED, log_tail
@@ -73,17 +73,19 @@ def settle_doses(equations: Equations, rates: Verdicts, rows: dict[int, int]) ->
                 continue
             rest = fit.without(terms).refitted()
             rest = search.grown(rest, {i: equations.windows[i, j] for i in answered - {j}})
-            sign = _sign(fit, dose)
             causes = [i for i in sorted(answered) if rest.terms_of(i)]
             main = max(causes, key=lambda i: rest.evidence(rest.terms_of(i)), default=None)
-            if not (j in answered and sign > 0) and (main is None or _sign(rest, main) != sign):
+            mimicked = {1} if j in answered else set()
+            mimicked |= set() if main is None else {_sign(rest, rest.terms_of(main))}
+            if not (suspect := [term for term in terms if _sign(fit, [term]) in mimicked]):
                 continue
+            sign = _sign(fit, suspect[:1])
             delays = np.r_[0, np.geomspace(record.step, max(search.reach / 2, record.step), 6)]
             delays = np.rint(delays / record.step) * record.step
             opposed = moves.new_term(rest, record, dose, delays.tolist(), sign=-sign)[0]
             trial = rest.with_terms([*rest.terms, opposed]).refitted()
             trial = search.polished(trial, [len(rest.terms)], max(opposed.response.delay / 2, 1))
-            if search.is_edge(trial, dose) and _sign(trial, dose) != sign:
+            if search.is_edge(trial, dose) and _sign(trial, trial.terms_of(dose)) != sign:
                 equations.fits[j] = search.pruned(trial)
                 continue
             equations.fits[j] = rest
@@ -130,8 +132,8 @@ def _is_answer(claim: Claim, target: int, readings: dict[int, Readings]) -> bool
     return is_impulse and not claim.effect[0] < _ANSWERS
 
 
-def _sign(fit: Fit, source: int) -> int:
-    return 1 if fit.coefficients[fit.places(fit.terms_of(source))].sum() > 0 else -1
+def _sign(fit: Fit, terms: Sequence[Term]) -> int:
+    return 1 if fit.coefficients[fit.places(terms)].sum() > 0 else -1
 
 
 def merged(

@@ -29,6 +29,25 @@ def log_tail(squared: float) -> float:
     return float(np.log(2) + log_ndtr(-(max(squared, 0) ** 0.5)))
 
 
+def _is_cancelling(fit: Fit, term: Term) -> bool:
+    """Whether a surer term of the same source acts the other way during the same time.
+
+    Only their difference is then known, and each may have any size.
+    """
+    siblings = [t for t in fit.terms if t.response.sources == term.response.sources]
+    if len(siblings) < 2:
+        return False
+    responses = dict(zip(fit.terms, fit.responses(), strict=True))
+
+    def opposes(one: Response, other: Response) -> bool:
+        begun = max(one.delay, other.delay)
+        overlap = begun < min(one.delay + one.mean_lag, other.delay + other.mean_lag)
+        return overlap and sum(one.weights) * sum(other.weights) < 0
+
+    rivals = [other for other in siblings if opposes(responses[term], responses[other])]
+    return any(fit.evidence([rival]) > fit.evidence([term]) for rival in rivals)
+
+
 def _beside_a_curve(fit: Fit, term: Term) -> bool:
     """Whether another level acts through a curve. A straight model makes up for it by shortcuts."""
     logged = fit.target.scale.shift is not None
@@ -248,6 +267,8 @@ class Search:
         source, evidence = term.response.source, hope * fit.evidence([term])
         if self.is_beyond_doubt(fit, term):
             return -np.inf
+        if _is_cancelling(fit, term):
+            return 1 / (1 + evidence)
         # Where a product acts, the joint model is wrong, and its evidence does not count.
         linear = all(other.response.factor is None for other in fit.terms)
         is_edge_already = len(fit.terms_of(source)) > 1 and term.response.factor is None

@@ -56,6 +56,11 @@ def candidates(fitted: Fit, rules: Rules) -> Candidates:
         gains, ((model.feed + model.signals) % len(gains), model.target), model.terms[:, GAIN]
     )
     squared *= score * gains[feed] >= 0
+    # So would a fresh term at once, that runs back against an instant link.
+    instant = evidence.is_instant(model.terms)
+    back = np.zeros(gains.shape, bool)
+    back[model.target[instant] + model.signals, model.source[instant]] = True
+    squared[delay == 0] *= ~back[feed]
     # The search ranks by the leading part of the p-value.
     prior = np.log((1 + np.abs(delay)) * np.where((delay == 0) & (carry == 0), 1, 3**stages))
     best = (squared - 2 * prior[:, None, None].astype(np.float32)).argmax(0)

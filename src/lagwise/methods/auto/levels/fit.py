@@ -14,6 +14,8 @@ from lagwise.methods.auto.levels.parameters import OWN_PRIOR, Parameters, values
 from lagwise.methods.auto.levels.spectra import ORDER
 
 _EXPLAINED = 0.55
+# However little causes explain, this share of a row stays signal.
+_LEAST_SIGNAL = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +53,8 @@ class Fit:
             return 0.0
         power = (np.abs(at.shocks[:, rows]) ** 2 * at.own[:, None]).sum(0)
         explained = 1 - (power[np.arange(len(rows)), rows] / power.sum(1)).min()
-        return (
-            1 - (1 - self.model.sensors[rows[0], NOISE]) * max(explained / _EXPLAINED, 0.01) ** 0.5
-        )
+        signal = 1 - self.model.sensors[rows[0], NOISE]
+        return 1 - max(signal * max(explained / _EXPLAINED, 0.01) ** 0.5, _LEAST_SIGNAL)
 
     @cached_property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:

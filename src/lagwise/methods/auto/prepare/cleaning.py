@@ -85,6 +85,19 @@ def shift_for_log(values: np.ndarray) -> float:
     return float(values[values > 0].min()) if values.min() == 0 else 0.0
 
 
+def without_units(values: np.ndarray) -> np.ndarray:
+    """Centred, with a range of 1, and rounded to eight digits of their usual spread.
+
+    Other units then give the very same numbers, so rounding cannot break a tie another way.
+    """
+    some = values[:: len(values) // 10_000 + 1]
+    middle = np.median(some)
+    away = np.abs(some[some != middle] - middle)
+    spread = np.median(away) if len(away) else np.ptp(values) or 1.0
+    counts = np.rint((values - middle) / spread * 2**26)
+    return (counts - counts.mean()) / (np.ptp(counts) or 1.0)
+
+
 def despiked(values: np.ndarray) -> np.ndarray:
     """Hampel's filter: pull a reading that is far from the median of five back towards it."""
     usual = median_filter(values, 5, mode="mirror")

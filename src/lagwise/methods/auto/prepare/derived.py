@@ -44,16 +44,10 @@ class Formula:
             what = "mean" if self.weights[0] == 1 else "sum"
             which = f"{self.rows} rows around it" if self.lead else f"last {self.rows} rows"
             return f"the {what} of {first} over the {which}"
+        terms = zip(self.weights, self.sources, strict=True)
         parts = [
-            (
-                weight,
-                names[source]
-                if f"{abs(weight):.4g}" == "1"
-                else f"{abs(weight):.4g} * {names[source]}",
-            )
-            for weight, source in sorted(
-                zip(self.weights, self.sources, strict=True), key=lambda term: term[0] < 0
-            )
+            (weight, f"{abs(weight):.4g} * ".removeprefix("1 * ") + names[source])
+            for weight, source in sorted(terms, key=lambda term: (term[0] < 0, term[1]))
         ]
         parts += [(self.offset, f"{abs(self.offset):.4g}")] if self.offset else []
         text = " ".join(f"{'+' if sign > 0 else '-'} {part}" for sign, part in parts)

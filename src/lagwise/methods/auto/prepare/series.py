@@ -156,7 +156,7 @@ def _level(
 ) -> tuple[Series | None, Trend]:
     """What is left without baselines, wild readings and the trend; and that trend."""
     unit = float(np.ptp(values)) or 1.0
-    values = (values - values.mean()) / unit
+    values = cleaning.without_units(values)
     whole, settles = values.std(), cleaning.settles(values, clock)
     if (means := None if settles else cleaning.baselines(values, clock)) is not None:
         values = values - clock.spread(means)

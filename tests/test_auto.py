@@ -244,13 +244,15 @@ def test_dosing_never_flips_a_sign(unlogged):
     for seed in range(3):
         result = discover(Dosing(unlogged=unlogged).generate(seed, 0))
         found = result.edges.query("source == 'insulin' and target == 'glucose'")["strength"]
+        assert len(found) == 1
         assert (found < 0).all()
-        assert len(found) or (unlogged and any("cannot settle" in w for w in result.warnings))
 
 
-def test_many_variables_are_fitted_in_blocks():
-    data = Signals(variables=36, edges=20, length=1000, weights=(1, 1.3)).generate(0, 0)
-    result = discover(data)
+def test_many_variables_are_fitted_in_blocks(caplog):
+    data = Signals(variables=50, edges=25, length=1000, weights=(1, 1.3)).generate(0, 0)
+    with caplog.at_level("INFO", "lagwise.progress"):
+        result = discover(data)
+    assert "fitting model 5 of 5" in caplog.text
     assert score(result.edges, data.truth)["shd"] <= 1
     assert result.pairs["score"].notna().all()
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from systems import listed, on_rows, pairs
+from systems import listed, on_rows
 
 import lagwise
 from lagwise.methods.auto.levels.orders import sparsest
@@ -56,12 +56,11 @@ def test_a_collider_orients_its_instant_links():
 
 
 def test_a_weak_cause_is_found_beside_one_that_masks_it():
-    """Its effect is nearly a copy of the strong cause, so either of those may get the link."""
     strong, weak, noise, other = np.random.default_rng(0).normal(size=(4, 1000))
     y = strong + 0.03 * weak + 0.1 * noise
     result = on_rows(strong=strong, weak=weak, y=y, z=y + other, w=y + np.roll(other, 500))
-    links = [set(pair) - {"weak"} for pair in pairs(result, "instant") if "weak" in pair]
-    assert links in ([{"y"}], [{"strong"}])
+    assert [set(pair) for pair in listed(result) if "weak" in pair] == [{"weak", "y"}]
+    assert ["y", "weak", "-->"] not in listed(result, "mark")
 
 
 def test_the_search_over_orders_finds_the_sparsest_graph():

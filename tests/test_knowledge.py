@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from systems import irregular, pairs
+from systems import drifting, irregular, listed, pairs
 
 import lagwise
 
@@ -61,6 +61,26 @@ def test_a_delay_range_extends_the_search_or_says_that_it_cannot(knowing):
     far = {"delays": {"a->e": (70, 80)}}
     assert lagwise.discover(FRAME, knowledge=far).windows["window_high"].max() >= 80
     assert any("range of a->e" in warning for warning in knowing(**far).warnings)
+
+
+def test_a_delay_range_keeps_the_true_edge_within_it():
+    rng = np.random.default_rng(0)
+    x = drifting(rng, 2000, 0.5)
+    data = {"x": x, "y": drifting(rng, 2000, 0.3, np.roll(x, 2) + 0.4 * np.roll(x, 15))}
+    result = lagwise.discover(data, step=1, knowledge={"delays": {"x->y": "10:20"}})
+    assert listed(result, "delay") == [["x", "y", 15]]
+    assert result.edges["effect"][0] == pytest.approx(0.4 / 0.7, rel=0.2)
+
+
+@pytest.mark.parametrize("later", [0, 0.5])
+def test_ruling_out_an_instant_link_keeps_its_lagged_part_and_does_not_call_it_weak(later):
+    rng = np.random.default_rng(0)
+    x = drifting(rng, 2000, 0.5)
+    data = {"x": x, "y": x + later * np.roll(x, 6) + rng.normal(size=2000)}
+    result = lagwise.discover(data, step=1, knowledge={"instant": False})
+    assert listed(result, "delay") == [["x", "y", 6]] * bool(later)
+    verdict = result.pairs.set_index(["source", "target"])["verdict"]["x", "y"]
+    assert verdict == ("edge" if later else "forbidden")
 
 
 def test_no_instant_edges(knowing):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from systems import assert_same, irregular, pairs
+from systems import assert_same, irregular, pairs, regular
 
 import lagwise
 
@@ -58,6 +58,23 @@ def test_wide_and_long_form(method, seed):
     frame = irregular(seed, gaps=0.2)
     long = frame.melt("t", var_name="what", value_name="x").dropna()
     assert_same(run(frame, method), run(long, method, variable="what", value="x"))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_names_order_and_units_of_many_linked_variables(seed):
+    """With instant links and few rows, where a greedy search has many near ties to break."""
+    frame, rng = regular(seed), np.random.default_rng(seed)
+    names = {f"z{k}": name for k, name in enumerate(rng.permutation(frame.columns))}
+    other = pd.DataFrame(
+        {new: frame[old] * 10.0 ** rng.integers(-4, 5) for new, old in names.items()}
+    )
+
+    def graph(table, names):
+        edges = lagwise.discover(table, step=1).edges.replace(names)
+        rows = edges[["source", "target", "mark", "delay"]].to_numpy()
+        return {(*([a, b] if mark == "-->" else sorted([a, b])), mark, d) for a, b, mark, d in rows}
+
+    assert graph(other, names) == graph(frame, {})
 
 
 @methods

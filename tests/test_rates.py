@@ -15,6 +15,7 @@ import lagwise
 from lagwise.methods.auto.rates.model import Fit, Target, adding, scaling
 from lagwise.methods.auto.rates.sources import Sources
 from lagwise.methods.auto.rates.streams import Exposure, Stream, Timeline
+from lagwise.metrics import score
 from lagwise.simulate import Cascades
 
 SMALL = Cascades(types=5, edges=4, events=4000, delays=(0.0002, 0.2))
@@ -154,24 +155,30 @@ def test_a_state_holds_until_its_next_row(on_change):
 
 
 def test_states_that_are_logged_in_either_order_get_no_edge_back():
-    """Each signal is stamped up to 0.25 late, so one effect in five is logged before its cause."""
+    """Each signal is stamped up to 0.25 late, so one effect in five is logged before its cause.
+
+    The relay sometimes misses a pair of commands, which shows that the valve follows the relay.
+    """
     for seed in range(3):
         rng = np.random.default_rng(seed)
         flips = np.cumsum(rng.uniform(10, 60, 200))
+        passed = flips[np.repeat(rng.random(100) < 0.8, 2)]
+        relay = passed + 0.1 + rng.uniform(0, 0.25, len(passed))
         frame = log(
             command=flips + rng.uniform(0, 0.25, 200),
-            relay=flips + 0.1 + rng.uniform(0, 0.25, 200),
-            valve=flips + 1 + rng.uniform(0, 0.25, 200),
+            relay=relay,
+            valve=relay + 0.9 + rng.uniform(0, 0.25, len(relay)),
         )
-        frame = frame.assign(x=np.tile(np.arange(200) % 2, 3))
+        frame = frame.assign(x=np.arange(len(frame)) % 2)
         found = pairs(lagwise.discover(frame, variable="what", value="x"))
-        assert {pair for pair in found if pair[1] != "valve"} == {("command", "relay")}
-        assert len(found) > 1
+        assert found == {("command", "relay"), ("relay", "valve")}
 
 
 def test_a_case_that_is_watched_until_its_last_step_gives_that_step_no_cause():
     data = replace(KINDS["cases"], types=10, edges=10, entities=2000).generate(4, 0)
-    assert pairs(discover(data)) == true_pairs(data)
+    result = discover(data)
+    assert pairs(result) == true_pairs(data)
+    assert score(result.edges, data.truth)["delay_error"] < 0.05
 
 
 def episodes(rng, types):

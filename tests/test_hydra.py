@@ -130,11 +130,15 @@ def test_a_key_goes_to_the_jobs_of_a_sweep_that_have_it(cli):
     }
 
 
-def test_an_experiment_is_swept_over_kernels_with_the_key_of_one(cli):
-    sweep = ["experiment=small", "kernel=rectangular,gaussian", "kernel.sigma=0.1"]
+@pytest.mark.parametrize(
+    ("group", "lacking", "having", "key"),
+    [("kernel", "rectangular", "gaussian", "sigma"), ("method", "window", "pcmciplus", "tau_max")],
+)
+def test_an_experiment_is_swept_with_the_key_of_one_option(cli, group, lacking, having, key):
+    sweep = ["experiment=small", f"{group}={lacking},{having}", f"{group}.{key}=3"]
     jobs = yaml.safe_load_all(cli("run", "-m", *sweep, "--cfg", "job")[1])
-    kernels = {(job["kernel"]["name"], job["kernel"]["sigma"]) for job in jobs}
-    assert kernels == {("rectangular", None), ("gaussian", 0.1)}
+    found = {(job[group]["name"], job[group].get(key)) for job in jobs}
+    assert found == {(lacking, None), (having, 3)}
 
 
 def test_runs_are_named_for_what_was_swept_and_each_job_keeps_its_config(cli):
@@ -222,6 +226,18 @@ def test_a_sweeper_minimises_the_objective_through_the_joblib_launcher(command, 
     best, shd = read(tmp_path / "swept/optimization_results.yaml"), scores(tmp_path)["shd"]
     assert best["best_params"] == {"method.alpha": 0.001}
     assert best["best_value"] == shd.min() < shd.max()
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "reported"),
+    [("method.alpha", 0.05, "method.alpha"), ("method.tau_max", 3, "++method.tau_max")],
+)
+def test_a_sweeper_over_methods_takes_their_keys(cli, key, value, reported):
+    sweep = ["run", "-m", "hydra/sweeper=optuna", "hydra/sweeper/sampler=grid"]
+    sweep += ["hydra.sweep.dir=swept", "method=choice(pcmciplus,window)", f"{key}=choice({value})"]
+    code, _, err = cli(*sweep, *TINY)
+    assert (code, set(scores()["method"])) == (0, {"pcmciplus", "window"}), err
+    assert read("swept/optimization_results.yaml")["best_params"][reported] == value
 
 
 def test_a_failed_trial_is_left_to_the_sweeper(cli):

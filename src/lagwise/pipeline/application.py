@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import hydra
 import yaml
 from hydra.core.hydra_config import HydraConfig
+from hydra.errors import ConfigCompositionException
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 
@@ -45,8 +46,8 @@ class Launch:
     """What the jobs of one command share. `Preflight` fills it in, and each job gets a copy.
 
     With `show`, the configurations are printed and not run. `folder` is Hydra's for the command,
-    and `optimising` says that its sweeper wants each job's objective. `forced` are the keys that
-    were given a `++` on their way to Hydra, and `in_sweep` is what `keys_in_sweep` gives.
+    and `optimising` says that its sweeper wants each job's objective. `required` are the keys that
+    some option of a swept group must have, and `in_sweep` is what `keys_in_sweep` gives.
     """
 
     show: bool = False
@@ -54,7 +55,7 @@ class Launch:
     folder: Path = Path()
     swept: frozenset[str] = field(default_factory=frozenset)
     optimising: bool = False
-    forced: frozenset[str] = frozenset()
+    required: frozenset[str] = frozenset()
     in_sweep: frozenset[str] = frozenset()
 
 
@@ -77,15 +78,25 @@ def run_hydra(
     def task(config: DictConfig) -> float | None:
         return run_job(launch, config)
 
-    # Hydra and its sweepers raise ValueError for flags and values that do not go together.
-    expected = () if os.environ.get("HYDRA_FULL_ERROR") == "1" else (*CONFIG_ERRORS, ValueError)
-    try:
-        overrides, launch.forced = forced_within_sweeps(overrides)
-        with _lent_to_hydra([*overrides, *flags]), _progress_apart():
+    def start(given: Sequence[str]) -> None:
+        with _lent_to_hydra([*given, *flags]), _progress_apart():
             try:
                 task()
             except _Stop as stop:
                 raise stop.args[0] from stop.args[0].__cause__
+
+    # Hydra and its sweepers raise ValueError for flags and values that do not go together.
+    expected = () if os.environ.get("HYDRA_FULL_ERROR") == "1" else (*CONFIG_ERRORS, ValueError)
+    try:
+        forced, launch.required = forced_within_sweeps(overrides)
+        try:
+            start(overrides)
+        except ConfigCompositionException as error:
+            # The `++` would show in Hydra's folder names and in a sweeper's results, so it is
+            # added only once a job has been refused, which happens before any work.
+            if launch.ledger or getattr(error.__cause__, "full_key", None) not in launch.required:
+                raise
+            start(forced)
     except InputError:
         raise
     except expected as error:
@@ -147,7 +158,7 @@ def _prepare(launch: Launch, resources: ExitStack, config: DictConfig, multirun:
         given = [f"{key}={values}" for key, values in listed.items()] + given
         launch.optimising = not own["sweeper"]["_target_"].endswith(".BasicSweeper")
     launch.swept = swept_keys(given)
-    launch.in_sweep = keys_in_sweep(config, config.hydra, given, required=launch.forced)
+    launch.in_sweep = keys_in_sweep(config, config.hydra, given, launch.required)
     # Other sweepers choose their jobs as they go.
     jobs = [recompose(config, config.hydra, job) for job in expand(given, not launch.optimising)]
     found = [one for job in jobs for one in configurations(*job, launch.in_sweep)]

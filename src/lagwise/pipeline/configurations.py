@@ -71,12 +71,16 @@ def keys_in_sweep(
 ) -> frozenset[str]:
     """The keys given within a swept group that one of its options has. All `required` must be."""
     keys = set(map(key_of, _within_swept_groups(given)))
-    [first] = expand([override for override in given if not _is_inner(override)], every=False)
+    [first] = expand(given, every=False)
+    bare = [override for override in first if not _is_inner(override)]
     found: set[str] = set()
     for sweep in last_wins(given):
         if asked := {key for key in keys if _group_of(key) == key_of(sweep)}:
-            jobs = [last_wins([*first, *option]) for option in expand([sweep])]
-            options = [recompose(config, hydra, job)[0] for job in jobs]
+            options = []
+            for option in expand([sweep]):
+                # If Hydra refuses a key for this option, it must do so before the sweep starts.
+                recompose(config, hydra, last_wins([*first, *option]))
+                options.append(recompose(config, hydra, last_wins([*bare, *option]))[0])
             settable = set().union(*map(_settable, options))
             for key in sorted(asked.intersection(required) - settable):
                 raise no_such_setting(key, _of_group(settable, _group_of(key)))
@@ -156,7 +160,8 @@ def _fitting(
     anywhere = set(in_sweep).union(*settable)
     for override in inner:
         group, _, name = key_of(override).partition(".")
-        if override[0] != "+" and not any(name in list(point[group]) for point in bare):
+        known = key_of(override) in in_sweep or any(name in list(point[group]) for point in bare)
+        if override[0] != "+" and not known:
             raise no_such_setting(key_of(override), _of_group(anywhere, group))
     return [
         [

@@ -166,7 +166,7 @@ def test_parts_add_up_on_a_log_scale_and_for_counters_and_states():
 
 
 def test_new_entities_get_their_own_baselines():
-    result, new = lagwise.discover(plants.patients(0), entity="entity"), plants.patients(1, count=4)
+    result, new = lagwise.discover(plants.patients(0)), plants.patients(1, count=4)
     answer = result.predict(new, variables="level")
     assert list(answer) == ["entity", "time", "variable", "value", "low", "high"]
     both = beside(answer, new)
@@ -179,7 +179,7 @@ def test_new_entities_get_their_own_baselines():
 
 
 def test_events_get_a_rate():
-    result = lagwise.discover(plants.alarms(0), variable="variable")
+    result = lagwise.discover(plants.alarms(0))
     new = pd.DataFrame(
         {"time": [0, 100.5, 200, 300], "variable": ["alarm", "fault", "alarm", "fault"]}
     )

@@ -119,7 +119,7 @@ def test_counters_and_states_follow():
 
 def test_halving_the_doses_of_each_patient():
     data = plants.patients(0)
-    answer = lagwise.discover(data, entity="entity").what_if(data, {"dose": "*0.5"})
+    answer = lagwise.discover(data).what_if(data, {"dose": "*0.5"})
     assert miss(answer, plants.patients(0, scale=0.5), "level") < 0.1
 
 
@@ -127,7 +127,7 @@ def test_halving_the_doses_of_each_patient():
 def test_events_are_taken_away_and_added(change, added):
     data = plants.alarms(0)
     alarm = of(
-        lagwise.discover(data, variable="variable").what_if(data, {"fault": change}), "alarm"
+        lagwise.discover(data).what_if(data, {"fault": change}), "alarm"
     )
     counts = alarm[["actual", "value"]].sum() * alarm["time"].diff().median()
     assert counts["actual"] == pytest.approx(len(of(data, "alarm")), rel=0.01)

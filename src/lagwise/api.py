@@ -103,21 +103,27 @@ def discover(
     """
     reading, settings = split_options(_keywords(locals()))
     with collect_warnings() as warnings, threads(settings.n_jobs):
-        used = _options_used(data, reading, settings)
+        used = options_used(data, reading, settings)
         partitions = partitions_to_stream(data, reading, settings)
         if partitions and (streamed := discover_streamed(partitions, settings)):
             finding, survey = streamed
             settings.check_names([row["variable"] for row in survey.sampling], after_search=True)
             return build_result(finding, survey.sampling, survey.axis.unit, used, warnings)
-        events, parts = repeats.split_parts(events_for(data, reading, settings), settings)
-        finding = run_method(events, settings)
-        stability = repeats.stability(events, settings, finding) if settings.resamples else None
-        sampling = describe_sampling(events)
-        unit = events.axis.unit
-        result = build_result(finding, sampling, unit, used, warnings, stability, events)
-        if parts:
-            result = with_timeline(result, repeats.timeline(parts, settings, finding), events.axis)
-        return result
+        return result_of(events_for(data, reading, settings), settings, used, warnings)
+
+
+def result_of(
+    events: Events, options: Options, used: dict[str, Any], warnings: list[str]
+) -> Result:
+    """`used` is from `options_used`, and `warnings` is the list that collects them."""
+    events, parts = repeats.split_parts(events, options)
+    finding = run_method(events, options)
+    stability = repeats.stability(events, options, finding) if options.resamples else None
+    sampling, unit = describe_sampling(events), events.axis.unit
+    result = build_result(finding, sampling, unit, used, warnings, stability, events)
+    if parts:
+        result = with_timeline(result, repeats.timeline(parts, options, finding), events.axis)
+    return result
 
 
 def fit(data: Any, graph: Any, **options: Any) -> Result:
@@ -126,10 +132,15 @@ def fit(data: Any, graph: Any, **options: Any) -> Result:
     `graph` is a list like ["a -> b"], a table or CSV file with the columns `source` and `target`, a
     networkx graph, or a `Result`. The options are those of `discover`.
     """
-    knowledge = load_knowledge(options.pop("knowledge", None))
+    return discover(data, **with_graph(options, graph))
+
+
+def with_graph(options: dict[str, Any], graph: Any) -> dict[str, Any]:
+    """The options, with the knowledge that these are all the edges."""
+    knowledge = load_knowledge(options.get("knowledge"))
     stated = knowledge.get("required", [])
     edges = [*([stated] if isinstance(stated, str) else stated), *edges_in(graph)]
-    return discover(data, knowledge=knowledge | {"required": edges, "complete": True}, **options)
+    return options | {"knowledge": knowledge | {"required": edges, "complete": True}}
 
 
 def read(
@@ -198,7 +209,7 @@ def events_for(data: Any, reading: ReadOptions, options: Options) -> Events:
     return events
 
 
-def _options_used(data: Any, reading: ReadOptions, options: Options) -> dict[str, Any]:
+def options_used(data: Any, reading: ReadOptions, options: Options) -> dict[str, Any]:
     inputs = data if isinstance(data, list | tuple) else [data]
     files = [os.fspath(item) for item in inputs if isinstance(item, str | os.PathLike)]
     return {"files": files, **vars(reading), **vars(options), "alpha": options.level}

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lagwise.errors import InputError, unknown
+from lagwise.errors import InputError, unknown, warn
 
 KEYS = ("forbidden", "required", "exogenous", "tiers", "delays", "instant", "targets", "complete")
 
@@ -87,7 +87,7 @@ def resolve(
             raise InputError(f"Contradiction: {edge} has delay 0, but instant edges are off.")
     targets = np.full(n, not statements.get("targets"))
     targets[_indices(statements.get("targets", ()), names)] = True
-    for edge in _listed(statements.get("required", ())):
+    for edge in _required(statements, names, complete):
         pair = _uncontested(edge, "is required", bans, names)
         if not targets[pair[1]]:
             raise InputError(f"Contradiction: {edge} is required, but its end is not a target.")
@@ -95,6 +95,24 @@ def resolve(
     if complete:
         allowed &= required | np.eye(n, dtype=bool)
     return Knowledge(allowed, required, low, high, instant, targets, complete)
+
+
+def _required(statements: Mapping[str, Any], names: Sequence[str], complete: bool) -> list[Any]:
+    """A whole system's graph, as a table gives it, may hold parts that this data lacks.
+
+    In an edge that was typed as text, an unknown name is a mistake.
+    """
+    edges = _listed(statements.get("required", ()))
+    pairs = [set(map(str, edge)) for edge in edges if isinstance(edge, tuple | list)]
+    absent = set().union(*pairs) - set(names)
+    kept = [
+        edge for edge in edges if isinstance(edge, str) or not absent & set(map(str, _listed(edge)))
+    ]
+    if not (complete and absent and kept):
+        return edges
+    lacking = ", ".join(sorted(absent))
+    warn(f"The data lacks these variables of the graph, so their edges get no effect: {lacking}.")
+    return kept
 
 
 def _switch(statements: Mapping[str, Any], key: str, default: bool) -> bool:

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from lagwise.answers import inputs
-from lagwise.errors import InputError, option, unknown
+from lagwise.answers.times import moments, window_of
+from lagwise.errors import InputError, unknown
 from lagwise.methods.auto.equations.readings import Readings, Times
 from lagwise.methods.auto.fitted.model import Member
 from lagwise.methods.auto.fitted.world import World
 
-_RELATIVE = re.compile(r"\s*([-+*])\s*(.+)")
+_RELATIVE = re.compile(r"\s*([-+*=])\s*(.+)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,14 +41,7 @@ def read_changes(world: World, changes: Any, window: tuple[Any, Any]) -> dict[in
         raise InputError(
             f'The changes map a variable to its change, like {{"a": "+2"}}; got {changes!r}.'
         )
-    start, end = (
-        default if given is None else float(inputs.moments(world, given, name)[0])
-        for given, name, default in zip(window, ("start", "end"), (-np.inf, np.inf), strict=True)
-    )
-    if start > end:
-        raise InputError(f"{option('start', window[0])} lies after {option('end', window[1])}.")
-    if start > world.end.max() or end < world.begin.min():
-        raise InputError(f"The change lies outside the data, which runs {inputs.span_of(world)}.")
+    start, end = window_of(world, window, "change")
     found = {}
     for name, given in changes.items():
         index = inputs.index_of(world.model, name)
@@ -80,7 +74,9 @@ def _factor_and_offset(member: Member, given: Any) -> tuple[float, float]:
         )
     if not relative:
         return 0.0, number
-    return {"+": (1.0, number), "-": (1.0, -number), "*": (number, 0.0)}[relative[1]]
+    return {"+": (1.0, number), "-": (1.0, -number), "*": (number, 0.0), "=": (0.0, number)}[
+        relative[1]
+    ]
 
 
 def _of_series(world: World, member: Member, given: pd.Series, start: float, end: float) -> Change:
@@ -88,7 +84,7 @@ def _of_series(world: World, member: Member, given: pd.Series, start: float, end
     values = pd.to_numeric(given, errors="coerce").dropna().sort_index()
     if values.empty or len(values) < given.count() or values.index.has_duplicates:
         raise InputError(f"The series for {member.name} needs one number for each of its times.")
-    times, count = inputs.moments(world, values.index, "changes"), len(world.begin)
+    times, count = moments(world, values.index, "changes"), len(world.begin)
     at = Times(np.tile(times, count), np.arange(count + 1) * len(times))
     series = Readings(at, np.tile(values.to_numpy(float), count), member.course)
     if member.kind != "impulse":

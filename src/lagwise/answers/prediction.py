@@ -9,6 +9,7 @@ import pandas as pd
 from lagwise.answers import doubts, inputs, tables
 from lagwise.answers.expectation import Simulation
 from lagwise.answers.sums import interpolated, running_total, steps_of
+from lagwise.answers.times import wanted_times
 from lagwise.errors import InputError, collect_warnings, option
 from lagwise.methods.auto.claims import INTERVAL
 from lagwise.methods.auto.equations.readings import Times
@@ -40,7 +41,7 @@ def predictions(result: Result, world: World, at: Any, variables: Any) -> pd.Dat
         wanted = {index: _own_times(world, index) for index in targets}
         told = {index: tables.data_times(world, wanted[index], index) for index in targets}
     else:
-        times, as_told = inputs.wanted_times(world, at)
+        times, as_told = wanted_times(world, at)
         wanted, told = dict.fromkeys(targets, times), dict.fromkeys(targets, as_told)
     simulation = Simulation(world)
     simulation.run(wanted)

@@ -9,6 +9,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from lagwise.cli.flags import add_reading_flags, add_search_flags, explain_discover
+from lagwise.cli.question_flags import GRAPH_HELP, PURPOSES, add_question_flags
 from lagwise.errors import InputError
 
 
@@ -30,7 +31,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     if positional is not None:
         positional += rest
-    return guarded(lambda: import_module(f"lagwise.cli.{flags.pop('command')}").run(**flags))
+    module = flags.pop("command").replace("-", "_")
+    return guarded(lambda: import_module(f"lagwise.cli.{module}").run(**flags))
 
 
 def guarded(command: Callable[[], int | None]) -> int:
@@ -74,9 +76,12 @@ def build_parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
 
     discover = command("discover", "find the causal graph in your files")
+    for name, purpose in PURPOSES.items():
+        add_question_flags(command(name, purpose), name)
     inspect = command("inspect", "show how your files are read, and what would be searched")
     explain_discover(discover)
     discover.add_argument("--out", metavar="DIR", help="folder for the result, graph and report")
+    discover.add_argument("--graph", metavar="FILE", help=GRAPH_HELP)
     discover.add_argument("--track", action="store_true", help="log the run to MLflow")
     for reader in (discover, inspect):
         reader.add_argument("files", nargs="+", metavar="FILE", help="tables, or folders of them")

@@ -1,10 +1,11 @@
 """`lagwise discover`."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from lagwise.api import discover
+from lagwise.api import discover, with_graph
 from lagwise.cli.console import console
 from lagwise.cli.flags import as_options
 from lagwise.errors import InputError, progress
@@ -12,12 +13,13 @@ from lagwise.reading.sources import expand
 from lagwise.report.outputs import OUTPUTS, write_outputs
 
 
-def run(files: list[str], out: str | None, track: bool, **flags: Any) -> None:
+def run(files: list[str], out: str | None, track: bool, graph: str | None, **flags: Any) -> None:
     inputs = [path for given in files for path in expand(given)]
     if out is not None:
-        _check_folder(Path(out), inputs)
+        check_folder(Path(out), inputs + (expand(graph) if graph else []), OUTPUTS)
     with console():
-        result = discover(files, **as_options(flags))
+        options = as_options(flags)
+        result = discover(files, **(with_graph(options, graph) if graph else options))
         if out is not None:
             progress.info("drawing the graph and the report")
             write_outputs(result, Path(out))
@@ -32,12 +34,12 @@ def run(files: list[str], out: str | None, track: bool, **flags: Any) -> None:
         print(f"Logged to MLflow as run {track_discovery(result, inputs)}. See it with: lagwise ui")
 
 
-def _check_folder(folder: Path, inputs: list[Path]) -> None:
+def check_folder(folder: Path, inputs: list[Path], outputs: Sequence[str]) -> None:
     """Refuse before the work is done, not after."""
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise InputError(f"Cannot write to {folder}: {existing} is not a writable folder.")
-    for output in (folder / name for name in OUTPUTS):
+    for output in (folder / name for name in outputs):
         if output.is_dir():
             raise InputError(
                 f"{output} is a folder, so it cannot be written. Choose another --out."

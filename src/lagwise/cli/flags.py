@@ -52,8 +52,13 @@ def add_reading_flags(parser: argparse.ArgumentParser) -> None:
         metavar="COLUMN",
         help="if each row is one reading or event: the column that says of what",
     )
-    add("--columns", type=_names, metavar="A,B", help="use these variables only")
-    add("--exclude", type=_names, metavar="A,B", help="leave these columns or variables out")
+    add("--columns", type=comma_separated, metavar="A,B", help="use these variables only")
+    add(
+        "--exclude",
+        type=comma_separated,
+        metavar="A,B",
+        help="leave these columns or variables out",
+    )
 
     add = parser.add_argument_group("if a file is not read as you meant it").add_argument
     add("--value", metavar="COLUMN", help="with --variable: the column that holds the readings")
@@ -66,7 +71,7 @@ def add_reading_flags(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--not-missing",
-        type=_names,
+        type=comma_separated,
         action="extend",
         metavar="N,M",
         help="keep these numbers as real readings, though they look like a stand-in for a "
@@ -118,11 +123,11 @@ def _add_knowledge_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("what you already know (quote the arrows)").add_argument
     add("--forbid", action="append", metavar="'A->B'", help="A cannot drive B; may be repeated")
     add("--require", action="append", metavar="'A->B'", help="A does drive B; may be repeated")
-    add("--exogenous", type=_names, metavar="A,B", help="no other variable drives these")
+    add("--exogenous", type=comma_separated, metavar="A,B", help="no other variable drives these")
     add(
         "--tier",
         action="append",
-        type=_names,
+        type=comma_separated,
         metavar="A,B",
         help="give it once for each stage of a process, in order: no variable drives one of an "
         "earlier stage",
@@ -135,7 +140,7 @@ def _add_knowledge_flags(parser: argparse.ArgumentParser) -> None:
         help="if A drives B, that takes between these two delays",
     )
     add("--no-instant", action="store_true", help="every effect takes time to arrive")
-    add("--targets", type=_names, metavar="A,B", help="report only what drives these")
+    add("--targets", type=comma_separated, metavar="A,B", help="report only what drives these")
     add("--knowledge", metavar="YAML", help="a file that states any of the above")
 
 
@@ -289,12 +294,12 @@ def as_options(flags: dict[str, Any]) -> dict[str, Any]:
     return flags | {"knowledge": known or None}
 
 
-def _names(text: str) -> list[str]:
+def comma_separated(text: str) -> list[str]:
     return [name.strip() for name in next(csv.reader([text], skipinitialspace=True), []) if name]
 
 
 def _pairs(text: str) -> dict[str, str]:
-    parts = [part.rpartition("=") for part in _names(text)]
+    parts = [part.rpartition("=") for part in comma_separated(text)]
     if not all(name for name, _, _ in parts):
         raise argparse.ArgumentTypeError(
             f"expected NAME=VALUE, not {text!r}. Put a pair that holds a comma in double quotes"

@@ -1,8 +1,9 @@
 """Clocks, variables and the collection of both."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -131,6 +132,7 @@ class Events:
     """All the data of one run. `first` and `last` are each entity's earliest and latest tick.
 
     `notes` tell what was skipped or merged on the way in; they become warnings of the result.
+    `roles` are the reading options that were worked out from a log, and that a short one needs.
     """
 
     variables: tuple[Variable, ...]
@@ -139,6 +141,7 @@ class Events:
     last: np.ndarray
     entities: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    roles: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def names(self) -> list[str]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lagwise.errors import InputError, option, warn
-from lagwise.events import Events, Variable
+from lagwise.events import Amounts, Events, Variable
 from lagwise.events.axis import describe_time
 from lagwise.options import Options
 
@@ -29,7 +29,12 @@ def usable_variables(events: Events, options: Options) -> list[int]:
         if variable.name in rare:
             continue
         impulse = variable.counted or (options.kinds or {}).get(variable.name) == "impulse"
-        impulse = impulse or (variable.values[0] == 1 and _has_own_times(variable, events))
+        impulse = impulse or isinstance(variable, Amounts)
+        impulse = impulse or (
+            variable.values[0] == 1
+            and _has_own_times(variable, events)
+            and not is_initial(variable, events)
+        )
         if not _constant(variable.values) or (impulse and options.method == "auto"):
             varying.append(index)
         elif variable.counted:
@@ -46,6 +51,15 @@ def usable_variables(events: Events, options: Options) -> list[int]:
     for copy, original in copies.items():
         warn(f"{copy} duplicates {original}, so it is left out of the search.")
     return [index for index in varying if events.variables[index].name not in copies]
+
+
+def is_initial(variable: Variable, events: Events) -> bool:
+    """Whether it is read only when an entity begins, along with others, as a first state is."""
+    clock = variable.clock
+    if (clock.ticks != clock.spread(events.first)).any():
+        return False
+    others = [other.clock for other in events.variables if other is not variable]
+    return any(2 * np.sum(one.ticks == one.spread(events.first)) > len(clock) for one in others)
 
 
 def check_size(columns: int, windows: int) -> None:

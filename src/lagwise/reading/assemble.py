@@ -60,7 +60,9 @@ def _read_whole(data: Any, options: ReadOptions, epochs: bool | None, row_order:
     read, offered = _read_parts(parts, options, epochs, several=len(tables) > 1)
     check_names(options, offered, dropped, columns)
     _check_count(read, several=len(tables) > 1)
-    return _build(parts, read)
+    found = [{**log.roles, "exclude": log.skipped} if log else {} for log in logs.values()]
+    alike = all(roles == found[0] for roles in found)
+    return replace(_build(parts, read), roles=found[0] if alike else {})
 
 
 def read_part(

@@ -29,7 +29,7 @@ def apply_layout(table: Table, options: ReadOptions) -> ReadOptions:
     stated = {r: table.require_all(as_names(getattr(options, r))) for r in roles}
     taken = {name for names in stated.values() for name in names}
     wide = any(table.find(name) for name in as_names(options.columns))
-    for layout in (_home_assistant, _influx, _xes):
+    for layout in (_long_form, _home_assistant, _influx, _xes):
         if implied := layout(table, options, taken, wide):
             if options.step is not None:
                 del implied["time"]
@@ -42,6 +42,13 @@ def apply_layout(table: Table, options: ReadOptions) -> ReadOptions:
                 )
             return replace(options, **free)  # type: ignore[arg-type]
     return options
+
+
+def _long_form(table: Table, options: ReadOptions, taken: set[str], wide: bool) -> dict[str, str]:
+    """What `lagwise.read` gives: each column is named after its role."""
+    names = set(table.columns)
+    is_long = names - {"entity", "value"} == {"time", "variable"}
+    return {name: name for name in names} if is_long and not wide else {}
 
 
 def _keep(table: Table, names: set[str]) -> None:

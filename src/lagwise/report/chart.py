@@ -65,15 +65,15 @@ def chart(
         of_data,
         (x(0), y(0) if low <= 0 <= high else None),
         span and (x(span[0]), x(span[1])),
-        [(x(at * size), f"{at:g}") for at in _ticks(left / size, right / size, 5)],
-        [(y(at), _tick_text(at)) for at in _ticks(low, high, 4)],
+        [(x(at * size), f"{at:g}") for at in ticks_between(left / size, right / size, 5)],
+        [(y(at), tick_text(at)) for at in ticks_between(low, high, 4)],
     )
 
 
-def _tick_text(value: float) -> str:
+def tick_text(value: float) -> str:
     return figure(value) if abs(value) < 1e-4 else f"{value:g}"
 
 
-def _ticks(low: float, high: float, most: int) -> list[float]:
+def ticks_between(low: float, high: float, most: int) -> list[float]:
     ticks = MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(low, high)
     return [float(at) + 0.0 for at in ticks if low <= at <= high]

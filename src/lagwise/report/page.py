@@ -8,8 +8,10 @@ import jinja2
 from lagwise.events.axis import describe_time
 from lagwise.files import atomic
 from lagwise.plots import layout
-from lagwise.report import chart
+from lagwise.report import chart, courses
+from lagwise.report.answers import Answer
 from lagwise.report.command import repeat_run
+from lagwise.report.explained import explained
 from lagwise.report.findings import edge_rows, findings
 from lagwise.report.matrix import matrix
 from lagwise.report.series import series
@@ -31,6 +33,7 @@ def write_report(result: Result, path: Path) -> None:
         table=table,
         edges=edge_rows(result, table, found),
         narrow_drawing=layout.lay_out(result, room=layout.NARROW),
+        explained=explained(result, wording),
         matrix=matrix(result, wording),
         series=series(result._evidence.content, wording),
         left_out=words.left_out(result),
@@ -55,7 +58,13 @@ def notebook_view(result: Result) -> str:
     )
 
 
-def _render(template: str, result: Result, **content: Any) -> str:
+def answer_page(answer: Answer, warnings: list[str], learning: list[str]) -> str:
+    """`learning` are the warnings of the result that gave the answer."""
+    template = _environment().get_template("answer.html")
+    return template.render(answer=answer, warnings=warnings, learning=learning)
+
+
+def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("lagwise.report"),
         autoescape=True,
@@ -64,6 +73,12 @@ def _render(template: str, result: Result, **content: Any) -> str:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    environment.globals["course_size"] = courses.WIDTH, courses.HEIGHT
+    return environment
+
+
+def _render(template: str, result: Result, **content: Any) -> str:
+    environment = _environment()
     gap_unit = "number" if result.time_unit == "rows" else result.time_unit
     environment.filters["delay"] = lambda x: "" if x is None else rough_delay(x, gap_unit)
     environment.filters["stamp"] = lambda x: describe_time(x, gap_unit)

@@ -22,7 +22,7 @@ def series(evidence: dict[str, Any], wording: Wording) -> dict[str, Any] | None:
     return {
         "entity": overview["entity"],
         "size": (BINS, STEPS),
-        "times": _times(overview["first"], overview["last"], evidence["unit"]),
+        "times": even_labels(overview["first"], overview["last"], evidence["unit"]),
         "rows": {name: _row(wording.terms[name], own) for name, own in overview["series"].items()},
     }
 
@@ -44,7 +44,7 @@ def _row(term: Term, own: dict[str, Any] | None) -> dict[str, str]:
     return {"path": path, "dots": "".join(dots) * sparse, "range": text * (term.kind != "category")}
 
 
-def _times(first: str | float, last: str | float, unit: str) -> list[str]:
+def even_labels(first: str | float, last: str | float, unit: str) -> list[str]:
     """Evenly spaced times, from the first to the last."""
     if not isinstance(first, str):
         places = 3 - int(np.floor(np.log10((float(last) - first) or 1)))

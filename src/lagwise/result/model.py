@@ -127,6 +127,17 @@ class Result:
 
         return contributions(self, data, target, reading)
 
+    def root_causes(
+        self, data: Any, start: Any, end: Any = None, alert: str | None = None, **reading: Any
+    ) -> pd.DataFrame:
+        """Where an incident from `start` to `end` began, the likeliest first. See docs/explain.md.
+
+        This result tells what is normal. `alert` is the variable in which the trouble showed.
+        """
+        from lagwise.answers import root_causes
+
+        return root_causes(self, data, (start, end), alert, reading)
+
     def total_effects(self) -> pd.DataFrame:
         """What a lasting rise of one unit in each source does to each target, along all paths."""
         from lagwise.answers import total_effects

@@ -75,7 +75,7 @@ def spreadsheet_safe(table: pd.DataFrame) -> pd.DataFrame:
     """The table with an apostrophe before any name that a spreadsheet would run as a formula."""
     names = {
         key: [f"'{x}" if x.lstrip(" ").startswith(tuple("=+-@\t\r")) else x for x in table[key]]
-        for key in ("source", "target", "period", "explained_by")
+        for key in ("source", "target", "period", "explained_by", "variable", "entity")
         if key in table
     }
     return table.assign(**names)

@@ -32,7 +32,7 @@ from lagwise.methods.window import longest_delay
 from lagwise.options import Options
 from lagwise.parallel import thread_map
 
-_LEAST_READINGS = 30
+LEAST_READINGS = 30
 # The odds that an instant link needs for a direction, by `collider_rule`.
 _ODDS = {"none": 1, "majority": 3, "conservative": 100}
 
@@ -105,10 +105,10 @@ def preview_auto(
 
 
 def _prepare(events: Events, options: Options, parts: Parts | None = None) -> list[Prepared]:
-    if (most := max(len(clock) for clock in events.clocks)) < _LEAST_READINGS:
+    if (most := max(len(clock) for clock in events.clocks)) < LEAST_READINGS:
         raise InputError(
             f"Too few events: the best observed variable has {most}, and method 'auto' needs at "
-            f"least {_LEAST_READINGS}."
+            f"least {LEAST_READINGS}."
         )
     progress.info("looking for trends and cycles")
     sampled, indices = parts.prepare(events) if parts else {}, range(len(events.variables))

@@ -28,10 +28,15 @@ class Calendar:
         trend = self.trend
         columns, inside = trend.columns(times), times.clip(trend.begin, trend.begin + trend.span)
         if (inside != times).any():
-            lasting = [jump[0] < 1 for jump in trend.jumps]
-            still = np.r_[[True] * (1 + trend.degree), [False] * (2 * len(trend.turns)), lasting]
-            columns = np.where(still, trend.columns(inside), columns)
+            columns = np.where(self.recurring, columns, trend.columns(inside))
         return np.ascontiguousarray(columns)
+
+    @property
+    def recurring(self) -> np.ndarray:
+        """Whether each column is a cycle, and not a drift or a single jump."""
+        trend = self.trend
+        waves = [True] * (2 * len(trend.turns))
+        return np.array([False] * (1 + trend.degree) + waves + [x >= 1 for x, _ in trend.jumps])
 
     def parts(self) -> list[list[int]]:
         """The columns that stay or go together: each tail of the drift, each cycle, each jump."""

@@ -19,6 +19,7 @@ from lagwise.methods.auto.fitted.model import Equation, Member, Model, part_of
 from lagwise.methods.auto.fitted.residual import noise_of
 from lagwise.methods.auto.fitted.skill import Regression, with_skill
 from lagwise.methods.auto.fitted.steps import Steps
+from lagwise.methods.auto.fitted.usual import Usual
 from lagwise.methods.auto.fitted.world import World
 from lagwise.methods.auto.prepare import Prepared
 from lagwise.methods.auto.prepare.derived import Formula
@@ -73,7 +74,9 @@ class Fitted:
             origin=record.origin if record else int(events.first.min()),
             step=float(step),
             lattice=bool(record and record.lattice),
+            roles=dict(events.roles),
             horizon=horizon_of(events),
+            duration=float((events.last - events.first).sum(dtype=float)),
             members=tuple(
                 member_of(variable, kind, courses.get(index), events, step)
                 for index, (variable, kind) in enumerate(zip(events.variables, kinds, strict=True))
@@ -98,7 +101,9 @@ class Fitted:
                 fitted = _of_responses(world, member, series, formula)
             else:
                 fitted = _of_fit(_fit_of(world, member, series, edges), edges, world.model)
-        return with_skill(replace(member, equation=fitted.equation), fitted, world.model)
+        usual = Usual.of(fitted.equation.errors(fitted.series, fitted.parts))
+        member = replace(member, equation=fitted.equation, usual=usual)
+        return with_skill(member, fitted, world.model)
 
     def _with_edges_only(self, equations: Equations, index: int, edges: Sequence[Claim]) -> Fit:
         """The user's knowledge and the level may have dropped an edge, or turned one."""

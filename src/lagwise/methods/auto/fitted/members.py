@@ -44,6 +44,7 @@ def member_of(
         name=variable.name,
         kind=kind,
         course=course,
+        readings=len(clock),
         mean=float(raw.values.mean()),
         low=float(raw.values.min()),
         high=float(raw.values.max()),

@@ -5,6 +5,8 @@ Time is in ticks of the data that was fitted, since its tick `origin`.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,8 +16,13 @@ from lagwise.methods.auto.equations.model import Curve, Response
 from lagwise.methods.auto.equations.noise import Noise
 from lagwise.methods.auto.equations.readings import Course, Readings, Times
 from lagwise.methods.auto.fitted.steps import Steps
+from lagwise.methods.auto.fitted.usual import Usual
 
 Paths = Mapping[int, Readings]
+
+_GRID = 997
+# Cycles cancel if their variances add up to this many times that of the whole calendar.
+_CANCELLING = 4
 
 
 @dataclass(frozen=True)
@@ -35,13 +42,51 @@ class Equation:
     variance: float
 
     def clock(self, at: Times) -> np.ndarray:
-        """The constant and the calendar."""
-        return self.calendar.columns(at.times) @ np.array(self.calendar_weights)
+        """The constant and the calendar. Beyond the record, a drift stands still."""
+        trend, values = self.calendar.trend, self._calendar(at.times)
+        if self._has_true_cycles:
+            return values
+        inside = (trend.begin <= at.times) & (at.times <= trend.begin + trend.span)
+        return np.where(inside, values, self._throughout.mean())
+
+    def cycles(self, at: Times) -> np.ndarray:
+        """The part of `clock` that holds at any time: its mean, and the cycles that go on."""
+        if not self._has_true_cycles:
+            return np.full(len(at), self._throughout.mean())
+        return np.asarray(self._calendar(at.times, self.calendar.recurring) + self._rest)
+
+    def _calendar(self, times: np.ndarray, among: np.ndarray | bool = True) -> np.ndarray:
+        return self.calendar.columns(times) @ (np.array(self.calendar_weights) * among)
+
+    @property
+    def _grid(self) -> np.ndarray:
+        trend = self.calendar.trend
+        return trend.begin + trend.span * np.linspace(0, 1, _GRID)
+
+    @cached_property
+    def _throughout(self) -> np.ndarray:
+        return self._calendar(self._grid)
+
+    @cached_property
+    def _rest(self) -> float:
+        return float(self._calendar(self._grid, ~self.calendar.recurring).mean())
+
+    @cached_property
+    def _has_true_cycles(self) -> bool:
+        """Cycles of nearly one period can mimic anything. They cancel within the record only."""
+        power = np.sum((np.array(self.calendar_weights) * self.calendar.recurring) ** 2) / 2
+        return bool(power <= _CANCELLING * self._throughout.var())
 
     def parts(self, paths: Paths, at: Times, width: float = 0.0) -> np.ndarray:
         """Shape (responses, times). Those of a rate are means over the `width` before."""
         parts = [part_of(one, one.cause(paths), at, width) for one in self.responses]
         return np.array(parts).reshape(len(parts), len(at))
+
+    def errors(self, series: Readings, parts: np.ndarray) -> np.ndarray:
+        """Shape (2, readings): the residual with any drift, and its standardised innovations."""
+        residual = self.scale(series.values) - self.cycles(series.at) - parts.sum(0)
+        innovations = self.noise.filter(series.at).whitened(residual) / self.variance**0.5
+        return np.array([residual, innovations])
 
     def variance_of(self, parts: np.ndarray) -> np.ndarray:
         """Of the sum of the `parts`, from the doubts. Those of one source err together."""
@@ -87,6 +132,7 @@ class Member:
     name: str
     kind: str
     course: Course
+    readings: int
     mean: float
     low: float
     high: float
@@ -99,6 +145,7 @@ class Member:
     explained: float = 0.0
     held_out: float = 0.0
     trace: Trace | None = None
+    usual: Usual | None = None
 
     @property
     def responses(self) -> tuple[Response | Steps, ...]:
@@ -118,7 +165,8 @@ class Member:
 class Model:
     """Delays are told apart to about a `step`, and on a `lattice` are whole steps.
 
-    A case is watched for at least the `horizon`.
+    A case is watched for at least the `horizon`. All entities together last the `duration`.
+    `roles` are the reading options that were worked out from the data.
     """
 
     axis: TimeAxis
@@ -126,7 +174,9 @@ class Model:
     step: float
     lattice: bool
     horizon: float
+    duration: float
     members: tuple[Member, ...]
+    roles: dict[str, Any]
 
     @property
     def names(self) -> list[str]:

@@ -1,7 +1,9 @@
 """Data as a model sees it: each variable's path as a cause, and its series as a target."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -15,10 +17,14 @@ from lagwise.methods.auto.fitted.steps import Impulses, RunningSums
 
 @dataclass(frozen=True, eq=False)
 class World:
-    """Variables are numbered as in the `model`. Those that the `events` lack have no readings."""
+    """Variables are numbered as in the `model`. Those that the `events` lack have no readings.
+
+    `reading` holds the options that say what a user's time means.
+    """
 
     model: Model
     events: Events
+    reading: Mapping[str, Any] = field(default_factory=dict)
 
     def times(self, ticks: np.ndarray) -> np.ndarray:
         """The data's ticks in the model's time. Whole numbers keep the precision of nanoseconds."""
@@ -75,12 +81,12 @@ class World:
         """The ends of cells that cover each entity. The first cell ends at its beginning."""
         return even_times(self.begin, self.end if end is None else end, width)
 
-    def series(self, index: int) -> Readings:
-        """What the variable's equation explains."""
+    def series(self, index: int, until: np.ndarray | None = None) -> Readings:
+        """What the variable's equation explains. Cells go on `until` it is no longer known."""
         member, path = self.model.members[index], self.paths[index]
         if not member.cell:
             return path
-        cells = self.cells(member.cell, self.known_until(index))
+        cells = self.cells(member.cell, self.known_until(index) if until is None else until)
         if isinstance(path, Impulses):
             return Readings(cells, rate_in(path, cells, member.cell), member.course)
         cells = cells.keep(np.diff(path.at.starts)[cells.entities()] > 0)

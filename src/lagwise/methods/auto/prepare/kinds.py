@@ -7,6 +7,7 @@ import numpy as np
 from lagwise.errors import InputError
 from lagwise.events import Events, TimeAxis, Variable
 from lagwise.methods.auto.prepare.memory import earlier, near
+from lagwise.methods.checks import is_initial
 
 _MOST_READINGS = 100_000
 MOST_LABELS = 20
@@ -28,7 +29,7 @@ def kind_of(variable: Variable, events: Events, stated: str | None) -> str:
         )
     if stated or variable.counted:
         return stated or "impulse"
-    own_times = len(events.clocks) > 1 and not variable.labels
+    own_times = len(events.clocks) > 1 and not variable.labels and not is_initial(variable, events)
     is_dose = bool(_DOSE_NAME.search(variable.name)) and variable.values.min() > 0
     if own_times and (is_dose or variable.clock.comes_once or (variable.values == 1).all()):
         return "impulse"

@@ -1,0 +1,146 @@
+"""The times that a user names, in the kind that the data has and in the model's own."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lagwise.errors import InputError, option, unknown
+from lagwise.events import Events
+from lagwise.events.axis import describe_time
+from lagwise.methods.auto.equations.readings import Times
+from lagwise.methods.auto.fitted.world import World
+
+KINDS = {"datetime": "dates", "duration": "durations", "number": "plain numbers"}
+_EXAMPLES = {"datetime": "2024-03-01 14:05", "duration": "90min", "number": "12.5"}
+_SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86400}
+_TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d(:\d\d)?")
+# A smaller number is a year or a day, like 20240301, and no count of seconds since 1970.
+_LEAST_EPOCH = 1e8
+
+
+def as_times(events: Events, reading: Mapping[str, Any], given: Any, name: str) -> np.ndarray:
+    """One time or several, as an array of the data's kind. `name` is the argument's.
+
+    A time without an offset is in the `reading`'s time zone, and a number in its time unit.
+    """
+    kind = events.axis.kind
+    values = pd.Series([given] if np.ndim(given) == 0 else given)
+    numbers = None if values.dtype.kind in "mM" else pd.to_numeric(values, errors="coerce")
+    try:
+        if kind == "number":
+            times = np.asarray(numbers, None if numbers is not None else float)
+            valid = numbers is not None and np.isfinite(times).all()
+        else:
+            times = np.asarray(_dated(events, reading, values, numbers))
+            valid = not np.isnat(times).any()
+    except (ValueError, TypeError, OverflowError):
+        valid = False
+    if not valid:
+        shown = given if np.ndim(given) == 0 else values.head(3).tolist()
+        raise InputError(
+            f"{option(name)}: the data's times are {KINDS[kind]}, like {_EXAMPLES[kind]}. Cannot "
+            f"read {shown!r} as that."
+        )
+    return times
+
+
+def _dated(
+    events: Events, reading: Mapping[str, Any], values: pd.Series, numbers: pd.Series | None
+) -> pd.Series:
+    is_date, zone = events.axis.kind == "datetime", reading.get("timezone")
+    unit = _SECONDS.get(reading.get("time_unit") or "")
+    last = events.axis.times(events.last.max(keepdims=True))[0]
+    if numbers is not None and numbers.notna().all() and len(numbers):
+        if is_date and numbers.min() >= _LEAST_EPOCH:
+            seconds = abs(events.last.max() * events.axis.tick) + 1
+            unit = unit or 1e-3 ** round(np.log10(numbers.max() / seconds) / 3)
+        if unit:
+            spans = pd.to_timedelta(numbers * unit, unit="s")
+            return spans + pd.Timestamp(0) if is_date else spans
+    if values.dtype.kind in "iuf" and len(values):
+        raise ValueError
+    if not is_date:
+        return pd.to_timedelta(values)
+    if len(values) == 1 and _TIME_OF_DAY.fullmatch(str(values.iloc[0])):
+        # It is the last such time in the data.
+        end = pd.Timestamp(last, tz="UTC").tz_convert(zone or "UTC").tz_localize(None)
+        time = pd.Timestamp(f"{end.date()} {values.iloc[0]}")
+        values = pd.Series([time - pd.Timedelta(days=int(time > end))])
+    times = pd.to_datetime(values, format="ISO8601")
+    if times.dt.tz is None:
+        times = times.dt.tz_localize(zone or "UTC")
+    return times.dt.tz_convert("UTC").dt.tz_localize(None)
+
+
+def moments(world: World, given: Any, name: str) -> np.ndarray:
+    """A user's times, in the model's."""
+    return in_model(world, as_times(world.events, world.reading, given, name))
+
+
+def in_model(world: World, times: np.ndarray) -> np.ndarray:
+    model, axis = world.model, world.events.axis
+    if model.axis.kind == "number":
+        # Rounded as the data's own were, so that the time of a reading is exactly that.
+        return world.times(np.rint(times / axis.tick) if axis.slack else times)
+    origin = model.axis.times(np.array([model.origin]))
+    return np.asarray((times - origin) / np.timedelta64(round(model.axis.tick * 1e9), "ns"), float)
+
+
+def window_of(world: World, window: tuple[Any, Any], what: str) -> tuple[float, float]:
+    """A start and an end in the model's time. One that is not given is infinite."""
+    start, end = (
+        default if given is None else float(moments(world, given, name)[0])
+        for given, name, default in zip(window, ("start", "end"), (-np.inf, np.inf), strict=True)
+    )
+    if start > end:
+        raise InputError(f"{option('start', window[0])} lies after {option('end', window[1])}.")
+    if start > world.end.max() or end < world.begin.min():
+        raise outside(world.events, what)
+    return start, end
+
+
+def outside(events: Events, what: str) -> InputError:
+    ends = events.first.min(), events.last.max()
+    first, last = (describe_time(events.axis.stamp(ticks), events.axis.unit) for ticks in ends)
+    return InputError(f"The {what} lies outside the data, which runs from {first} to {last}.")
+
+
+def wanted_times(world: World, at: Any) -> tuple[Times, np.ndarray]:
+    """`at` is times for every entity, or a table of `entity` and `time`. Also returns it sorted."""
+    count, table = len(world.begin), at if isinstance(at, pd.DataFrame) else None
+    if table is not None and "time" not in table:
+        raise InputError(f"A table for {option('at')} needs a column time, and may have entity.")
+    told = as_times(world.events, world.reading, at if table is None else table["time"], "at")
+    if table is not None and "entity" in table and world.events.entities:
+        entities = pd.Index(world.events.entities).get_indexer(table["entity"].astype(str))
+        if (entities < 0).any():
+            raise unknown("entity", table["entity"].iloc[entities.argmin()], world.events.entities)
+    else:
+        entities, told = np.repeat(np.arange(count), len(told)), np.tile(told, count)
+    rows = pd.DataFrame({"entity": entities, "time": told}).drop_duplicates()
+    rows = rows.sort_values(["entity", "time"])
+    starts = np.searchsorted(rows["entity"], np.arange(count + 1))
+    told = rows["time"].to_numpy()
+    return Times(in_model(world, told), starts), told
+
+
+def before(events: Events, reading: Mapping[str, Any], start: Any) -> Events:
+    """The part of the data that lies before `start`, without the variables that it lacks."""
+    axis, (time,) = events.axis, as_times(events, reading, start, "start")
+    if axis.kind == "number":
+        cut = np.ceil(time / axis.tick) - axis.slack
+    else:
+        cut = time.astype(axis.times(events.first).dtype).astype(np.int64)
+    if cut > events.last.max():
+        raise outside(events, "incident")
+    begun = np.flatnonzero(events.first < cut)
+    if not len(begun):
+        return events.only(())
+    part = events.pieces(begun, events.first[begun], np.full(len(begun), cut, np.int64))
+    return replace(part, roles=events.roles).only(
+        k for k, variable in enumerate(part.variables) if len(variable.clock)
+    )

@@ -1,0 +1,90 @@
+"""What predict, what-if and explain share: a model, the data, and a table and a page to write."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from lagwise import api
+from lagwise.answers.inputs import world_of
+from lagwise.cli.discover import check_folder
+from lagwise.cli.flags import as_options
+from lagwise.errors import InputError, option
+from lagwise.files import atomic
+from lagwise.methods.auto.fitted.world import World
+from lagwise.reading import ReadOptions
+from lagwise.reading.sources import expand
+from lagwise.report.answers import Answer
+from lagwise.report.page import answer_page
+from lagwise.result import Result, load, words
+from lagwise.result.tables import spreadsheet_safe
+
+_READING = [field.name for field in fields(ReadOptions)]
+_MOST_PRINTED = 10
+
+
+@dataclass(frozen=True)
+class Question:
+    """The outputs are `name`.csv and `name`.html in `folder`. `options` are those of `discover`."""
+
+    name: str
+    folder: Path
+    files: list[str]
+    saved: Result | None
+    options: dict[str, Any]
+
+    @classmethod
+    def of(cls, name: str, flags: dict[str, Any], inputs: Sequence[str] = ()) -> "Question":
+        """`inputs` are further files that must not be overwritten."""
+        files, stored, graph, out = (flags.pop(key) for key in ("files", "result", "graph", "out"))
+        options = {
+            key: value
+            for key, value in as_options(flags).items()
+            if value is not None and value is not False
+        }
+        saved = None if stored is None else load(stored)
+        if saved and (searching := sorted(options.keys() - _READING) + ["graph"] * bool(graph)):
+            raise InputError(
+                f"{option(searching[0])} shapes a new search, so it cannot go with --result."
+            )
+        if options.get("method", "auto") != "auto":
+            raise InputError(
+                "Only the default method fits the equations that this needs. Leave out --method."
+            )
+        if not (files := files or (saved.options["files"] if saved else [])):
+            raise InputError("Name the file that holds the data.")
+        paths = [
+            path for given in (*files, *inputs, *filter(None, [graph])) for path in expand(given)
+        ]
+        check_folder(Path(out), paths, [f"{name}.csv", f"{name}.html"])
+        return cls(
+            name, Path(out), files, saved, api.with_graph(options, graph) if graph else options
+        )
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        return {key: value for key, value in self.options.items() if key in _READING}
+
+    def fitted(self) -> tuple[Result, World]:
+        """The saved result, or else one that is fitted to the data; and the data."""
+        result = self.saved or api.discover(self.files, **self.options)
+        return result, world_of(result, self.files, self.reading)
+
+    def write(
+        self, table: pd.DataFrame, answer: Answer, warnings: list[str], result: Result
+    ) -> None:
+        """No output replaces an older one until both are complete."""
+        paths = self.folder / f"{self.name}.csv", self.folder / f"{self.name}.html"
+        with atomic(paths[0]) as rows, atomic(paths[1]) as page:
+            spreadsheet_safe(table).to_csv(rows, index=False)
+            text = answer_page(answer, warnings, result.warnings)
+            page.write_text(text, encoding="utf-8", errors="replace")
+        lines = [answer.title, *answer.summary, ""]
+        for part in answer.parts[:_MOST_PRINTED]:
+            lines += [f"- {part.sentence}", *(f"    {note}" for note in part.notes)]
+        if (more := len(answer.parts) - _MOST_PRINTED) > 0:
+            lines.append(f"{more} more are on the page.")
+        print("\n".join(map(words.fitted, lines)))
+        print(f"\nWrote {paths[0]}. Open {paths[1]}.")

@@ -1,0 +1,51 @@
+"""`lagwise what-if`."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from lagwise.answers.counterfactual import reruns
+from lagwise.answers.inputs import index_of, world_of
+from lagwise.answers.tables import data_times
+from lagwise.cli.console import console
+from lagwise.cli.questions import Question
+from lagwise.errors import InputError, collect_warnings
+from lagwise.report.answers import of_what_if
+from lagwise.result import Result
+from lagwise.result.sentences import Wording
+
+
+def run(change: list[str], start: str | None, end: str | None, **flags: Any) -> None:
+    with console():
+        texts = dict(map(_split, change))
+        if len(texts) < len(change):
+            raise InputError("--change names a variable twice. Give each one change.")
+        plans = {name: text for name, text in texts.items() if Path(text).is_file()}
+        question = Question.of("what-if", flags, list(plans.values()))
+        result, world = question.fitted()
+        changes = texts | {name: _series(result, name, path) for name, path in plans.items()}
+        with collect_warnings() as warnings:
+            table = reruns(result, world, changes, (start, end))
+        during = f" from {start}" * bool(start) + f" until {end}" * bool(end)
+        answer = of_what_if(world, table, changes, during, Wording(result))
+        question.write(table, answer, warnings, result)
+
+
+def _split(change: str) -> tuple[str, str]:
+    name, _, text = change.partition("=")
+    if not name.strip() or not text.strip():
+        raise InputError(f"--change takes NAME=CHANGE, like heating=+2; got {change!r}.")
+    return name.strip(), text.strip()
+
+
+def _series(result: Result, name: str, path: str) -> pd.Series:
+    """The variable's readings in a file that is laid out as the data is."""
+    plan = world_of(result, path, {})
+    if (index := index_of(plan.model, name)) not in plan.variables:
+        raise InputError(f"{path} has no {name} to follow.")
+    readings = plan.paths[index]
+    times = pd.Index(data_times(plan, readings.at, index))
+    return pd.Series(
+        readings.values, times.tz_localize("UTC") if times.dtype.kind == "M" else times
+    )

@@ -1,0 +1,173 @@
+"""An incident's root causes, as sentences and charts."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from lagwise.answers.oddities import Oddity
+from lagwise.answers.roots import NOTHING, Candidate, Incident
+from lagwise.answers.tables import data_times
+from lagwise.methods.auto.equations.readings import Times
+from lagwise.methods.auto.fitted.model import Member
+from lagwise.report.answers import Answer, Part, time_text
+from lagwise.report.courses import Course, course
+from lagwise.report.explained import joined, quantity, scale_of
+from lagwise.result.digits import figure
+from lagwise.result.sentences import Wording
+
+_MOST_TOLD, _NEAREST = 8, 3
+_KEY = (
+    "Yellow marks the incident. What was expected is what a variable's causes, as they were in "
+    "that time, would normally have made it. So one that only follows its causes is no root."
+)
+
+
+def of_incident(incident: Incident, wording: Wording) -> Answer:
+    roots, teller = incident.roots, _Teller(incident, wording)
+    if not roots:
+        nearest = [teller.part(one, rank=None) for one in incident.candidates[:_NEAREST]]
+        summary = [NOTHING, "These came nearest, and are within what normal data shows."]
+        return Answer("Nothing out of the ordinary", summary[: 1 + bool(nearest)], nearest, _KEY)
+    first, others = teller.label(roots[0].oddity.name), roots[1:]
+    summary = []
+    if others:
+        names = [teller.label(one.oddity.name) for one in others[: _MOST_TOLD - 1]]
+        if rest := len(others) - len(names):
+            names.append(f"{rest} more, which the table lists")
+        summary.append(
+            f"Also out of the ordinary: {joined(names)}. Each may be a root of its own, or follow "
+            "along a link that the graph lacks."
+        )
+    parts = [teller.part(one, rank) for rank, one in enumerate(roots[:_MOST_TOLD], 1)]
+    alert = [one for one in incident.candidates if one.oddity.name == incident.alert]
+    if alert and alert[0] not in roots[:_MOST_TOLD]:
+        parts.append(teller.part(alert[0], rank=None))
+    return Answer(f"It most likely started in {first}", summary, parts, _KEY)
+
+
+class _Teller:
+    def __init__(self, incident: Incident, wording: Wording) -> None:
+        self.incident, self.wording = incident, wording
+        self.members = {member.name: member for member in incident.world.model.members}
+
+    def label(self, name: str) -> str:
+        return self.wording.label(name) if name in self.wording.terms else name
+
+    def part(self, candidate: Candidate, rank: int | None) -> Part:
+        oddity, incident = candidate.oddity, self.incident
+        label, notes = self.label(oddity.name), []
+        if candidate.p_value < incident.alpha:
+            sentence = self._sentence(oddity)
+            chance = (
+                "under 1 in 10,000"
+                if candidate.p_value < 1e-4
+                else f"about 1 in {1 / candidate.p_value:,.0f}"
+            )
+            notes.append(
+                f"The chance of anything as odd in a normal time of this length is {chance}."
+            )
+        else:
+            sentence = f"{label} did nothing that its causes and its own past do not explain."
+        if rank and incident.alert:
+            notes.insert(0, self._path(candidate))
+        title = (
+            f"{rank}. {label}" if rank else label + " (the alert)" * (oddity.name == incident.alert)
+        )
+        return Part(title, sentence, notes, self._charts(oddity))
+
+    def _sentence(self, oddity: Oddity) -> str:
+        member, entities = self.members.get(oddity.name), self.incident.world.events.entities
+        label = self.label(oddity.name) + (
+            f" of {entities[oddity.entity]}" if len(entities) > 1 else ""
+        )
+        when = time_text(self._times(np.array([oddity.onset]))[0])
+        if oddity.form == "silent":
+            return f"{label} fell silent after {when}, for far longer than it ever did before."
+        if member is None:
+            return (
+                f"{label} is not in the normal data. At {when} it appeared or changed, and it "
+                f"reached {figure(oddity.observed)}."
+            )
+        observed, expected = self._values(member, oddity)
+        if oddity.form == "unseen":
+            usual = f"always {expected}" if member.low == member.high else "never that"
+            return f"{label} went to {observed} at {when}. In the normal data it was {usual}."
+        what = quantity(member, self.wording).replace(self.label(oddity.name), label)
+        basis = (
+            f"its causes let one expect {expected}" if member.causes else f"{expected} is normal"
+        )
+        way = "high" if oddity.observed > oddity.expected else "low"
+        return (
+            f"From {when} on, {what} was too {way}. At its worst it was {observed}, where {basis}."
+        )
+
+    def _values(self, member: Member, oddity: Oddity) -> list[str]:
+        values = oddity.observed, oddity.expected
+        if member.labels and oddity.form == "unseen":
+            return ["a new value", member.labels[0]]
+        factor, unit = scale_of(member, self.wording, max(map(abs, values)))
+        # Enough digits to tell the two apart.
+        digits = np.clip(
+            np.ceil(np.log10(max(map(abs, values)) / (abs(np.subtract(*values)) or 1) + 1)) + 1,
+            3,
+            8,
+        )
+        texts = [
+            figure(factor * x) if digits == 3 else f"{factor * x:,.{digits:.0f}g}" for x in values
+        ]
+        return [f"{text} {unit}".strip() for text in texts]
+
+    def _path(self, candidate: Candidate) -> str:
+        alert, path = self.label(str(self.incident.alert)), candidate.path
+        if len(path) == 1:
+            return "This is the alert itself: its causes do not explain what it did."
+        if not path:
+            return f"The graph has no path from it to {alert}. Normal data may not have shown one."
+        steps = []
+        for source, target in pairwise(path):
+            delay = self.incident.graph[source][target].get("delay")
+            timing = (
+                ""
+                if delay is None
+                else f" (after {self.wording.duration(delay)})"
+                if delay
+                else " (at once)"
+            )
+            steps.append(self.label(target) + timing)
+        return f"Its path to the alert: {' → '.join([self.label(path[0]), *steps])}."
+
+    def _charts(self, oddity: Oddity) -> list[Course]:
+        """The incident, and up to twice as long before it."""
+        world, at, member = self.incident.world, oddity.series.at, self.members.get(oddity.name)
+        start = max(self.incident.window[0], world.begin[oddity.entity])
+        end = max(min(self.incident.window[1], world.end[oddity.entity]), start)
+        own = (at.entities() == oddity.entity) & (at.times <= end)
+        early = own & (at.times < start)
+        shown = own & (
+            (at.times >= start - 2 * (end - start)) | (np.cumsum(early[::-1])[::-1] <= 10)
+        )
+        if not shown.any():
+            return []
+        times, values = self._times(at.times[shown]), oddity.series.values[shown]
+        is_series = member is not None and np.isfinite(oddity.expectation).all()
+        factor, unit = (
+            scale_of(member, self.wording, np.abs(values).max())
+            if member and is_series
+            else (1.0, "")
+        )
+        lines = {"recorded": (times, factor * values)}
+        if is_series:
+            lines["expected"] = times, factor * oddity.expectation[shown]
+        what = quantity(member, self.wording) if member and is_series else self.label(oddity.name)
+        return [
+            course(
+                what + f" ({unit})" * bool(unit),
+                lines,
+                seen="recorded",
+                shaded=self._times(np.array([start, end])),
+                held=oddity.form != "silent" and oddity.series.course.form == "state",
+            )
+        ]
+
+    def _times(self, times: np.ndarray) -> np.ndarray:
+        return data_times(self.incident.world, Times(times, np.array([0, len(times)])))

@@ -15,7 +15,6 @@ import lagwise
 from lagwise.cli import build_parser
 from lagwise.cli.console import console
 from lagwise.errors import progress
-from lagwise.options import Options
 from lagwise.report.command import repeat_run
 
 NAMES = {"a": "<script>alert(1)</script>", "b": "=1+1", "c": "$x_1$ 温度"}
@@ -70,11 +69,6 @@ def test_units_and_labels_are_given_by_flags(cli, tmp_path):
 def test_bad_units_and_labels_are_refused(options, message):
     with pytest.raises(lagwise.InputError, match=message):
         lagwise.discover(irregular(0), **options)
-
-
-def test_a_misspelt_label_does_not_cost_a_finished_search():
-    with pytest.warns(lagwise.LagwiseWarning, match="no variable 'c'"):
-        Options(labels={"c": "heating"}).check_names(["a", "b"], after_search=True)
 
 
 def test_the_help_opens_with_examples_and_the_usual_flags(cli, monkeypatch):

@@ -269,3 +269,14 @@ def test_steps_agree_with_a_sum_over_all_rows(seed, form):
         else:
             expected.append(np.diff(cause.values[rows], prepend=0) @ passed[0])
     np.testing.assert_allclose(steps.of(cause, at, 2 * (form == "impulse")), expected, atol=1e-9)
+
+
+def test_a_stored_model_of_every_kind_still_answers():
+    result = lagwise.load(Path(__file__).with_name("result_with_model.json"))
+    station = plants.pump_station(1, rows=500)
+    both = beside(result.predict(station, variables=["meter", "valve"]), station)
+    assert min(explained(of(both, name)) for name in ("meter", "valve")) > 0.5
+    effects = result.total_effects().set_index(["source", "target"])["effect"]
+    assert effects["flow", "meter"] == pytest.approx(2, rel=0.05)
+    assert effects["fault", "alarm"] == pytest.approx(0.8, rel=0.2)
+    assert result.root_causes(station, start=400)["p_value"].min() > 0.05

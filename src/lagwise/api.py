@@ -107,7 +107,6 @@ def discover(
         partitions = partitions_to_stream(data, reading, settings)
         if partitions and (streamed := discover_streamed(partitions, settings)):
             finding, survey = streamed
-            settings.check_names([row["variable"] for row in survey.sampling], after_search=True)
             return build_result(finding, survey.sampling, survey.axis.unit, used, warnings)
         return result_of(events_for(data, reading, settings), settings, used, warnings)
 

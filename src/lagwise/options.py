@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from lagwise.errors import InputError, option, unknown, warn
+from lagwise.errors import InputError, option, unknown
 from lagwise.protocols import IndependenceTest, Kernel
 
 MAX_VARIABLES = 500
@@ -119,8 +119,8 @@ class Options:
         """`tau_max`, or the paper's."""
         return self.tau_max or 10
 
-    def check_names(self, variables: Sequence[str], after_search: bool = False) -> None:
-        """Refuse `units` or `labels` that do not fit the data. A finished search only warns."""
+    def check_names(self, variables: Sequence[str]) -> None:
+        """Refuse `units` or `labels` that do not fit the data."""
         labels, errors = self.labels or {}, []
         for name, given in (("units", self.units or {}), ("labels", labels)):
             strangers = (key for key in given if key not in variables)
@@ -131,10 +131,8 @@ class Options:
             for label, count in shown.items()
             if count > 1
         ]
-        for error in errors:
-            if not after_search:
-                raise InputError(error)
-            warn(error)
+        if errors:
+            raise InputError(errors[0])
 
     def _check_texts(self, name: str, example: dict[str, str]) -> None:
         given = getattr(self, name)

@@ -9,7 +9,6 @@ from scipy.special import bdtrc, ndtri
 from lagwise.events import Variable
 from lagwise.methods.auto.equations.readings import Course, Readings, Times
 from lagwise.methods.auto.fitted.model import Member
-from lagwise.methods.auto.fitted.usual import SPANS
 from lagwise.methods.auto.fitted.world import World
 
 # In deviations: what counts for something that was never seen before.
@@ -28,7 +27,7 @@ class Oddity:
 
     It is of one of these forms: the variable "strays" from its equation, takes a value that is
     "unseen", is "new" altogether, or falls "silent". `series` is what was seen, `expectation` what
-    the causes gave at those times, and `observed` and `expected` are the two at their worst.
+    the causes gave at those times, and `observed` and `expected` are their means while they differed.
     """
 
     name: str
@@ -55,28 +54,30 @@ def _strays(world: World, index: int, window: Window) -> Oddity | None:
     if not (member.usual and len(rows)):
         return None
     expectation, errors, doubts = _errors(world, member, series)
-    scores = member.usual.scores(errors[:, rows]) / np.hypot(
-        1, member.usual.scores(doubts[:, rows])
-    )
+    scores = member.usual.scores(errors[:, rows])
+    scores /= np.hypot(1, member.usual.scores(doubts[:, rows], bounded=False))
     surprise = float(np.abs(scores).max(axis=(1, 2)).min())
-    scale, peak = np.unravel_index(np.abs(scores[0]).argmax(), scores[0].shape)
-    span = SPANS[scale]
-    # A mean over a span reaches half of a step's height half a span after the step.
-    half = int(np.argmax(scores[0, scale] / (scores[0, scale, peak] or 1) >= 0.5))
-    onset, worst = rows[max(half - span // 2, 0)], rows[max(int(peak) + 1 - span, 0) : peak + 1]
+    peak = int(np.abs(scores[0]).max(0).argmax())
+    first = peak + 1 - _step_length(errors[0, rows[: peak + 1]][::-1])
+    worst = rows[first : first + _step_length(errors[0, rows[first:]])]
     unit = 1 / world.model.axis.tick if member.kind == "impulse" else 1.0
     return Oddity(
         name=member.name,
         form="strays",
         surprise=surprise,
-        p_value=member.usual.p_value(surprise, len(rows)),
+        p_value=member.usual.p_value(scores),
         entity=int(at.entities()[rows[peak]]),
-        onset=float(max(at.times[onset] - member.width, window[0])),
+        onset=float(max(at.times[worst[0]] - member.width, window[0])),
         observed=float(series.values[worst].mean() * unit),
         expected=float(expectation[worst].mean() * unit),
         series=series.with_values(series.values * unit),
         expectation=expectation * unit,
     )
+
+
+def _step_length(residual: np.ndarray) -> int:
+    """Over how many of the first readings a constant shift fits best."""
+    return int(np.argmax(np.cumsum(residual) ** 2 / np.arange(1, len(residual) + 1))) + 1
 
 
 def _errors(world: World, member: Member, series: Readings) -> tuple[np.ndarray, ...]:

@@ -22,9 +22,11 @@ def usable_variables(events: Events, options: Options) -> list[int]:
             f"{LEAST_EVENTS} are needed."
         )
     rare = [name for name, n in zip(events.names, counts, strict=True) if n < LEAST_EVENTS]
-    if rare:
-        warn(f"Left out for having fewer than {LEAST_EVENTS} events: {', '.join(rare)}.")
-    varying = []
+    if names := ", ".join(rare):
+        warn(
+            f"Left out for having fewer than {LEAST_EVENTS} events: {names}. Give a longer record."
+        )
+    varying, constant = [], []
     for index, variable in enumerate(events.variables):
         if variable.name in rare:
             continue
@@ -40,16 +42,22 @@ def usable_variables(events: Events, options: Options) -> list[int]:
         elif variable.counted:
             warn(f"{variable.name} has no values, so it is left out. Method 'auto' counts events.")
         else:
-            keep = option("kinds", {variable.name: "impulse"})
-            hint = f" If its rows are events, give {keep}." * (options.method == "auto")
-            warn(f"{variable.name} is constant, so it is left out of the search.{hint}")
+            constant.append(variable.name)
+    if constant:
+        keep = option("kinds", {constant[0]: "impulse"})
+        hint = f" If the rows of {constant[0]} are events, give {keep}." * (
+            options.method == "auto"
+        )
+        verb, they = ("is", "it is") if len(constant) == 1 else ("are", "they are")
+        warn(f"{', '.join(constant)} {verb} constant, so {they} left out of the search.{hint}")
     if not varying:
         raise InputError("No variable varies, so there is nothing to discover.")
     _check_stray_times(events)
     _check_overlap([events.variables[index] for index in varying])
     copies = _copies([events.variables[index] for index in varying])
     for copy, original in copies.items():
-        warn(f"{copy} duplicates {original}, so it is left out of the search.")
+        keep = option("exclude", [original])
+        warn(f"{copy} duplicates {original}, so it is left out of the search. {keep} keeps it.")
     return [index for index in varying if events.variables[index].name not in copies]
 
 
@@ -83,7 +91,8 @@ def _check_stray_times(events: Events) -> None:
             name = next(v.name for v in events.variables if v.clock is clock)
             warn(
                 f"A few times of {name} lie far from the rest: they run from {first} to {last}. "
-                "If those are wrong, correct them, since they distort the windows."
+                "If those are wrong, correct them, since they make the search look at delays "
+                "that are far too long."
             )
 
 

@@ -76,11 +76,12 @@ def of_what_if(
             continue
         factor, unit = _scale(member, wording, rows)
         shown, whose = _one_entity(rows, moved)
+        shown = _around_the_change(shown)
         times, what = shown["time"].to_numpy(), _answered(member, wording)
         actual, value, low, high = (
             factor * shown[key].to_numpy() for key in ("actual", "value", "low", "high")
         )
-        both = {"recorded": (times, actual), "with the change": (times, value)}
+        both = {"with the change": (times, value), "recorded": (times, actual)}
         difference = {"with the change, less recorded": (times, value - actual)}
         charts = [
             course(_title(what, unit, whose), both, seen="recorded"),
@@ -96,8 +97,17 @@ def of_what_if(
         "All that the model does not explain is kept as it was recorded. The band, and the range "
         "in brackets, is the 95% interval that the doubt about the effects' sizes leaves."
     )
-    summary = [f"The change does not reach {joined(still)}."] if still else []
-    return Answer(f"What if {stated}{during}?", summary, parts, key)
+    summary = [f"The change holds{during or ' throughout the record'}."]
+    summary += [f"It does not reach {joined(still)}."] if still else []
+    return Answer(f"What if {stated}?", summary, parts, key)
+
+
+def _around_the_change(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows that move, and half as many again on either side."""
+    moved = (rows["value"] - rows["actual"]).abs().to_numpy()
+    first, last = np.flatnonzero(moved >= moved.max() / 20)[[0, -1]]
+    margin = (last - first) // 2 + 5
+    return rows.iloc[max(first - margin, 0) : last + margin + 1]
 
 
 def _change_sentence(

@@ -2,6 +2,7 @@
 
 from itertools import pairwise
 
+import networkx as nx
 import numpy as np
 
 from lagwise.answers.oddities import Oddity
@@ -36,7 +37,7 @@ def of_incident(incident: Incident, wording: Wording) -> Answer:
             names.append(f"{rest} more, which the table lists")
         summary.append(
             f"Also out of the ordinary: {joined(names)}. Each may be a root of its own, or follow "
-            "along a link that the graph lacks."
+            "from another in a way that normal data does not show."
         )
     parts = [teller.part(one, rank) for rank, one in enumerate(roots[:_MOST_TOLD], 1)]
     alert = [one for one in incident.candidates if one.oddity.name == incident.alert]
@@ -58,14 +59,10 @@ class _Teller:
         label, notes = self.label(oddity.name), []
         if candidate.p_value < incident.alpha:
             sentence = self._sentence(oddity)
-            chance = (
-                "under 1 in 10,000"
-                if candidate.p_value < 1e-4
-                else f"about 1 in {1 / candidate.p_value:,.0f}"
-            )
-            notes.append(
-                f"The chance of anything as odd in a normal time of this length is {chance}."
-            )
+            times = float(f"{1 / max(candidate.p_value, 1e-9):.2g}")
+            chance = "under 1 in 10,000" if times > 1e4 else f"about 1 in {times:,.0f}"
+            notes += self._followed(candidate)
+            notes.append(f"The chance of anything as odd in a normal time this long is {chance}.")
         else:
             sentence = f"{label} did nothing that its causes and its own past do not explain."
         if rank and incident.alert:
@@ -97,9 +94,7 @@ class _Teller:
             f"its causes let one expect {expected}" if member.causes else f"{expected} is normal"
         )
         way = "high" if oddity.observed > oddity.expected else "low"
-        return (
-            f"From {when} on, {what} was too {way}. At its worst it was {observed}, where {basis}."
-        )
+        return f"From {when} on, {what} was too {way}. While that lasted it averaged {observed}, where {basis}."
 
     def _values(self, member: Member, oddity: Oddity) -> list[str]:
         values = oddity.observed, oddity.expected
@@ -117,10 +112,19 @@ class _Teller:
         ]
         return [f"{text} {unit}".strip() for text in texts]
 
+    def _followed(self, candidate: Candidate) -> list[str]:
+        """An equation that was fitted to calm data may not tell what a cause does in a crisis."""
+        graph, name, roots = self.incident.graph, candidate.oddity.name, self.incident.roots
+        upstream = nx.ancestors(graph, name) if name in graph else set()
+        likelier = [one.oddity.name for one in roots[: roots.index(candidate)]]
+        causes = [self.label(one) for one in likelier if one in upstream]
+        return [f"It lies downstream of {joined(causes)}, and may only follow."] if causes else []
+
     def _path(self, candidate: Candidate) -> str:
         alert, path = self.label(str(self.incident.alert)), candidate.path
         if len(path) == 1:
-            return "This is the alert itself: its causes do not explain what it did."
+            alone = candidate is self.incident.roots[0]
+            return "This is the alert itself." + " Nothing else explains what it did." * alone
         if not path:
             return f"The graph has no path from it to {alert}. Normal data may not have shown one."
         steps = []

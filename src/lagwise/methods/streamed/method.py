@@ -21,6 +21,7 @@ def discover_streamed(data: Partitions, options: Options) -> tuple[Finding, Surv
     if options.method == "window":
         with readers(data, options.cluster) as folder:
             survey = take_survey(folder, numeric=True)
+            options.check_names([row["variable"] for row in survey.sampling])
             return search_in_parts(folder, survey, options), survey
     # Here, so that a run imports only the method that it uses.
     from lagwise.methods.auto import discover_auto, hold_record
@@ -32,6 +33,7 @@ def discover_streamed(data: Partitions, options: Options) -> tuple[Finding, Surv
             if options.cluster or data.cells > MAX_CELLS:
                 raise
             return None
+        options.check_names([row["variable"] for row in survey.sampling])
         events, parts = hold_record(Folder(folder, survey), options)
         # What is held has no more than `max_samples` already.
         options = replace(options, max_samples=None)

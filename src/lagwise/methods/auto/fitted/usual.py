@@ -2,9 +2,12 @@
 
 There are two errors: the residual, given the causes; and the innovation, given the variable's own
 past too. Each is averaged over the last 1, 4, 16 and 64 readings, and divided by the size that such
-means had in the fitted data. The largest of those is its z-score. The surprise is the smaller of
-the two z-scores, since a slow wander has only a large residual, and a return to normal only a large
+means had in the fitted data, which gives z-scores. The surprise is the smaller of the two errors'
+largest, since a slow wander has only a large residual, and a return to normal only a large
 innovation.
+
+Single readings can be wild, so their peaks get a Pareto tail (Hill, 1975). In a mean, each reading
+counts for three deviations at most, and its peaks get an exponential tail.
 """
 
 from dataclasses import dataclass
@@ -13,63 +16,86 @@ import numpy as np
 
 SPANS = (1, 4, 16, 64)
 _BLOCKS = 40
+_WILD = 3
 # A mean over some readings is used if the record holds this many such stretches.
 _LEAST_STRETCHES = 8
 
 
 @dataclass(frozen=True)
-class Usual:
-    """`sizes` are the root mean squares of the residual's means and then the innovation's.
+class Tail:
+    """So many `peaks` passed the `median`, by this mean `excess`."""
 
-    In half of the blocks of `block` readings the surprise passed the `median`. Those `peaks` had a
-    Pareto tail of this `index` (Hill, 1975).
+    median: float
+    excess: float
+    peaks: int
+
+    @classmethod
+    def of(cls, peaks: np.ndarray, gaussian: float) -> "Tail":
+        """One more peak, with the excess of a `gaussian` one, keeps the mean above 0."""
+        median = float(np.median(peaks))
+        excesses = np.append(peaks[peaks > median] - median, gaussian)
+        return cls(median, float(excesses.mean()), len(excesses))
+
+    def beyond(self, peak: float) -> float:
+        """The chance of a higher peak. It allows for the doubt in the mean excess."""
+        if peak <= self.median:
+            return 0.5
+        return float((1 + (peak - self.median) / (self.peaks * self.excess)) ** -self.peaks / 2)
+
+
+@dataclass(frozen=True)
+class Usual:
+    """`sizes` are the root mean squares of the residual's means, and of the innovation's.
+
+    The tails are of the largest surprise in each `block` of readings: the log of that of `single`
+    readings, and that of `means`.
     """
 
     sizes: tuple[tuple[float, ...], tuple[float, ...]]
     block: float
-    peaks: int
-    median: float
-    index: float
+    single: Tail
+    means: Tail
 
     @classmethod
     def of(cls, errors: np.ndarray) -> "Usual":
         """`errors` (2, readings) are the residuals and the innovations."""
         count = errors.shape[1]
-        spans = [span for span in SPANS if span == 1 or span * _LEAST_STRETCHES <= count]
-        means = moving_means(errors, spans)
+        spans = [span for span in SPANS if span <= 4 or span * _LEAST_STRETCHES <= count]
+        means = _moving_means(errors, spans, np.sqrt(np.mean(errors**2, axis=1)))
         sizes = np.sqrt(np.sum(means**2, axis=2) / (count + 1 - np.array(spans))) + 1e-150
         cuts = np.linspace(0, count, min(_BLOCKS, count // 2), endpoint=False).astype(int)
-        scores = (np.abs(means) / sizes[:, :, None]).max(1)
-        peaks = np.sort(np.maximum.reduceat(scores, cuts, axis=1).min(0))
-        median = max(float(np.median(peaks)), 1.0)
-        upper = peaks[peaks > median]
-        # One more peak, of a tail like a Gaussian one's, keeps the index above 0.
-        index = (np.log(upper / median).sum() + 1 / (1 + median**2)) / (len(upper) + 1)
+        peaks = np.maximum.reduceat(np.abs(means) / sizes[:, :, None], cuts, axis=2)
+        single, lasting = peaks[:, 0].min(0), peaks[:, 1:].max(1).min(0)
         return cls(
             sizes=(tuple(sizes[0].tolist()), tuple(sizes[1].tolist())),
             block=count / len(cuts),
-            peaks=len(upper) + 1,
-            median=median,
-            index=float(index),
+            single=Tail.of(np.log(single.clip(1)), gaussian=0.2),
+            means=Tail.of(lasting.clip(1), gaussian=0.5),
         )
 
-    def scores(self, errors: np.ndarray) -> np.ndarray:
+    def scores(self, errors: np.ndarray, bounded: bool = True) -> np.ndarray:
         """Shape (2, spans, readings): the signed z-score of the mean that ends at each reading."""
         sizes = np.array(self.sizes)
-        return np.asarray(moving_means(errors, SPANS[: sizes.shape[1]]) / sizes[:, :, None])
+        deviations = sizes[:, 0] if bounded else np.full(2, np.inf)
+        means = _moving_means(errors, SPANS[: sizes.shape[1]], deviations)
+        return np.asarray(means / sizes[:, :, None])
 
-    def p_value(self, surprise: float, readings: int) -> float:
-        """That so many normal readings hold such a surprise. It allows for doubt in the index."""
-        if surprise <= self.median:
-            return 1.0
-        beyond = (1 + np.log(surprise / self.median) / (self.peaks * self.index)) ** -self.peaks
-        return float(-np.expm1(max(readings / self.block, 1) * np.log1p(-beyond / 2)))
+    def p_value(self, scores: np.ndarray) -> float:
+        """That as many normal readings hold as large a surprise."""
+        peaks = np.abs(scores).max(2)
+        single, lasting = peaks[:, 0].min(), peaks[:, 1:].max(1).min()
+        beyond = min(self.single.beyond(np.log(max(single, 1))), self.means.beyond(lasting))
+        return min(2 * beyond * max(scores.shape[2] / self.block, 1), 1.0)
 
 
-def moving_means(errors: np.ndarray, spans: tuple[int, ...] | list[int]) -> np.ndarray:
-    """Shape (series, spans, readings). A mean is 0 until it has all of its readings."""
-    totals = np.pad(np.cumsum(errors, axis=1), [(0, 0), (1, 0)])
+def _moving_means(
+    errors: np.ndarray, spans: tuple[int, ...] | list[int], deviations: np.ndarray
+) -> np.ndarray:
+    """Shape (2, spans, readings). A mean is 0 until it has all of its readings."""
+    bounds = _WILD * deviations[:, None]
+    totals = np.pad(np.cumsum(errors.clip(-bounds, bounds), axis=1), [(0, 0), (1, 0)])
     means = np.zeros((len(errors), len(spans), errors.shape[1]))
-    for k, span in enumerate(spans):
+    means[:, 0] = errors
+    for k, span in enumerate(spans[1:], 1):
         means[:, k, span - 1 :] = (totals[:, span:] - totals[:, :-span]) / span
     return means

@@ -79,14 +79,16 @@ def test_the_default_method_finds_the_steps_of_payments(seed):
     data = Transactions().generate(seed, 0)
     edges = lagwise.discover(data.frame, n_jobs=1).edges.set_index(["source", "target"])
     assert set(edges.index) <= set(zip(data.truth["source"], data.truth["target"], strict=True))
-    assert edges.loc[("closure", "purchase"), "effect"] < 0
+    log = data.frame[data.frame["card"].isin(data.frame.query("type == 'closure'")["card"])]
+    closed = log.query("type == 'closure'")["time"]
+    left = (data.frame["time"].max() - closed).sum() / (closed - data.frame["time"].min()).sum()
+    due = (log["type"] == "purchase").sum() * left / len(closed)
+    assert edges.loc[("closure", "purchase"), "effect"] == pytest.approx(-due, rel=0.4)
     for step in STEPS:
         edge = edges.loc[(step.source, step.target)]
         assert edge["mark"] == "-->"
         assert edge["delay"] / pd.Timedelta(days=1) == pytest.approx(step.days, rel=0.2)
-        # This one comes out too small, as docs/payments.md says.
-        if step.target != "dispute":
-            assert edge["effect"] == pytest.approx(step.chance, rel=0.2)
+        assert edge["effect"] == pytest.approx(step.chance, rel=0.2)
 
 
 @pytest.mark.filterwarnings("ignore::lagwise.LagwiseWarning")

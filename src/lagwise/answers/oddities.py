@@ -27,7 +27,7 @@ class Oddity:
 
     It is of one of these forms: the variable "strays" from its equation, takes a value that is
     "unseen", is "new" altogether, or falls "silent". `series` is what was seen, `expectation` what
-    the causes gave at those times, and `observed` and `expected` are their means while they differed.
+    the causes gave at those times, and `observed` and `expected` are their means while they differ.
     """
 
     name: str

@@ -94,7 +94,10 @@ class _Teller:
             f"its causes let one expect {expected}" if member.causes else f"{expected} is normal"
         )
         way = "high" if oddity.observed > oddity.expected else "low"
-        return f"From {when} on, {what} was too {way}. While that lasted it averaged {observed}, where {basis}."
+        return (
+            f"From {when} on, {what} was too {way}. While that lasted it averaged {observed}, "
+            f"where {basis}."
+        )
 
     def _values(self, member: Member, oddity: Oddity) -> list[str]:
         values = oddity.observed, oddity.expected

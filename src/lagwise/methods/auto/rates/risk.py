@@ -71,7 +71,9 @@ def ended(target: Target, endings: Sequence[Ending]) -> Target:
     """The target until the first of these."""
     ends = np.min([target.exposure.end, *(one.target.exposure.end for one in endings)], axis=0)
     exposure = Exposure(target.exposure.begin, ends)
-    return _within(target.stream, target.timeline, exposure) or target
+    return replace(
+        _within(target.stream, target.timeline, exposure) or target, pooled=target.pooled
+    )
 
 
 def ending_claim(fit: Fit, source: Stream, otherwise: Target, tries: float) -> Claim | None:

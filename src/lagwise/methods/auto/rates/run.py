@@ -17,6 +17,7 @@ from lagwise.methods.auto.rates.claims import instant_claim, lagged_claim
 from lagwise.methods.auto.rates.mirror import log_p_of_order
 from lagwise.methods.auto.rates.model import Fit, Target, Term
 from lagwise.methods.auto.rates.periods import log_bounds
+from lagwise.methods.auto.rates.pooling import needs_no_own_bases
 from lagwise.methods.auto.rates.rivals import with_needed_sources
 from lagwise.methods.auto.rates.scan import Scan
 from lagwise.methods.auto.rates.search import Search, log_p_value, trimmed
@@ -153,9 +154,14 @@ def _explain_events(
     target: Target, search_of: Callable[[Target], Search], streams: Sequence[Stream], tick: float
 ) -> _Explained:
     """With the endings that take events away, each beside the others."""
-    endings = risk.possible_endings(target, streams) if target.timeline.opener is not None else []
+    can_end = target.timeline.opener is not None or target.timeline.closes
+    endings = risk.possible_endings(target, streams) if can_end else []
     search = search_of(risk.ended(target, endings))
     fit, claims = search.run(), []
+    if needs_no_own_bases(fit):
+        target = replace(target, pooled=True)
+        search = search_of(risk.ended(target, endings))
+        fit = search.run()
     kept = list(endings)
     for ending in reversed(endings):
         otherwise = risk.ended(target, [other for other in kept if other is not ending])

@@ -243,9 +243,11 @@ def test_an_unrelated_sparse_variable_changes_no_delay():
 def test_dosing_never_flips_a_sign(unlogged):
     for seed in range(3):
         result = discover(Dosing(unlogged=unlogged).generate(seed, 0))
-        found = result.edges.query("source == 'insulin' and target == 'glucose'")["strength"]
-        assert len(found) == 1
-        assert (found < 0).all()
+        [edge] = result.edges.query("source == 'insulin' and target == 'glucose'").itertuples()
+        assert edge.strength < 0
+        # The peak of the generator's two lags, for one unit.
+        peak = lfilter([0.08 * 1.2 * 2 / 5], np.poly([0.92, 0.97]), np.eye(100)[0]).max()
+        assert edge.effect == pytest.approx(-peak, rel=0.2)
 
 
 def test_many_variables_are_fitted_in_blocks(caplog):

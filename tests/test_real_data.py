@@ -3,6 +3,7 @@
 import networkx as nx
 import numpy as np
 import pandas as pd
+import pytest
 from systems import pairs
 
 import lagwise
@@ -28,17 +29,11 @@ def test_the_light_echo(real_data):
     assert 5 <= edge.delay <= 30
 
 
-def test_carbohydrates_raise_glucose_and_insulin_lowers_it(real_data):
-    edges = lagwise.discover(real_data / "diabetes/*2405*", max_delay="4h").edges
-    glucose = edges[edges["target"] == "UoMGlucose2405"].set_index("source")["strength"]
+@pytest.mark.parametrize("person", [2308, 2405])
+def test_carbohydrates_raise_glucose_and_insulin_lowers_it(real_data, person):
+    edges = lagwise.discover(real_data / f"diabetes/*{person}*", max_delay="4h").edges
+    glucose = edges[edges["target"] == f"UoMGlucose{person}"].set_index("source")["strength"]
     assert glucose["carbs_g"] > 0 > glucose["bolus_dose"]
-
-
-def test_insulin_never_raises_glucose(real_data):
-    result = lagwise.discover(real_data / "diabetes/*2308*", max_delay="4h")
-    found = result.edges.query("source == 'bolus_dose' and target == 'UoMGlucose2308'")["strength"]
-    assert (found < 0).all()
-    assert len(found) or any("whether bolus_dose raises" in text for text in result.warnings)
 
 
 def test_thinned_rivers(real_data):

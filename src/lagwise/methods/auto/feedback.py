@@ -71,6 +71,12 @@ def settle_doses(equations: Equations, rates: Verdicts, rows: dict[int, int]) ->
             }
             if not answered:
                 continue
+            # A dose masks what it answers, so that gets a full trial beside it.
+            for source in sorted({rows.get(i, i) for i in answered} - {j}):
+                if not fit.terms_of(source):
+                    trial = search.with_source(fit, source, equations.windows[source, j])
+                    fit = trial if search.is_edge(trial, source) else fit
+            equations.fits[j], terms = fit, fit.terms_of(dose)
             rest = fit.without(terms).refitted()
             rest = search.grown(rest, {i: equations.windows[i, j] for i in answered - {j}})
             causes = [i for i in sorted(answered) if rest.terms_of(i)]

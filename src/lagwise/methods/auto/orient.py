@@ -43,10 +43,15 @@ class End:
     def evidence(self) -> float:
         return self.fit.evidence(self.terms)
 
-    @property
+    @cached_property
     def odds(self) -> float:
         """The joint model's log odds that the other is the cause. A delay makes them infinite."""
-        return max((term.proposal.odds for term in self.terms if term.proposal), default=0.0)
+        proposed = [term for term in self.terms if term.proposal]
+        sizes = [self.fit.evidence([term]) for term in proposed]
+        # A faint term may be no more than the misfit of a strong one.
+        pairs = zip(proposed, sizes, strict=True)
+        odds = (t.proposal.odds for t, size in pairs if t.proposal and size >= MISFIT * max(sizes))
+        return max(odds, default=0.0)
 
     @cached_property
     def as_effect(self) -> Fit:
@@ -138,7 +143,8 @@ def _weighed(effect: End, cause: End, sure: float) -> tuple[bool, str]:
     z = _vuong(forward, back)
     odds = 0.0 if effect.odds == cause.odds else effect.odds - cause.odds
     terms = [term for end in (effect, cause) for term in end.as_effect.terms_of(end.other)]
-    if any(term.response.curve.bends for term in terms):
+    logged = {end.fit.target.scale.shift is not None for end in (effect, cause)}
+    if any(term.response.curve.bends for term in terms) or (len(logged) > 1 and np.isfinite(odds)):
         # The joint model is straight, so its odds are void. A curve that levels off is a function
         # one way only, and that way it leaves far less of the readings unexplained.
         odds = float(np.log(_left_by(*back) / _left_by(*forward)))

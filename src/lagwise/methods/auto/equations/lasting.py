@@ -15,6 +15,7 @@ import numpy as np
 from lagwise.methods.auto.claims import MISFIT
 from lagwise.methods.auto.equations.fit import Fit, Target, Term, inverted
 from lagwise.methods.auto.equations.model import Response
+from lagwise.methods.auto.equations.moves import is_cancelling
 from lagwise.methods.auto.equations.record import Record
 
 _BLOCKS = 10
@@ -32,6 +33,9 @@ def best_simulating(fit: Fit, record: Record, target: int, causes_first: bool) -
     innovations = fit.kalman.innovations(fit.residual, np.ones(len(fit.target)))
     if not fit.terms or len(fit.target) < 5 * _BLOCKS:
         return fit
+    if all(term.cause.course.form == "impulse" for term in fit.terms):
+        # The effect of an impulse is its peak, which lies in the quick part.
+        return fit
     has_calendar = fit.target.calendar.trend.terms > 0
     if np.median(innovations**2) > _WHITENED * np.median(fit.residual**2) and not (
         causes_first and has_calendar
@@ -39,6 +43,8 @@ def best_simulating(fit: Fit, record: Record, target: int, causes_first: bool) -
         return fit
     misses, best, least = _misses(fit), fit, np.inf
     for rival in _rivals(fit, record, target):
+        if any(is_cancelling(rival, term) for term in rival.terms):
+            continue
         own = _misses(rival)
         gains = (misses - own) / (misses + own)
         clearly = gains.mean() > max(_CLEARLY * gains.std(ddof=1) / _BLOCKS**0.5, MISFIT / 2)

@@ -145,6 +145,25 @@ def with_best_delay(
     )
 
 
+def is_cancelling(fit: Fit, term: Term) -> bool:
+    """Whether a surer term of the same source acts the other way during the same time.
+
+    Only their difference is then known, and each may have any size.
+    """
+    siblings = [t for t in fit.terms if t.response.sources == term.response.sources]
+    if len(siblings) < 2:
+        return False
+    responses = dict(zip(fit.terms, fit.responses(), strict=True))
+
+    def opposes(one: Response, other: Response) -> bool:
+        begun = max(one.delay, other.delay)
+        overlap = begun < min(one.delay + one.mean_lag, other.delay + other.mean_lag)
+        return overlap and sum(one.weights) * sum(other.weights) < 0
+
+    rivals = [other for other in siblings if opposes(responses[term], responses[other])]
+    return any(fit.evidence([rival]) > fit.evidence([term]) for rival in rivals)
+
+
 def with_slow_parts(fit: Fit) -> Fit:
     """Let each response be slower than the search allowed, if the readings themselves bear it out.
 

@@ -29,31 +29,11 @@ def log_tail(squared: float) -> float:
     return float(np.log(2) + log_ndtr(-(max(squared, 0) ** 0.5)))
 
 
-def _is_cancelling(fit: Fit, term: Term) -> bool:
-    """Whether a surer term of the same source acts the other way during the same time.
-
-    Only their difference is then known, and each may have any size.
-    """
-    siblings = [t for t in fit.terms if t.response.sources == term.response.sources]
-    if len(siblings) < 2:
-        return False
-    responses = dict(zip(fit.terms, fit.responses(), strict=True))
-
-    def opposes(one: Response, other: Response) -> bool:
-        begun = max(one.delay, other.delay)
-        overlap = begun < min(one.delay + one.mean_lag, other.delay + other.mean_lag)
-        return overlap and sum(one.weights) * sum(other.weights) < 0
-
-    rivals = [other for other in siblings if opposes(responses[term], responses[other])]
-    return any(fit.evidence([rival]) > fit.evidence([term]) for rival in rivals)
-
-
 def _beside_a_curve(fit: Fit, term: Term) -> bool:
-    """Whether another level acts through a curve. A straight model makes up for it by shortcuts."""
-    logged = fit.target.scale.shift is not None
+    """Whether the rest has a log or a bend. A straight model makes up for those by shortcuts."""
     others = [t for t in fit.terms if t is not term and t.cause.course.form == "level"]
-    curves = [other.response.curve for other in others]
-    return any(curve.bends or (curve.shift is not None) != logged for curve in curves)
+    curves = [fit.target.scale, *(other.response.curve for other in others)]
+    return any(curve.bends or curve.shift is not None for curve in curves)
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,8 +130,10 @@ class Search:
                 wider, [place], windows[wider.terms[place].response.source].width / 2
             )
         wider = wider.weighted().refitted()
-        if displaced := self._displaced(fit, wider):
-            self.leaks[[wider.terms[place].response.source for place in new]] = 0
+        displaced = self._displaced(fit, wider)
+        if any(term.proposal for term in displaced):
+            added = [wider.terms[place].response.source for place in new]
+            self.leaks[[source for source in added if not self.confounded[source]]] = 0
         wider = self.pruned(wider.without(displaced))
         had = {term.response.source for term in fit.terms}
         return wider if {term.response.source for term in wider.terms} - had else fit
@@ -267,15 +249,16 @@ class Search:
         source, evidence = term.response.source, hope * fit.evidence([term])
         if self.is_beyond_doubt(fit, term):
             return -np.inf
-        if _is_cancelling(fit, term):
+        if moves.is_cancelling(fit, term):
             return 1 / (1 + evidence)
         # Where a product acts, the joint model is wrong, and its evidence does not count.
         linear = all(other.response.factor is None for other in fit.terms)
         is_edge_already = len(fit.terms_of(source)) > 1 and term.response.factor is None
-        if is_edge_already or (linear and term.proposal and not _beside_a_curve(fit, term)):
+        is_proposed = linear and term.proposal is not None
+        if (is_proposed or is_edge_already) and not _beside_a_curve(fit, term):
             return log_tail(evidence) - CONFIRMED
         tries = self._log_tries(term.response)
-        if linear and term.proposal:
+        if is_proposed and not is_edge_already:
             return log_tail(evidence) + tries - np.log(self.brief.level)
         sizes = [np.sum(fit.own_part([other]) ** 2) for other in (term, *fit.terms)]
         if hope * sizes[0] < MISFIT * max(sizes):

@@ -10,6 +10,8 @@ defaults:
 
 # The MLflow experiment, and the folder under outputs/runs.
 name: lagwise
+# What is scored: the graph, the roots of incidents, or a simulation.
+task: graph
 seeds: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
 # Noise events per causal event: 0.5 is the paper's 2:1, and 4 its 1:4.
 noise_ratios: [0, 0.5, 1, 2, 3, 4]

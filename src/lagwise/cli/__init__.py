@@ -90,6 +90,7 @@ def build_parser() -> argparse.ArgumentParser:
     example = command("example", "write a small generated file to try lagwise on")
     example.add_argument("path", nargs="?", default="example.csv", metavar="FILE")
     example.add_argument("--events", action="store_true", help="an event log, not sensors")
+    example.add_argument("--incident", action="store_true", help="sensors with a fault to explain")
     command("run", "run experiments through Hydra, and log them to MLflow")
     ui = command("ui", "open the MLflow UI on this folder's runs")
     ui.add_argument("--port", type=int, help="default: 5000, or any free port if that is taken")

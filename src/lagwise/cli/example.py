@@ -5,15 +5,24 @@ from pathlib import Path
 
 from lagwise.errors import InputError
 from lagwise.files import atomic
-from lagwise.simulate.example import LOG_STORY, STORY, example_frame, example_log
+from lagwise.simulate import example
 
 
-def run(path: str, events: bool) -> None:
-    frame, story = (example_log(), LOG_STORY) if events else (example_frame(), STORY)
+def run(path: str, events: bool, incident: bool) -> None:
+    if events and incident:
+        raise InputError("Give --events or --incident, not both.")
+    if incident:
+        frame, story = example.example_incident(), example.INCIDENT_STORY
+        question = ["--start", example.INCIDENT_START, "--alert", example.INCIDENT_ALERT]
+        words = ["explain", path, *question]
+    elif events:
+        frame, story = example.example_log(), example.LOG_STORY
+        words = ["discover", path, "--variable", "event"]
+    else:
+        frame, story, words = example.example_frame(), example.STORY, ["discover", path]
     content = frame.to_csv(index=False, lineterminator="\n").encode()
     if Path(path).exists() and (Path(path).is_dir() or Path(path).read_bytes() != content):
         raise InputError(f"{path} exists and is left as it is. Name another file.")
     with atomic(Path(path)) as scratch:
         scratch.write_bytes(content)
-    words = shlex.quote(path) + " --variable event" * events
-    print(f"Wrote {path}. {story}\nTry: lagwise discover {words} --out outputs/example")
+    print(f"Wrote {path}. {story}\nTry: lagwise {shlex.join(words)} --out outputs/example")

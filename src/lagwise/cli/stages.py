@@ -71,7 +71,7 @@ def evaluate() -> None:
     import pandas as pd
 
     from lagwise.pipeline.answers import load_answer
-    from lagwise.pipeline.scores import metric_columns, overview, score_row
+    from lagwise.pipeline.scores import OF_TASKS, metric_columns, overview, score_row
 
     study, rows = _study(), []
     for label, run in study["runs"].items():
@@ -82,6 +82,7 @@ def evaluate() -> None:
     scores = pd.DataFrame(rows)
     by_noise = scores.groupby(["run", "noise_ratio"], sort=False)[metric_columns(scores)].mean()
     shown = ["shd", "shd_oracle", "f1"] if "shd" in scores else ["edges"]
+    shown = [name for name in (*shown, *OF_TASKS) if name in scores]
     headline = overview(scores)[shown]
     _write("scores.csv", scores.to_csv(index=False))
     _write("by_noise.csv", by_noise.round(4).to_csv())

@@ -40,6 +40,21 @@ class Answer:
         return counted | score(self.edges, truth) | ranking_scores(self.pairs, truth)
 
 
+@dataclass(frozen=True, eq=False)
+class Marks:
+    """How a method did on a data set's cases. `details` has a row for each incident or output."""
+
+    scores: dict[str, float]
+    details: list[dict[str, Any]]
+
+    def save(self, folder: Path) -> None:
+        with atomic(folder / "marks.json") as scratch:
+            scratch.write_text(json.dumps(vars(self), indent=1), encoding="utf-8")
+
+    def metrics(self, truth: pd.DataFrame | None) -> dict[str, float]:
+        return self.scores
+
+
 def from_edges(table: Any, variables: list[str]) -> Answer:
     """Edges rank by `score`, or else by `p_value`, and all of them above the other pairs."""
     if not isinstance(table, pd.DataFrame) or not set(_ENDS) <= set(table):
@@ -63,16 +78,18 @@ def from_edges(table: Any, variables: list[str]) -> Answer:
 
 
 def answer_file(folder: Path) -> Path:
-    table = folder / "edges.json"
-    return table if table.exists() else folder / "result.json"
+    files = (folder / name for name in ("edges.json", "marks.json"))
+    return next(filter(Path.exists, files), folder / "result.json")
 
 
-def load_answer(folder: Path) -> Answer:
-    """Read what `Result.save` or `Answer.save` wrote."""
+def load_answer(folder: Path) -> Answer | Marks:
+    """Read what a `Result`, an `Answer` or `Marks` saved."""
     path = answer_file(folder)
     if path.name == "result.json":
         result = load(path)
         return Answer(result.edges, result.pairs)
     content = json.loads(path.read_text(encoding="utf-8"))
+    if path.name == "marks.json":
+        return Marks(content["scores"], content["details"])
     edges = pd.DataFrame(content["edges"], columns=_EDGE).astype(dict.fromkeys(_DELAYS, np.float64))
     return Answer(edges, pd.DataFrame(content["pairs"], columns=[*_ENDS, "score"]))

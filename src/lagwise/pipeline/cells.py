@@ -15,9 +15,9 @@ import pandas as pd
 from lagwise.errors import InputError
 from lagwise.files import atomic
 from lagwise.pipeline import versions
-from lagwise.pipeline.answers import Answer, load_answer
+from lagwise.pipeline.answers import Answer, Marks, load_answer
 from lagwise.pipeline.arms import Arm
-from lagwise.pipeline.datasets import fingerprint
+from lagwise.pipeline.datasets import fingerprint_of
 from lagwise.result import Result
 from lagwise.simulate import Dataset
 
@@ -56,14 +56,16 @@ def run_cells(
     def unfinished() -> Iterator[tuple[int, Arm, Dataset, int]]:
         for seed, noise_ratio in grid:
             dataset = data(seed, noise_ratio)
-            identity = fingerprint(dataset.frame)
-            recipe = json.dumps([identity, dataset.reading, vars(arm), seed, code], sort_keys=True)
+            seen = arm.view(dataset)
+            identity = fingerprint_of(replace(seen, truth=None))
+            inputs = [fingerprint_of(seen), seen.reading, vars(arm), seed, code]
+            recipe = json.dumps(inputs, sort_keys=True)
             folder = STORE / hashlib.sha256(recipe.encode()).hexdigest()[:20]
             metrics = _kept_metrics(folder, dataset.truth)
             cells.append(Cell(seed, noise_ratio, identity, str(folder), metrics, bool(metrics)))
             truths.append(dataset.truth)
             if not metrics:
-                yield len(cells) - 1, arm, replace(dataset, truth=None), seed
+                yield len(cells) - 1, arm, seen, seed
 
     for index, outcome, seconds in mapper(_work, unfinished()):
         if isinstance(outcome, str):
@@ -76,7 +78,7 @@ def run_cells(
     return cells
 
 
-def _work(task: tuple[int, Arm, Dataset, int]) -> tuple[int, Result | Answer | str, float]:
+def _work(task: tuple[int, Arm, Dataset, int]) -> tuple[int, Result | Answer | Marks | str, float]:
     index, arm, dataset, seed = task
     start = time.perf_counter()
     try:

@@ -9,6 +9,7 @@ import pandas as pd
 from mlflow import MlflowClient
 from mlflow.entities import Run
 
+from lagwise.pipeline.scores import OF_TASKS
 from lagwise.pipeline.store import STORE_ERRORS
 
 # Without the query the UI opens on its view for language models, which shows no runs.
@@ -16,7 +17,7 @@ _RUNS_PAGE = "/#/experiments/{}/runs?workflowType=machine_learning"
 _PARENTS = "tags.level = 'configuration'"
 _GROUPS = ["data", "method", "kernel", "windows", "test"]
 # The paper's own metric comes first: the SHD at the best threshold.
-_METRICS = ("shd_oracle", "shd", "f1", "f1_directed", "auroc", "edges", "seconds")
+_METRICS = ("shd_oracle", "shd", "f1", "f1_directed", "auroc", *OF_TASKS, "edges", "seconds")
 _SCORES = [f"{metric}_mean" for metric in _METRICS]
 _COUNTS = ("edges", "variables", "warnings")
 

@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from pydantic import TypeAdapter
 
 from lagwise.api import read
 from lagwise.errors import InputError, unknown, warn
@@ -21,6 +22,7 @@ from lagwise.reading.options import as_names
 from lagwise.reading.sources import load_tables
 from lagwise.reading.table import folded
 from lagwise.simulate import Dataset
+from lagwise.simulate.cases import Case, roles_of
 from lagwise.simulate.graphs import TRUTH_COLUMNS
 
 _TRUTH = "truth.csv"
@@ -47,7 +49,7 @@ class UserFile:
             raise InputError("No noise is added to your own file. Set noise_ratios=[0].")
         frame, truth = self._whole
         kept = frame[np.random.default_rng(seed).random(len(frame)) < self.keep]
-        return Dataset(kept.reset_index(drop=True), {name: name for name in frame}, truth)
+        return Dataset(kept.reset_index(drop=True), roles_of(frame), truth)
 
     def fingerprint(self) -> str:
         """Of all that is read from the files."""
@@ -60,7 +62,7 @@ class UserFile:
             frame["value"] = frame["value"].astype("str")
         if self.truth is None:
             return frame, None
-        truth = _read_truth(self.truth)
+        truth = read_truth(self.truth)
         named = {*truth["source"], *truth["target"]}
         if strangers := named - set(frame["variable"]):
             message = f"{self.truth} names unknown variables: {', '.join(sorted(strangers))}."
@@ -93,12 +95,8 @@ class UserFolder:
                 f"{root} is not a folder of benchmarks. Each needs a sub-folder there, with a "
                 f"table like data.csv and, if its edges are known, {_TRUTH}."
             )
-        chosen = set()
-        for pattern in as_names(self.only):
-            if not (matches := fnmatch.filter(folders, pattern)):
-                raise unknown("benchmark", pattern, folders)
-            chosen.update(matches)
-        return {name: self._source(folders[name]) for name in sorted(chosen)}
+        chosen = chosen_folders(folders, self.only, "benchmark")
+        return {name: self._source(folder) for name, folder in chosen.items()}
 
     def _source(self, folder: Path) -> dict[str, Any]:
         others = [path for path in sorted(folder.glob("[!._]*")) if path.name != _TRUTH]
@@ -108,26 +106,37 @@ class UserFolder:
             raise InputError(
                 f"{folder} needs one table, like data.csv or data.parquet; it has {len(tables)}."
             )
-        options = _reading_options(self.reading)
-        excluded = {folded(name) for name in as_names(options.exclude)}
-        columns = set(load_tables(tables[0], options)[0].columns) - excluded
         return {
             "_target_": f"{__name__}.{Benchmark.__name__}",
             "path": str(tables[0]),
             "truth": str(folder / _TRUTH) if (folder / _TRUTH).exists() else None,
-            "reading": {role: role for role in _ROLES if role in columns} | self.reading,
+            "reading": reading_of(tables[0], self.reading),
             "keep": 1.0,
         }
 
 
-def _reading_options(given: Mapping[str, Any]) -> ReadOptions:
+def chosen_folders(folders: Mapping[str, Path], only: Any, what: str) -> dict[str, Path]:
+    """Those that match one of the names or patterns in `only`."""
+    chosen = set()
+    for pattern in as_names(only):
+        if not (matches := fnmatch.filter(folders, pattern)):
+            raise unknown(what, pattern, sorted(folders))
+        chosen.update(matches)
+    return {name: folders[name] for name in sorted(chosen)}
+
+
+def reading_of(table: Path, given: dict[str, Any]) -> dict[str, Any]:
+    """The `given` reading options, and a role for each column that is named for one."""
     known = [option.name for option in fields(ReadOptions)]
     for name in given.keys() - known:
         raise unknown("reading option", name, known)
-    return ReadOptions(**given)
+    options = ReadOptions(**given)
+    excluded = {folded(name) for name in as_names(options.exclude)}
+    columns = set(load_tables(table, options)[0].columns) - excluded
+    return {role: role for role in _ROLES if role in columns} | given
 
 
-def _read_truth(path: str) -> pd.DataFrame:
+def read_truth(path: str) -> pd.DataFrame:
     try:
         truth = pd.read_csv(path, dtype="str", keep_default_na=False, skipinitialspace=True)
         truth = truth.rename(columns=str.lower).rename(
@@ -158,11 +167,24 @@ def fingerprint(frame: pd.DataFrame) -> str:
     return digest.hexdigest()[:16]
 
 
+def fingerprint_of(dataset: Dataset) -> str:
+    """That of its frame, if it has nothing else."""
+    tables = [dataset.frame, dataset.truth, *dataset.tables.values()]
+    parts = [fingerprint(table) for table in tables if table is not None]
+    parts += map(repr, dataset.cases)
+    return parts[0] if len(parts) == 1 else hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
 def save_dataset(dataset: Dataset, path: Path) -> None:
-    """A Parquet file, with the reading options and the true edges in its metadata."""
+    """A Parquet file, with all else in its metadata, but for the cases' tables beside it."""
     frame = dataset.frame.copy(deep=False)
     truth = None if dataset.truth is None else dataset.truth.to_numpy().tolist()
     frame.attrs = {"format": 1, "reading": dataset.reading, "truth": truth}
+    if dataset.cases:
+        frame.attrs |= {"cases": list(map(vars, dataset.cases)), "tables": list(dataset.tables)}
+    for number, table in enumerate(dataset.tables.values()):
+        with atomic(path.with_suffix(f".table-{number}.parquet")) as scratch:
+            table.to_parquet(scratch)
     with atomic(path) as scratch:
         frame.to_parquet(scratch)
 
@@ -173,4 +195,9 @@ def load_dataset(path: Path) -> Dataset:
     truth = (
         None if stored["truth"] is None else pd.DataFrame(stored["truth"], columns=TRUTH_COLUMNS)
     )
-    return Dataset(frame, stored["reading"], truth)
+    cases = TypeAdapter(list[Case]).validate_python(stored.get("cases", []))
+    tables = {
+        name: pd.read_parquet(path.with_suffix(f".table-{number}.parquet"))
+        for number, name in enumerate(stored.get("tables", []))
+    }
+    return Dataset(frame, stored["reading"], truth, cases, tables)

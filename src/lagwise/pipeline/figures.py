@@ -7,11 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import seaborn as sns
+from matplotlib.figure import Figure
 
 from lagwise.events import TimeAxis
 from lagwise.files import atomic
-from lagwise.pipeline.scores import method_names
+from lagwise.pipeline.scores import OF_TASKS, method_names
 from lagwise.plots import data_figures, score_figures
+from lagwise.plots.style import COLOURS, legend_below, panels, themed
 from lagwise.simulate import Dataset
 from lagwise.windows import parse_windows
 
@@ -30,7 +33,9 @@ def draw_figures(
     """Write `png/` and `pdf/` under `folder`."""
     scores = scores.assign(run=[_GRID_IN_LABEL.sub("", label) for label in scores["run"]])
     scores = scores.drop_duplicates(["run", "seed", "noise_ratio"])
-    if study["figures"] == "benchmark" and "f1" in scores:
+    if OF_TASKS.keys() & set(scores):
+        figures = {"scoreboard": _task_scores(scores.assign(method=method_names(scores)))}
+    elif study["figures"] == "benchmark" and "f1" in scores:
         figures = {"benchmark": score_figures.benchmark(scores)}
     elif study["figures"] == "scoreboard" and {"f1_directed", "seconds"} & set(scores):
         figures = {
@@ -65,3 +70,22 @@ def draw_for_run(study: Mapping[str, Any], scores: pd.DataFrame, drawn: Path, fo
         shutil.copytree(drawn / "png", folder / "study", dirs_exist_ok=True)
         if study["figures"] != "scoreboard":
             score_figures.by_noise(scores).savefig(folder / "scores.png", dpi=90)
+
+
+@themed()
+def _task_scores(scores: pd.DataFrame) -> Figure:
+    """A panel for each score, with a bar for each data set and method."""
+    shown = [metric for metric in OF_TASKS if metric in scores]
+    height = 0.8 + 0.17 * scores["data"].nunique() * scores["method"].nunique()
+    figure, [row] = panels(1, len(shown), (2.8, height), sharey=True)
+    for axes, metric in zip(row, shown, strict=True):
+        palette = sns.color_palette(COLOURS, scores["method"].nunique())
+        sns.barplot(
+            scores, x=metric, y="data", hue="method", palette=palette, errorbar=None, ax=axes
+        )
+        for bars in axes.containers:
+            axes.bar_label(bars, fmt="{:.2f}", padding=2, fontsize=8)
+        axes.set(title=OF_TASKS[metric], xlabel="", ylabel="", xlim=(0, 1.17), xticks=[0, 0.5, 1])
+        axes.legend().remove()
+    legend_below(figure)
+    return figure

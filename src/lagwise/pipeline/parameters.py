@@ -12,6 +12,7 @@ from hydra.core.override_parser.types import Quote, QuotedString
 
 from lagwise.errors import InputError
 from lagwise.pipeline import schema, versions
+from lagwise.pipeline.case_files import CaseFiles
 from lagwise.pipeline.configurations import (
     configurations,
     expand,
@@ -53,7 +54,11 @@ def resolved_parameters() -> dict[str, Any]:
     check_all(found, studies, list(map(key_of, given)))
     [study] = studies
     sources = {label: build(dataset["source"]) for label, dataset in study["datasets"].items()}
-    files = {label: x.fingerprint() for label, x in sources.items() if isinstance(x, UserFile)}
+    files = {
+        label: source.fingerprint()
+        for label, source in sources.items()
+        if isinstance(source, UserFile | CaseFiles)
+    }
     inputs = {
         "data": files | versions.own_code(study["datasets"]),
         "methods": versions.own_code(study["runs"]),

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from lagwise.api import discover
 from lagwise.errors import InputError, unknown
@@ -23,6 +24,24 @@ class EveryPair:
     def discover(self, table: pd.DataFrame, seed: int) -> pd.DataFrame:
         pairs = permutations(table["variable"].unique(), 2)
         return pd.DataFrame(pairs, columns=["source", "target"])
+
+
+class LargestZ:
+    """Ranks variables by their largest distance from the normal mean, in standard deviations."""
+
+    def __init__(self, normal: pd.DataFrame) -> None:
+        values = pd.to_numeric(normal["value"], errors="coerce").groupby(normal["variable"])
+        self.mean, self.deviation = values.mean(), values.std(ddof=0)
+
+    def root_causes(self, record: pd.DataFrame, start: Any, end: Any, alert: Any) -> pd.DataFrame:
+        """A constant that moves comes first. The p-value is Bonferroni's, for normal readings."""
+        times = record["time"]
+        during = record[times.between(start, times.max() if end is None else end)]
+        names, values = during["variable"], pd.to_numeric(during["value"], errors="coerce")
+        scores = (values - names.map(self.mean)).abs() / names.map(self.deviation)
+        largest = scores.groupby(names).max().fillna(0).sort_values(ascending=False, kind="stable")
+        p_values = np.minimum(2 * ndtr(-largest.to_numpy()) * len(during), 1)
+        return pd.DataFrame({"variable": largest.index, "p_value": p_values})
 
 
 def search_options(options: dict[str, Any]) -> dict[str, Any]:

@@ -7,8 +7,9 @@ from typing import Any
 from hydra.core.config_store import ConfigStore
 from omegaconf import MISSING, DictConfig, OmegaConf
 
+from lagwise.pipeline.case_files import CaseFolder
 from lagwise.pipeline.datasets import UserFile, UserFolder
-from lagwise.simulate import Cascades, Dosing, Dynamics, PaperStream, Signals, Transactions
+from lagwise.simulate import Cascades, Dosing, Dynamics, Faults, PaperStream, Signals, Transactions
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries its own copy of conf/, and a checkout has it at the top.
@@ -46,6 +47,7 @@ class Config:
     kernel: Any = MISSING
     test: Any = MISSING
     name: str = MISSING
+    task: str = MISSING
     seeds: Any = MISSING
     noise_ratios: Any = MISSING
     n_jobs: int = MISSING
@@ -76,6 +78,7 @@ _METHODS: dict[str, dict[str, Any]] = {
     "window": _SEARCH,
     "pcmciplus": {"tau_max": int, "engine": str} | _SEARCH,
     "lpcmci": {},
+    "largest_z": {},
     "resampled": {"fill": str, "step": float, "reach": float, "collider_rule": str}
     | dict.fromkeys(("max_cells", "max_conds_dim", "max_conds_py", "max_conds_px"), int | None),
 }
@@ -85,9 +88,11 @@ _DATA: dict[str, Any] = {
     "cascades": Cascades,
     "dosing": Dosing,
     "dynamics": Dynamics,
+    "faults": Faults,
     "transactions": Transactions,
     "file": UserFile,
     "folder": UserFolder,
+    "case_folder": CaseFolder,
 }
 
 
@@ -108,6 +113,12 @@ def register() -> None:
         types = {setting.name: setting.type for setting in fields(source)}
         store(f"{name}_schema", _schema("_target_", target, types))
     OmegaConf.register_new_resolver("range", lambda *ends: list(range(*ends)), replace=True)
+    OmegaConf.register_new_resolver("folder_or", _folder_or, replace=True)
+
+
+def _folder_or(generated: str, *, _root_: DictConfig) -> str:
+    """The overrides that choose the data: the user's cases if there is a data.path."""
+    return "data=case_folder" if OmegaConf.select(_root_, "data.path") else generated
 
 
 def _schema(key: str, value: str, types: dict[str, Any]) -> type:

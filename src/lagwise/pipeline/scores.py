@@ -9,7 +9,15 @@ from scipy.special import stdtrit
 KEYS = ["run", "data", "method", "kernel", "windows", "test", "seed", "noise_ratio"]
 ORACLE_NOTE = "_oracle is at the best p-value threshold, which needs the truth."
 
-_SCOREBOARD = ("f1_directed", "auroc", "average_precision", "seconds")
+# The scores of the tasks other than the graph, and their titles.
+OF_TASKS = {
+    "root_top5": "A root among the first k,\nmean over k = 1 to 5",
+    "root_first": "A root in first place",
+    "root_named": "Any root is named",
+    "false_alarm": "A root is named\nwithout a fault",
+    "explained": "Share of the variance simulated",
+}
+_SCOREBOARD = ("f1_directed", "auroc", "average_precision", *OF_TASKS, "seconds")
 
 
 def score_row(
@@ -38,6 +46,7 @@ def intervals(scores: pd.DataFrame) -> dict[str, float]:
 def overview(scores: pd.DataFrame) -> pd.DataFrame:
     """The headline figures of each run. Time is a median: a process' first cell also loads code."""
     shown = ["edges", "shd", "shd_oracle", "f1", "f1_oracle", "any_false", "delay_error"]
+    shown += OF_TASKS
     by_run = scores.groupby("run", sort=False)
     means = by_run[[name for name in shown if name in scores]].mean()
     timed = {"seconds": by_run["seconds"].median()} if "seconds" in scores else {}

@@ -6,7 +6,7 @@ from typing import Any
 
 from lagwise.errors import InputError, unknown
 from lagwise.knowledge import load_knowledge
-from lagwise.pipeline import schema
+from lagwise.pipeline import schema, tasks
 from lagwise.pipeline.arms import PROTOCOLS, Arm
 from lagwise.pipeline.configurations import Configuration, key_of
 from lagwise.pipeline.mistakes import no_such_setting
@@ -30,6 +30,7 @@ def arm_of(one: Configuration) -> Arm:
     _check_data(config["data"])
     _check_keys(config["windows"], "windows.", schema.Layout)
     method, kernel, test = (_part(one, group) for group in ("method", "kernel", "test"))
+    _check_task(config["task"], method["method"])
     if is_target(method["method"]):
         return Arm(method)
     options = method | test | {key: config[key] for key in _OPTIONS}
@@ -38,7 +39,8 @@ def arm_of(one: Configuration) -> Arm:
     if options["method"] in _WINDOWED:
         bounds, in_gaps = layout.pop("bounds"), layout.pop("in_gaps")
         options |= {"windows": bounds or layout, **kernel}
-    arm = Arm({key: value for key, value in options.items() if value is not None}, in_gaps)
+    stated = {key: value for key, value in options.items() if value is not None}
+    arm = Arm(stated, in_gaps, config["task"])
     arm.check()
     return arm
 
@@ -101,6 +103,16 @@ def _arguments(one: Configuration, group: str, given: dict[str, Any]) -> dict[st
     }
     build(arguments, PROTOCOLS[group])
     return arguments
+
+
+def _check_task(task: str, method: Any) -> None:
+    if task == "graph":
+        if method == "largest_z":
+            raise InputError("method=largest_z finds no graph. It needs task=incidents.")
+    elif task not in tasks.METHODS:
+        raise unknown("task", task, ["graph", *tasks.METHODS])
+    elif method not in tasks.METHODS[task]:
+        raise InputError(f"task={task} needs one of the methods {', '.join(tasks.METHODS[task])}.")
 
 
 def _check_data(data: Mapping[str, Any]) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from lagwise.errors import InputError, unknown, warn
 from lagwise.pipeline import settings
+from lagwise.pipeline.arms import Arm
 from lagwise.pipeline.configurations import Configuration, key_of
 from lagwise.pipeline.targets import build
 
@@ -42,8 +43,11 @@ def make_studies(
         grid = [o for o in shown if key_of(o) in _GRID and key_of(o) in {*swept, *varied}]
         sources = {one.choices["data"]: one.settings["data"]}
         details = _details(shown, ["data"])
-        if one.settings["data"]["_target_"].endswith(".UserFolder"):
+        if one.settings["data"]["_target_"].endswith((".UserFolder", ".CaseFolder")):
             sources = build(one.settings["data"]).sources()
+            # A simulation always has a graph to give: from each input to each output.
+            if arm.is_told and arm.task != "simulation":
+                sources = {name: source for name, source in sources.items() if source["truth"]}
             details = _details([o for o in shown if key_of(o) in swept], ["data"])
         for name, source in sources.items():
             dataset = {"source": source, **_grid(one.settings)}
@@ -57,11 +61,21 @@ def check_all(
     configurations: Sequence[Configuration], studies: Sequence[Study], keys: Collection[str]
 ) -> None:
     """Try each data set, and warn of those among the user's `keys` that nothing uses."""
-    datasets = {repr(own): own for study in studies for own in study["datasets"].values()}
+    uses: dict[str, tuple[Any, list[Arm]]] = {}
+    for study in studies:
+        for run in study["runs"].values():
+            dataset = study["datasets"][run["data"]]
+            arms = uses.setdefault(repr(dataset), (dataset, []))[1]
+            arms.append(Arm(run["options"], run["in_gaps"], run["task"]))
+    if not uses:
+        raise InputError("No folder is chosen, or none has the true graph that method=given needs.")
     # The run itself gives the warnings about the data.
     with warnings.catch_warnings(action="ignore"):
-        for dataset in datasets.values():
-            build(dataset["source"]).generate(dataset["seeds"][0], max(dataset["noise_ratios"]))
+        for dataset, arms in uses.values():
+            source = build(dataset["source"])
+            data = source.generate(dataset["seeds"][0], max(dataset["noise_ratios"]))
+            for arm in arms:
+                arm.view(data)
     for key in keys:
         reasons = [settings.why_unused(one, key) for one in configurations]
         if all(reasons):
@@ -75,7 +89,9 @@ def _shared(config: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError("n_jobs must be a count, -1 for all cores, or -2 for all but one; got 0.")
     if not config["name"].strip(". ") or "/" in config["name"]:
         raise InputError(f"name must be a word that can name a folder; got {config['name']!r}.")
-    return {key: config[key] for key in _SHARED}
+    shared = {key: config[key] for key in _SHARED}
+    # The other sets of figures show the scores of a graph.
+    return shared if config["task"] == "graph" else shared | {"figures": "scoreboard"}
 
 
 def _grid(config: Mapping[str, Any]) -> dict[str, list[Any]]:

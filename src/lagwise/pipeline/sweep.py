@@ -23,7 +23,8 @@ def sweep(
         with workers(study["n_jobs"], study["cluster"]) as mapper:
             for number, (label, run) in enumerate(study["runs"].items(), 1):
                 progress.info("running %d of %d: %s", number, len(study["runs"]), label)
-                dataset, arm = study["datasets"][run["data"]], Arm(run["options"], run["in_gaps"])
+                dataset = study["datasets"][run["data"]]
+                arm = Arm(run["options"], run["in_gaps"], run["task"])
                 grid = product(dataset["seeds"], dataset["noise_ratios"])
                 cells = run_cells(arm, grid, partial(data, run["data"]), mapper)
                 shared = study["name"], study["figures"]

@@ -52,6 +52,7 @@ class Tracker:
         source = {f"data.{key}": x for key, x in dataset["source"].items() if key != "_target_"}
         params = _flat(source | run["options"]) | {"kernel": "none", **run["groups"]}
         params |= {"windows.in_gaps": True} if run["in_gaps"] else {}
+        params |= {"task": run["task"]} if run.get("task", "graph") != "graph" else {}
         grid = {key: dataset[key] for key in ("seeds", "noise_ratios")}
         name = str(begun.info.run_name) if begun else self.name(record.label, params | grid)
         together = "".join(cell.data_fingerprint for cell in cells).encode()

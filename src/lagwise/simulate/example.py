@@ -1,4 +1,6 @@
-"""Small generated records to try the command on: a greenhouse, and a log of events."""
+"""Small generated records to try the command on: a greenhouse, a log, and an incident."""
+
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,36 +14,50 @@ LOG_STORY = (
     "It is a generated log: 60% of power dips restart a router after 4 s, and half of the restarts "
     "bring a ticket after 20 min; logins are unrelated."
 )
+INCIDENT_START, INCIDENT_ALERT = "2025-03-09 22:00", "latency_ms"
+INCIDENT_STORY = (
+    "It is a generated server room: the fan drives the airflow, which lowers the temperature after "
+    "10 min; load raises it after 5 min; heat raises the latency after 15 min; humidity is "
+    f"unrelated. At {INCIDENT_START} a filter clogs: the airflow falls, and the latency climbs."
+)
 
+_FIRST_DAY = "2025-03-03"
 _MINUTES = 21 * 24 * 60
 
 
 def example_frame() -> pd.DataFrame:
     rng = np.random.default_rng(0)
-
-    def smooth(values: np.ndarray, memory: float, delay: int = 0) -> np.ndarray:
-        path = lfilter([0] * delay + [1], [1, -np.exp(-1 / memory)], values - values.mean())
-        return path / path.std()
-
-    def wander(memory: float) -> np.ndarray:
-        return smooth(rng.normal(size=_MINUTES), memory)
-
+    wander = partial(_wander, rng, _MINUTES)
     watering = (rng.random(_MINUTES) < 1 / 240) * rng.lognormal(1, 0.5, _MINUTES)
     heating = wander(45)
-    temperature = wander(30) + smooth(heating, 30, delay=40)
-    humidity = wander(30) - smooth(temperature, 30, delay=90) + smooth(watering, 30, delay=120)
+    temperature = wander(30) + _smooth(heating, 30, delay=40)
+    humidity = wander(30) - _smooth(temperature, 30, delay=90) + _smooth(watering, 30, delay=120)
     levels = {
         "heating_kw": 12 + 1.5 * heating,
         "temperature": 22 + temperature,
         "humidity": 65 + 3 * humidity,
         "co2": 600 + 30 * wander(60),
     }
-    columns = {
-        name: np.where(rng.random(_MINUTES) < 1 / 20, path, np.nan) for name, path in levels.items()
+    columns = _read_now_and_then(rng, levels, gap=20)
+    return _by_minute(columns | {"watering_l": np.where(watering, watering, np.nan)})
+
+
+def example_incident() -> pd.DataFrame:
+    rng, minutes = np.random.default_rng(0), 7 * 24 * 60
+    wander = partial(_wander, rng, minutes)
+    clogged = pd.date_range(_FIRST_DAY, periods=minutes, freq="min") >= INCIDENT_START
+    fan, load = wander(30), wander(30)
+    airflow = 0.5 * wander(15) + _smooth(fan, 5, delay=5) - 4 * clogged
+    temperature = 0.5 * wander(15) - _smooth(airflow, 10, delay=10) + _smooth(load, 10, delay=5)
+    levels = {
+        "fan_rpm": 3000 + 150 * fan,
+        "airflow": 40 + 2 * airflow,
+        "load": 60 + 8 * load,
+        "temperature": 45 + 2 * temperature,
+        INCIDENT_ALERT: 120 + 5 * wander(15) + 15 * _smooth(temperature, 10, delay=15),
+        "humidity": 45 + 3 * wander(60),
     }
-    frame = pd.DataFrame(columns | {"watering_l": np.where(watering, watering, np.nan)})
-    frame.index = pd.date_range("2025-03-03", periods=_MINUTES, freq="min", name="time")
-    return frame.dropna(how="all").round(2).reset_index()
+    return _by_minute(_read_now_and_then(rng, levels, gap=5))
 
 
 def example_log() -> pd.DataFrame:
@@ -61,7 +77,31 @@ def example_log() -> pd.DataFrame:
     frame = pd.concat(
         pd.DataFrame({"time": own.round(1), "event": name}) for name, own in times.items()
     )
-    frame["time"] = pd.Timestamp("2025-03-03") + pd.to_timedelta(frame["time"], unit="s").dt.round(
+    frame["time"] = pd.Timestamp(_FIRST_DAY) + pd.to_timedelta(frame["time"], unit="s").dt.round(
         "100ms"
     )
     return frame.sort_values("time")
+
+
+def _smooth(values: np.ndarray, memory: float, delay: int = 0) -> np.ndarray:
+    path = lfilter([0] * delay + [1], [1, -np.exp(-1 / memory)], values - values.mean())
+    return path / path.std()
+
+
+def _wander(rng: np.random.Generator, minutes: int, memory: float) -> np.ndarray:
+    return _smooth(rng.normal(size=minutes), memory)
+
+
+def _read_now_and_then(
+    rng: np.random.Generator, levels: dict[str, np.ndarray], gap: float
+) -> dict[str, np.ndarray]:
+    return {
+        name: np.where(rng.random(len(path)) < 1 / gap, path, np.nan)
+        for name, path in levels.items()
+    }
+
+
+def _by_minute(columns: dict[str, np.ndarray]) -> pd.DataFrame:
+    frame = pd.DataFrame(columns)
+    frame.index = pd.date_range(_FIRST_DAY, periods=len(frame), freq="min", name="time")
+    return frame.dropna(how="all").round(2).reset_index()

@@ -1,21 +1,30 @@
 """True graphs, and the form in which generated data is handed over."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from lagwise.simulate.cases import Case
 
 TRUTH_COLUMNS = ["source", "target", "kind", "delay"]
 
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """`reading` holds the options that read `frame`. `truth` has a row for each true edge."""
+    """`reading` holds the options that read `frame`. `truth` has a row for each true edge.
+
+    `cases` are questions beyond the graph. They name `tables`, which have the form that
+    `lagwise.read` gives.
+    """
 
     frame: pd.DataFrame
     reading: dict[str, Any]
     truth: pd.DataFrame | None
+    cases: Sequence[Case] = ()
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
 
 def random_edges(rng: np.random.Generator, variables: int, count: int) -> list[tuple[int, int]]:

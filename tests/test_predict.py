@@ -112,6 +112,7 @@ def test_a_control_loop_is_simulated(loop):
     data = new[(new["variable"] == "x") | (new["time"] < 50)]
     both = beside(loop.predict(data, at=range(50, 2000), variables=["y", "u"]), new)
     assert min(explained(of(both, name)) for name in "yu") > 0.7
+    assert held(both).between(0.9, 0.98).all()
 
 
 def test_a_prediction_uses_nothing_later_nor_the_reading_itself(chain):

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lagwise.answers.settling import settle
-from lagwise.answers.totals import paths_in
+from lagwise.answers.totals import loop_variances, paths_in, slope_of
 from lagwise.methods.auto.equations.model import Curve, Response
 from lagwise.methods.auto.equations.readings import Readings, Times
 from lagwise.methods.auto.fitted.model import Equation, Member
@@ -42,6 +42,7 @@ class Simulation:
     def __init__(self, world: World) -> None:
         self.world, self.paths = world, dict(world.paths)
         self.beyond: dict[int, Times] = {}
+        self._ceilings: dict[int, float] = {}
         self._strides: dict[int, float] = {}
         self._spreads: dict[int, Readings] = {}
 
@@ -55,6 +56,27 @@ class Simulation:
                 self._carry_on(index, np.max([ends[j] for j in moved], axis=0))
         guesses = {i: np.full(len(at), _usual(model.members[i])) for i, at in self.beyond.items()}
         settle(model, guesses, self._computed, self._store)
+        for loop in {tuple(np.flatnonzero(row).tolist()) for row in reached & reached.T}:
+            if len(loop) > 1 and self.beyond.keys() >= set(loop):
+                self._limit(loop)
+
+    def _limit(self, loop: tuple[int, ...]) -> None:
+        """In a loop the causes answer a variable's own noise, so their variances do not add up."""
+        model = self.world.model
+        outer = {cause for index in loop for cause in model.members[index].causes} - set(loop)
+        passed = max(
+            (
+                _unknown_share(self._spreads[i], model.members[i])
+                for i in outer & self._spreads.keys()
+            ),
+            default=0.0,
+        )
+        for index, own in zip(loop, loop_variances(model, loop), strict=True):
+            member = model.members[index]
+            assert member.equation
+            whole = (member.deviation * slope_of(member.equation.scale, member)) ** 2
+            if member.kind == "level":
+                self._ceilings[index] = own + passed * max(whole - own, 0)
 
     def _carry_on(self, index: int, until: np.ndarray) -> None:
         member, known = self.world.model.members[index], self.world.known_until(index)
@@ -76,7 +98,7 @@ class Simulation:
         if member.kind != "impulse":
             # A target's own noise already holds what one gap leaves open of its cause.
             further = replace(expected, variance=expected.variance - expected.variance.min())
-            spread = (further.end(1) - further.end(-1)) / 2
+            spread = ((further.end(1) - further.end(-1)) / 2).clip(max=member.deviation)
             nothing = self.world.paths[index].with_values(0 * self.world.paths[index].values)
             self._spreads[index] = merged(nothing, at, spread)
         if member.once:
@@ -99,7 +121,7 @@ class Simulation:
         """Of the variable's series. A rate is its mean over the `width` before each time."""
         member = self.world.model.members[index]
         if not (equation := member.equation):
-            spread = 0.0 if member.kind == "impulse" else (member.high - member.low) / 4
+            spread = 0.0 if member.kind == "impulse" else member.deviation
             return Expected(Curve(), np.full(len(at), _usual(member)), np.full(len(at), spread**2))
         parts = equation.parts(self.paths, at, width)
         mean = equation.clock(at) + parts.sum(0)
@@ -107,7 +129,10 @@ class Simulation:
         # While the variable is read, its noise takes up an error in an effect's size too.
         unread = (variances / (equation.noise.steady.sum() + equation.noise.white)).clip(max=1)
         variance = equation.variance * variances + unread**2 * equation.variance_of(parts)
-        return Expected(equation.scale, mean + noise, variance + self._passed_on(equation, at))
+        variance += self._passed_on(equation, at)
+        if index in self._ceilings:
+            variance = variance.clip(max=max(self._ceilings[index], variance.min(initial=np.inf)))
+        return Expected(equation.scale, mean + noise, variance)
 
     def _noise(
         self, index: int, at: Times, mean: np.ndarray | None
@@ -141,16 +166,16 @@ class Simulation:
 
         A lag of span s passes the share m / (m + s) of the variance of a cause with memory m.
         """
-        variance = np.zeros(len(at))
+        deviations = {source: np.zeros(len(at)) for source in self._spreads}
         for response in equation.responses:
             spread = self._spreads.get(response.source)
             if spread and isinstance(response, Response) and response.factor is None:
                 path, curve = self.paths[response.source], replace(response.curve, despike=False)
                 up, down = (curve(path.values + way * spread.values) for way in (1, -1))
                 moved = response.of(spread.with_values((up - down) / 2), at)
-                memory = path.course.memory
-                variance += moved**2 * memory / (memory + response.mean_lag)
-        return variance
+                share = path.course.memory / (path.course.memory + response.mean_lag)
+                deviations[response.source] += moved * share**0.5
+        return np.sum(np.square(list(deviations.values())), axis=0)
 
 
 def same_times(one: Times, other: Times) -> bool:
@@ -168,6 +193,11 @@ def merged(
     return Impulses(
         times, values, path.course, np.bincount(places, np.r_[path.counts, counts], len(times))
     )
+
+
+def _unknown_share(spread: Readings, member: Member) -> float:
+    """Of a variable's variance, at the time when least is known of it."""
+    return float(spread.values.max() / (member.deviation or 1)) ** 2
 
 
 def _usual(member: Member) -> float:

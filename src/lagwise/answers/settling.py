@@ -5,10 +5,12 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from scipy.optimize import NoConvergence, newton_krylov
 
-from lagwise.answers.totals import paths_in, require_stable, unstable
+from lagwise.answers.totals import paths_in, require_stable
+from lagwise.errors import InputError
 from lagwise.methods.auto.fitted.model import Model
 
 _TOLERANCE = 1e-5
+_NEWTON_STEPS, _ROUNDS = 12, 2000
 
 
 def settle(
@@ -61,16 +63,23 @@ def _settle_loop(
         flat = guess + move * units
         return np.asarray((once_round(flat) - flat) / units)
 
+    start = np.zeros(len(guess))
     try:
         move = newton_krylov(
-            mismatch,
-            np.zeros(len(guess)),
-            rdiff=1e-6,
-            inner_maxiter=60,
-            maxiter=40,
-            f_tol=_TOLERANCE,
+            mismatch, start, rdiff=1e-6, maxiter=_NEWTON_STEPS, f_tol=_TOLERANCE, inner_maxiter=60
         )
-    except (NoConvergence, ValueError) as error:
-        raise unstable(model, loop) from error
+    except (NoConvergence, ValueError):
+        # A switch defeats Newton's method. But each round settles one more delay from the start.
+        move = start
+        for _ in range(_ROUNDS):
+            if np.abs(step := mismatch(move)).max() < _TOLERANCE**0.5:
+                break
+            move = (move + step / 2).clip(-1 / _TOLERANCE, 1 / _TOLERANCE)
+        else:
+            names = ", ".join(model.names[index] for index in loop)
+            raise InputError(
+                f"The feedback among {names} does not settle over so long a time, so the model may "
+                "be unstable there. Ask about a shorter time."
+            ) from None
     for index, values in zip(loop, np.split(guess + move * units, cuts), strict=True):
         store(index, values)

@@ -70,27 +70,44 @@ def total_effects(result: Result) -> pd.DataFrame:
 
 def require_stable(model: Model, loop: Sequence[int]) -> None:
     """By Nyquist's criterion: over all frequencies, `det(I - G)` must not wind around 0."""
-    members = [model.members[index] for index in loop]
-    if len(loop) == 1 and loop[0] not in members[0].causes:
+    if len(loop) == 1 and loop[0] not in model.members[loop[0]].causes:
         return
+    determinant = np.linalg.det(_closed(model, loop)[1])
+    if determinant[0].real <= 0 or abs(np.unwrap(np.angle(determinant))[-1]) > np.pi:
+        names = ", ".join(model.names[index] for index in loop)
+        raise InputError(
+            f"The model is unstable: a change that goes round {names} comes back larger each time, "
+            "so it has no lasting effect to give. Forbid an edge of that loop, or fit a graph "
+            "without it."
+        )
+
+
+def loop_variances(model: Model, loop: Sequence[int]) -> np.ndarray:
+    """What the noises of all of a loop's members make of each, on its equation's scale."""
+    frequencies, matrix = _closed(model, loop)
+    widths, spectra, slopes = np.gradient(frequencies), [], []
+    for member in (model.members[index] for index in loop):
+        assert member.equation
+        noise, slope = member.equation.noise, slope_of(member.equation.scale, member)
+        spans, shares = np.array([noise.fast_span, noise.slow_span]), noise.steady.sum(1)[:2]
+        spectrum = 2 * spans / (1 + (frequencies[:, None] * spans) ** 2) @ shares
+        spectrum = spectrum.clip(0) + noise.white * model.step
+        variance = member.equation.variance * (shares.sum() + noise.white) / slope**2
+        spectra.append(spectrum * widths * variance / (spectrum @ widths))
+        slopes.append(slope)
+    gains = np.abs(np.linalg.inv(matrix)) ** 2
+    return np.asarray(np.einsum("kf,fkj->j", spectra, gains) * np.square(slopes))
+
+
+def _closed(model: Model, loop: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+    """Some frequencies, and `I - G` at each, by (frequency, source, target)."""
     frequencies = np.r_[0, np.geomspace(1e-6, np.pi, _FREQUENCIES)] / model.step
     matrix = np.tile(np.eye(len(loop), dtype=complex), (len(frequencies), 1, 1))
-    for column, member in enumerate(members):
+    for column, member in enumerate(model.members[index] for index in loop):
         for response in (one for one in member.responses if one.source in loop):
             row = list(loop).index(response.source)
             matrix[:, row, column] -= _transfer(model, member, response, frequencies)
-    determinant = np.linalg.det(matrix)
-    if determinant[0].real <= 0 or abs(np.unwrap(np.angle(determinant))[-1]) > np.pi:
-        raise unstable(model, loop)
-
-
-def unstable(model: Model, loop: Sequence[int]) -> InputError:
-    names = ", ".join(model.names[index] for index in loop)
-    return InputError(
-        f"The model is unstable: a change that goes round {names} "
-        "comes back larger each time, so it has no lasting effect to give. Forbid an edge of that "
-        "loop, or fit a graph without it."
-    )
+    return frequencies, matrix
 
 
 def slope_of(curve: Curve, member: Member) -> float:

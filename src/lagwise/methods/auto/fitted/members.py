@@ -46,6 +46,7 @@ def member_of(
         course=course,
         readings=len(clock),
         mean=float(raw.values.mean()),
+        deviation=float(raw.values.std()),
         low=float(raw.values.min()),
         high=float(raw.values.max()),
         silence=float(max(clock.gaps().max(initial=0), (events.first - last + spans).max())),

@@ -122,11 +122,9 @@ class Member:
     state     its readings; or if it is logged on change, its value at the end of each `cell`
     impulse   its events per tick, in each `cell`. One that comes `once` has a chance in each case.
 
-    Its values, or an impulse's sizes, ran from `low` to `high` about their `mean`. Its series
-    cannot pass its `bounds`. It was never without a row for longer than `silence`.
-
-    A constant, a rare variable and labels without an
-    order have no equation.
+    Its values, or an impulse's sizes, ran from `low` to `high`, with this `mean` and standard
+    `deviation`. Its series cannot pass its `bounds`. It was never without a row for longer than
+    `silence`. A constant, a rare variable and labels without an order have no equation.
     """
 
     name: str
@@ -134,6 +132,7 @@ class Member:
     course: Course
     readings: int
     mean: float
+    deviation: float
     low: float
     high: float
     silence: float

@@ -4,14 +4,15 @@ import argparse
 import os
 from pathlib import Path
 
-from benchmarks import command, default, folder, measure, window
+from benchmarks import command, default, folder, measure, questions, window
 
 if __name__ == "__main__":
-    modules = default, folder, window, command
+    modules = default, questions, folder, window, command
     cases = {case.__name__: case for module in modules for case in module.CASES}
     parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
     parser.add_argument("--all-tigramite", action="store_true", help="on the large grids too; slow")
     parser.add_argument("--rivers", type=Path, help="the CausalRivers file discharge.csv")
+    parser.add_argument("--well", type=Path, help="a table of head, rain and evaporation")
     parser.add_argument("--shrink", type=int, default=1, help="divide the sizes, to try a case")
     parser.add_argument("--cpu-time", action="store_true", help="for a busy machine; use taskset")
     parser.add_argument("cases", nargs="*", help=f"default: all of {', '.join(cases)}")

@@ -1,0 +1,79 @@
+"""What is asked of a fitted result."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+import lagwise
+from benchmarks.default import auto, signals
+from benchmarks.measure import in_turns, show
+from lagwise.simulate import Faults
+
+STRESSES = ("rain", "evaporation")
+
+
+def predict(given):
+    data = signals(10, 10**5 // given.shrink)
+    discover = auto(data)
+    searched, taken = in_turns(discover, partial(discover().predict, data.frame), turns=1)
+    show(f"{len(data.frame):,} readings of 10 levels, discover", searched)
+    show("the same, predict", taken, times_discover=taken / searched)
+
+
+def generated_well(days=5500):
+    """The head follows rain less evaporation over months, and has slow noise of its own."""
+    rng, time = np.random.default_rng(0), pd.date_range("2000-01-01", periods=days, name="time")
+    rain = (rng.random(days) < 0.5) * rng.exponential(4, days)
+    evaporation = (1.6 - 1.3 * np.cos(2 * np.pi * time.dayofyear / 365)) * rng.uniform(
+        0.6, 1.4, days
+    )
+    head = 10 + lfilter([0.005], [1, -0.99], rain - evaporation)
+    head += lfilter([0.01], [1, -0.95], rng.normal(size=days))
+    wide = pd.DataFrame({"rain": rain, "evaporation": evaporation, "head": head}, time)
+    return wide.reset_index().melt("time")
+
+
+def fit_pastas(series, noise):
+    """Linear recharge with a Gamma response. With `noise`, the residuals have a memory."""
+    import pastas
+
+    pastas.set_log_level("ERROR")
+    model = pastas.Model(series["head"])
+    pastas.RechargeModel(model, *map(series.get, STRESSES), rfunc=pastas.Gamma())
+    if noise:
+        pastas.ArNoiseModel(model)
+    model.solve(report=False)
+    return model
+
+
+def well(given):
+    """Each is shown with the share of the head's variance that it explains from the weather."""
+    frame = lagwise.read(given.well) if given.well else generated_well()
+    series = {name: part.set_index("time")["value"] for name, part in frame.groupby("variable")}
+    ours = partial(lagwise.fit, frame, [f"{name} -> head" for name in STRESSES])
+    rivals = {"pastas": False, "pastas with a noise model": True}
+    theirs = [partial(fit_pastas, series, noise) for noise in rivals.values()]
+    taken, *times = in_turns(ours, *theirs, turns=3)
+    case, skill = f"a well with {len(series['head']):,} heads", ours().skill.set_index("variable")
+    show(f"{case}, fit", taken, explained=skill["explained"]["head"])
+    for name, work, rival in zip(rivals, theirs, times, strict=True):
+        show(f"{case}, {name}", rival, explained=work().stats.rsq(), fit_over_this=taken / rival)
+
+
+def incident(given):
+    """Given the whole record, and given only its part from twice the longest delay before."""
+    for variables in (6, max(40 // given.shrink, 3)):
+        data = Faults(variables=variables, edges=variables, length=3000).generate(0, 0)
+        [case], discover = data.cases, partial(lagwise.discover, data.tables["normal"])
+        ask = partial(discover().root_causes, start=case.start, end=case.end, alert=case.alert)
+        recent = data.frame[data.frame["time"] > case.start - 20]
+        works = discover, partial(ask, data.frame), partial(ask, recent)
+        searched, *times = in_turns(*works, turns=1)
+        show(f"{variables} variables, discover", searched)
+        for part, taken in zip(("the whole record", "its end"), times, strict=True):
+            show(f"an incident in {part}", taken, times_discover=taken / searched)
+
+
+CASES = (predict, well, incident)

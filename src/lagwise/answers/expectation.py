@@ -96,8 +96,8 @@ class Simulation:
         member, at = self.world.model.members[index], self.beyond[index]
         expected = self.expect(index, at, self._strides[index] * (member.kind == "impulse"))
         if member.kind != "impulse":
-            # A target's own noise already holds what one gap leaves open of its cause.
-            further = replace(expected, variance=expected.variance - expected.variance.min())
+            # A target's own noise already holds what half a gap leaves open of its cause.
+            further = replace(expected, variance=expected.variance - expected.variance.min() / 2)
             spread = ((further.end(1) - further.end(-1)) / 2).clip(max=member.deviation)
             nothing = self.world.paths[index].with_values(0 * self.world.paths[index].values)
             self._spreads[index] = merged(nothing, at, spread)
@@ -166,16 +166,20 @@ class Simulation:
 
         A lag of span s passes the share m / (m + s) of the variance of a cause with memory m.
         """
-        deviations = {source: np.zeros(len(at)) for source in self._spreads}
-        for response in equation.responses:
-            spread = self._spreads.get(response.source)
-            if spread and isinstance(response, Response) and response.factor is None:
-                path, curve = self.paths[response.source], replace(response.curve, despike=False)
+        variance = np.zeros(len(at))
+        for source, spread in self._spreads.items():
+            path = self.paths[source]
+            own = [
+                r for r in equation.responses if isinstance(r, Response) and r.sources == (source,)
+            ]
+            moved = np.zeros(len(at))
+            for response in own:
+                curve = replace(response.curve, despike=False)
                 up, down = (curve(path.values + way * spread.values) for way in (1, -1))
-                moved = response.of(spread.with_values((up - down) / 2), at)
-                share = path.course.memory / (path.course.memory + response.mean_lag)
-                deviations[response.source] += moved * share**0.5
-        return np.sum(np.square(list(deviations.values())), axis=0)
+                moved += response.of(spread.with_values((up - down) / 2), at)
+            span = min((response.mean_lag for response in own), default=0.0)
+            variance += moved**2 * path.course.memory / (path.course.memory + span)
+        return variance
 
 
 def same_times(one: Times, other: Times) -> bool:

@@ -106,7 +106,8 @@ def unwhitened(fit: Fit) -> Fit:
 
     settling = max(response.delay + response.mean_lag for response in fit.responses())
     plain = fading(max(settling, fit.noise.gap / 20))
-    other = min(map(fading, fit.target.all_shapes.spans[-3:]), key=lambda trial: trial.variance)
+    spans = fit.target.all_shapes.spans[-1] * 2.0 ** np.arange(-2, 3)
+    other = min(map(fading, spans), key=lambda trial: trial.variance)
     return other if other.variance < plain.variance / 2 else plain
 
 

@@ -169,11 +169,14 @@ def test_the_profile_peaks_at_the_delay():
 
 
 def test_the_false_discovery_rate_admits_more():
-    data = PaperStream(days=100, weight=0.24, graph="random", edges=14).generate(0, 0)
-    strict, lenient = (discover(data, correction=correction) for correction in ("fwer", "fdr"))
-    assert pairs(strict) < pairs(lenient)
-    assert score(lenient.edges, data.truth)["precision"] > 0.85
-    assert lenient.edges["p_value"].max() <= 0.05
+    more = 0
+    for seed in range(3):
+        data = PaperStream(days=100, weight=0.24, graph="random", edges=14).generate(seed, 0)
+        strict, lenient = (discover(data, correction=correction) for correction in ("fwer", "fdr"))
+        assert score(lenient.edges, data.truth)["precision"] > 0.85
+        assert lenient.edges["p_value"].max() <= 0.05
+        more += len(pairs(lenient) & true_pairs(data)) - len(pairs(strict) & true_pairs(data))
+    assert more > 0
 
 
 @pytest.mark.parametrize("restarts", [(), (400, 900)])

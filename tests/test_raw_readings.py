@@ -41,6 +41,16 @@ def test_a_saturating_response_has_its_sign_and_its_curve():
     )
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_an_instant_response_that_levels_off_gets_no_arrow_back(seed):
+    rng = np.random.default_rng(seed)
+    x = np.exp(0.05 * drifting(rng, ROWS, 0.99))
+    y = 100 * x**6 / (1 + x**6) + rng.normal(size=ROWS)
+    edges = listed(on_rows(x=x + 0.01 * rng.normal(size=ROWS), y=y), "mark")
+    assert edges
+    assert ["y", "x", "-->"] not in edges
+
+
 def test_a_lasting_effect_holds_the_slow_part_however_often_the_target_is_read():
     rng, times = np.random.default_rng(0), np.arange(6000)
     x = drifting(rng, 6000, 0.5)

@@ -32,8 +32,8 @@ def test_the_light_echo(real_data):
 @pytest.mark.parametrize("person", [2308, 2405])
 def test_carbohydrates_raise_glucose_and_insulin_lowers_it(real_data, person):
     edges = lagwise.discover(real_data / f"diabetes/*{person}*", max_delay="4h").edges
-    glucose = edges[edges["target"] == f"UoMGlucose{person}"].set_index("source")["strength"]
-    assert glucose["carbs_g"] > 0 > glucose["bolus_dose"]
+    parts = edges[edges["target"] == f"UoMGlucose{person}"].groupby("source")["strength"]
+    assert parts.min()["carbs_g"] > 0 > parts.max()["bolus_dose"]
 
 
 def test_thinned_rivers(real_data):

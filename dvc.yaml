@@ -22,10 +22,12 @@ stages:
       - outputs/params.yaml: [hash.data, libraries.computing]
     deps:
       - src/lagwise/__init__.py
+      - src/lagwise/answers
       - src/lagwise/api.py
       - src/lagwise/cli/__init__.py
       - src/lagwise/cli/console.py
       - src/lagwise/cli/flags.py
+      - src/lagwise/cli/question_flags.py
       - src/lagwise/cli/stages.py
       - src/lagwise/compiled.py
       - src/lagwise/errors.py
@@ -37,6 +39,7 @@ stages:
       - src/lagwise/options.py
       - src/lagwise/parallel.py
       - src/lagwise/pipeline/__init__.py
+      - src/lagwise/pipeline/case_files.py
       - src/lagwise/pipeline/datasets.py
       - src/lagwise/pipeline/targets.py
       - src/lagwise/protocols.py
@@ -55,11 +58,13 @@ stages:
     deps:
       - outputs/data
       - src/lagwise/__init__.py
+      - src/lagwise/answers
       - src/lagwise/api.py
       - src/lagwise/cli/__init__.py
       - src/lagwise/cli/console.py
       - src/lagwise/cli/flags.py
       - src/lagwise/cli/outcome.py
+      - src/lagwise/cli/question_flags.py
       - src/lagwise/cli/stages.py
       - src/lagwise/compiled.py
       - src/lagwise/errors.py
@@ -84,6 +89,7 @@ stages:
       - src/lagwise/pipeline/store.py
       - src/lagwise/pipeline/sweep.py
       - src/lagwise/pipeline/targets.py
+      - src/lagwise/pipeline/tasks.py
       - src/lagwise/pipeline/tracking.py
       - src/lagwise/pipeline/versions.py
       - src/lagwise/protocols.py
@@ -103,10 +109,12 @@ stages:
       - outputs/data
       - outputs/results
       - src/lagwise/__init__.py
+      - src/lagwise/answers
       - src/lagwise/api.py
       - src/lagwise/cli/__init__.py
       - src/lagwise/cli/console.py
       - src/lagwise/cli/flags.py
+      - src/lagwise/cli/question_flags.py
       - src/lagwise/cli/stages.py
       - src/lagwise/compiled.py
       - src/lagwise/errors.py

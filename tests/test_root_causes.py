@@ -78,15 +78,18 @@ def test_a_graph_without_edges():
     assert named(result.root_causes(wide[500:], start=580, alert="z")) == ["y"]
 
 
-def test_a_constant_a_new_variable_and_a_silence(normal):
+def test_a_constant_a_new_variable_a_silence_and_a_stuck_sensor(normal):
     data = line(1)
     late = data["time"] >= 310
     moved = data.assign(value=data["value"] + late * (data["variable"] == "fixed"))
     new = pd.concat([data, of(data[late], "a").assign(variable="retries")])
     silent = data[~(late & (data["variable"] == "e"))]
-    for record, root in ((moved, "fixed"), (new, "retries"), (silent, "e")):
+    stuck = data.assign(value=data["value"].mask(late & (data["variable"] == "b"), 0.25))
+    for record, root in ((moved, "fixed"), (new, "retries"), (silent, "e"), (stuck, "b")):
         table = normal.root_causes(record, start=300, alert="d")
-        assert named(table) == [root] == table["variable"][:1].tolist()
+        assert table["variable"][0] == root
+        # c follows the true b, which the stuck sensor no longer shows.
+        assert named(table) in ([root], ["b", "c"])
         assert table["onset"][0] == pytest.approx(310, abs=1)
     all_along = pd.concat([data, of(data, "a").assign(variable="extra")])
     assert named(normal.root_causes(all_along, start=300)) == []

@@ -9,6 +9,7 @@ from scipy.special import bdtrc, ndtri
 from lagwise.events import Variable
 from lagwise.methods.auto.equations.readings import Course, Readings, Times
 from lagwise.methods.auto.fitted.model import Member
+from lagwise.methods.auto.fitted.steps import places_in
 from lagwise.methods.auto.fitted.world import World
 
 # In deviations: what counts for something that was never seen before.
@@ -26,12 +27,13 @@ class Oddity:
     """The `surprise` is in deviations, and the `p_value` for this variable alone.
 
     It is of one of these forms: the variable "strays" from its equation, takes a value that is
-    "unseen", is "new" altogether, or falls "silent". `series` is what was seen, `expectation` what
+    "unseen", is "new" altogether, falls "silent", or is "stuck" at one value.
+    `series` is what was seen, `expectation` what
     the causes gave at those times, and `observed` and `expected` are their means while they differ.
     """
 
     name: str
-    form: Literal["strays", "unseen", "new", "silent"]
+    form: Literal["strays", "unseen", "new", "silent", "stuck"]
     surprise: float
     p_value: float
     entity: int
@@ -43,7 +45,7 @@ class Oddity:
 
 
 def oddities_of(world: World, index: int, window: Window) -> list[Oddity]:
-    found = (find(world, index, window) for find in (_strays, _unseen, _too_often, _silent))
+    found = (find(world, index, window) for find in (_strays, _unseen, _too_often, _silent, _stuck))
     return [oddity for oddity in found if oddity]
 
 
@@ -228,21 +230,51 @@ def _silent(world: World, index: int, window: Window) -> Oddity | None:
     entities = at.entities()
     last = np.diff(entities, append=-1) != 0
     until = np.minimum(np.where(last, world.end[entities], np.roll(at.times, -1)), window[1])
-    lengths = np.where(until > window[0], until - at.times, 0)
     # It must not have been silent already.
-    lengths[window[0] - at.times > member.silence] = 0
-    row = int(lengths.argmax())
-    if lengths[row] <= 2 * member.silence:
+    counts = (until > window[0]) & (window[0] - at.times <= member.silence)
+    lengths = (until - at.times) * counts / max(member.silence, 1)
+    return _too_long(world, index, window, "silent", at, lengths)
+
+
+def _stuck(world: World, index: int, window: Window) -> Oddity | None:
+    """A level repeats one reading, and not at a floor or ceiling where it often rests."""
+    member, path = world.model.members[index], world.paths[index]
+    if member.kind != "level" or not member.equation:
         return None
-    path = world.paths[index]
+    at, inside = path.at, (window[0] <= path.at.times) & (path.at.times <= window[1])
+    begins = (np.diff(path.values, prepend=np.nan) != 0) | (np.diff(at.entities(), prepend=-1) != 0)
+    runs = np.cumsum(begins) - 1
+    earlier, within = (
+        np.bincount(runs, mask, begins.sum()) for mask in (at.times < window[0], inside)
+    )
+    counts = (earlier <= member.stillness) & ~np.isin(path.values[begins], member.bounds)
+    # One repeat more than was ever seen is no surprise.
+    return _too_long(
+        world, index, window, "stuck", at.keep(begins), within * counts / (member.stillness + 1)
+    )
+
+
+def _too_long(
+    world: World,
+    index: int,
+    window: Window,
+    form: Literal["silent", "stuck"],
+    begins: Times,
+    lengths: np.ndarray,
+) -> Oddity | None:
+    """Of some spells, whose `lengths` are multiples of the longest in the normal data."""
+    if lengths.max(initial=0) <= 2:
+        return None
+    member, path, row = world.model.members[index], world.paths[index], int(lengths.argmax())
+    held = path.values[places_in(path.at, begins)[row]] if form == "stuck" else np.nan
     return Oddity(
         name=member.name,
-        form="silent",
-        surprise=min(UNHEARD_OF, 3 * lengths[row] / member.silence),
-        p_value=_chance_of_first(world, window) ** (lengths[row] / member.silence / 2),
-        entity=int(entities[row]),
-        onset=float(at.times[row]),
-        observed=np.nan,
+        form=form,
+        surprise=min(UNHEARD_OF, 3 * float(lengths[row])),
+        p_value=_chance_of_first(world, window) ** (lengths[row] / 2),
+        entity=int(begins.entities()[row]),
+        onset=float(begins.times[row]),
+        observed=float(held),
         expected=member.mean,
         series=path,
         expectation=np.full(len(path.at), member.mean),

@@ -80,6 +80,8 @@ class _Teller:
         when = time_text(self._times(np.array([oddity.onset]))[0])
         if oddity.form == "silent":
             return f"{label} fell silent after {when}, for far longer than it ever did before."
+        if oddity.form == "stuck":
+            return f"{label} stood still at {figure(oddity.observed)} from {when} on."
         if member is None:
             return (
                 f"{label} is not in the normal data. At {when} it appeared or changed, and it "

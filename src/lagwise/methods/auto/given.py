@@ -31,7 +31,12 @@ def _fit_all(equations: Equations) -> None:
     """Fill in the `fits`. Of two variables that drive each other, only one can do so at once."""
     progress.info("fitting an equation for each level")
     brief, record, searches = equations.brief, equations.record, equations.searches
-    starts = dict(zip(searches, thread_map(lambda j: searches[j].start([]), searches), strict=True))
+
+    def alone(j: int) -> Fit:
+        fits = (Fit.start(target).unweighted().refitted(1) for target in record.targets[j])
+        return max(fits, key=lambda fit: fit.free_log_density.sum())
+
+    starts = dict(zip(searches, thread_map(alone, searches), strict=True))
     equations.windows = equations.scan.windows(starts) if starts else {}
     earliest = np.maximum(brief.low, 0 if brief.instant else record.step)
 

@@ -40,6 +40,7 @@ def member_of(
         cell = min(max(wait, spans.sum() / _MOST_CELLS), spans.mean() / _LEAST_CELLS)
         cell = max(float(cell), 1.0)
     last = np.where(clock.counts > 0, np.r_[0, clock.ticks][clock.starts[1:]], events.first)
+    bounds = _bounds(raw.values, kind)
     return Member(
         name=variable.name,
         kind=kind,
@@ -50,11 +51,18 @@ def member_of(
         low=float(raw.values.min()),
         high=float(raw.values.max()),
         silence=float(max(clock.gaps().max(initial=0), (events.first - last + spans).max())),
+        stillness=_longest_run(variable.values, bounds),
         cell=cell,
         once=kind == "impulse" and clock.comes_once,
         labels=raw.labels,
-        bounds=_bounds(raw.values, kind),
+        bounds=bounds,
     )
+
+
+def _longest_run(values: np.ndarray, bounds: tuple[float, float]) -> int:
+    begins = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
+    lengths = np.diff(begins, append=len(values))
+    return int(lengths[~np.isin(values[begins], bounds)].max(initial=1))
 
 
 def _bounds(values: np.ndarray, kind: str) -> tuple[float, float]:

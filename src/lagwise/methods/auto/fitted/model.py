@@ -124,7 +124,8 @@ class Member:
 
     Its values, or an impulse's sizes, ran from `low` to `high`, with this `mean` and standard
     `deviation`. Its series cannot pass its `bounds`. It was never without a row for longer than
-    `silence`. A constant, a rare variable and labels without an order have no equation.
+    `silence`, and within its bounds no more than `stillness` readings in a row were the same.
+    A constant, a rare variable and labels without an order have no equation.
     """
 
     name: str
@@ -136,6 +137,7 @@ class Member:
     low: float
     high: float
     silence: float
+    stillness: int
     cell: float = 0.0
     once: bool = False
     labels: tuple[str, ...] = ()

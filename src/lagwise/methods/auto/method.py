@@ -117,7 +117,10 @@ def _prepare(events: Events, options: Options, parts: Parts | None = None) -> li
         thread_map(lambda v: sampled.get(v) or prepare(events, v, options, logs), indices)
     )
     if spent := [name for name, own in zip(events.names, prepared, strict=True) if not own.series]:
-        warn(f"Left out, since they never change within an entity, or only follow the clock: {', '.join(spent)}.")
+        warn(
+            "Left out, since they never change within an entity, or only follow the clock: "
+            f"{', '.join(spent)}."
+        )
     if len(spent) == len(prepared):
         raise InputError("No variable varies within an entity, so there is nothing to discover.")
     return with_shared_trends(prepared)

@@ -88,7 +88,9 @@ def build_parser() -> argparse.ArgumentParser:
         add_reading_flags(reader)
         add_search_flags(reader)
     example = command("example", "write a small generated file to try lagwise on")
-    example.add_argument("path", nargs="?", default="example.csv", metavar="FILE")
+    example.add_argument(
+        "path", nargs="?", metavar="FILE", help="default: example.csv, or incident.csv"
+    )
     example.add_argument("--events", action="store_true", help="an event log, not sensors")
     example.add_argument("--incident", action="store_true", help="sensors with a fault to explain")
     command("run", "run experiments through Hydra, and log them to MLflow")

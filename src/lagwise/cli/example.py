@@ -8,7 +8,8 @@ from lagwise.files import atomic
 from lagwise.simulate import example
 
 
-def run(path: str, events: bool, incident: bool) -> None:
+def run(path: str | None, events: bool, incident: bool) -> None:
+    path = path or ("incident.csv" if incident else "example.csv")
     if events and incident:
         raise InputError("Give --events or --incident, not both.")
     if incident:

@@ -27,20 +27,16 @@ _BEFORE = 3
 _JUMP = 3
 
 
-def as_rates_allow(
-    joint: Verdicts, rates: Verdicts | None, prepared: Sequence[Prepared], brief: Brief
-) -> Verdicts:
-    """The joint model's edge from a level into events or a state must not rule out the reverse.
+def without_leaks_back(joint: Verdicts, prepared: Sequence[Prepared]) -> Verdicts:
+    """The joint model takes events and states for Gaussian, so its edges into them are rough.
 
-    It takes those for Gaussian. So it counts only for events, and only if their rate bears it out.
+    Such an edge must not rule out the reverse.
     """
     if joint.leaks is None:
         return joint
     leaks = joint.leaks.copy()
-    sure = {c.pair for c in (rates.claims if rates else ()) if c.log_p < np.log(brief.level)}
     for claim in joint.claims:
-        kind = prepared[claim.target].kind
-        if kind == "state" or (kind == "impulse" and claim.pair not in sure):
+        if prepared[claim.target].kind in ("state", "impulse"):
             leaks[claim.target, claim.source] = 0
     return replace(joint, leaks=leaks)
 
@@ -133,7 +129,8 @@ def with_leading_columns(equations: Equations, rows: dict[int, int]) -> None:
 
 def _is_answer(claim: Claim, target: int, readings: dict[int, Readings]) -> bool:
     if claim.source == target:
-        return True
+        # What comes only several doses later is no reason for this one.
+        return claim.delay[1] <= readings[claim.target].course.gap
     is_impulse = claim.source in readings and readings[claim.source].course.form == "impulse"
     return is_impulse and not claim.effect[0] < _ANSWERS
 

@@ -167,7 +167,7 @@ def _judge(
         equations.finish(_sure(rates, brief))
         return [*([rates] if rates else []), equations.verdicts()], equations
     joint = _joint(part, series, brief, parts)
-    equations = Equations(record, feedback.as_rates_allow(joint, rates, prepared, brief), brief)
+    equations = Equations(record, feedback.without_leaks_back(joint, prepared), brief)
     equations.search()
     unsigned = feedback.settle_doses(equations, rates, rows) if rates else []
     feedback.with_leading_columns(equations, rows)

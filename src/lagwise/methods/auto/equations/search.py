@@ -122,6 +122,8 @@ class Search:
         new = range(len(fit.terms), len(wider.terms))
         # Before the noise and the curves are fitted again, a term shows about half of its evidence.
         promising = any(self._shortfall(wider, wider.terms[place], hope=2) < 0 for place in new)
+        # A target's own memory and drift can hide far more of what impulses have built up.
+        promising |= few and any(record.readings[i].course.form == "impulse" for i in sources)
         if not new or not (promising or self._weakened(fit, wider)):
             return fit
         wider = wider.unweighted().refitted()

@@ -45,7 +45,7 @@ def test_what_if_in_local_time(cli, plant):
     code, out, _ = cli(*words, "--change", "x=+1")
     assert code == 0 and "What if x had been 1 higher?" in out and "m would have been 1.6" in out
     table = pd.read_csv("lagwise-results/what-if.csv")
-    assert table.loc[table["value"] != table["actual"], "time"].min() == "2031-07-01 09:00:00"
+    assert table.loc[table["value"] != table["actual"], "time"].min() == "2031-07-01 10:00:00"
     pd.read_csv("calm.csv").assign(x=lambda t: t["x"] + 1).to_csv("plan.csv", index=False)
     assert cli(*words, "--change", "x=plan.csv", "--out", "planned")[0] == 0
     np.testing.assert_allclose(

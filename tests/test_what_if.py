@@ -126,9 +126,7 @@ def test_halving_the_doses_of_each_patient():
 @pytest.mark.parametrize(("change", "added"), [(0, -1200), ("*2", 1200)])
 def test_events_are_taken_away_and_added(change, added):
     data = plants.alarms(0)
-    alarm = of(
-        lagwise.discover(data).what_if(data, {"fault": change}), "alarm"
-    )
+    alarm = of(lagwise.discover(data).what_if(data, {"fault": change}), "alarm")
     counts = alarm[["actual", "value"]].sum() * alarm["time"].diff().median()
     assert counts["actual"] == pytest.approx(len(of(data, "alarm")), rel=0.01)
     assert counts["value"] - counts["actual"] == pytest.approx(added, rel=0.1)
@@ -197,3 +195,51 @@ def test_an_unstable_loop_is_refused(loop, factor):
 def test_a_bad_change_is_named(loop, arguments, message):
     with pytest.raises(lagwise.InputError, match=message):
         loop[1].what_if(loop[0], *arguments)
+
+
+@pytest.fixture(scope="module")
+def shop():
+    """The price lowers the sales, rain takes 25 more, and two columns are computed."""
+    rng, days = np.random.default_rng(0), 500
+    price, weather = rng.uniform(4, 6, days).round(2), rng.choice(["cloudy", "rain", "sun"], days)
+    sold = np.rint(350 - 30 * price - 25 * (weather == "rain") + rng.normal(0, 10, days))
+    visits = rng.integers(800, 1500, days)
+    table = {"price": price, "weather": weather, "sold": sold, "visits": visits}
+    table |= {"revenue": (price * sold).round(2), "share": (sold / visits).round(6)}
+    return pd.DataFrame({"day": pd.date_range("2031-01-01", periods=days), **table})
+
+
+def test_products_and_ratios_are_computed_columns_and_follow(shop):
+    result = lagwise.discover(shop)
+    formulas = dict(result.derived.to_numpy())
+    assert formulas == {"revenue": "price * sold", "share": "sold / visits"}
+    answer = result.what_if(shop, {"price": "+10%"}).pivot(index="time", columns="variable")[
+        "value"
+    ]
+    np.testing.assert_allclose(answer["price"], 1.1 * shop["price"])
+    np.testing.assert_allclose(answer["revenue"], answer["price"] * answer["sold"], atol=0.01)
+
+
+def test_a_label_in_a_known_graph_and_a_plan(shop):
+    result = lagwise.fit(shop, ["price -> sold", "weather -> sold"])
+    sold = of(
+        result.what_if(shop, {"weather": "rain"}, start="01/02/2031 00:00", date_order="dmy"),
+        "sold",
+    )
+    dry = ((shop["weather"] != "rain") & (shop["day"] >= "2031-02-01")).to_numpy()
+    np.testing.assert_allclose(sold["value"] - sold["actual"], -25 * dry, atol=4)
+    plan = shop[["day", "price", "weather"]][:20].assign(
+        day=shop["day"][:20] + pd.Timedelta(days=600)
+    )
+    expected = of(result.predict(plan), "sold")["value"]
+    np.testing.assert_allclose(
+        expected, 350 - 30 * plan["price"] - 25 * (plan["weather"] == "rain"), atol=5
+    )
+    with pytest.raises(lagwise.InputError, match="Did you mean 'price'"):
+        lagwise.fit(shop, [("Price", "sold"), ("weather", "sold")])
+
+
+def test_larger_doses_are_not_more_doses():
+    data = plants.patients(0, count=4)
+    answer = of(lagwise.discover(data).what_if(data, {"dose": "+2"}), "dose")
+    np.testing.assert_allclose(np.sort(answer["value"]), np.sort(of(data, "dose")["value"]) + 2)

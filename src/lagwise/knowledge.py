@@ -108,7 +108,8 @@ def _required(statements: Mapping[str, Any], names: Sequence[str], complete: boo
     kept = [
         edge for edge in edges if isinstance(edge, str) or not absent & set(map(str, _listed(edge)))
     ]
-    if not (complete and absent and kept):
+    misspelt = {name.casefold() for name in absent} & {name.casefold() for name in names}
+    if misspelt or not (complete and absent and kept):
         return edges
     lacking = ", ".join(sorted(absent))
     warn(f"The data lacks these variables of the graph, so their edges get no effect: {lacking}.")

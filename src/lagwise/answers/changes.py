@@ -17,6 +17,7 @@ from lagwise.methods.auto.fitted.model import Member
 from lagwise.methods.auto.fitted.world import World
 
 _RELATIVE = re.compile(r"\s*([-+*=])\s*(.+)")
+_PERCENT = re.compile(r"\s*([-+]\d+\.?\d*)\s*%\s*")
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +59,8 @@ def _factor_and_offset(member: Member, given: Any) -> tuple[float, float]:
         return 0.0, float(member.labels.index(str(given)))
     if len(member.labels) > 2:
         raise unknown(f"value of {member.name}", given, member.labels)
+    if isinstance(given, str) and (percent := _PERCENT.fullmatch(given)):
+        return 1 + float(percent[1]) / 100, 0.0
     relative = _RELATIVE.fullmatch(given) if isinstance(given, str) else None
     try:
         number = (
@@ -70,7 +73,7 @@ def _factor_and_offset(member: Member, given: Any) -> tuple[float, float]:
     if not np.isfinite(number):
         raise InputError(
             f"Cannot read {given!r} as a change of {member.name}. Give a number to set it to, a "
-            'text like "+2", "-2" or "*0.5", or a pandas Series with times for its index.'
+            'text like "+2", "-10%" or "*0.5", or a series of values by time.'
         )
     if not relative:
         return 0.0, number

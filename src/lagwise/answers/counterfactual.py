@@ -47,7 +47,7 @@ def reruns(result: Result, world: World, changes: Any, window: tuple[Any, Any]) 
         slopes = [(_as_read(rerun, index, one)[2] - value) / _NUDGE for one in nudged]
         half = INTERVAL * np.sqrt(np.mean(np.square(slopes), axis=0)) if slopes else 0.0
         band = np.array([value - half, value + half])
-        if model.members[index].kind == "impulse":
+        if model.members[index].kind == "impulse" and index not in made:
             band = band.clip(0, np.maximum(value, 1) if model.members[index].once else None)
         times, name = tables.data_times(world, at, index), model.names[index]
         columns = {"actual": actual, "value": value, "low": band[0], "high": band[1]}
@@ -85,6 +85,8 @@ def _as_read(
     """The times of a variable's rows in the answer, what it was, and what it would have been."""
     world, member = rerun.world, rerun.members[index]
     tick, path = world.model.axis.tick, world.paths[index]
+    if member.is_sized and (change := rerun.changes.get(index)) and not change.series:
+        return path.at, path.values, change.applied(path.at, path.values)
     if isinstance(path, Impulses):
         cells = world.cells(member.cell)
         actual = rate_in(path, cells, member.cell)

@@ -12,14 +12,27 @@ from lagwise.result import Result
 POOR = 0.25
 # By chance, this share of new readings may lie beyond the old ones, by this share of their range.
 _FEW, _LITTLE = 0.02, 0.25
+_REQUIRE = "--require 'A->B'"
 
 
 def warn_if_poor(model: Model, simulated: Iterable[int]) -> None:
     members = [model.members[index] for index in simulated if model.members[index].causes]
     if poor := [f"{one.name} ({one.held_out:.0%})" for one in members if one.held_out < POOR]:
         warn(
-            f"On time left out of the fit, the causes explain little of the variance of "
+            f"In periods left out of the fit, the causes explain little of the variance of "
             f"{', '.join(poor)}. Take those answers as rough."
+        )
+
+
+def warn_if_drifting(member: Member, times: np.ndarray) -> None:
+    if not member.equation or not len(times):
+        return
+    calendar = member.equation.calendar
+    end = calendar.trend.begin + 1.1 * calendar.trend.span
+    if times.max() > end and not calendar.recurring[1:].all():
+        warn(
+            f"{member.name} drifted or shifted in the fitted data, for no known reason. It is "
+            "taken to stay where it ended, and its band does not allow for more of that."
         )
 
 
@@ -46,7 +59,7 @@ def warn_of_open_links(result: Result, moved: Collection[str], incoming: bool = 
             warn(
                 f"The link between {edge.source} and {edge.target} has no direction. The answer "
                 f"takes it as {edge.source} -> {edge.target}. "
-                "If you know its direction, state that and run again."
+                f"If you know better, run again with {_REQUIRE}, or with a graph of your own."
             )
         elif getattr(edge, end) in moved and (edge.source, edge.target) not in fitted:
             warn(

@@ -40,7 +40,8 @@ def world_from(result: Result, events: Events, reading: Mapping[str, Any]) -> Wo
         if note not in result.warnings:
             warn(note)
     of_time = {
-        name: reading.get(name) or result.options.get(name) for name in ("timezone", "time_unit")
+        name: reading.get(name) or result.options.get(name)
+        for name in ("timezone", "time_unit", "date_order")
     }
     world = World(model, events, of_time)
     if not world.variables:

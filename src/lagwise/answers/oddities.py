@@ -29,7 +29,8 @@ class Oddity:
     It is of one of these forms: the variable "strays" from its equation, takes a value that is
     "unseen", is "new" altogether, falls "silent", or is "stuck" at one value.
     `series` is what was seen, `expectation` what
-    the causes gave at those times, and `observed` and `expected` are their means while they differ.
+    the causes gave at those times, and `observed` and `expected` are their means from the
+    `onset` to the `end`, which is infinite if that lasts.
     """
 
     name: str
@@ -42,6 +43,7 @@ class Oddity:
     expected: float
     series: Readings
     expectation: np.ndarray
+    end: float = np.inf
 
 
 def oddities_of(world: World, index: int, window: Window) -> list[Oddity]:
@@ -74,6 +76,7 @@ def _strays(world: World, index: int, window: Window) -> Oddity | None:
         expected=float(expectation[worst].mean() * unit),
         series=series.with_values(series.values * unit),
         expectation=expectation * unit,
+        end=float(at.times[worst[-1]]) if len(rows) - first > 1.1 * len(worst) + 1 else np.inf,
     )
 
 
@@ -225,7 +228,7 @@ def _chance_of_first(world: World, window: Window) -> float:
 def _silent(world: World, index: int, window: Window) -> Oddity | None:
     """A variable that is read regularly stops, while others go on."""
     member, at = world.model.members[index], world.readings_at(index)
-    if member.cell or not len(at):
+    if (member.cell and member.kind == "state") or world.model.horizon or not len(at):
         return None
     entities = at.entities()
     last = np.diff(entities, append=-1) != 0
@@ -277,5 +280,5 @@ def _too_long(
         observed=float(held),
         expected=member.mean,
         series=path,
-        expectation=np.full(len(path.at), member.mean),
+        expectation=np.full(len(path.at), np.nan if member.cell else member.mean),
     )

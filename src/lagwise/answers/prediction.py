@@ -10,6 +10,7 @@ from lagwise.answers import doubts, inputs, tables
 from lagwise.answers.expectation import Simulation
 from lagwise.answers.sums import interpolated, running_total, steps_of
 from lagwise.answers.times import wanted_times
+from lagwise.answers.totals import paths_in
 from lagwise.errors import InputError, collect_warnings, option
 from lagwise.methods.auto.claims import INTERVAL
 from lagwise.methods.auto.equations.readings import Times
@@ -28,7 +29,7 @@ def predict(
 def predictions(result: Result, world: World, at: Any, variables: Any) -> pd.DataFrame:
     model = world.model
     if variables is None:
-        numeric = [i for i in world.variables if len(model.members[i].labels) <= 2]
+        numeric = [i for i in _computable(world) if len(model.members[i].labels) <= 2]
         targets = tables.in_order(result, numeric)
     else:
         targets = inputs.targets_of(model, variables)
@@ -60,7 +61,19 @@ def predictions(result: Result, world: World, at: Any, variables: Any) -> pd.Dat
         if (times.times > world.known_until(i)[times.entities()]).any()
     ]
     doubts.warn_if_poor(model, unread)
+    for index in unread:
+        doubts.warn_if_drifting(model.members[index], wanted[index].times)
     return tables.answer(model, parts, targets)
+
+
+def _computable(world: World) -> set[int]:
+    """The variables that the data has, and those that follow from them."""
+    known, members = set(world.variables), world.model.members
+    while True:
+        causes = {index: set(one.causes) - {index} for index, one in enumerate(members)}
+        if not (more := {i for i, own in causes.items() if own and own <= known} - known):
+            return known
+        known |= more
 
 
 def _own_times(world: World, index: int) -> Times:
@@ -69,7 +82,7 @@ def _own_times(world: World, index: int) -> Times:
     if index in world.variables:
         return world.readings_at(index)
     times = world.readings_at(index)
-    for cause in member.causes:
+    for cause in np.flatnonzero(paths_in(world.model)[:, index]):
         times = times.joined(world.readings_at(cause))[0]
     if not len(times):
         raise InputError(

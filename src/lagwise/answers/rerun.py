@@ -15,7 +15,7 @@ from lagwise.answers.sums import interpolated
 from lagwise.answers.totals import paths_in
 from lagwise.methods.auto.equations.model import Response
 from lagwise.methods.auto.equations.readings import Course, Readings, Times
-from lagwise.methods.auto.fitted.model import part_of
+from lagwise.methods.auto.fitted.model import Member, part_of
 from lagwise.methods.auto.fitted.steps import Impulses, Steps, places_in
 from lagwise.methods.auto.fitted.world import World, rate_in
 
@@ -106,7 +106,7 @@ class Rerun:
             return Readings(at, values, member.course)
         events = path
         if change := self.changes.get(index):
-            events = _changed_events(path, change, changed)
+            events = _changed_events(path, change, member, changed)
         # The events that are added or taken away are spread over the cells, as shares of an event.
         counts = (values - rate_in(events, at, member.cell)) * member.cell
         middles = Times(at.times - member.cell / 2, at.starts)
@@ -165,7 +165,7 @@ class Rerun:
         if not (change := self.changes.get(index)):
             return values
         if isinstance(path, Impulses):
-            imposed = rate_in(_changed_events(path, change, True), at, member.cell)
+            imposed = rate_in(_changed_events(path, change, member, True), at, member.cell)
             return np.where(change.covers(at), imposed, values - self.actual[index] + imposed)
         if change.series is None:
             imposed = change.applied(at, self.actual[index])
@@ -182,15 +182,16 @@ def _share(amount: np.ndarray, room: np.ndarray) -> np.ndarray:
     return np.asarray(amount / np.maximum(np.maximum(room, amount), 1e-300))
 
 
-def _changed_events(path: Impulses, change: Change, made: bool) -> Impulses:
-    """A change of an event's size makes it count for as much more. A series gives new events.
+def _changed_events(path: Impulses, change: Change, member: Member, made: bool) -> Impulses:
+    """Events of one size count for as much more as they grow. A series gives new events.
 
     Whether or not the change is `made`, the rows are the same.
     """
     if made:
         sizes = change.applied(path.at, path.values)
         ratios = np.divide(sizes, path.values, out=np.ones(len(sizes)), where=path.values != 0)
-        path = Impulses(path.at, sizes, path.course, path.counts * ratios.clip(0))
+        ratios = ratios != 0 if member.is_sized else ratios
+        path = Impulses(path.at, sizes, path.course, path.counts * np.maximum(ratios, 0))
     if change.series is None:
         return path
     added = change.covers(change.series.at) * float(made)

@@ -91,7 +91,10 @@ def examine(result: Result, world: World, given: tuple[Any, Any], alert: str | N
     graph = _graph_of(result)
     if alert is not None and (alert := str(alert)) not in [*known, *graph]:
         raise unknown("variable", alert, known)
-    found = [oddities_of(world, index, window) for index in range(len(model.members))]
+    # A computed column can only follow its inputs.
+    computed = set(result.derived["variable"]) - {alert}
+    own = (index for index, name in enumerate(model.names) if name not in computed)
+    found = [oddities_of(world, index, window) for index in own]
     new = (one for one in world.events.variables if one.name not in model.names)
     found += [[oddity] for variable in new if (oddity := new_oddity(world, variable, window))]
     found = [oddities for oddities in found if oddities]

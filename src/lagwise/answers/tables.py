@@ -49,6 +49,13 @@ def data_times(world: World, at: Times, index: int | None = None) -> np.ndarray:
     return np.where(np.abs(short - times) <= axis.tick, short, times)
 
 
+def local(world: World, times: np.ndarray) -> np.ndarray:
+    """Dates as the clock shows them in the time zone that the user named."""
+    if times.dtype.kind != "M" or not (zone := world.reading.get("timezone")):
+        return times
+    return np.asarray(pd.DatetimeIndex(times, tz="UTC").tz_convert(zone).tz_localize(None))
+
+
 def rows(world: World, at: Times, times: np.ndarray, **columns: object) -> pd.DataFrame:
     names = np.array(world.events.entities, object)
     entity = {"entity": names[at.entities()]} if len(names) else {}

@@ -70,10 +70,31 @@ def _dated(
         end = pd.Timestamp(last, tz="UTC").tz_convert(zone or "UTC").tz_localize(None)
         time = pd.Timestamp(f"{end.date()} {values.iloc[0]}")
         values = pd.Series([time - pd.Timedelta(days=int(time > end))])
-    times = pd.to_datetime(values, format="ISO8601")
+    try:
+        times = pd.to_datetime(values, format="ISO8601")
+    except ValueError:
+        times = _with_day_and_month(events, reading.get("date_order"), values)
     if times.dt.tz is None:
         times = times.dt.tz_localize(zone or "UTC")
     return times.dt.tz_convert("UTC").dt.tz_localize(None)
+
+
+def _with_day_and_month(events: Events, order: str | None, values: pd.Series) -> pd.Series:
+    """Dates like 01/06/2025 are taken only if the order is stated, or just one fits the data."""
+    parts = values.astype(str).str.extract(r"^(\d\d?)[./-](\d\d?)[./-](\d{4})(.*)$")
+    if parts.isna().any(axis=None):
+        raise ValueError
+    first, last = events.axis.times(np.array([events.first.min(), events.last.max()]))
+    found = {}
+    for name, (day, month) in {"dmy": (0, 1), "mdy": (1, 0)}.items():
+        text = parts[2] + "-" + parts[month].str.zfill(2) + "-" + parts[day].str.zfill(2) + parts[3]
+        times = pd.to_datetime(text, format="ISO8601", errors="coerce")
+        if order in (None, name) and times.notna().all():
+            found[tuple(times)] = times
+    if len(found) > 1:
+        found = {key: times for key, times in found.items() if times.between(first, last).all()}
+    (times,) = found.values()
+    return times
 
 
 def moments(world: World, given: Any, name: str) -> np.ndarray:

@@ -63,9 +63,18 @@ def total_effects(result: Result) -> pd.DataFrame:
             "effect": totals[0, sources, targets],
             "effect_low": low[sources, targets],
             "effect_high": high[sources, targets],
+            "per": [_per(model, *pair) for pair in pairs],
             "held_out": [model.members[target].held_out for target in targets],
         }
     )
+
+
+def _per(model: Model, source: int, target: int) -> str:
+    """The rise in the source that an effect is for."""
+    if model.members[source].kind != "impulse":
+        return "unit"
+    time = "unit of time" if model.axis.kind == "number" else "second"
+    return "event" if model.members[target].kind == "impulse" else f"event per {time}"
 
 
 def require_stable(model: Model, loop: Sequence[int]) -> None:

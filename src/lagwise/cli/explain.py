@@ -7,7 +7,7 @@ from lagwise.answers.inputs import world_from, world_of
 from lagwise.answers.roots import examine
 from lagwise.answers.times import as_times, before
 from lagwise.cli.console import console
-from lagwise.cli.questions import Question
+from lagwise.cli.questions import Question, in_local_time
 from lagwise.errors import InputError, collect_warnings, unknown
 from lagwise.methods.auto.fitted.world import World
 from lagwise.methods.auto.method import LEAST_READINGS
@@ -31,7 +31,8 @@ def run(
             result, world = _from_earlier_data(question, start, end, alert)
         with collect_warnings() as warnings:
             incident = examine(result, world, (start, end), alert)
-        question.write(incident.table(), of_incident(incident, Wording(result)), warnings, result)
+        table = in_local_time(world, incident.table(), "onset")
+        question.write(table, of_incident(incident, Wording(result)), warnings, result)
 
 
 def _from_earlier_data(

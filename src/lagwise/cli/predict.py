@@ -7,7 +7,7 @@ import numpy as np
 from lagwise.answers import tables
 from lagwise.answers.prediction import predictions
 from lagwise.cli.console import console
-from lagwise.cli.questions import Question
+from lagwise.cli.questions import Question, in_local_time
 from lagwise.errors import InputError, collect_warnings
 from lagwise.methods.auto.fitted.world import World, even_times
 from lagwise.report.answers import of_predictions
@@ -26,6 +26,7 @@ def run(ahead: str | None, at: list[str] | None, variables: list[str] | None, **
             table = predictions(
                 result, world, at if ahead is None else _beyond(world, ahead), variables
             )
+        table = in_local_time(world, table, "time")
         question.write(table, of_predictions(world, table, Wording(result)), warnings, result)
 
 

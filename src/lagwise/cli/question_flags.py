@@ -48,7 +48,8 @@ def add_question_flags(parser: argparse.ArgumentParser, command: str) -> None:
             action="append",
             required=True,
             metavar="NAME=CHANGE",
-            help="a=5 sets a to 5, a=+2 and a=-2 shift it, 'a=*0.5' scales it, a==-2 sets it to "
+            help="a=5 sets a to 5, a=+2 and a=-2 shift it, a=+10%% and 'a=*0.5' scale it,"
+            " a==-2 sets it to "
             "-2, and a=plan.csv makes it follow that file; may be repeated",
         )
         add("--start", metavar="TIME", help="when the change begins (default: with the data)")

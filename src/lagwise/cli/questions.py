@@ -9,6 +9,7 @@ import pandas as pd
 
 from lagwise import api
 from lagwise.answers.inputs import world_of
+from lagwise.answers.tables import local
 from lagwise.cli.discover import check_folder
 from lagwise.cli.flags import as_options
 from lagwise.errors import InputError, option
@@ -23,6 +24,10 @@ from lagwise.result.tables import spreadsheet_safe
 
 _READING = [field.name for field in fields(ReadOptions)]
 _MOST_PRINTED = 10
+
+
+def in_local_time(world: World, table: pd.DataFrame, column: str) -> pd.DataFrame:
+    return table.assign(**{column: local(world, table[column].to_numpy())})
 
 
 @dataclass(frozen=True)

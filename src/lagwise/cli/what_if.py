@@ -9,7 +9,7 @@ from lagwise.answers.counterfactual import reruns
 from lagwise.answers.inputs import index_of, world_of
 from lagwise.answers.tables import data_times
 from lagwise.cli.console import console
-from lagwise.cli.questions import Question
+from lagwise.cli.questions import Question, in_local_time
 from lagwise.errors import InputError, collect_warnings
 from lagwise.report.answers import of_what_if
 from lagwise.result import Result
@@ -27,6 +27,7 @@ def run(change: list[str], start: str | None, end: str | None, **flags: Any) -> 
         changes = texts | {name: _series(result, name, path) for name, path in plans.items()}
         with collect_warnings() as warnings:
             table = reruns(result, world, changes, (start, end))
+        table = in_local_time(world, table, "time")
         during = f" from {start}" * bool(start) + f" until {end}" * bool(end)
         answer = of_what_if(world, table, changes, during, Wording(result))
         question.write(table, answer, warnings, result)

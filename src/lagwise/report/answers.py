@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lagwise.answers.tables import data_times
+from lagwise.answers.tables import data_times, local
 from lagwise.events.axis import describe_time
 from lagwise.methods.auto.fitted.model import Member
 from lagwise.methods.auto.fitted.world import World
@@ -39,21 +39,24 @@ class Answer:
 
 def of_predictions(world: World, table: pd.DataFrame, wording: Wording) -> Answer:
     parts = []
-    for member, rows in _by_variable(world, table):
+    groups, present = _by_variable(world, table), set(world.events.names)
+    # Data with only the inputs is a plan, and what matters is what follows from it.
+    planned = [group for group in groups if group[0].name not in present]
+    for member, rows in planned or sorted(groups, key=lambda group: not group[0].causes):
         factor, unit = _scale(member, wording, rows)
         shown, whose = _one_entity(rows, rows["value"].notna())
         times, last = shown["time"].to_numpy(), shown.iloc[-1]
         lines = _recorded(world, member, last.get("entity"), times)
         lines["expected"] = times, factor * shown["value"].to_numpy()
         band = times, factor * shown["low"].to_numpy(), factor * shown["high"].to_numpy()
-        width = factor * (last["high"] - last["low"])
+        width = factor * (last["high"] - last["low"]) / 10
         value, low, high = (figure(factor * last[key], width) for key in ("value", "low", "high"))
         what = _answered(member, wording)
         parts.append(
             Part(
                 name=wording.label(member.name),
                 sentence=f"At {time_text(last['time'])}{whose}, {what} is expected to be "
-                f"{f'{value} {unit}'.strip()} ({low} to {high}).",
+                f"{f'{value} {unit}'.strip()}{f' ({low} to {high})' * (member.kind != 'state')}.",
                 notes=[skill_sentence(world.model, member, wording)],
                 charts=[course(_title(what, unit, whose), lines, seen="recorded", band=band)],
             )
@@ -78,6 +81,9 @@ def of_what_if(
         shown, whose = _one_entity(rows, moved)
         shown = _around_the_change(shown)
         times, what = shown["time"].to_numpy(), _answered(member, wording)
+        if member.is_sized and not isinstance(changes.get(member.name, pd.Series()), pd.Series):
+            factor, unit = 1.0, wording.unit(member.name)
+            what = f"the size of {wording.label(member.name)}"
         actual, value, low, high = (
             factor * shown[key].to_numpy() for key in ("actual", "value", "low", "high")
         )
@@ -119,10 +125,12 @@ def _change_sentence(
         rows, when = by_entity.tail(1), "in the end"
     else:
         moved = (rows["value"] - rows["actual"]).abs()
-        times = rows.loc[moved > moved.max() / 20, "time"]
+        begin, end = (rows.loc[moved > moved.max() / share, "time"] for share in (1000, 20))
+        times = pd.Series([begin.min(), end.max()])
         rows = rows[rows["time"].between(times.min(), times.max())]
         when = f"on average from {time_text(times.min())} to {time_text(times.max())}"
     means = factor * rows[["actual", "value", "low", "high"]].mean()
+    means = means.mask(means.abs() < 1e-9 * means.abs().max(), 0)
     change, low, high = means[["value", "low", "high"]] - means["actual"]
     ends = sorted(np.sign(change) * np.array([low, high]))
     size, width = abs(change), high - low
@@ -131,6 +139,8 @@ def _change_sentence(
     return (
         f"{what} would have been {amount} {'higher' if change > 0 else 'lower'}{doubt} {when}: "
         f"{figure(means['value'])} in place of {figure(means['actual'])}."
+        + " The data does not rule out a change the other way."
+        * bool(ends[0] < 0)
     )
 
 
@@ -170,7 +180,7 @@ def _recorded(
     if index not in world.variables or member.kind == "impulse":
         return {}
     at = world.readings_at(index)
-    read = data_times(world, at, index)
+    read = local(world, data_times(world, at, index))
     values = (
         world.variables[index].values if member.kind == "counter" else world.paths[index].values
     )

@@ -34,8 +34,8 @@ def skill_sentence(model: Model, member: Member, wording: Wording) -> str:
     verdict = " So most of what it does has other reasons." * (member.held_out < POOR)
     return (
         f"{causes} explain{'s' * (len(names) == 1)} {_percent(member.explained)} of the variation "
-        f"in {quantity(member, wording)}, and {_percent(member.held_out)} on time that was left "
-        f"out of the fit.{verdict}"
+        f"in {quantity(member, wording)}, and {_percent(member.held_out)} in periods that were "
+        f"left out of the fit.{verdict}"
     )
 
 

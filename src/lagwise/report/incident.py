@@ -7,7 +7,7 @@ import numpy as np
 
 from lagwise.answers.oddities import Oddity
 from lagwise.answers.roots import NOTHING, Candidate, Incident
-from lagwise.answers.tables import data_times
+from lagwise.answers.tables import data_times, local
 from lagwise.methods.auto.equations.readings import Times
 from lagwise.methods.auto.fitted.model import Member
 from lagwise.report.answers import Answer, Part, time_text
@@ -27,7 +27,11 @@ def of_incident(incident: Incident, wording: Wording) -> Answer:
     roots, teller = incident.roots, _Teller(incident, wording)
     if not roots:
         nearest = [teller.part(one, rank=None) for one in incident.candidates[:_NEAREST]]
-        summary = [NOTHING, "These came nearest, and are within what normal data shows."]
+        summary = [NOTHING, "These came nearest, but chance alone could have done as much."]
+        alerted = (
+            one for one in incident.candidates[_NEAREST:] if one.oddity.name == incident.alert
+        )
+        nearest += [teller.part(one, rank=None) for one in alerted]
         return Answer("Nothing out of the ordinary", summary[: 1 + bool(nearest)], nearest, _KEY)
     first, others = teller.label(roots[0].oddity.name), roots[1:]
     summary = []
@@ -62,9 +66,9 @@ class _Teller:
             times = float(f"{1 / max(candidate.p_value, 1e-9):.2g}")
             chance = "under 1 in 10,000" if times > 1e4 else f"about 1 in {times:,.0f}"
             notes += self._followed(candidate)
-            notes.append(f"The chance of anything as odd in a normal time this long is {chance}.")
+            notes.append(f"How often a false alarm would look this strong: {chance}.")
         else:
-            sentence = f"{label} did nothing that its causes and its own past do not explain."
+            sentence = f"{label} kept within what its causes and its own past let one expect."
         if rank and incident.alert:
             notes.insert(0, self._path(candidate))
         title = (
@@ -95,11 +99,10 @@ class _Teller:
         basis = (
             f"its causes let one expect {expected}" if member.causes else f"{expected} is normal"
         )
+        end = oddity.end
+        until = "on" if np.isinf(end) else f"to {time_text(self._times(np.array([end]))[0])}"
         way = "high" if oddity.observed > oddity.expected else "low"
-        return (
-            f"From {when} on, {what} was too {way}. While that lasted it averaged {observed}, "
-            f"where {basis}."
-        )
+        return f"From {when} {until}, {what} was too {way}. It averaged {observed}, where {basis}."
 
     def _values(self, member: Member, oddity: Oddity) -> list[str]:
         values = oddity.observed, oddity.expected
@@ -179,4 +182,5 @@ class _Teller:
         ]
 
     def _times(self, times: np.ndarray) -> np.ndarray:
-        return data_times(self.incident.world, Times(times, np.array([0, len(times)])))
+        world = self.incident.world
+        return local(world, data_times(world, Times(times, np.array([0, len(times)]))))

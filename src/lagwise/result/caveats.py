@@ -53,7 +53,8 @@ class Caveats:
         edge = parts[0]
         if edge["mark"] != "-->":
             return f"{MARKS[edge['mark']].capitalize()}."
-        if max(parts, key=lambda part: abs(part["strength"]))["kind"] != "instant":
+        is_given = (self.options.get("knowledge") or {}).get("complete") is True
+        if is_given or max(parts, key=lambda part: abs(part["strength"]))["kind"] != "instant":
             return ""
         doubt = "most of the link is instant" if parts[1:] else "neither is seen to move first"
         return (
@@ -101,6 +102,8 @@ class Caveats:
         if not any(map(wording.has_clear_effect, sized)):
             return "Its overall size is unclear, and could be zero."
         source, target = wording.ends(edge)
+        if target.logged and source.kind == "state":
+            return f"It acts as a percentage, so it is larger when {target.name} is high."
         if pair in self.curved or source.logged or target.logged:
             varying = source if pair in self.curved or source.logged else target
             return (

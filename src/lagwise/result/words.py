@@ -75,6 +75,8 @@ def headline(result: "Result") -> str:
 def scope(result: "Result", wording: Wording) -> str:
     """What was looked for, and how far to trust it."""
     options = result.options
+    if (options.get("knowledge") or {}).get("complete") is True:
+        return "These are the edges of the graph that you gave. No other was searched for."
     longest = wording.duration(in_numbers(result.windows)["window_high"].max())
     chosen = ", a limit chosen from the data" if "max_delay" in options["chosen"] else ""
     alpha = f"{100 * options['alpha']:g}%"

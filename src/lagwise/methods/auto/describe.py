@@ -76,7 +76,8 @@ def with_formulas(
         return finding
     edges, score = [], finding.pairs.score.copy()
     for formula in formulas:
-        for source, weight in zip(formula.sources, formula.weights, strict=True):
+        slopes = formula.slopes([events.variables[i].values.mean() for i in formula.sources])
+        for source, weight in zip(formula.sources, slopes, strict=True):
             if not knowledge.allowed[source, formula.variable]:
                 continue
             cause, computed = events.variables[source], events.variables[formula.variable]

@@ -85,11 +85,14 @@ def _fitted(
     fit = Fit.start(target).unweighted().refitted(1)
     windows = [equations.windows[source, search.target] for source in ranges]
     for (source, (low, high)), window in zip(ranges.items(), windows, strict=True):
-        delays = np.clip([0.0, window.begin], low, max(low, high))
+        # The order of labels means nothing, so neither does the delay that it suggests.
+        delays = np.clip([0.0, window.begin * (source not in record.labelled)], low, max(low, high))
         fit = fit.with_terms([*fit.terms, moves.new_term(fit, record, source, delays.tolist())[0]])
     fit = fit.refitted(5)
     for place, ((low, high), window) in enumerate(zip(ranges.values(), windows, strict=True)):
         within = low, max(low, high)
+        if fit.terms[place].response.source in record.labelled:
+            fit = moves.with_best_curve(fit, record, fit.terms[place])
         fit = moves.with_best_delay(fit, record, fit.terms[place], window.width / 2, within)
         fit = moves.with_best_curve(fit, record, fit.terms[place])
     return fit.refitted()

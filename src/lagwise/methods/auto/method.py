@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lagwise.errors import InputError, option, progress, warn
+from lagwise.errors import InputError, collect_warnings, option, progress, warn
 from lagwise.events import Events
 from lagwise.events.cuts import Cuts, line_of
 from lagwise.events.record import InMemory, Record
@@ -163,7 +163,9 @@ def _judge(
         events, prepared, options.transforms or {}, _sample(events, options, parts)
     )
     if brief.complete:
-        equations = judge_given(record, brief, level_delays(part, series, brief)[1])
+        with collect_warnings(quiet=True):
+            reach = level_delays(part, series, brief)[1]
+        equations = judge_given(record, brief, reach)
         equations.finish(_sure(rates, brief))
         return [*([rates] if rates else []), equations.verdicts()], equations
     joint = _joint(part, series, brief, parts)

@@ -17,13 +17,15 @@ class Course:
     """How a variable runs between its readings, which are typically `gap` apart.
 
     `form` is "level", "state" or "impulse". Between two readings a level fades towards its mean
-    over the time `bridge`, and before the first one over its `memory`.
+    over the time `bridge`, and before the first one over its `memory`. No response to it has a span
+    beyond the `slowest`.
     """
 
     form: str
     gap: float
     bridge: float
     memory: float
+    slowest: float = np.inf
 
 
 @dataclass(frozen=True, eq=False)

@@ -67,6 +67,8 @@ def make_record(
             continue
         stated = transforms.get(variable.name)
         course = course_of(variable, one.kind, step)
+        if one.kind == "state" and not one.series[0].answers:
+            course = replace(course, slowest=_short_stay(variable) / 2)
         readings = Readings(Times.of(variable.clock, origin), variable.values, course)
         record.readings[index] = readings
         record.curves[index] = curves = _curves(variable.values, course.form, stated)
@@ -116,6 +118,12 @@ def course_of(variable: Variable, kind: str, step: float) -> Course:
     in_rows = not len(gaps) or np.quantile(gaps, 0.75) < 1.5 * np.quantile(gaps, 0.1)
     bridge = max(remembered, _STRAIGHT * gap) if in_rows or not memory.span else remembered
     return Course("level", gap, min(bridge, 1e4 * gap), remembered)
+
+
+def _short_stay(state: Variable) -> float:
+    """A weekend never lasts, so a slower response to it could not be told from a constant."""
+    stays = state.clock.keep(np.diff(state.values, prepend=np.nan) != 0).gaps()
+    return float(np.quantile(stays, 0.25)) if len(stays) > 2 else np.inf
 
 
 def _without_noise(memory: Memory, gap: float) -> float:

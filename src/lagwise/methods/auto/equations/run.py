@@ -42,6 +42,7 @@ class Equations:
         self.scan = Scan(record, joint.reach)
         self.fits: dict[int, Fit] = {}
         self.lasting: dict[int, Fit] = {}
+        self._searched: dict[int, Fit] = {}
         self.marks: dict[Pair, str] = {}
         self.windows: dict[Pair, Window] = {}
 
@@ -73,6 +74,7 @@ class Equations:
                 return self.fits[j]
             return best_simulating(self.fits[j], self.record, j, causes_first=self.brief.complete)
 
+        self._searched = dict(self.fits)
         self._update(finished, self.fits)
         edges = np.zeros(self.brief.allowed.shape, bool)
         for pair in self._links() | {claim.pair for claim in answers}:
@@ -93,7 +95,13 @@ class Equations:
 
     def _claims(self, j: int) -> list[Claim]:
         """With the evidence of the whitened fit, and the effects of the one that simulates best."""
-        claims = claims_of(self.searches[j], self.fits[j])
+        search, searched = self.searches[j], self._searched[j]
+        claims = claims_of(search, self.fits[j])
+        for place, claim in enumerate(claims):
+            # A few wild readings can mute, without the weights, what was an edge with them.
+            if min(c.log_p for c in claims if c.source == claim.source) > np.log(self.brief.level):
+                robust = search.log_p(searched, searched.terms_of(claim.source))
+                claims[place] = replace(claim, log_p=min(claim.log_p, robust))
         if self.lasting[j] is self.fits[j]:
             return claims
         surest = {claim.source: claim for claim in sorted(claims, key=lambda claim: -claim.log_p)}

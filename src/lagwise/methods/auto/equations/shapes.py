@@ -37,7 +37,8 @@ class Shapes:
         return np.array(columns).T
 
     def bank(self, cause: Readings, at: Times, delay: float) -> np.ndarray:
-        return cause.lagged(at, delay, self.spans) @ self.mixes
+        count = max(2 * int(np.count_nonzero(self.spans <= cause.course.slowest)), 2)
+        return cause.lagged(at, delay, self.spans) @ self.mixes[:, :count]
 
     def weighted(self, response: Response, chosen: tuple[int, ...], sizes: np.ndarray) -> Response:
         """The response that has the `chosen` shapes in these sizes."""

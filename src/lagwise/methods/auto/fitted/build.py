@@ -123,9 +123,15 @@ class Fitted:
         if formula is None:
             return {}
         responses: dict[Response | Steps, float] = {}
-        for place, weight in zip(formula.sources, formula.weights, strict=True):
-            source = model.names.index(names[place])
-            mean, gap = model.members[source].mean, member.course.gap
+        sources = [model.names.index(names[place]) for place in formula.sources]
+        means, gap = [model.members[source].mean for source in sources], member.course.gap
+        if formula.product and formula.weights == (1, 1):
+            # With the two slopes below, this is exact.
+            both = Response(
+                sources[0], Curve(means[0]), 0.0, (), (formula.offset,), sources[1], means[1]
+            )
+            responses[both] = 0.0
+        for source, mean, weight in zip(sources, means, formula.slopes(means), strict=True):
             if formula.rows == 1:
                 responses[Response(source, Curve(mean), 0.0, weights=(weight,))] = 0.0
             else:

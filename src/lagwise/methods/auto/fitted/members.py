@@ -6,6 +6,7 @@ from lagwise.events import Events, Variable
 from lagwise.methods.auto.equations.readings import Course
 from lagwise.methods.auto.equations.record import course_of, raw_variable
 from lagwise.methods.auto.fitted.model import Member
+from lagwise.methods.auto.prepare.cleaning import is_skewed
 
 # A record is cut into at most about so many cells, but a typical entity into at least so many.
 _MOST_CELLS, _LEAST_CELLS = 4000, 16
@@ -71,4 +72,6 @@ def _bounds(values: np.ndarray, kind: str) -> tuple[float, float]:
         return 0.0, np.inf
     distinct, counts = np.unique(values, return_counts=True)
     piled = (counts > _PILE * max(np.median(counts), 2)) | (kind == "state")
-    return float(distinct[0] if piled[0] else -np.inf), float(distinct[-1] if piled[-1] else np.inf)
+    # An amount that is never negative, and skewed as such amounts are, stops at 0.
+    floor = 0.0 if distinct[0] >= 0 and len(distinct) > 2 and is_skewed(values) else -np.inf
+    return float(distinct[0] if piled[0] else floor), float(distinct[-1] if piled[-1] else np.inf)

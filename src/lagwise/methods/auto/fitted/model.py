@@ -157,6 +157,11 @@ class Member:
         return sorted({source for response in self.responses for source in response.sources})
 
     @property
+    def is_sized(self) -> bool:
+        """Whether it is events that differ in size."""
+        return self.kind == "impulse" and self.low < self.high and not self.once
+
+    @property
     def width(self) -> float:
         """Over so long a time each value of its series is a mean."""
         return self.cell if self.kind == "impulse" else 0.0

@@ -61,10 +61,12 @@ def with_skill(member: Member, fitted: Regression, model: Model) -> Member:
     def share(errors: np.ndarray) -> float:
         return max(float(1 - errors @ errors / (seen @ seen + 1e-300)), 0.0)
 
+    # Sizes that are fitted anew may do better than the stored ones, but it is those that answer.
+    explained = share(seen - causes.sum(1))
     return replace(
         member,
-        explained=share(seen - causes.sum(1)),
-        held_out=share(missed),
+        explained=explained,
+        held_out=min(share(missed), explained),
         trace=_trace(member, fitted, simulated, named, model),
     )
 

@@ -48,13 +48,15 @@ class Usual:
     """`sizes` are the root mean squares of the residual's means, and of the innovation's.
 
     The tails are of the largest surprise in each `block` of readings: the log of that of `single`
-    readings, and that of `means`.
+    readings, and that of `means`. The `record` is the largest of any single one of its `readings`.
     """
 
     sizes: tuple[tuple[float, ...], tuple[float, ...]]
     block: float
     single: Tail
     means: Tail
+    record: float
+    readings: int
 
     @classmethod
     def of(cls, errors: np.ndarray) -> "Usual":
@@ -71,6 +73,8 @@ class Usual:
             block=count / len(cuts),
             single=Tail.of(np.log(single.clip(1)), gaussian=0.2),
             means=Tail.of(lasting.clip(1), gaussian=0.5),
+            record=float(single.max()),
+            readings=count,
         )
 
     def scores(self, errors: np.ndarray, bounded: bool = True) -> np.ndarray:
@@ -85,7 +89,10 @@ class Usual:
         peaks = np.abs(scores).max(2)
         single, lasting = peaks[:, 0].min(), peaks[:, 1:].max(1).min()
         beyond = min(self.single.beyond(np.log(max(single, 1))), self.means.beyond(lasting))
-        return min(2 * beyond * max(scores.shape[2] / self.block, 1), 1.0)
+        count = scores.shape[2]
+        # Whatever the tail, any reading is as likely as any other to hold the record.
+        of_record = count / (count + self.readings) if single > self.record else 1.0
+        return min(2 * beyond * max(count / self.block, 1), of_record)
 
 
 def _moving_means(

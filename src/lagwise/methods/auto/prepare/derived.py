@@ -1,4 +1,4 @@
-"""Columns that are computed from others: sums, rescalings, rolling means, and a day's extremes.
+"""Columns that are computed from others: sums, products, rolling means, and a day's extremes.
 
 Such a column tells nothing new, and a search that is given it finds the formula, run either way.
 """
@@ -25,7 +25,8 @@ class Formula:
     """`variable = offset + sum of weights * sources`, where a source is its mean over `rows` rows.
 
     A `bound` is "lowest" or "highest": the variable is that value of its one source in each row.
-    `lead` rows of the window lie after the row itself.
+    `lead` rows of the window lie after the row itself. In a `product` the weights are exponents,
+    and the offset is a factor.
     """
 
     variable: int
@@ -35,16 +36,28 @@ class Formula:
     rows: int = 1
     lead: int = 0
     bound: str = ""
+    product: bool = False
+
+    def slopes(self, means: Sequence[float]) -> list[float]:
+        """Its rise for one unit of each source, where those have these means."""
+        if not self.product:
+            return list(self.weights)
+        value = self.offset * float(np.prod(np.power(means, self.weights)))
+        return [value * weight / mean for weight, mean in zip(self.weights, means, strict=True)]
 
     def text(self, names: Sequence[str]) -> str:
         first = names[self.sources[0]]
         if self.bound:
-            return f"the {self.bound} value of {first} in the same row"
+            return f"the {self.bound} value in the period over which {first} is the mean"
         if self.rows > 1:
             what = "mean" if self.weights[0] == 1 else "sum"
             which = f"{self.rows} rows around it" if self.lead else f"last {self.rows} rows"
             return f"the {what} of {first} over the {which}"
         terms = zip(self.weights, self.sources, strict=True)
+        if self.product:
+            factors = sorted(terms, key=lambda term: (term[0] < 0, term[1]))
+            text = "".join(f" {'*' if power > 0 else '/'} {names[i]}" for power, i in factors)
+            return f"{self.offset:.4g}{text}".removeprefix("1 * ")
         parts = [
             (weight, f"{abs(weight):.4g} * ".removeprefix("1 * ") + names[source])
             for weight, source in sorted(terms, key=lambda term: (term[0] < 0, term[1]))
@@ -78,7 +91,7 @@ def find_formulas(events: Events) -> list[Formula]:
     """In the first rows of each group of variables that share their times."""
     formulas: list[Formula] = []
     for table in _tables(events):
-        for find in (_rolling, _linear, _extremes):
+        for find in (_rolling, _linear, _products, _extremes):
             formulas += find(table.without({formula.variable for formula in formulas}))
     return formulas
 
@@ -181,6 +194,39 @@ def _relation(table: _Table, members: list[int]) -> Formula | None:
             sources = tuple(table.variables[k] for k in others)
             return Formula(table.variables[members[place]], sources, tuple(tried.tolist()), offset)
     return None
+
+
+def _products(table: _Table) -> Iterator[Formula]:
+    """A product or ratio is a sum of logs. The column with most digits is the computed one."""
+    positive = np.flatnonzero(np.nanmean(table.values > 0, axis=1) > 0.5)
+    values = np.where(table.values > 0, table.values, np.nan)[positive]
+    if len(positive) < 3:
+        return
+    rounding = table.rounding[positive] / np.nanquantile(values, 1 - _HOLDS, axis=1)
+    logs = _Table([table.variables[k] for k in positive], np.log(values), rounding)
+    # For each computed column: its sources' exponents, and the log of its factor.
+    relations: dict[int, tuple[dict[int, float], float]] = {}
+    while found := next(_linear(logs), None):
+        powers = dict(zip((found.variable, *found.sources), (-1.0, *found.weights), strict=True))
+        computed = min(powers, key=lambda one: logs.rounding[logs.variables.index(one)])
+        if len(powers) > 2 and set(np.abs(found.weights)) == {1}:
+            way = -powers.pop(computed)
+            relations[computed] = (
+                {i: way * power for i, power in powers.items()},
+                way * found.offset,
+            )
+        logs = logs.without({computed})
+    # One that was found early may rest on a column that proved to be computed later.
+    for computed, (powers, offset) in reversed(relations.items()):
+        for inner in powers.keys() & relations.keys():
+            times = powers.pop(inner)
+            offset += times * relations[inner][1]
+            for source, power in relations[inner][0].items():
+                powers[source] = powers.get(source, 0) + times * power
+        powers = {source: power for source, power in powers.items() if power}
+        if set(map(abs, powers.values())) == {1}:
+            factor = float(f"{np.exp(offset):.3g}")
+            yield Formula(computed, tuple(powers), tuple(powers.values()), factor, product=True)
 
 
 def _rolling(table: _Table) -> Iterator[Formula]:

@@ -82,7 +82,7 @@ def _own_times(world: World, index: int) -> Times:
     if index in world.variables:
         return world.readings_at(index)
     times = world.readings_at(index)
-    for cause in np.flatnonzero(paths_in(world.model)[:, index]):
+    for cause in np.flatnonzero(paths_in(world.model)[:, index]).tolist():
         times = times.joined(world.readings_at(cause))[0]
     if not len(times):
         raise InputError(

@@ -14,6 +14,10 @@ CHAIN = {("a", "b"), ("b", "c")}
 both_methods = pytest.mark.parametrize("options", [{}, WINDOW], ids=["auto", "window"])
 
 
+def slow(value):
+    return pytest.param(value, marks=pytest.mark.slow)
+
+
 @both_methods
 def test_nonlinear_links(options):
     links = ("squared", "cosine", "threshold")
@@ -39,12 +43,14 @@ def test_the_nonlinear_test_on_unrelated_variables():
     assert sum(len(result.edges) > 0 for result in found) <= 4
 
 
-@pytest.mark.parametrize("test", ["RobustParCorr", "RegressionCI", "Gsquared", "GPDC", "CMIknn"])
+@pytest.mark.parametrize(
+    "test", ["RobustParCorr", "RegressionCI", "Gsquared", slow("GPDC"), "CMIknn"]
+)
 def test_a_named_test_confirms_the_default_methods_links(test):
     assert pairs(lagwise.discover(irregular(0), test=test, max_samples=120)) == CHAIN
 
 
-@pytest.mark.parametrize("test", ["RobustParCorr", "GPDC", "CMIknn"])
+@pytest.mark.parametrize("test", ["RobustParCorr", slow("GPDC"), slow("CMIknn")])
 def test_a_named_test_on_windows_is_bounded_and_seeded(test):
     options = {"method": "window", "windows": [(1.5, 2.5)], "test": test, "max_samples": 100}
     frame = irregular(0)[["t", "a", "b"]]

@@ -102,6 +102,7 @@ def test_a_stage_depends_on_all_that_it_imports(reproduced, stage):
     assert [str(file) for file in imported if not any(map(file.is_relative_to, deps))] == []
 
 
+@pytest.mark.slow
 def test_a_run_from_nothing_gives_the_same_hashes(project):
     for name in ("outputs", ".dvc/cache", "mlruns/artifacts"):
         shutil.rmtree(project.folder / name)
@@ -121,6 +122,7 @@ def test_an_edit_runs_only_the_stages_that_it_touches(project):
     assert "discover" in json.loads(project.run("dvc status --json"))
 
 
+@pytest.mark.slow
 def test_an_experiment_changes_the_run_and_shows_numbers(project):
     assert "generate" not in project.stages("dvc exp run -S method.alpha=0.6")
 

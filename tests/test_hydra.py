@@ -220,6 +220,7 @@ def test_the_documented_kernel_test_and_method_run(cli, documented_parts):
     assert found["auroc"].iloc[2] == 1
 
 
+@pytest.mark.slow
 def test_a_sweeper_minimises_the_objective_through_the_joblib_launcher(command, tmp_path):
     sweeper = ["hydra/sweeper=optuna", "hydra/sweeper/sampler=grid", "hydra.sweeper.n_jobs=1"]
     launcher = ["hydra/launcher=joblib", "hydra.launcher.n_jobs=2", "hydra.sweep.dir=swept"]

@@ -63,6 +63,7 @@ def test_the_store_is_found_where_sqlalchemy_does_not_decode(
     assert opened.is_absolute() != relative
 
 
+@pytest.mark.slow
 def test_sweeps_at_once_keep_apart_and_agree_whatever_n_jobs(cli, tmp_path, monkeypatch):
     kernels, together = ("gaussian", "rectangular"), tmp_path / "together"
     together.mkdir()
@@ -237,6 +238,7 @@ def teams_server(port, folder):
         yield kill
 
 
+@pytest.mark.slow
 def test_a_teams_server_dies_and_the_next_run_logs_what_is_missing(cli, tmp_path, monkeypatch):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
@@ -272,6 +274,7 @@ def test_a_teams_server_dies_and_the_next_run_logs_what_is_missing(cli, tmp_path
     assert not list((tmp_path / "outputs/unlogged").iterdir())
 
 
+@pytest.mark.slow
 def test_runs_can_be_compared_in_the_ui(cli, tmp_path):
     assert cli("ui")[0] == 2
     cli("run", "-m", "kernel=rectangular,gaussian", *SMALL)

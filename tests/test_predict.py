@@ -120,8 +120,9 @@ def test_a_prediction_uses_nothing_later_nor_the_reading_itself(chain):
     now = of(new, "b")["time"].iloc[150]
     unseen = (new["time"] > now) | ((new["time"] == now) & (new["variable"] == "b"))
     other = new.assign(value=new["value"] + 3 * unseen)
-    one, two = (chain.predict(data, at=[now], variables="b") for data in (new, other))
-    assert one["value"][0] == pytest.approx(two["value"][0])
+    records = new, other, new[new["time"] <= now]
+    values = [chain.predict(data, at=[now], variables="b")["value"][0] for data in records]
+    assert values == pytest.approx([values[0]] * 3)
 
 
 def test_skill_is_the_share_that_the_causes_explain(loop):

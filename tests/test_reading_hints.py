@@ -119,7 +119,12 @@ HINTS = {
         "variable",
         shape("xy", 120),
     ),
-    "events": (LONG[["time", "variable"]], {}, "variable", shape("xy", 120)),
+    "events": (
+        LONG[["time", "variable"]].rename(columns={"variable": "what"}),
+        {},
+        "variable",
+        shape("xy", 120),
+    ),
     "two values": (
         LONG.rename(columns={"value": "a"}).assign(b=1),
         {"variable": "variable"},

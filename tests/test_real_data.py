@@ -36,6 +36,7 @@ def test_carbohydrates_raise_glucose_and_insulin_lowers_it(real_data, person):
     assert parts.min()["carbs_g"] > 0 > parts.max()["bolus_dose"]
 
 
+@pytest.mark.slow
 def test_thinned_rivers(real_data):
     rivers = UserFile(real_data / "rivers/discharge.csv", real_data / "rivers/edges.csv", {}, 0.3)
     data = rivers.generate(0, 0)
@@ -43,6 +44,7 @@ def test_thinned_rivers(real_data):
     assert score(result.edges, data.truth)["f1_directed"] > 0.3
 
 
+@pytest.mark.slow
 def test_pressures_move_together_in_intensive_care(real_data):
     result = lagwise.discover(real_data / "icu/*", entity_per_file=True, missing=-1)
     instant = [set(pair) for pair in pairs(result, "instant")]

@@ -120,6 +120,7 @@ def test_the_client_takes_over_midway(cluster, read_here, tmp_path):
     assert read_here == data.files[2:]
 
 
+@pytest.mark.slow
 def test_a_sweep_on_a_cluster(cluster, must_be_used, command, tmp_path):
     tables = []
     for name, where in (

@@ -64,12 +64,9 @@ class Simulation:
         """In a loop the causes answer a variable's own noise, so their variances do not add up."""
         model = self.world.model
         outer = {cause for index in loop for cause in model.members[index].causes} - set(loop)
+        simulated = outer & self._spreads.keys()
         passed = max(
-            (
-                _unknown_share(self._spreads[i], model.members[i])
-                for i in outer & self._spreads.keys()
-            ),
-            default=0.0,
+            [0.0, *(_unknown_share(self._spreads[i], model.members[i]) for i in simulated)]
         )
         for index, own in zip(loop, loop_variances(model, loop), strict=True):
             member = model.members[index]
@@ -85,10 +82,10 @@ class Simulation:
             stride = max(round(stride / self.world.model.step), 1) * self.world.model.step
         begin = np.where(np.isfinite(known), known, self.world.begin - stride)
         stride = max(stride, (until - begin).clip(0).sum() / _MOST_POINTS)
-        # A reading that is not yet due has not stopped.
-        at = even_times(
-            begin + stride, np.where(until > begin + stride / 2, until + stride, -np.inf), stride
-        )
+        # While other variables go on, an ordinary gap is no stop.
+        stopped = (until > self.world.end) | (until > known + member.silence) | bool(member.cell)
+        stopped &= until > begin + stride / 2
+        at = even_times(begin + stride, np.where(stopped, until + stride, -np.inf), stride)
         if len(at):
             self.beyond[index], self._strides[index] = at, stride
 

@@ -56,9 +56,8 @@ class Rerun:
             for response in member.responses:
                 if set(response.sources) & self.at.keys():
                     cause = self._difference(response, paths)
-                    shift += sizes.get((response.source, index), 1.0) * part_of(
-                        response, cause, at, member.width
-                    )
+                    size = sizes.get((response.source, index), 1.0)
+                    shift += size * part_of(response, cause, at, member.width)
             return self._imposed(index, self._shifted(index, shift))
 
         # A variable that is changed throughout follows none of its causes.

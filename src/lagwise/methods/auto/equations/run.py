@@ -98,8 +98,9 @@ class Equations:
         search, searched = self.searches[j], self._searched[j]
         claims = claims_of(search, self.fits[j])
         for place, claim in enumerate(claims):
-            # A few wild readings can mute, without the weights, what was an edge with them.
-            if min(c.log_p for c in claims if c.source == claim.source) > np.log(self.brief.level):
+            # Without the weights, the noise can take up what impulses have built up.
+            is_impulse = self.record.readings[claim.source].course.form == "impulse"
+            if is_impulse and sum(other.source == claim.source for other in claims) == 1:
                 robust = search.log_p(searched, searched.terms_of(claim.source))
                 claims[place] = replace(claim, log_p=min(claim.log_p, robust))
         if self.lasting[j] is self.fits[j]:

@@ -69,6 +69,8 @@ def possible_endings(target: Target, streams: Sequence[Stream]) -> list[Ending]:
 
 def ended(target: Target, endings: Sequence[Ending]) -> Target:
     """The target until the first of these."""
+    if not endings:
+        return target
     ends = np.min([target.exposure.end, *(one.target.exposure.end for one in endings)], axis=0)
     exposure = Exposure(target.exposure.begin, ends)
     return replace(

@@ -53,6 +53,7 @@ runs:
       test: linear
       resamples: 0
     in_gaps: false
+    task: graph
   window rectangular exp1 on paper:
     data: paper
     groups:
@@ -75,6 +76,7 @@ runs:
         count: 3
       kernel: rectangular
     in_gaps: false
+    task: graph
   window rectangular exp2 on paper:
     data: paper
     groups:
@@ -97,6 +99,7 @@ runs:
         count: 3
       kernel: rectangular
     in_gaps: false
+    task: graph
   window rectangular exp3 on paper:
     data: paper
     groups:
@@ -119,6 +122,7 @@ runs:
         count: 6
       kernel: rectangular
     in_gaps: false
+    task: graph
   window rectangular exp4 on paper:
     data: paper
     groups:
@@ -141,6 +145,7 @@ runs:
         count: 12
       kernel: rectangular
     in_gaps: false
+    task: graph
   window gaussian exp1 on paper:
     data: paper
     groups:
@@ -164,6 +169,7 @@ runs:
       kernel: gaussian
       sigma: 0.25
     in_gaps: false
+    task: graph
   window gaussian exp2 on paper:
     data: paper
     groups:
@@ -187,6 +193,7 @@ runs:
       kernel: gaussian
       sigma: 0.25
     in_gaps: false
+    task: graph
   window gaussian exp3 on paper:
     data: paper
     groups:
@@ -210,6 +217,7 @@ runs:
       kernel: gaussian
       sigma: 0.25
     in_gaps: false
+    task: graph
   window gaussian exp4 on paper:
     data: paper
     groups:
@@ -233,6 +241,7 @@ runs:
       kernel: gaussian
       sigma: 0.25
     in_gaps: false
+    task: graph
   auto on paper:
     data: paper
     groups:
@@ -247,9 +256,13 @@ runs:
       test: linear
       resamples: 0
     in_gaps: false
+    task: graph
 inputs:
   data: {}
   methods: {}
+hash:
+  data: hdeec20d8
+  runs: h198fdb6c
 libraries:
   computing:
     python: 3.11.7
@@ -263,6 +276,7 @@ libraries:
     openpyxl: 3.1.5
     pandas: 3.1.2
     pyarrow: 26.0.1
+    pydantic: 2.14.4
     pyyaml: 6.0.5
     scikit-learn: 1.9.1
     scipy: 1.17.1

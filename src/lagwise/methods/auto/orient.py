@@ -10,6 +10,7 @@ A link gets an arrow if one model is sure of it, and the other does not lean the
 the equations to lean its way, since they must see that delay too.
 """
 
+from collections.abc import Set
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -56,7 +57,7 @@ class End:
     @cached_property
     def as_effect(self) -> Fit:
         """With the other's best term too, unless it has one that begins at once already."""
-        if any(map(_is_at_once, self.terms)):
+        if any(term.is_at_once for term in self.terms):
             return self.fit
         trial = self.search.with_source(self.fit, self.other, self.window)
         if not self.terms:
@@ -68,17 +69,18 @@ class End:
     def as_cause(self) -> Fit:
         return self.fit.without(self.terms).refitted() if self.terms else self.fit
 
-    def compared(self, opposite: "End") -> tuple[Fit, Fit]:
+    def compared(self, opposite: "End", settled: Set[int] = frozenset()) -> tuple[Fit, Fit]:
         """As the effect and as the cause, without the levels that act at once on this end only.
 
         Those may as well be its effects, and each link of a chain would then vouch for the next.
+        The `settled` are known to be its causes.
         """
         record = self.search.record
         shared = {term.response.source for term in opposite.fit.terms}
-        doubtful = record.targets.keys() - record.flags - shared - {self.other}
+        doubtful = record.targets.keys() - record.flags - shared - settled - {self.other}
 
         def alone(fit: Fit) -> Fit:
-            terms = [t for t in fit.terms if t.response.source in doubtful and _is_at_once(t)]
+            terms = [t for t in fit.terms if t.response.source in doubtful and t.is_at_once]
             return fit.without(terms).refitted() if terms else fit
 
         return alone(self.as_effect), alone(self.as_cause)
@@ -105,15 +107,21 @@ def oriented(one: End, other: End, brief: Brief) -> tuple[dict[int, Fit], str]:
     effect, cause = (effect, cause) if forward else (cause, effect)
     # A few codes are no sum of a measurement and noise, so no likelihood speaks for them as effect.
     coded = effect.search.record.coded
-    at_once = all(map(_is_at_once, effect.as_effect.terms_of(effect.other)))
+    at_once = all(term.is_at_once for term in effect.as_effect.terms_of(effect.other))
     if at_once and effect.search.target in coded and cause.search.target not in coded:
         effect, cause, mark = cause, effect, "o-o"
     fits = {effect.search.target: _inheriting(effect, cause), cause.search.target: cause.as_cause}
     return fits, mark
 
 
-def _is_at_once(term: Term) -> bool:
-    return term.response.delay == 0 and term.response.factor is None
+def is_sure_beside(effect: End, cause: End, settled: Set[int]) -> bool:
+    """Whether the equations are sure of an open link, once the `settled` causes of `effect` count.
+
+    If the link ran the other way, those and `cause` would have to be related.
+    """
+    if not _read_together(effect.fit, cause.fit) or effect.search.confounded[effect.other]:
+        return False
+    return _vuong(effect.compared(cause, settled), cause.compared(effect)) > _SURE
 
 
 def _read_together(one: Fit, other: Fit) -> bool:
@@ -123,8 +131,8 @@ def _read_together(one: Fit, other: Fit) -> bool:
 
 def _is_feedback(strong: End, weak: End, brief: Brief) -> bool:
     """An edge back must come after a delay, and be more than the strong one's misfit could give."""
-    later = [term for term in weak.terms if not _is_at_once(term)]
-    if not later or all(map(_is_at_once, strong.terms)):
+    later = [term for term in weak.terms if not term.is_at_once]
+    if not later or all(term.is_at_once for term in strong.terms):
         return False
     return log_tail(weak.fit.evidence(later) - MISFIT * strong.evidence) < np.log(brief.level)
 

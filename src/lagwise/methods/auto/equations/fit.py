@@ -85,6 +85,10 @@ class Term:
     def of(cls, response: Response, cause: Readings, target: Target) -> "Term":
         return cls(response, cause, target.shapes.bank(cause, target.readings.at, response.delay))
 
+    @property
+    def is_at_once(self) -> bool:
+        return self.response.delay == 0 and self.response.factor is None
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
@@ -205,6 +209,17 @@ class Fit:
     def size(self) -> int:
         """The parameters of its terms: a shape and a gain for each, and any bends."""
         return sum(2 + len(term.response.curve.bends) for term in self.terms)
+
+    @cached_property
+    def score(self) -> float:
+        """The log-likelihood, less the price of those parameters."""
+        return float(self.free_log_density.sum() - self.size * self.target.price / 2)
+
+    def is_curved(self, ignored: Sequence[Term] = ()) -> bool:
+        """Whether the target, or a level that acts on it, has a log or a bend."""
+        terms = [t for t in self.terms if t not in ignored and t.cause.course.form == "level"]
+        curves = [self.target.scale, *(term.response.curve for term in terms)]
+        return any(curve.bends or curve.shift is not None for curve in curves)
 
     def with_terms(self, terms: Sequence[Term]) -> "Fit":
         return replace(self, terms=tuple(terms))

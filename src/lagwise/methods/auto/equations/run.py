@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import shortest_path
 from lagwise.errors import progress
 from lagwise.methods.auto import orient
 from lagwise.methods.auto.claims import Brief, Claim, Verdicts
+from lagwise.methods.auto.equations import orders
 from lagwise.methods.auto.equations.claims import claims_of
 from lagwise.methods.auto.equations.fit import Fit
 from lagwise.methods.auto.equations.lasting import best_simulating
@@ -57,6 +58,11 @@ class Equations:
         changed = set(self.fits)
         for _ in range(2):
             changed = self._orient(self._grow(changed))
+        for group in list(orders.doubtful_groups(self.fits, self.searches)):
+            found = orders.reordered(group, self.fits, self.searches)
+            self.fits |= found
+            self._orient(set(found))
+        self._orient_colliders()
 
     def finish(self, answers: Iterable[Claim] = ()) -> None:
         """Effects are those on the mean, so in the end every reading counts alike.
@@ -165,10 +171,7 @@ class Equations:
         }
         done: set[Pair] = set()
         for i, j in sorted(evidence, key=evidence.__getitem__, reverse=True):
-            one, other = (
-                orient.End(self.searches[b], self.fits[b], a, self.windows[a, b])
-                for a, b in ((i, j), (j, i))
-            )
+            one, other = self._end(j, i), self._end(i, j)
             if (j, i) not in done and (one.terms or other.terms):
                 fits, mark = orient.oriented(one, other, self.brief)
                 changed |= {k for k in fits if fits[k] is not self.fits[k]}
@@ -177,3 +180,20 @@ class Equations:
             done.add((i, j))
         self._update(lambda j: self.searches[j].pruned(self.fits[j]), changed)
         return {j for _, j in before ^ self._links()}
+
+    def _orient_colliders(self) -> None:
+        """Weigh each open link again, beside the arrows into its target."""
+        links = sorted(self._links())
+        arrows = [pair for pair in links if self.marks.get(pair) == "-->"]
+        for i, j in links:
+            settled = {source for source, target in arrows if target == j}
+            is_open = self.marks.get((i, j)) == "o-o"
+            if (
+                is_open
+                and settled
+                and orient.is_sure_beside(self._end(j, i), self._end(i, j), settled)
+            ):
+                self.marks[i, j] = self.marks[j, i] = "-->"
+
+    def _end(self, j: int, other: int) -> orient.End:
+        return orient.End(self.searches[j], self.fits[j], other, self.windows[other, j])

@@ -29,13 +29,6 @@ def log_tail(squared: float) -> float:
     return float(np.log(2) + log_ndtr(-(max(squared, 0) ** 0.5)))
 
 
-def _beside_a_curve(fit: Fit, term: Term) -> bool:
-    """Whether the rest has a log or a bend. A straight model makes up for those by shortcuts."""
-    others = [t for t in fit.terms if t is not term and t.cause.course.form == "level"]
-    curves = [fit.target.scale, *(other.response.curve for other in others)]
-    return any(curve.bends or curve.shift is not None for curve in curves)
-
-
 @dataclass(frozen=True, eq=False)
 class Search:
     """For the causes of variable `target`, at delays up to `reach`.
@@ -257,7 +250,8 @@ class Search:
         linear = all(other.response.factor is None for other in fit.terms)
         is_edge_already = len(fit.terms_of(source)) > 1 and term.response.factor is None
         is_proposed = linear and term.proposal is not None
-        if (is_proposed or is_edge_already) and not _beside_a_curve(fit, term):
+        # A straight model makes up for a log or a bend elsewhere by shortcuts.
+        if (is_proposed or is_edge_already) and not fit.is_curved([term]):
             return log_tail(evidence) - CONFIRMED
         tries = self._log_tries(term.response)
         if is_proposed and not is_edge_already:

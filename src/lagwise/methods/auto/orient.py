@@ -63,7 +63,7 @@ class End:
         if not self.terms:
             return trial
         trial = self.search.pruned(trial)
-        return trial if trial.terms_of(self.other) else self.fit
+        return trial if trial.terms_of(self.other) and trial.score > self.fit.score else self.fit
 
     @cached_property
     def as_cause(self) -> Fit:

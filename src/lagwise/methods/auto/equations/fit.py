@@ -58,6 +58,11 @@ class Target:
     def calendar_columns(self) -> np.ndarray:
         return self.calendar.columns(self.readings.at.times)
 
+    @cached_property
+    def is_amount(self) -> bool:
+        """Whether the readings are never negative, and are taken as they are."""
+        return bool(self.scale.shift is None and self.readings.values.min() >= 0)
+
     @property
     def price(self) -> float:
         """What one more parameter must take off the deviance (Schwarz, 1978)."""
@@ -188,7 +193,13 @@ class Fit:
 
     @cached_property
     def law(self) -> Law:
-        return law_of(self.kalman.whitened(self.residual), self.robust)
+        return self._law_under(self.kalman)
+
+    def _law_under(self, kalman: Filter) -> Law:
+        errors, target = kalman.whitened(self.residual), self.target
+        if not (self.robust and target.is_amount):
+            return law_of(errors, self.robust)
+        return law_of(errors, True, target.readings.values - errors * kalman.variances**0.5)
 
     @cached_property
     def log_density(self) -> np.ndarray:
@@ -267,7 +278,7 @@ class Fit:
             weights = fit.law.weights * fit.target.focus
             noise = fit._with_start(improved(fit.noise, at, fit.residual, weights))
             kalman = noise.filter(at)
-            law = law_of(kalman.whitened(fit.residual), fit.robust)
+            law = fit._law_under(kalman)
             weights = law.weights * fit.target.focus
             fit = Fit(fit.target, fit.terms, noise, kalman, weights, law.curvature, fit.robust)
             for term in before.terms:

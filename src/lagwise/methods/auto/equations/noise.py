@@ -23,7 +23,7 @@ from lagwise.methods.auto.equations.readings import Times
 # Each law is tried: the share of the scale that follows recent innovations, and Student's degrees
 # of freedom. The recent ones are about the last `_RECENT`.
 _GAUSSIAN = 1e6
-_LAWS = list(product((0.0, 0.5, 0.8), (4.0, 10.0, _GAUSSIAN)))
+_SHARES, _FREEDOMS = (0.0, 0.5, 0.8), (4.0, 10.0, _GAUSSIAN)
 _RECENT = 10
 # A series that mostly stands still would have a scale of 0. This share of its spread is the least.
 _LEAST_SCALE = 0.2
@@ -113,22 +113,25 @@ class Law:
     scales: np.ndarray
 
 
-def law_of(errors: np.ndarray, robust: bool) -> Law:
-    """The likeliest of the `_LAWS` if `robust`, and else a Gaussian one."""
+def law_of(errors: np.ndarray, robust: bool, expected: np.ndarray | None = None) -> Law:
+    """The likeliest law if `robust`, and else a Gaussian one.
+
+    The variance of a count or an amount may grow with what is `expected` of it, so that is tried too.
+    """
     sizes = np.abs(errors) + 1e-150
     if not robust:
         return _student(sizes, np.ones(1), _GAUSSIAN)
     recent = lfilter([0, 1 / _RECENT], [1, 1 / _RECENT - 1], sizes / sizes.mean() - 1) + 1
     some = slice(None, None, len(errors) // 1000 + 1)
 
-    def local(share: float) -> np.ndarray:
-        return 1 - share + share * recent
-
-    share, freedom = max(
-        _LAWS,
-        key=lambda law: _student(sizes[some], local(law[0])[some], law[1]).log_density.sum(),
+    scales = [1 - share + share * recent for share in _SHARES]
+    if expected is not None:
+        scales.append(np.sqrt((expected / np.abs(expected).mean()).clip(_LEAST_SCALE**2)))
+    local, freedom = max(
+        product(scales, _FREEDOMS),
+        key=lambda law: _student(sizes[some], law[0][some], law[1]).log_density.sum(),
     )
-    return _student(sizes, local(share), freedom)
+    return _student(sizes, local, freedom)
 
 
 def _student(sizes: np.ndarray, local: np.ndarray, freedom: float) -> Law:

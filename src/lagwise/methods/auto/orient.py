@@ -19,6 +19,7 @@ import numpy as np
 from lagwise.methods.auto.claims import MISFIT, Brief
 from lagwise.methods.auto.equations.fit import Fit, Term
 from lagwise.methods.auto.equations.moves import new_term
+from lagwise.methods.auto.equations.noise import foretold
 from lagwise.methods.auto.equations.scan import Window
 from lagwise.methods.auto.equations.search import Search, log_tail
 
@@ -134,7 +135,8 @@ def _is_feedback(strong: End, weak: End, brief: Brief) -> bool:
     later = [term for term in weak.terms if not term.is_at_once]
     if not later or all(term.is_at_once for term in strong.terms):
         return False
-    return log_tail(weak.fit.evidence(later) - MISFIT * strong.evidence) < np.log(brief.level)
+    evidence = weak.fit.evidence(later) * _own_share(weak.fit, weak.fit.without(later).refitted())
+    return log_tail(evidence - MISFIT * strong.evidence) < np.log(brief.level)
 
 
 def _is_plain(effect: End, cause: End) -> bool:
@@ -175,7 +177,7 @@ def _vuong(forward: tuple[Fit, Fit], back: tuple[Fit, Fit]) -> float:
         at = with_term.target.readings.at
         price = (with_term.size - without.size) * with_term.target.price / 2
         gain = with_term.free_log_density - without.free_log_density
-        gains.append(sign * (gain - price / len(at)))
+        gains.append(sign * (gain * _own_share(with_term, without) - price / len(at)))
         times.append(at.times)
         entities.append(at.entities())
     ordered = np.concatenate(gains)[np.lexsort((np.concatenate(times), np.concatenate(entities)))]
@@ -184,6 +186,17 @@ def _vuong(forward: tuple[Fit, Fit], back: tuple[Fit, Fit]) -> float:
     # Fits stop short of their best by about a parameter's price, which is no evidence.
     error = np.hypot(sums.std(ddof=1) * len(sums) ** 0.5, forward[0].target.price / 2)
     return float(sums.sum() / error)
+
+
+def _own_share(with_term: Fit, without: Fit) -> float:
+    """The share of a term's gain that the target's own past could not have given as well.
+
+    The noise of an equation cannot swing. So whatever swings along with the target seems to act.
+    """
+    if (gain := with_term.log_density.sum() - without.log_density.sum()) <= 0:
+        return 1.0
+    after, before = (foretold(fit.errors, fit.target.price) for fit in (with_term, without))
+    return float(np.clip(1 + (after - before) / gain, 0, 1))
 
 
 def _inheriting(effect: End, cause: End) -> Fit:

@@ -31,6 +31,7 @@ _LEAST_SCALE = 0.2
 _MANY_ENTITIES = 10
 _BINS_PER_BANDWIDTH = 4
 _NUDGE = 1e-4
+_MOST_LAGS = 32
 
 
 @dataclass(frozen=True)
@@ -161,6 +162,19 @@ def free_log_density(errors: np.ndarray, scales: np.ndarray) -> np.ndarray:
     counts = gaussian_filter1d(counts, _BINS_PER_BANDWIDTH, mode="constant")
     density = np.interp(bins, np.arange(len(counts)), counts) / len(errors)
     return np.log(density * _BINS_PER_BANDWIDTH / bandwidth / np.hypot(errors, scales))
+
+
+def foretold(errors: np.ndarray, price: float) -> float:
+    """The log-likelihood that the best autoregression on the errors gains, less its price."""
+    order = min(_MOST_LAGS, len(errors) // _RECENT)
+    rows = np.lib.stride_tricks.sliding_window_view(errors, order + 1)
+    # The nearest lag comes first, and the error itself last.
+    table = np.roll(rows[:, ::-1], -1, axis=1)
+    gram = table.T @ table
+    ridge = (1e-12 * gram.trace() + 1e-300) * np.eye(order + 1)
+    parts = np.linalg.cholesky(gram + ridge)[-1] ** 2
+    left = np.cumsum(parts[::-1])[::-1] / parts.sum()
+    return float(-np.min(len(rows) * np.log(left) + price * np.arange(order + 1)) / 2)
 
 
 def has_many_entities(at: Times) -> bool:

@@ -15,7 +15,7 @@ from lagwise.methods.auto.equations import moves
 from lagwise.methods.auto.equations.fit import Fit, Term
 from lagwise.methods.auto.equations.readings import Readings
 from lagwise.methods.auto.equations.run import Equations
-from lagwise.methods.auto.equations.search import CONFIRMED, log_tail
+from lagwise.methods.auto.equations.search import CONFIRMED, Search, log_tail
 from lagwise.methods.auto.prepare import Prepared
 from lagwise.methods.auto.prepare.companions import row_leaders
 
@@ -23,7 +23,7 @@ from lagwise.methods.auto.prepare.companions import row_leaders
 _ANSWERS = 0.25
 # So many readings before a switch are looked at, for a change that the switch answers.
 _BEFORE = 3
-# In deviations of a reading's innovation. A level that crosses a threshold does not jump so far.
+# In deviations of the steps between readings. A level that crosses a threshold does not jump so far.
 _JUMP = 3
 
 
@@ -184,34 +184,60 @@ def with_open_directions(
 ) -> Verdicts:
     """A reading that is taken with an event or a switch may as well be why that happened.
 
-    It is not if the level jumps at the switch, or if nothing but the calendar sets the state.
+    It is not if the level jumps at the switch or stays shifted after it, or if nothing but the
+    calendar sets the state.
     """
 
     def is_open(claim: Claim) -> bool:
         source, fit = prepared[claim.source], equations.fits.get(claim.target)
-        at_once = claim.instant and claim.mean_delay < levels.resolution / 2
-        if not fit or not at_once or source.kind not in ("impulse", "state"):
+        if not fit or not claim.instant or source.kind not in ("impulse", "state"):
             return False
         if source.kind == "impulse":
-            return True
-        innovation = fit.kalman.innovations(fit.residual, np.ones(len(fit.target))).std()
-        size = abs(fit.coefficients[fit.places(fit.terms_of(claim.source))].sum())
-        size *= np.ptp(equations.record.readings[claim.source].values)
-        return source.series[0].answers and size < _JUMP * innovation
+            return claim.mean_delay < levels.resolution / 2
+        search, state = equations.searches[claim.target], equations.record.readings[claim.source]
+        if not source.series[0].answers or _jumps_at_switches(fit, state):
+            return False
+        return not _outlasts_the_switch(search, fit, claim.source)
 
     claims = [replace(c, mark="o-o") if is_open(c) else c for c in levels.claims]
     return replace(levels, claims=claims)
 
 
+def _outlasts_the_switch(search: Search, fit: Fit, state: int) -> bool:
+    """Whether most of a state's effect shows from the next reading on, given the level's past."""
+    terms, gap = fit.terms_of(state), fit.target.readings.course.gap
+    rest = fit.without(terms)
+    later = rest.with_terms([*rest.terms, moves.new_term(rest, search.record, state, [gap / 2])[0]])
+    later = later.refitted()
+    whole, kept = (one.coefficients[one.places(one.terms_of(state))].sum() for one in (fit, later))
+    return log_tail(later.evidence(later.terms_of(state))) < CONFIRMED and kept / whole > 0.5
+
+
+def _jumps_at_switches(fit: Fit, state: Readings) -> bool:
+    """Whether the level's step to its first reading after a switch is far larger than others."""
+    first, ways = _switches(fit, state)
+    steps = np.diff(fit.target.values, prepend=np.nan, append=np.nan)
+    steps[fit.target.readings.at.starts] = np.nan
+    jumps, others = steps[first] * ways, np.delete(steps, first)
+    jumps, others = jumps[np.isfinite(jumps)], others[np.isfinite(others)]
+    return bool(len(jumps) and len(others) and abs(jumps.mean()) > _JUMP * others.std())
+
+
 def _precedes_switches(fit: Fit, state: Readings) -> bool:
     """Whether what the equation does not explain leans one way just before the state rises."""
+    first, ways = _switches(fit, state)
+    totals = np.r_[0, np.cumsum(fit.errors)]
+    leans = (totals[first] - totals[(first - _BEFORE).clip(0)]) * ways
+    return log_tail(leans.sum() ** 2 / (leans @ leans + 1e-300)) < CONFIRMED
+
+
+def _switches(fit: Fit, state: Readings) -> tuple[np.ndarray, np.ndarray]:
+    """For each switch, the target's first reading from then on; and 1 for a rise, -1 for a fall."""
     changes = np.diff(state.values, prepend=0) * (np.diff(state.at.entities(), prepend=-1) == 0)
     readings = fit.target.readings.at
     places = readings.joined(state.at.keep(changes != 0))[1]
-    before = np.searchsorted(places[: len(readings)], places[len(readings) :], "left")
-    totals = np.r_[0, np.cumsum(fit.errors)]
-    leans = (totals[before] - totals[(before - _BEFORE).clip(0)]) * np.sign(changes[changes != 0])
-    return log_tail(leans.sum() ** 2 / (leans @ leans + 1e-300)) < CONFIRMED
+    first = np.searchsorted(places[: len(readings)], places[len(readings) :], "left")
+    return first, np.sign(changes[changes != 0])
 
 
 def within_no_row(verdicts: Verdicts, rows: dict[int, int]) -> Verdicts:

@@ -62,7 +62,7 @@ class End:
             return self.fit
         trial = self.search.with_source(self.fit, self.other, self.window)
         if not self.terms:
-            return trial
+            return self.search.on_best_scale(trial)
         trial = self.search.pruned(trial)
         return trial if trial.terms_of(self.other) and trial.score > self.fit.score else self.fit
 
@@ -167,7 +167,13 @@ def _weighed(effect: End, cause: End, sure: float) -> tuple[bool, str]:
 
 
 def _left_by(with_term: Fit, without: Fit) -> float:
-    return with_term.distance / (without.distance + 1e-300) + 1e-300
+    """The share of the variance that the term leaves, in the readings' own units."""
+
+    def variance(fit: Fit) -> float:
+        expected = fit.target.scale.inverse(fit.target.values - fit.misses)
+        return float(np.var(fit.target.readings.values - expected)) + 1e-300
+
+    return variance(with_term) / variance(without)
 
 
 def _vuong(forward: tuple[Fit, Fit], back: tuple[Fit, Fit]) -> float:

@@ -171,19 +171,18 @@ class Fit:
         return self.columns @ np.r_[-self.coefficients, 1]
 
     @cached_property
-    def distance(self) -> float:
-        """The mean square by which the causes and the best calendar miss the plain readings."""
+    def misses(self) -> np.ndarray:
+        """By how much the causes and the best calendar miss each value, with no whitening."""
         calendar, residual = self.target.calendar_columns, self.residual
         if self.target.own_baselines:
             entities = self.target.readings.at.entities()
-            residual = (
-                residual
-                - (np.bincount(entities, residual) / np.bincount(entities).clip(1))[entities]
-            )
-        across = calendar.T @ residual
-        return float(residual @ residual - across @ inverted(calendar.T @ calendar) @ across) / len(
-            residual
-        )
+            means = np.bincount(entities, residual) / np.bincount(entities).clip(1)
+            residual = residual - means[entities]
+        return residual - calendar @ (inverted(calendar.T @ calendar) @ (calendar.T @ residual))
+
+    @property
+    def distance(self) -> float:
+        return float(np.mean(self.misses**2))
 
     @cached_property
     def variance(self) -> float:

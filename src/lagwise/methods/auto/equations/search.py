@@ -1,7 +1,7 @@
 """The search of one equation: confirm what the joint model proposes, and add what it misses."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -79,6 +79,18 @@ class Search:
         fit = fit.with_terms([*fit.terms, term]).refitted()
         return self.polished(fit, [len(fit.terms) - 1], window.width / 2).weighted().refitted()
 
+    def on_best_scale(self, fit: Fit) -> Fit:
+        """A scale that suits the target alone need not be the one on which its causes add up."""
+        trials = [fit]
+        for target in self.record.targets[self.target]:
+            if target.scale != fit.target.scale:
+                trial = replace(fit, target=replace(fit.target, scale=target.scale)).unweighted()
+                for place in range(len(fit.terms)):
+                    trial = moves.with_best_curve(trial, self.record, trial.terms[place])
+                trial = self.polished(trial.refitted(), range(len(fit.terms)), self.record.step)
+                trials.append(trial.weighted().refitted())
+        return max(trials, key=lambda trial: trial.score)
+
     def with_stated(self, fit: Fit, source: int, window: Window) -> Fit:
         """Look within the delays that the user states, whatever acts outside them."""
         pair, step = (source, self.target), self.record.step
@@ -124,7 +136,7 @@ class Search:
             wider = self.polished(
                 wider, [place], windows[wider.terms[place].response.source].width / 2
             )
-        wider = wider.weighted().refitted()
+        wider = self.on_best_scale(wider.weighted().refitted())
         displaced = self._displaced(fit, wider)
         if any(term.proposal for term in displaced):
             added = [wider.terms[place].response.source for place in new]

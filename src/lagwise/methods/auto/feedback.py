@@ -23,7 +23,7 @@ from lagwise.methods.auto.prepare.companions import row_leaders
 _ANSWERS = 0.25
 # So many readings before a switch are looked at, for a change that the switch answers.
 _BEFORE = 3
-# In deviations of the steps between readings. A level that crosses a threshold does not jump so far.
+# In deviations of the steps between readings. A level that crosses a threshold jumps less.
 _JUMP = 3
 
 

@@ -48,7 +48,12 @@ class End:
     @cached_property
     def odds(self) -> float:
         """The joint model's log odds that the other is the cause. A delay makes them infinite."""
-        proposed = [term for term in self.terms if term.proposal]
+        # A delay that the equation did not bear out is no evidence.
+        proposed = [
+            term
+            for term in self.terms
+            if term.proposal and (term.proposal.instant or not term.is_at_once)
+        ]
         sizes = [self.fit.evidence([term]) for term in proposed]
         # A faint term may be no more than the misfit of a strong one.
         pairs = zip(proposed, sizes, strict=True)

@@ -117,7 +117,7 @@ class Law:
 def law_of(errors: np.ndarray, robust: bool, expected: np.ndarray | None = None) -> Law:
     """The likeliest law if `robust`, and else a Gaussian one.
 
-    The variance of a count or an amount may grow with what is `expected` of it, so that is tried too.
+    With what is `expected` of each reading, the variance may also grow with that, as for counts.
     """
     sizes = np.abs(errors) + 1e-150
     if not robust:

@@ -172,9 +172,16 @@ def merged(
         known = any(frozenset((a, b)) in timed for a in ends[0] for b in ends[1])
         return (sized or along) and not known and claim.pair[::-1] not in effects
 
+    def is_relayed(claim: Claim) -> bool:
+        """If a level sets a state, the level's causes seem to set it too."""
+        return any(
+            link.source == claim.target and link.mark == "o-o" and (claim.source, level) in effects
+            for (_, level), link in effects.items()
+        )
+
     kept = [c for c in levels.claims if is_level[c.target] or adds_to_rates(c)]
     return [
-        replace(rates, claims=[claim for claim in rates.claims if not is_echo(claim)]),
+        replace(rates, claims=[c for c in rates.claims if not is_echo(c) and not is_relayed(c)]),
         replace(levels, claims=kept, log_p=np.where(is_level, levels.log_p, np.nan)),
     ]
 

@@ -115,7 +115,7 @@ def oriented(one: End, other: End, brief: Brief) -> tuple[dict[int, Fit], str]:
     coded = effect.search.record.coded
     at_once = all(term.is_at_once for term in effect.as_effect.terms_of(effect.other))
     if at_once and effect.search.target in coded and cause.search.target not in coded:
-        effect, cause, mark = cause, effect, "o-o"
+        mark = "o-o"
     fits = {effect.search.target: _inheriting(effect, cause), cause.search.target: cause.as_cause}
     return fits, mark
 
@@ -184,10 +184,14 @@ def _left_by(with_term: Fit, without: Fit) -> float:
 def _vuong(forward: tuple[Fit, Fit], back: tuple[Fit, Fit]) -> float:
     """What the forward term gains more than the one back, over the standard error of that."""
     gains, times, entities = [], [], []
+    # Where both stand still, as by night, a density means nothing.
+    ends = (pair[0].target.readings for pair in (forward, back))
+    still = np.intersect1d(*(one.at.times[1:][np.diff(one.values) == 0] for one in ends))
     for sign, (with_term, without) in ((1, forward), (-1, back)):
         at = with_term.target.readings.at
         price = (with_term.size - without.size) * with_term.target.price / 2
         gain = with_term.free_log_density - without.free_log_density
+        gain[np.isin(at.times, still)] = 0
         gains.append(sign * (gain * _own_share(with_term, without) - price / len(at)))
         times.append(at.times)
         entities.append(at.entities())

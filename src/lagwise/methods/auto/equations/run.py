@@ -58,6 +58,7 @@ class Equations:
         changed = set(self.fits)
         for _ in range(2):
             changed = self._orient(self._grow(changed))
+        self._update(lambda j: self.searches[j].without_stand_ins(self.fits[j]), self.fits)
         for group in list(orders.doubtful_groups(self.fits, self.searches)):
             found = orders.reordered(group, self.fits, self.searches)
             self.fits |= found

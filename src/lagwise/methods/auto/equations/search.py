@@ -236,6 +236,21 @@ class Search:
             fit = fit.without([fit.terms[int(np.argmax(shortfalls))]]).refitted(1)
         return fit
 
+    def without_stand_ins(self, fit: Fit) -> Fit:
+        """Drop terms that only mend the shape of a like one, which would do as well reshaped."""
+        for response in [
+            term.response for term in sorted(fit.terms, key=lambda t: fit.evidence([t]))
+        ]:
+            term = next(term for term in fit.terms if term.response == response)
+            places = fit.places([term])
+            whole = fit.design[:, places] @ fit.coefficients[places]
+            is_distinct = np.sum(fit.own_part([term]) ** 2) > whole @ whole / 2
+            if len(fit.terms) < 2 or is_distinct or self.is_beyond_doubt(fit, term):
+                continue
+            rest = fit.without([term]).refitted()
+            fit = rest if rest.score > fit.score else fit
+        return fit
+
     def is_edge(self, fit: Fit, source: int) -> bool:
         """By this equation alone."""
         terms = fit.terms_of(source)

@@ -221,4 +221,7 @@ def _worth(fit: Fit, columns: list[int]) -> float:
     """The deviance that these columns of the calendar save, less their price."""
     sizes = fit.coefficients[columns]
     saved = sizes @ inverted(fit.inverse[columns][:, columns]) @ sizes / fit.variance
-    return float(saved - len(columns) * fit.target.price)
+    # A jump was also free to choose its time.
+    trend = fit.target.calendar.trend
+    jumps = sum(column > trend.terms - len(trend.jumps) for column in columns)
+    return float(saved - (len(columns) + jumps) * fit.target.price)

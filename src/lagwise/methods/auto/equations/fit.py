@@ -129,7 +129,7 @@ class Fit:
     def _row_scales(self) -> np.ndarray:
         return (self.weights / self.kalman.variances) ** 0.5
 
-    @cached_property
+    @property
     def columns(self) -> np.ndarray:
         """The calendar's, each term's, and last the target's values."""
         chosen = (term.bank[:, term.chosen] for term in self.terms)

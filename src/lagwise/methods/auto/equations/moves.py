@@ -204,6 +204,21 @@ def with_fewer_calendar_terms(fit: Fit, needed: Sequence[list[int]] | None = Non
     return replace(fit, target=replace(fit.target, calendar=calendar))
 
 
+def without_idle_cycles(fit: Fit) -> Fit:
+    """Drop the cycles and jumps of other series that show here neither alone nor beside the terms.
+
+    Many series bring many, and each costs time. The bar is Akaike's, so that faint ones stay.
+    """
+    calendar, alone = fit.target.calendar, fit.without(fit.terms)
+    parts = calendar.parts()[calendar.trend.degree :]
+    idle = [part for part in parts if max(_saved(fit, part), _saved(alone, part)) < 2 * len(part)]
+    columns = [column for part in idle for column in part]
+    # Parts that stand for each other each seem idle, but are not so together.
+    if not idle or max(_saved(fit, columns), _saved(alone, columns)) > 2 * len(columns):
+        return fit
+    return replace(fit, target=replace(fit.target, calendar=calendar.without(columns)))
+
+
 def without_cycles(fit: Fit) -> Fit:
     calendar = fit.target.calendar
     columns = list(range(1 + calendar.trend.degree, 1 + calendar.trend.terms))
@@ -219,9 +234,12 @@ def without_calendar_terms_of(fit: Fit, terms: Sequence[Term]) -> Fit:
 
 def _worth(fit: Fit, columns: list[int]) -> float:
     """The deviance that these columns of the calendar save, less their price."""
-    sizes = fit.coefficients[columns]
-    saved = sizes @ inverted(fit.inverse[columns][:, columns]) @ sizes / fit.variance
     # A jump was also free to choose its time.
     trend = fit.target.calendar.trend
     jumps = sum(column > trend.terms - len(trend.jumps) for column in columns)
-    return float(saved - (len(columns) + jumps) * fit.target.price)
+    return _saved(fit, columns) - (len(columns) + jumps) * fit.target.price
+
+
+def _saved(fit: Fit, columns: list[int]) -> float:
+    sizes = fit.coefficients[columns]
+    return float(sizes @ inverted(fit.inverse[columns][:, columns]) @ sizes / fit.variance)

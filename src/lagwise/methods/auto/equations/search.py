@@ -20,8 +20,9 @@ CONFIRMED = np.log(0.01)
 _TRIES = 50
 _CANDIDATES, _PRODUCTS = 8, 2
 _STATED_DELAYS = 12
-# Among more variables than this, one factor of a product must be a cause by itself.
-_ALL_PRODUCTS = 16
+# Among more variables than this, one factor of a product must be a cause by itself, and an equation
+# keeps only the cycles that show in it.
+_MANY_VARIABLES = 16
 
 
 def log_tail(squared: float) -> float:
@@ -48,13 +49,16 @@ class Search:
         """The likeliest scale for the target, with the terms that the joint model proposes."""
         fits = []
         for target in self.record.targets[self.target]:
-            fit = Fit.start(target).unweighted().refitted(1)
+            # A copy, so that the record does not keep the columns of the whole calendar.
+            fit = Fit.start(replace(target)).unweighted().refitted(1)
             for claim in sorted(proposals, key=lambda claim: claim.log_p):
                 # The joint model takes a state for Gaussian, and may miss that it acts at once.
                 is_state = self.record.readings[claim.source].course.form == "state"
                 delays = [claim.delay[0], 0.0] if is_state else [claim.delay[0]]
                 term = moves.new_term(fit, self.record, claim.source, delays, claim)[0]
                 fit = fit.with_terms([*fit.terms, term])
+            if len(self.record.readings) > _MANY_VARIABLES:
+                fit = moves.without_idle_cycles(fit)
             fit = self.polished(fit.refitted(5), range(len(fit.terms)), self.record.step)
             fits.append(fit.weighted().refitted())
         return max(fits, key=lambda fit: fit.free_log_density.sum())
@@ -192,7 +196,7 @@ class Search:
         ]
         while True:
             causes = [i for i in factors if fit.terms_of(i)]
-            first = factors if len(factors) < _ALL_PRODUCTS else causes
+            first = factors if len(factors) < _MANY_VARIABLES else causes
             if not first or len(factors) < 2:
                 return fit
             scores = scan.products(fit, self.target, first, factors)

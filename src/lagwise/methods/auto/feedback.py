@@ -12,7 +12,8 @@ import numpy as np
 from lagwise.errors import warn
 from lagwise.methods.auto.claims import Brief, Claim, Verdicts
 from lagwise.methods.auto.equations import moves
-from lagwise.methods.auto.equations.fit import Fit, Term
+from lagwise.methods.auto.equations.fit import Fit
+from lagwise.methods.auto.equations.parts import Term
 from lagwise.methods.auto.equations.readings import Readings
 from lagwise.methods.auto.equations.run import Equations
 from lagwise.methods.auto.equations.search import CONFIRMED, Search, log_tail

@@ -9,7 +9,8 @@ from lagwise.errors import progress
 from lagwise.methods.auto.claims import MISFIT, Brief, Verdicts
 from lagwise.methods.auto.equations import moves
 from lagwise.methods.auto.equations.calendar import Calendar
-from lagwise.methods.auto.equations.fit import Fit, Target, inverted
+from lagwise.methods.auto.equations.fit import Fit, inverted
+from lagwise.methods.auto.equations.parts import Target
 from lagwise.methods.auto.equations.readings import Readings
 from lagwise.methods.auto.equations.record import Record
 from lagwise.methods.auto.equations.run import Equations

@@ -17,9 +17,10 @@ from functools import cached_property
 import numpy as np
 
 from lagwise.methods.auto.claims import MISFIT, Brief
-from lagwise.methods.auto.equations.fit import Fit, Term
+from lagwise.methods.auto.equations.fit import Fit
+from lagwise.methods.auto.equations.laws import foretold
 from lagwise.methods.auto.equations.moves import new_term
-from lagwise.methods.auto.equations.noise import foretold
+from lagwise.methods.auto.equations.parts import Term
 from lagwise.methods.auto.equations.scan import Window
 from lagwise.methods.auto.equations.search import Search, log_tail
 
@@ -125,7 +126,10 @@ def is_sure_beside(effect: End, cause: End, settled: Set[int]) -> bool:
 
     If the link ran the other way, those and `cause` would have to be related.
     """
-    if not _read_together(effect.fit, cause.fit) or effect.search.confounded[effect.other]:
+    search = effect.search
+    if search.confounded[effect.other] or search.target in search.record.coded:
+        return False
+    if not _read_together(effect.fit, cause.fit):
         return False
     return _vuong(effect.compared(cause, settled), cause.compared(effect)) > _SURE
 

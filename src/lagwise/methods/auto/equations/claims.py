@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from lagwise.methods.auto.claims import INTERVAL, RANGE, Claim
-from lagwise.methods.auto.equations.fit import Fit, Term, inverted
+from lagwise.methods.auto.equations.fit import Fit, inverted
 from lagwise.methods.auto.equations.model import Curve, Response
+from lagwise.methods.auto.equations.parts import Term
 from lagwise.methods.auto.equations.record import Record
 from lagwise.methods.auto.equations.search import Search
 

@@ -13,9 +13,10 @@ from itertools import pairwise
 import numpy as np
 
 from lagwise.methods.auto.claims import MISFIT
-from lagwise.methods.auto.equations.fit import Fit, Target, Term, inverted
+from lagwise.methods.auto.equations.fit import Fit, inverted
 from lagwise.methods.auto.equations.model import Response
 from lagwise.methods.auto.equations.moves import is_cancelling
+from lagwise.methods.auto.equations.parts import Target, Term
 from lagwise.methods.auto.equations.record import Record
 
 _BLOCKS = 10

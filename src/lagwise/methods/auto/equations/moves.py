@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from lagwise.methods.auto.claims import MISFIT, RANGE, Claim
-from lagwise.methods.auto.equations.fit import Fit, Term, inverted
+from lagwise.methods.auto.equations.fit import Fit, inverted
 from lagwise.methods.auto.equations.model import Curve, Response
+from lagwise.methods.auto.equations.parts import Term
 from lagwise.methods.auto.equations.record import Record
 
 # A curve bends at even quantiles of its cause. Their number grows as the cube root of the readings.

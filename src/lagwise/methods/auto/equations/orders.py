@@ -11,7 +11,8 @@ from functools import cache
 
 import networkx as nx
 
-from lagwise.methods.auto.equations.fit import Fit, Term
+from lagwise.methods.auto.equations.fit import Fit
+from lagwise.methods.auto.equations.parts import Term
 from lagwise.methods.auto.equations.scan import Window
 from lagwise.methods.auto.equations.search import Search
 

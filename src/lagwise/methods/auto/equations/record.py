@@ -8,8 +8,8 @@ import numpy as np
 from lagwise.events import Events, Variable
 from lagwise.events.cuts import Cuts
 from lagwise.methods.auto.equations.calendar import Calendar
-from lagwise.methods.auto.equations.fit import Target
 from lagwise.methods.auto.equations.model import Curve
+from lagwise.methods.auto.equations.parts import Target
 from lagwise.methods.auto.equations.readings import Course, Readings, Times
 from lagwise.methods.auto.equations.shapes import Shapes
 from lagwise.methods.auto.prepare import Prepared, cleaning, trends

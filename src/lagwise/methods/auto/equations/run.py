@@ -188,12 +188,9 @@ class Equations:
         arrows = [pair for pair in links if self.marks.get(pair) == "-->"]
         for i, j in links:
             settled = {source for source, target in arrows if target == j}
-            is_open = self.marks.get((i, j)) == "o-o"
-            if (
-                is_open
-                and settled
-                and orient.is_sure_beside(self._end(j, i), self._end(i, j), settled)
-            ):
+            if self.marks.get((i, j)) != "o-o" or not settled:
+                continue
+            if orient.is_sure_beside(self._end(j, i), self._end(i, j), settled):
                 self.marks[i, j] = self.marks[j, i] = "-->"
 
     def _end(self, j: int, other: int) -> orient.End:

@@ -8,8 +8,9 @@ from scipy.special import log_ndtr
 
 from lagwise.methods.auto.claims import MISFIT, Brief, Claim
 from lagwise.methods.auto.equations import moves
-from lagwise.methods.auto.equations.fit import Fit, Term
+from lagwise.methods.auto.equations.fit import Fit
 from lagwise.methods.auto.equations.model import Response
+from lagwise.methods.auto.equations.parts import Term
 from lagwise.methods.auto.equations.record import Record
 from lagwise.methods.auto.equations.scan import NOTABLE, Scan, Window
 
@@ -242,9 +243,8 @@ class Search:
 
     def without_stand_ins(self, fit: Fit) -> Fit:
         """Drop terms that only mend the shape of a like one, which would do as well reshaped."""
-        for response in [
-            term.response for term in sorted(fit.terms, key=lambda t: fit.evidence([t]))
-        ]:
+        evidence = {term.response: fit.evidence([term]) for term in fit.terms}
+        for response in sorted(evidence, key=evidence.__getitem__):
             term = next(term for term in fit.terms if term.response == response)
             places = fit.places([term])
             whole = fit.design[:, places] @ fit.coefficients[places]

@@ -9,8 +9,9 @@ from lagwise.events import Events
 from lagwise.events.cuts import Cuts
 from lagwise.methods.auto.claims import INTERVAL, Claim
 from lagwise.methods.auto.equations.calendar import Calendar
-from lagwise.methods.auto.equations.fit import Fit, Target, Term
+from lagwise.methods.auto.equations.fit import Fit
 from lagwise.methods.auto.equations.model import Curve, Response
+from lagwise.methods.auto.equations.parts import Target, Term
 from lagwise.methods.auto.equations.readings import Course, Readings
 from lagwise.methods.auto.equations.run import Equations
 from lagwise.methods.auto.equations.shapes import Shapes

@@ -139,7 +139,7 @@ def test_joining_once_is_a_cause_and_not_an_effect(seed):
     use = rng.normal(50, 10, 400)[who] - week / 2 + 8 * joined + rng.normal(0, 4, 4000)
     table = pd.DataFrame({"who": who, "t": week, "joined": joined, "use": use})
     result = lagwise.discover(table, time="t", entity="who")
-    assert listed(result, "kind") == [["joined", "use", "instant"]]
+    assert listed(result, "kind", "mark") == [["joined", "use", "instant", "-->"]]
     assert result.edges["effect"][0] == pytest.approx(8, rel=0.15)
 
 

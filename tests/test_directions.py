@@ -1,0 +1,90 @@
+"""Everyday tables on which a likelihood, taken at its word, would give a wrong arrow."""
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+from systems import drifting, listed, on_rows
+
+from lagwise.methods.auto.equations.laws import foretold, law_of
+
+
+def standard(rng, rows, keep):
+    return drifting(rng, rows, keep) * np.sqrt(1 - keep**2)
+
+
+def lagged(values, span):
+    return lfilter([1 / span], [1, 1 / span - 1], values)
+
+
+def arrows(result):
+    return {(source, target) for source, target, mark in listed(result, "mark") if mark == "-->"}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_input_made_of_sines_is_not_driven_by_its_effect(seed):
+    rng, turns = np.random.default_rng(seed), np.arange(1500) / 1500
+    lines = rng.choice(np.arange(3, 40), 10, replace=False)
+    valve = sum(np.sin(2 * np.pi * (line * turns + rng.random())) for line in lines)
+    heat = 2 * lagged(lagged(valve, 10), 25) + 0.1 * standard(rng, 1500, 0.9)
+    assert arrows(on_rows(valve=valve, heat=heat)) == {("valve", "heat")}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_chain_of_counts_in_slow_waves_has_no_shortcut(seed):
+    rng = np.random.default_rng(seed)
+    calls = rng.poisson(400 * np.exp(5 * lagged(lagged(standard(rng, 1500, 0.8), 20), 20)))
+    visits = rng.binomial(np.roll(calls, 2), 0.1)
+    repairs = rng.binomial(np.roll(visits, 4), 0.2)
+    result = on_rows(calls=calls[5:], visits=visits[5:], repairs=repairs[5:])
+    assert arrows(result) == {("calls", "visits"), ("visits", "repairs")}
+
+
+def skewed_effects(seed):
+    rng = np.random.default_rng(seed)
+    sun, wind = standard(rng, 700, 0.6), standard(rng, 700, 0.5)
+    liking = 0.6 * sun - 0.9 * np.maximum(wind, 0)
+    swims, sails = (100 * np.exp(k * liking + 0.12 * standard(rng, 700, 0.5)) for k in (1.5, 0.8))
+    return on_rows(sun=sun, wind=wind, swims=swims, sails=sails)
+
+
+def test_two_skewed_effects_of_two_causes_are_seldom_linked():
+    true = {(cause, effect) for cause in ("sun", "wind") for effect in ("swims", "sails")}
+    right = [
+        set(map(frozenset, listed(result))) == set(map(frozenset, true)) and arrows(result) <= true
+        for result in map(skewed_effects, range(5))
+    ]
+    assert sum(right) >= 4
+
+
+def rated_waits(seed):
+    rng = np.random.default_rng(seed)
+    load = rng.normal(size=300)
+    wait = 0.8 * np.roll(load, 1) + rng.normal(size=300)
+    stars = np.rint(3 - 0.7 * wait + 0.6 * rng.normal(size=300)).clip(1, 5)
+    return on_rows(load=load, wait=wait, stars=stars)
+
+
+def test_a_rating_is_seldom_driven_by_the_cause_of_its_cause():
+    found = [sorted(listed(rated_waits(seed))) for seed in range(10)]
+    assert found.count([["load", "wait"], ["wait", "stars"]]) >= 8
+
+
+@pytest.mark.parametrize("keep", [0.7, 0.9, 0.98])
+def test_a_flag_that_a_level_sets_is_not_said_to_drive_it(keep):
+    level = standard(np.random.default_rng(0), 3000, keep)
+    result = on_rows(level=level, flag=(level > 0.7) * 1)
+    assert listed(result)
+    assert ("flag", "level") not in arrows(result)
+
+
+def test_what_errors_foretell_is_the_gain_of_their_autoregression():
+    errors = drifting(np.random.default_rng(0), 20_000, 0.6)
+    assert foretold(errors, price=10) == pytest.approx(-10_000 * np.log(1 - 0.6**2), rel=0.05)
+    assert foretold(np.random.default_rng(0).normal(size=20_000), price=10) == pytest.approx(0)
+
+
+def test_counts_are_weighed_by_the_inverse_of_their_mean():
+    rng = np.random.default_rng(0)
+    means = rng.uniform(20, 400, 5000)
+    weights = law_of(rng.poisson(means) - means, robust=True, expected=means).weights
+    np.testing.assert_allclose(weights * means, 1, rtol=0.05)

@@ -51,7 +51,8 @@ def _print_variables(events: Events, chosen: dict[str, Any], options: Options) -
     axis, rows = events.axis, describe_sampling(events)
     entities = f" in {len(events.entities)} entities" if events.entities else ""
     total = sum(row["events"] for row in rows)
-    print(f"{len(rows)} variables with {total:,} readings{entities}. {_TIMES[axis.kind]}\n")
+    variables = f"{len(rows)} variable{'s' * (len(rows) != 1)}"
+    print(f"{variables} with {total:,} readings{entities}. {_TIMES[axis.kind]}\n")
     shown = [
         {
             "variable": (name := row["variable"]),

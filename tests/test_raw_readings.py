@@ -118,6 +118,24 @@ def test_a_computed_column_has_the_edges_of_its_formula_and_no_others(measured, 
     assert sorted(listed(result)) == sorted([["a", "b"], *([name, "z"] for name in inputs)])
 
 
+def test_a_column_that_only_fits_a_typing_error_is_no_input():
+    a, b, other = np.random.default_rng(0).normal(100, 15, (3, 600)).round()
+    mix = (a + 2 * b) / 3
+    other[50] += 150
+    mix[50] += 0.3
+    table = pd.DataFrame({"a": a, "b": b, "other": other, "mix": mix.round(2)})
+    result = lagwise.discover(table, step=1)
+    assert sorted(listed(result)) == [["a", "mix"], ["b", "mix"]]
+
+
+def test_a_rare_count_is_an_input_of_its_total():
+    a, b, rare = np.random.default_rng(0).poisson([[200], [300], [0.02]], (3, 600))
+    result = lagwise.discover(
+        pd.DataFrame({"a": a, "b": b, "rare": rare, "all": a + b + rare}), step=1
+    )
+    assert result.derived.to_numpy().tolist() == [["all", "a + b + rare"]]
+
+
 def test_a_days_extremes_follow_from_its_mean(measured):
     below, above = np.random.default_rng(1).exponential(0.3, (2, len(measured)))
     table = measured.assign(low=measured["a"] - below, high=measured["a"] + above)

@@ -179,6 +179,11 @@ def _relation(table: _Table, members: list[int]) -> Formula | None:
     values = table.values[members][:, np.isfinite(table.values[members]).all(0)]
     centred = values - values.mean(1, keepdims=True)
     weights = np.r_[-1, np.linalg.lstsq(centred[1:].T, centred[0])[0]]
+    # A column whose whole range is lost in another's rounding only fits a few typing errors.
+    coarsest = np.max(np.abs(weights) * table.rounding[members])
+    matters = np.abs(weights) * np.ptp(values, axis=1) >= coarsest
+    if 1 < matters.sum() < len(members):
+        return _relation(table, np.compress(matters, members).tolist())
     signed = np.flatnonzero(values.min(1) < 0)
     carried = np.round(np.abs(weights) * centred.std(1) / centred[0].std(), 2)
     place = int(signed[0]) if len(signed) == 1 and len(members) > 2 else int(carried.argmax())

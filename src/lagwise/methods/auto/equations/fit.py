@@ -217,8 +217,7 @@ class Fit:
     def _with_start(self, noise: Noise) -> Noise:
         """Entities' means may be unknown. So is what the causes did before the first reading."""
         if self.terms and not has_many_entities(self.target.readings.at):
-            places = self.places(self.terms)
-            caused = self.columns[:, places] @ self.coefficients[places]
+            caused = self.caused(self.terms)
             unit = np.mean(self.kalman.whitened(self.residual) ** 2) + 1e-12 * caused.var()
             spans = [response.delay + response.mean_lag for response in self.responses()]
             noise = replace(
@@ -229,6 +228,11 @@ class Fit:
         if self.target.own_baselines:
             noise = replace(noise, baseline_variance=_UNKNOWN * (noise.steady.sum() + noise.white))
         return noise
+
+    def caused(self, terms: Sequence[Term]) -> np.ndarray:
+        """What these terms add to each of the target's values."""
+        chosen = [term.bank[:, term.chosen] for term in self.terms if term in terms]
+        return np.column_stack(chosen) @ self.coefficients[self.places(terms)]
 
     def responses(self) -> list[Response]:
         """Each term's response, with its fitted weights."""

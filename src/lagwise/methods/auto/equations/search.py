@@ -245,11 +245,13 @@ class Search:
         """Drop terms that only mend the shape of a like one, which would do as well reshaped."""
         evidence = {term.response: fit.evidence([term]) for term in fit.terms}
         for response in sorted(evidence, key=evidence.__getitem__):
+            if len(fit.terms) < 2:
+                break
             term = next(term for term in fit.terms if term.response == response)
             places = fit.places([term])
             whole = fit.design[:, places] @ fit.coefficients[places]
             is_distinct = np.sum(fit.own_part([term]) ** 2) > whole @ whole / 2
-            if len(fit.terms) < 2 or is_distinct or self.is_beyond_doubt(fit, term):
+            if is_distinct or self.is_beyond_doubt(fit, term):
                 continue
             rest = fit.without([term]).refitted()
             fit = rest if rest.score > fit.score else fit

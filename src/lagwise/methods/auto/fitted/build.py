@@ -239,9 +239,8 @@ def _of_fit(fit: Fit, edges: Sequence[Claim], model: Model) -> Regression:
         noise=noise,
         variance=variance,
     )
-    places = [fit.places([term]) for term in fit.terms]
-    parts = np.array([fit.columns[:, own] @ fit.coefficients[own] for own in places])
-    return Regression(target.readings, equation, parts.reshape(len(places), len(target)))
+    parts = np.array([fit.caused([term]) for term in fit.terms])
+    return Regression(target.readings, equation, parts.reshape(len(fit.terms), len(target)))
 
 
 def _bounded(curve: Curve, least: float) -> Curve:

@@ -33,8 +33,7 @@ def noise_of(fit: Fit) -> tuple[Noise, float, float]:
         spread = float(means[at.entities()].var())
         noise = replace(noise, baseline_variance=max(spread / variance, 1e-6))
     if starts_freely:
-        places = fit.places(fit.terms)
-        caused = fit.columns[:, places] @ fit.coefficients[places]
+        caused = fit.caused(fit.terms)
         noise = replace(noise, start_variance=float(caused.var() + residual[0] ** 2) / variance)
     return noise, variance, offset
 

@@ -1,12 +1,12 @@
 """What the first stages of the default method hand to its models."""
 
-from lagwise.methods.auto.levels.spectra import make_spectra
-from lagwise.methods.auto.prepare import Series
-from lagwise.methods.auto.prepare.memory import fit_memory
-from lagwise.methods.auto.screen.grid import choose_step, make_grid
-from lagwise.methods.auto.screen.paths import make_paths
-from lagwise.methods.auto.screen.products import lagged_products, pair_counts
+from lagwise.graph.joint.spectra import make_spectra
+from lagwise.graph.screen.grid import choose_step, make_grid
+from lagwise.graph.screen.paths import make_paths
+from lagwise.graph.screen.products import lagged_products, pair_counts
 from lagwise.reading import ReadOptions, read_events
+from lagwise.series import Series
+from lagwise.series.memory import fit_memory
 
 
 def levels(data, memory=None):

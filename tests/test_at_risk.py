@@ -7,9 +7,9 @@ import statsmodels.api as sm
 from systems import pairs
 
 import lagwise
-from lagwise.methods.auto.rates import risk
-from lagwise.methods.auto.rates.model import Fit, adding, scaling
-from lagwise.methods.auto.rates.streams import Exposure, Stream, Timeline
+from lagwise.rates import risk
+from lagwise.rates.model import Fit, adding, scaling
+from lagwise.rates.streams import Exposure, Stream, Timeline
 
 CASES, DAYS = 1500, 40
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import lfilter
 from systems import drifting, listed, on_rows
 
-from lagwise.methods.auto.equations.laws import foretold, law_of
+from lagwise.equations.laws import foretold, law_of
 
 
 def standard(rng, rows, keep):

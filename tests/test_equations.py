@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy.linalg import block_diag
 from scipy.stats import multivariate_normal
 
-from lagwise.methods.auto.equations.fit import inverted
-from lagwise.methods.auto.equations.noise import Noise, improved
-from lagwise.methods.auto.equations.readings import Course, Readings, Times
+from lagwise.equations.fit import inverted
+from lagwise.equations.noise import Noise, improved
+from lagwise.series.readings import Course, Readings, Times
 
 seeds = st.integers(0, 10**6)
 SPANS = np.array([0.5, 2.0, 6.0])

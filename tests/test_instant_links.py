@@ -5,7 +5,7 @@ import pytest
 from systems import listed, on_rows
 
 import lagwise
-from lagwise.methods.auto.levels.orders import sparsest
+from lagwise.graph.joint.orders import sparsest
 
 
 def test_memory_orients_an_instant_edge():

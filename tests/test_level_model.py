@@ -11,20 +11,20 @@ from scipy.signal import lfilter
 from stages import levels, spectra
 from systems import irregular
 
-from lagwise.methods.auto.levels.clocks import measure_clocks, read_together
-from lagwise.methods.auto.levels.drivers import split
-from lagwise.methods.auto.levels.em import maximised
-from lagwise.methods.auto.levels.evidence import _spreads
-from lagwise.methods.auto.levels.fit import fit
-from lagwise.methods.auto.levels.likelihood import Likelihood
-from lagwise.methods.auto.levels.matrices import total_effects
-from lagwise.methods.auto.levels.model import Model, plain_terms
-from lagwise.methods.auto.levels.parameters import OWN_PRIOR
-from lagwise.methods.auto.prepare.memory import Memory
-from lagwise.methods.auto.prepare.trends import Trend
-from lagwise.methods.auto.screen.paths import make_paths, path_map
-from lagwise.methods.auto.screen.products import lagged_products
+from lagwise.graph.joint.clocks import measure_clocks, read_together
+from lagwise.graph.joint.drivers import split
+from lagwise.graph.joint.em import maximised
+from lagwise.graph.joint.evidence import _spreads
+from lagwise.graph.joint.fit import fit
+from lagwise.graph.joint.likelihood import Likelihood
+from lagwise.graph.joint.matrices import total_effects
+from lagwise.graph.joint.model import Model, plain_terms
+from lagwise.graph.joint.parameters import OWN_PRIOR
+from lagwise.graph.screen.paths import make_paths, path_map
+from lagwise.graph.screen.products import lagged_products
 from lagwise.reading import ReadOptions, read_events
+from lagwise.series.memory import Memory
+from lagwise.series.trends import Trend
 
 
 @pytest.fixture(scope="module")
@@ -72,7 +72,7 @@ def test_the_likelihood_is_whittles(model):
 
 @pytest.mark.parametrize("fresh", [True, False])
 def test_the_score_and_information_are_the_derivatives(model, fresh, monkeypatch):
-    monkeypatch.setattr("lagwise.methods.auto.levels.likelihood._CACHED", 250)
+    monkeypatch.setattr("lagwise.graph.joint.likelihood._CACHED", 250)
     model = replace(model, fresh=model.fresh & fresh)
     at = fit(model, 10, 0)
     inverse, scores, moves = np.linalg.inv(naive_spectrum(model)), [], []
@@ -121,7 +121,7 @@ def test_single_precision_is_used_only_where_it_changes_nothing(copy, kind, monk
     model = Model.unlinked(data).add(np.arange(15), np.arange(1, 16), plain_terms([0.5] * 15))
     quick = Likelihood(model)
     assert quick.spectrum.dtype == kind
-    monkeypatch.setattr("lagwise.methods.auto.levels.spectra._ROUNDING", 0)
+    monkeypatch.setattr("lagwise.graph.joint.spectra._ROUNDING", 0)
     exact = Likelihood(replace(model, data=replace(data)))
     assert quick.loss == pytest.approx(exact.loss, abs=0.02)
     np.testing.assert_allclose(quick.score(), exact.score(), atol=0.01, rtol=1e-4)

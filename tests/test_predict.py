@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from plants import beside, of
 
 import lagwise
-from lagwise.methods.auto.equations.readings import Course, Readings, Times
-from lagwise.methods.auto.fitted.steps import Steps
+from lagwise.model.steps import Steps
+from lagwise.series.readings import Course, Readings, Times
 
 
 @pytest.fixture(scope="module")

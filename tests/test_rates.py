@@ -12,10 +12,10 @@ from scipy.signal import lfilter
 from systems import pairs, true_pairs
 
 import lagwise
-from lagwise.methods.auto.rates.model import Fit, Target, adding, scaling
-from lagwise.methods.auto.rates.sources import Sources
-from lagwise.methods.auto.rates.streams import Exposure, Stream, Timeline
 from lagwise.metrics import score
+from lagwise.rates.model import Fit, Target, adding, scaling
+from lagwise.rates.sources import Sources
+from lagwise.rates.streams import Exposure, Stream, Timeline
 from lagwise.simulate import Cascades
 
 SMALL = Cascades(types=5, edges=4, events=4000, delays=(0.0002, 0.2))

@@ -10,7 +10,7 @@ from plants import of
 from scipy.signal import lfilter
 
 import lagwise
-from lagwise.methods.auto.fitted.usual import Usual
+from lagwise.model.usual import Usual
 
 
 def line(seed, faults=None, rows=400, start=300):

@@ -12,9 +12,9 @@ import pandas as pd
 from lagwise.answers import inputs
 from lagwise.answers.times import moments, window_of
 from lagwise.errors import InputError, unknown
-from lagwise.methods.auto.equations.readings import Readings, Times
-from lagwise.methods.auto.fitted.model import Member
-from lagwise.methods.auto.fitted.world import World
+from lagwise.model.model import Member
+from lagwise.model.world import World
+from lagwise.series.readings import Readings, Times
 
 _RELATIVE = re.compile(r"\s*([-+*=])\s*(.+)")
 _PERCENT = re.compile(r"\s*([-+]\d+\.?\d*)\s*%\s*")

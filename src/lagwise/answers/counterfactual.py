@@ -11,12 +11,12 @@ from lagwise.answers import doubts, inputs, tables
 from lagwise.answers.changes import read_changes
 from lagwise.answers.rerun import Rerun
 from lagwise.answers.sums import counted, interpolated, running_total
+from lagwise.edges import INTERVAL
 from lagwise.errors import InputError, collect_warnings
-from lagwise.methods.auto.claims import INTERVAL
-from lagwise.methods.auto.equations.readings import Times
-from lagwise.methods.auto.fitted.steps import Impulses
-from lagwise.methods.auto.fitted.world import World, rate_in
+from lagwise.model.steps import Impulses
+from lagwise.model.world import World, rate_in
 from lagwise.result import Result
+from lagwise.series.readings import Times
 
 _MOST_RERUNS = 8
 # In standard errors. So small a nudge of an effect cannot make a stable loop unstable.

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 import numpy as np
 
 from lagwise.errors import warn
-from lagwise.methods.auto.fitted.model import Member, Model
+from lagwise.model.model import Member, Model
 from lagwise.result import Result
 
 # With less of the variance explained on time left out, a simulation is mostly the mean.

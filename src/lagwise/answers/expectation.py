@@ -10,11 +10,11 @@ import numpy as np
 
 from lagwise.answers.settling import settle
 from lagwise.answers.totals import loop_variances, paths_in, slope_of
-from lagwise.methods.auto.equations.model import Curve, Response
-from lagwise.methods.auto.equations.readings import Readings, Times
-from lagwise.methods.auto.fitted.model import Equation, Member
-from lagwise.methods.auto.fitted.steps import Impulses
-from lagwise.methods.auto.fitted.world import World, even_times
+from lagwise.equations.model import Curve, Response
+from lagwise.model.model import Equation, Member
+from lagwise.model.steps import Impulses
+from lagwise.model.world import World, even_times
+from lagwise.series.readings import Readings, Times
 
 _MOST_POINTS = 200_000
 

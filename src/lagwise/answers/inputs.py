@@ -9,8 +9,8 @@ import pandas as pd
 from lagwise.answers.times import KINDS
 from lagwise.errors import InputError, option, unknown, warn
 from lagwise.events import Events
-from lagwise.methods.auto.fitted.model import Model
-from lagwise.methods.auto.fitted.world import World
+from lagwise.model.model import Model
+from lagwise.model.world import World
 from lagwise.reading import ReadOptions, read_events
 from lagwise.reading.options import as_names
 from lagwise.result import Result

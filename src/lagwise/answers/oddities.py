@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import bdtrc, ndtri
 
 from lagwise.events import Variable
-from lagwise.methods.auto.equations.readings import Course, Readings, Times
-from lagwise.methods.auto.fitted.model import Member
-from lagwise.methods.auto.fitted.steps import places_in
-from lagwise.methods.auto.fitted.world import World
+from lagwise.model.model import Member
+from lagwise.model.steps import places_in
+from lagwise.model.world import World
+from lagwise.series.readings import Course, Readings, Times
 
 # In deviations: what counts for something that was never seen before.
 UNHEARD_OF = 100.0

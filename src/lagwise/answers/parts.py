@@ -10,9 +10,9 @@ from scipy.special import exprel
 from lagwise.answers import doubts, inputs, tables
 from lagwise.answers.sums import counted, running_total
 from lagwise.errors import InputError, collect_warnings
-from lagwise.methods.auto.equations.readings import Readings, Times
-from lagwise.methods.auto.fitted.world import World
+from lagwise.model.world import World
 from lagwise.result import Result
+from lagwise.series.readings import Readings, Times
 
 
 def contributions(

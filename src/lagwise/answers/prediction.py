@@ -11,12 +11,12 @@ from lagwise.answers.expectation import Simulation
 from lagwise.answers.sums import interpolated, running_total, steps_of
 from lagwise.answers.times import wanted_times
 from lagwise.answers.totals import paths_in
+from lagwise.edges import INTERVAL
 from lagwise.errors import InputError, collect_warnings, option
-from lagwise.methods.auto.claims import INTERVAL
-from lagwise.methods.auto.equations.readings import Times
-from lagwise.methods.auto.fitted.steps import places_in
-from lagwise.methods.auto.fitted.world import World
+from lagwise.model.steps import places_in
+from lagwise.model.world import World
 from lagwise.result import Result
+from lagwise.series.readings import Times
 
 
 def predict(

@@ -13,11 +13,11 @@ from lagwise.answers.expectation import merged
 from lagwise.answers.settling import settle
 from lagwise.answers.sums import interpolated
 from lagwise.answers.totals import paths_in
-from lagwise.methods.auto.equations.model import Response
-from lagwise.methods.auto.equations.readings import Course, Readings, Times
-from lagwise.methods.auto.fitted.model import Member, part_of
-from lagwise.methods.auto.fitted.steps import Impulses, Steps, places_in
-from lagwise.methods.auto.fitted.world import World, rate_in
+from lagwise.equations.model import Response
+from lagwise.model.model import Member, part_of
+from lagwise.model.steps import Impulses, Steps, places_in
+from lagwise.model.world import World, rate_in
+from lagwise.series.readings import Course, Readings, Times
 
 # A change is followed between the readings too, at up to so many points for each.
 _POINTS_PER_READING = 4

@@ -12,10 +12,10 @@ from lagwise.answers import inputs, tables
 from lagwise.answers.oddities import UNHEARD_OF, Oddity, Window, new_oddity, oddities_of
 from lagwise.answers.times import window_of
 from lagwise.errors import InputError, collect_warnings, option, unknown, warn
-from lagwise.methods.auto.equations.readings import Times
-from lagwise.methods.auto.fitted.world import World
+from lagwise.model.world import World
 from lagwise.result import Result
 from lagwise.result.tables import to_records
+from lagwise.series.readings import Times
 
 NOTHING = (
     "Nothing is out of the ordinary in this time. Every variable does what its causes and its own "

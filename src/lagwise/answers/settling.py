@@ -7,7 +7,7 @@ from scipy.optimize import NoConvergence, newton_krylov
 
 from lagwise.answers.totals import paths_in, require_stable
 from lagwise.errors import InputError
-from lagwise.methods.auto.fitted.model import Model
+from lagwise.model.model import Model
 
 _TOLERANCE = 1e-5
 _NEWTON_STEPS, _ROUNDS = 12, 2000

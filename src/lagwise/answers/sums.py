@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lagwise.methods.auto.equations.readings import Times
-from lagwise.methods.auto.fitted.steps import places_in
+from lagwise.model.steps import places_in
+from lagwise.series.readings import Times
 
 
 def steps_of(at: Times) -> np.ndarray:

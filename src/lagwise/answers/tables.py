@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from lagwise.answers.inputs import model_of
-from lagwise.methods.auto.equations.readings import Times
-from lagwise.methods.auto.fitted.model import Model
-from lagwise.methods.auto.fitted.world import World
+from lagwise.model.model import Model
+from lagwise.model.world import World
 from lagwise.result import Result
+from lagwise.series.readings import Times
 
 
 def skill(result: Result) -> pd.DataFrame:

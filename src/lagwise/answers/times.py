@@ -11,8 +11,8 @@ import pandas as pd
 from lagwise.errors import InputError, option, unknown
 from lagwise.events import Events
 from lagwise.events.axis import describe_time
-from lagwise.methods.auto.equations.readings import Times
-from lagwise.methods.auto.fitted.world import World
+from lagwise.model.world import World
+from lagwise.series.readings import Times
 
 KINDS = {"datetime": "dates", "duration": "durations", "number": "plain numbers"}
 _EXAMPLES = {"datetime": "2024-03-01 14:05", "duration": "90min", "number": "12.5"}

@@ -9,10 +9,10 @@ from scipy.sparse.csgraph import shortest_path
 from lagwise.answers.doubts import warn_of_open_links
 from lagwise.answers.inputs import model_of
 from lagwise.answers.tables import in_order
+from lagwise.equations.model import Curve, Response
 from lagwise.errors import InputError
-from lagwise.methods.auto.equations.model import Curve, Response
-from lagwise.methods.auto.fitted.model import Member, Model
-from lagwise.methods.auto.fitted.steps import Steps
+from lagwise.model.model import Member, Model
+from lagwise.model.steps import Steps
 from lagwise.result import Result
 
 _FREQUENCIES = 3000

@@ -9,8 +9,8 @@ from lagwise.answers.times import as_times, before
 from lagwise.cli.console import console
 from lagwise.cli.questions import Question, in_local_time
 from lagwise.errors import InputError, collect_warnings, unknown
-from lagwise.methods.auto.fitted.world import World
-from lagwise.methods.auto.method import LEAST_READINGS
+from lagwise.methods.auto import LEAST_READINGS
+from lagwise.model.world import World
 from lagwise.parallel import threads
 from lagwise.report.incident import of_incident
 from lagwise.result import Result

@@ -9,7 +9,7 @@ from lagwise.answers.prediction import predictions
 from lagwise.cli.console import console
 from lagwise.cli.questions import Question, in_local_time
 from lagwise.errors import InputError, collect_warnings
-from lagwise.methods.auto.fitted.world import World, even_times
+from lagwise.model.world import World, even_times
 from lagwise.report.answers import of_predictions
 from lagwise.result.sentences import Wording
 

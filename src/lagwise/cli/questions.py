@@ -14,7 +14,7 @@ from lagwise.cli.discover import check_folder
 from lagwise.cli.flags import as_options
 from lagwise.errors import InputError, option
 from lagwise.files import atomic
-from lagwise.methods.auto.fitted.world import World
+from lagwise.model.world import World
 from lagwise.reading import ReadOptions
 from lagwise.reading.sources import expand
 from lagwise.report.answers import Answer

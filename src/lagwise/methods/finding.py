@@ -10,7 +10,7 @@ from lagwise.errors import InputError, warn
 from lagwise.search import Graph
 
 if TYPE_CHECKING:
-    from lagwise.methods.auto.fitted.build import Fitted
+    from lagwise.model.build import Fitted
 
 Columns = dict[str, np.ndarray]
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from lagwise.answers.doubts import POOR
 from lagwise.answers.inputs import model_of
-from lagwise.methods.auto.fitted.model import Member, Model
+from lagwise.model.model import Member, Model
 from lagwise.report.courses import Course, course
 from lagwise.result import Result
 from lagwise.result.sentences import Wording

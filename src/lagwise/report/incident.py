@@ -8,13 +8,13 @@ import numpy as np
 from lagwise.answers.oddities import Oddity
 from lagwise.answers.roots import NOTHING, Candidate, Incident
 from lagwise.answers.tables import data_times, local
-from lagwise.methods.auto.equations.readings import Times
-from lagwise.methods.auto.fitted.model import Member
+from lagwise.model.model import Member
 from lagwise.report.answers import Answer, Part, time_text
 from lagwise.report.courses import Course, course
 from lagwise.report.explained import joined, quantity, scale_of
 from lagwise.result.digits import figure
 from lagwise.result.sentences import Wording
+from lagwise.series.readings import Times
 
 _MOST_TOLD, _NEAREST = 8, 3
 _KEY = (

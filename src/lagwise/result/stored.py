@@ -8,7 +8,7 @@ import numpy as np
 from lagwise.errors import InputError
 
 if TYPE_CHECKING:
-    from lagwise.methods.auto.fitted.model import Model
+    from lagwise.model.model import Model
 
 
 class StoredModel:
@@ -31,7 +31,7 @@ class StoredModel:
     def _parsed(self, method: str) -> "Model":
         from pydantic import TypeAdapter, ValidationError
 
-        from lagwise.methods.auto.fitted.model import Model
+        from lagwise.model.model import Model
 
         if not self.content:
             why = (

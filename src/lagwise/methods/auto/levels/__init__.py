@@ -1,5 +1,0 @@
-"""The joint model of all series, fitted to their cross-spectra. It proposes edges."""
-
-from lagwise.methods.auto.levels.run import judge_levels, level_delays, sample_share
-
-__all__ = ["judge_levels", "level_delays", "sample_share"]

@@ -1,0 +1,64 @@
+"""The noise that a stored equation predicts with."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lagwise.equations.fit import Fit
+from lagwise.equations.lasting import is_whitened, unwhitened
+from lagwise.equations.noise import Noise, has_many_entities, improved
+from lagwise.series.readings import Times
+
+_MOST_ROUNDS = 8
+
+
+def noise_of(fit: Fit) -> tuple[Noise, float, float]:
+    """The noise of the fit's residual, the variance of its unit, and the residual's lasting mean.
+
+    A fit takes each entity's mean and first state for unknown. Here they get their true spread.
+    """
+    at, noise, residual = fit.target.readings.at, fit.noise, fit.residual
+    starts_freely = bool(fit.terms) and not has_many_entities(at)
+    starts_far_off = starts_freely and abs(residual[0] - residual.mean()) > 2 * residual.std()
+    if starts_far_off:
+        noise = replace(noise, start_span=unwhitened(fit).noise.start_span)
+    offset = float(np.mean(residual - start_of(residual, at, noise) * starts_freely))
+    residual = residual - offset
+    if starts_far_off or not is_whitened(fit):
+        noise = _fitted_anew(fit, residual, noise.start_span)
+    errors = noise.filter(at).whitened(residual)
+    variance = float(np.average(errors**2, weights=fit.target.focus)) + 1e-300
+    if fit.target.own_baselines:
+        means = np.bincount(at.entities(), residual) / np.bincount(at.entities()).clip(1)
+        spread = float(means[at.entities()].var())
+        noise = replace(noise, baseline_variance=max(spread / variance, 1e-6))
+    if starts_freely:
+        caused = fit.caused(fit.terms)
+        noise = replace(noise, start_variance=float(caused.var() + residual[0] ** 2) / variance)
+    return noise, variance, offset
+
+
+def start_of(values: np.ndarray, at: Times, noise: Noise) -> np.ndarray:
+    """The part of the values that fades from the beginning of each entity, by least squares."""
+    entities = at.entities()
+    fading = np.exp(-(at.times - at.times[at.starts[entities]]) / noise.start_span)
+    centred = fading - (np.bincount(entities, fading) / np.bincount(entities).clip(1))[entities]
+    sizes = np.bincount(entities, centred * values) / (np.bincount(entities, centred**2) + 1e-9)
+    return np.asarray(sizes[entities] * fading)
+
+
+def _fitted_anew(fit: Fit, residual: np.ndarray, start_span: float) -> Noise:
+    at, plain = fit.target.readings.at, Fit.start(fit.target).noise
+    unit = np.mean(plain.filter(at).whitened(residual) ** 2) + 1e-300
+    unknown = 100 * float(residual.var() / unit)
+    noise = replace(
+        plain,
+        start_span=start_span,
+        start_variance=unknown,
+        baseline_variance=unknown * fit.target.own_baselines,
+    )
+    for _ in range(_MOST_ROUNDS):
+        before, noise = noise, improved(noise, at, residual, fit.target.focus * 1.0)
+        if noise is before:
+            break
+    return noise

@@ -1,0 +1,278 @@
+"""Stepwise search for one stream's causes, by likelihood ratio."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+from typing import cast
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from lagwise.edges import Brief
+from lagwise.rates.model import Fit, Target, Term, adding, cycle, scaling
+from lagwise.rates.order import in_either_order
+from lagwise.rates.periods import shift
+from lagwise.rates.scan import Scan, held_gains
+from lagwise.rates.shared import Background
+from lagwise.rates.sources import Sources
+from lagwise.rates.streams import Held, Stream
+
+_SCANS = 8
+_MOST_TERMS = 60
+_TERMS_PER_SCAN = 10
+_RIVALS = 3
+# The log-likelihood that a term must gain if it adds no edge: a further window of a source, the
+# stream's own past, or the shared rate.
+_FURTHER = 6.0
+# A response that gains this many times its price has a shape worth fitting.
+_SHAPE = 5
+# Its further windows, in shares of the first. The last four are for responses of `_MANY` events.
+_SHAPES = np.array(
+    [(0.25, 0.75), (-0.3, 1.3), (-1, 2), (0.1, 0.5), (0.4, 0.9), (-0.12, 0.65), (0.12, 1.12)]
+)
+_MANY = 200
+_MOST_PIECES = 12
+
+# A source, whether it adds, and the index of a window.
+_Proposal = tuple[Stream | Held, bool, int]
+
+
+def log_p_value(ratio: float | np.ndarray, tries: float | np.ndarray) -> np.ndarray:
+    """Of a log-likelihood ratio that was the best of `tries`, by Wilks and Bonferroni."""
+    return np.minimum(log_ndtr(-np.sqrt(2 * np.maximum(ratio, 0))) + np.log(2 * tries), 0)
+
+
+@dataclass(eq=False)
+class Search:
+    """`tries` is, for each source variable, how many tests its windows and streams are worth.
+
+    At the ticks `bounds` some log begins or ends. `absent` is the best log-likelihood that each
+    variable was last seen to offer.
+    """
+
+    target: Target
+    sources: Sources
+    held: Sequence[Held]
+    background: Background
+    brief: Brief
+    tries: np.ndarray
+    bounds: Sequence[float]
+    absent: np.ndarray = field(init=False)
+
+    @cached_property
+    def scan(self) -> Scan:
+        return Scan(self.target, self.sources)
+
+    def run(self) -> Fit:
+        fit = self._start()
+        refused: dict[_Proposal, float] = {}
+        for _ in range(_SCANS):
+            grown = self._grown(fit, refused)
+            if grown is fit:
+                break
+            fit = self._pruned(grown.rebased().fitted())
+        return fit
+
+    def _start(self) -> Fit:
+        """The rate without any source: the stream's cycles, and the rate that all types share."""
+        target, fit = self.target, Fit.constant(self.target)
+        for bound in self.bounds:
+            trial = fit.with_term(shift(target, bound), 0.0).fitted().rebased().fitted()
+            fit = trial if trial.log_likelihood - fit.log_likelihood > _FURTHER / 2 else fit
+        for period in target.stream.periods:
+            cosine, sine = cycle(target, period)
+            trial = fit.with_term(cosine, 0.0).with_term(sine, 0.0).fitted()
+            # Storms spread a cycle's gain as they spread any count.
+            price = 2 * _FURTHER * self._dispersion(period / 8)
+            fit = trial if trial.log_likelihood - fit.log_likelihood > price else fit
+        if len(self.background.scales):
+            pooled = self.background.pooled(self.sources, target.stream.variable)
+            # Only their past: their future holds this stream's effects, and would hide its causes.
+            for scale in self.background.scales[::-2]:
+                fit = fit.with_term(adding(target, pooled, 0, scale), len(target.times) / 20)
+        return fit.fitted().rebased() if fit.terms else fit
+
+    def _grown(self, start: Fit, refused: dict[_Proposal, float]) -> Fit:
+        """Add the proposals of one scan that earn their price, and note the others' gains."""
+        fit, most = start, min(len(start.terms) + _TERMS_PER_SCAN, _MOST_TERMS)
+        for proposal in self._proposals(start, refused):
+            source, adds, window = proposal
+            price = self.price(fit, source.variable)
+            if len(fit.terms) >= most:
+                break
+            stale = adds and fit is not start
+            if stale and self.scan.still(fit, cast(Stream, source), window) < price / 2:
+                continue
+            trial = self._with(fit, proposal)
+            gain = trial.log_likelihood - fit.log_likelihood
+            if gain <= price:
+                refused[proposal] = gain
+                continue
+            if self.target.stream.once and source.variable not in fit.variables:
+                # Every earlier step marks the time as well, so it must beat a known cause's tail.
+                longer = self.extended(fit, fit.variables, _FURTHER)
+                if trial.log_likelihood - longer.log_likelihood <= price:
+                    return longer
+            strong = adds and gain > _SHAPE * price and source.variable not in fit.variables
+            fit = self._shaped(trial, trial.terms[-1]) if strong else trial
+        return fit
+
+    def _with(self, fit: Fit, proposal: _Proposal) -> Fit:
+        source, adds, window = proposal
+        if isinstance(source, Held):
+            return fit.with_term(self.scan.refined_held(fit, source, window), 0.0).fitted()
+        term, size, _ = self.scan.refined(fit, source, window, adds)
+        terms = in_either_order(self.target, self.sources, term)
+        trials = (fit.with_term(own, size).fitted() for own in terms)
+        return max(trials, key=lambda trial: trial.log_likelihood, default=fit)
+
+    def extended(self, fit: Fit, among: set[int], price: float) -> Fit:
+        """With the best further term of these variables, or `fit` itself if none earns `price`."""
+        options = [
+            (gains.max(), (source, adds, int(gains.argmax())))
+            for source, adds, gains in self._options(fit)
+            if source.variable in among and gains.max() > price / 2
+        ]
+        options.sort(key=lambda row: -row[0])
+        trials = (self._with(fit, proposal) for _, proposal in options[:_RIVALS])
+        best = max(trials, key=lambda trial: trial.log_likelihood, default=fit)
+        return best.rebased().fitted() if best.log_likelihood - fit.log_likelihood > price else fit
+
+    def _shaped(self, fit: Fit, term: Term) -> Fit:
+        """Give a strong response a peak and tails at once, or the source's own causes would."""
+        if self.target.stream.once:
+            return self._in_pieces(fit, term)
+        width, timeline = term.high - term.low, self.target.timeline
+        for shares in _SHAPES[: 3 + 4 * (fit.sizes[-1] > _MANY)]:
+            ends = (term.low + width * shares).clip(-np.inf if term.low < 0 else 0, timeline.reach)
+            low, high = np.rint(ends) if timeline.lattice else ends
+            if low < high and (low, high) != (term.low, term.high):
+                fit = fit.with_term(adding(self.target, cast(Stream, term.source), low, high), 1.0)
+        return fit.fitted()
+
+    def _in_pieces(self, fit: Fit, term: Term) -> Fit:
+        """Cut the last term into windows that hold equally many events.
+
+        The rate of a step that comes once climbs steeply as it falls due. If that is not fitted,
+        any other step that marks the time since the same cause seems to act.
+        """
+        target, source, events = self.target, cast(Stream, term.source), fit.sizes[-1]
+        count = int(np.clip(round(events ** (1 / 3)), 2, _MOST_PIECES))
+        delays = np.linspace(term.low, term.high, 8 * count)
+        passed = np.array([source.within(target.times, term.low, end).sum() for end in delays])
+        cuts = np.interp(np.arange(1, count) / count * passed[-1], passed, delays)
+        cuts = np.rint(cuts) if target.timeline.lattice else cuts
+        fit = fit.keep(np.arange(len(fit.terms)) < len(fit.terms) - 1)
+        for low, high in pairwise(np.union1d(cuts, [term.low, term.high])):
+            fit = fit.with_term(adding(target, source, low, high), events / count)
+        return fit.fitted()
+
+    def _dispersion(self, ticks: float) -> float:
+        """The variance of the counts in stretches of this length, over Poisson's."""
+        target, length = self.target, ticks / self.target.timeline.unit
+        counts = np.unique(target.times // length, return_counts=True)[1]
+        return max(
+            float(counts @ counts / counts.sum() - target.plain[target.entity].mean() * length), 1
+        )
+
+    def price(self, fit: Fit, variable: int) -> float:
+        """The log-likelihood that a term of this source must gain."""
+        target = self.target.stream.variable
+        if variable in (-1, target) or variable in fit.variables:
+            return _FURTHER
+        if self.brief.complete:
+            return _FURTHER if self.brief.required[variable, target] else np.inf
+        # About the ratio at which `log_p_value` meets the level.
+        price = np.log(2 * self.tries[variable] / self.brief.level) - 2.5
+        return float(price if self.brief.allowed[variable, target] else 3 * price)
+
+    def _options(self, fit: Fit) -> list[tuple[Stream | Held, bool, np.ndarray]]:
+        """Each source, whether it would add or scale, and about what it gains in each window."""
+        options: list[tuple[Stream | Held, bool, np.ndarray]] = []
+        own = self.target.stream
+        for stream, more, less in zip(self.sources.streams, *self.scan.gains(fit), strict=True):
+            if stream.row == own.variable != stream.variable:
+                continue
+            # What takes away a step that comes once is an ending. Else that step is only late.
+            inhibits = own.once or any(t.source is stream and not t.adds for t in fit.terms)
+            if own.once and stream.variable != own.variable:
+                more = self._with_sharp_window(fit, stream, more)
+            options += [(stream, True, more)] + [(stream, False, less)] * (not inhibits)
+        for held in self.held:
+            # A state follows another's changes. Their values only tell the phase of a sequence.
+            if held.variable != own.variable and not (held.of_state and own.of_state):
+                options.append((held, False, held_gains(fit, held, self.scan.held_windows(held))))
+        return options
+
+    def _with_sharp_window(self, fit: Fit, stream: Stream, gains: np.ndarray) -> np.ndarray:
+        """A case's rate is nil for most of its time, so a window that is too wide gains nothing."""
+        window, gains = int(gains.argmax()), gains.copy()
+        gains[window] = max(gains[window], self.scan.refined(fit, stream, window, True)[2])
+        return gains
+
+    def _proposals(self, fit: Fit, refused: dict[_Proposal, float]) -> list[_Proposal]:
+        """Each source's best window to add and to scale, with the most promising first."""
+        found, self.absent = [], np.zeros(len(self.tries))
+        for source, adds, gains in self._options(fit):
+            key, price = (source, adds, int(gains.argmax())), self.price(fit, source.variable)
+            self.absent[source.variable] = max(
+                self.absent[source.variable], refused.get(key, min(gains.max(), price))
+            )
+            if gains.max() > price / 2 and key not in refused:
+                found.append((gains.max() - price, key))
+        found.sort(key=lambda row: -row[0])
+        # Among close rivals, where the bins happen to end must not decide.
+        rivals = [
+            key for worth, key in found[:_RIVALS] if key[1] and worth > found[0][0] / 2 > _FURTHER
+        ]
+        if len(rivals) > 1 and rivals[0] == found[0][1]:
+            rivals.sort(
+                key=lambda key: -self.scan.refined(fit, cast(Stream, key[0]), key[2], True)[2]
+            )
+            return rivals + [key for _, key in found if key not in rivals]
+        return [key for _, key in found]
+
+    def _pruned(self, fit: Fit) -> Fit:
+        """Drop the sources that no longer earn their price, and windows that add nothing."""
+        wald = fit.sizes**2 / fit.covariance().diagonal() / 2
+        sources = np.array([term.source.variable for term in fit.terms])
+        sure = {variable: wald[sources == variable].sum() for variable in set(sources) - {-1}}
+        for variable in sorted((v for v in sure if sure[v] < 3 * _FURTHER), key=sure.__getitem__):
+            rest = fit.without(variable).fitted()
+            if fit.log_likelihood - rest.log_likelihood < self.price(rest, variable):
+                fit = rest
+        return fit.keep((fit.sizes > 0.5) | (~fit.adds & (fit.sizes != 0))).fitted()
+
+    def with_required(self, fit: Fit) -> Fit:
+        brief, target, unit = self.brief, self.target.stream.variable, self.target.timeline.unit
+        for variable in np.flatnonzero(brief.required[:, target]):
+            low, high = (
+                brief.low[variable, target] / unit,
+                min(brief.high[variable, target] / unit, self.target.timeline.reach),
+            )
+            if low >= high or any(
+                t.source.variable == variable and t.low < high and t.high > low for t in fit.terms
+            ):
+                continue
+            streams = [own for own in self.sources.streams if own.variable == variable]
+            held = [own for own in self.held if own.variable == variable]
+            if streams or held:
+                term = (
+                    adding(self.target, streams[0], low, high)
+                    if streams
+                    else scaling(self.target, held[0], low, high)
+                )
+                fit = fit.with_term(term, float(term.adds)).fitted()
+        return fit
+
+
+def trimmed(fit: Fit) -> Fit:
+    """Drop a source's idle windows. Sizes cannot be negative, so they would add to its effect."""
+    while True:
+        sources = [term.source for term in fit.terms]
+        spare = fit.adds & np.array([sources.count(own) > 1 for own in sources], bool)
+        wald = np.where(spare, fit.sizes**2 / fit.covariance().diagonal(), np.inf)
+        if wald.min(initial=np.inf) > _FURTHER:
+            return fit
+        fit = fit.keep(np.arange(len(wald)) != wald.argmin()).fitted()

@@ -17,7 +17,7 @@ def levels(entities):
 def take_as_long(monkeypatch):
     monkeypatch.setattr("lagwise.methods.streamed.choice._IN_MEMORY_CELLS", 0)
     monkeypatch.setattr("lagwise.series.long.plan._LONG", 0)
-    monkeypatch.setattr("lagwise.graph.joint.run._SAMPLE", 2400)
+    monkeypatch.setattr("lagwise.series.long.plan._SAMPLE", 2400)
 
 
 def write_parts(frame, folder, keys):

@@ -266,7 +266,7 @@ def test_many_variables_are_fitted_in_blocks(caplog):
 def test_a_long_record_is_summed_in_parts(entities, monkeypatch):
     data = replace(SMALL, entities=entities, length=8000 // entities).generate(0, 0)
     whole = discover(data).edges
-    monkeypatch.setattr("lagwise.graph.joint.run._SAMPLE", 2500)
+    monkeypatch.setattr("lagwise.series.long.plan._SAMPLE", 2500)
     parts = discover(data).edges
     for column in ("delay", "strength", "effect"):
         np.testing.assert_allclose(parts[column], whole[column], rtol=0.12)

@@ -21,10 +21,10 @@ from lagwise.graph.joint.matrices import total_effects
 from lagwise.graph.joint.model import Model, plain_terms
 from lagwise.graph.joint.parameters import OWN_PRIOR
 from lagwise.graph.screen.paths import make_paths, path_map
-from lagwise.graph.screen.products import lagged_products
+from lagwise.series.products import lagged_products
 from lagwise.reading import ReadOptions, read_events
 from lagwise.series.memory import Memory
-from lagwise.series.trends import Trend
+from lagwise.series.calendar import Calendar
 
 
 @pytest.fixture(scope="module")
@@ -157,7 +157,7 @@ def test_the_columns_of_a_trend():
     angles = 2 * np.pi * 1234.5 * position
     polynomial = np.polynomial.legendre.legvander(2 * position - 1, 6)
     expected = np.c_[polynomial, np.cos(angles), np.sin(angles), (3 * position - 0.123) % 1]
-    found = Trend(0, 100, 6, (1234.5,), ((3, 0.123),)).columns(np.arange(101))
+    found = Calendar(0, 100, 6, (1234.5,), ((3, 0.123),)).columns(np.arange(101))
     np.testing.assert_allclose(found, expected, atol=1e-6)
 
 

@@ -110,7 +110,7 @@ def test_cleaning_in_parts_keeps_the_graph_and_the_units(monkeypatch):
 
 
 def test_a_faint_edge_needs_the_whole_record(long, monkeypatch):
-    monkeypatch.setattr("lagwise.graph.joint.run._SAMPLE", 1000)
+    monkeypatch.setattr("lagwise.series.long.plan._SAMPLE", 1000)
     x, y = np.random.default_rng(0).normal(size=(2, 20_000))
     frame = pd.DataFrame({"t": np.arange(len(x)), "x": x, "y": y + 0.05 * np.roll(x, 2)})
     assert pairs(discover(frame)) == {("x", "y")}

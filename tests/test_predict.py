@@ -13,7 +13,6 @@ from hypothesis import strategies as st
 from plants import beside, of
 
 import lagwise
-from lagwise.model.steps import Steps
 from lagwise.series.readings import Course, Readings, Times
 
 

@@ -138,7 +138,8 @@ def with_graph(options: dict[str, Any], graph: Any) -> dict[str, Any]:
     """The options, with the knowledge that these are all the edges."""
     knowledge = load_knowledge(options.get("knowledge"))
     stated = knowledge.get("required", [])
-    edges = [*([stated] if isinstance(stated, str) else stated), *edges_in(graph)]
+    edges = edges_in(graph)
+    edges[:0] = [stated] if isinstance(stated, str) else stated
     return options | {"knowledge": knowledge | {"required": edges, "complete": True}}
 
 

@@ -1,75 +1,67 @@
-"""What a fitted model says about pairs of variables. Time is in ticks."""
+"""What the search for a graph hands to the fit of a model. Time is in ticks."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import log_ndtr, ndtri
 
 # In standard errors: the 95% interval of an effect, and the 99.9% range of a delay.
 INTERVAL, RANGE = float(ndtri(0.975)), float(ndtri(0.9995))
 # No model is exact. This share of a link's evidence may show up where the link is not.
 MISFIT = 0.05
-_UNKNOWN = (np.nan, np.nan, np.nan)
+# The log p-value at which a term is confirmed, where other evidence has already made it an edge.
+CONFIRMED = float(np.log(0.01))
 
 
-@dataclass(frozen=True, eq=False)
-class Claim:
-    """An edge. `log_p` allows for the delays and series that were tried, but not for other pairs.
+def log_tail(squared: float) -> float:
+    """The log p-value of a squared standard normal statistic."""
+    return float(np.log(2) + log_ndtr(-(max(squared, 0) ** 0.5)))
 
-    `delay` and `effect` are each an estimate and the two ends of its range. The response is all
-    but over after `lasts`. `odds` are the log odds of its direction against the reverse.
-    `profile` (2, points) is the delay and the strength; `response` (4, points) is the delay and
-    the effect with its ends; `curve` (2, points) is the cause and the lasting effect of that
-    value, if that is no straight line. `samples` (2, any) are the cause and the target's residual,
-    for a second test. With a `factor`, the source acts only in a product with that variable, and
-    the sign of `strength` is the product's.
+
+@dataclass(frozen=True)
+class Edge:
+    """One part of what `source` does to `target`. Of an edge that the user gives, no more is known.
+
+    test      "joint", "equation" or "rates": the model that found it. Or "given".
+    log_p     allows for the delays and series that were tried, but not for other pairs
+    strength  a partial correlation. It is 0 if the data cannot settle the sign.
+    delay     a first guess of when the response begins; into events, of its median
+    ends      the range of that delay, if the test gives one
+    lasts     by when the response is all but over
+    odds      the joint model's log odds of this direction against the reverse
+    effect    with its interval. An edge of a graph has one only beside a hidden driver, where the
+              joint model alone can tell it.
+    factor    the source acts only in a product with this variable
     """
 
     source: int
     target: int
-    instant: bool
-    log_p: float
-    strength: float
-    delay: tuple[float, float, float] = (0.0, 0.0, 0.0)
-    mean_delay: float = 0.0
+    test: str = "given"
+    instant: bool = False
+    mark: str = "-->"
+    log_p: float = 0.0
+    strength: float = 0.0
+    delay: float = 0.0
+    ends: tuple[float, float] | None = None
     lasts: float = 0.0
     odds: float = np.inf
-    mark: str = "-->"
-    effect: tuple[float, float, float] = _UNKNOWN
-    profile: np.ndarray = field(default_factory=lambda: np.empty((2, 0)))
-    response: np.ndarray = field(default_factory=lambda: np.empty((4, 0)))
-    curve: np.ndarray = field(default_factory=lambda: np.empty((2, 0)))
-    samples: np.ndarray | None = None
+    effect: tuple[float, float, float] | None = None
     factor: int | None = None
 
     @property
     def pair(self) -> tuple[int, int]:
         return self.source, self.target
 
-    def without_effect(self) -> "Claim":
-        return replace(self, effect=_UNKNOWN, response=np.empty((4, 0)), curve=np.empty((2, 0)))
+    @property
+    def is_given(self) -> bool:
+        return self.test == "given"
 
-    def turned(self) -> "Claim":
-        return replace(self.without_effect(), source=self.target, target=self.source)
+    @property
+    def range(self) -> tuple[float, float]:
+        return self.ends or (self.delay, self.delay)
 
-
-@dataclass(frozen=True, eq=False)
-class Verdicts:
-    """A model's `claims`, and by (source, target) variable what it says of the pairs without one.
-
-    `log_p` is NaN for a pair that it did not test. `linked` marks pairs that are dependent when
-    taken alone, and `leaks` is the evidence that the model's chains and common causes may give
-    them in an equation. `hidden` has rows of driver, variable, delay and strength. `reach` is the
-    longest delay that it searched, and `resolution` the shortest that it tells from the instant.
-    """
-
-    claims: list[Claim]
-    log_p: np.ndarray
-    linked: np.ndarray
-    resolution: float
-    reach: float
-    hidden: list[tuple[int, int, float, float]] = field(default_factory=list)
-    leaks: np.ndarray | None = None
+    def turned(self) -> "Edge":
+        return replace(self, source=self.target, target=self.source, odds=-self.odds, effect=None)
 
 
 def count_pairs(allowed: np.ndarray) -> int:
@@ -78,12 +70,12 @@ def count_pairs(allowed: np.ndarray) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class Brief:
-    """What the models are asked, by (source, target) variable.
+class Scope:
+    """What may be an edge, by (source, target) variable.
 
-    An edge needs a p-value under `level`. It must be `allowed`, with a delay from `low` to `high`
-    ticks, and no more than `longest`. An instant link needs the log odds `sure` for a direction.
-    If the brief is `complete`, the `required` edges are all, and no other is searched for.
+    An edge needs a p-value under `level`. It must be `allowed`, with a delay from `low` to `high`,
+    and no more than `longest`. An instant link needs the log odds `sure` for a direction. If the
+    scope is `complete`, the `required` edges are all, and no other is searched for.
     """
 
     names: list[str]
@@ -101,6 +93,11 @@ class Brief:
     @property
     def pairs(self) -> int:
         return count_pairs(self.allowed)
+
+    @property
+    def bar(self) -> float:
+        """The log p-value that an edge needs."""
+        return float(np.log(self.level))
 
     def either_way(self, i: int, j: int) -> bool:
         """Whether the user's knowledge leaves the direction between two variables open."""

@@ -13,12 +13,19 @@ from lagwise.errors import InputError, unknown, warn
 KEYS = ("forbidden", "required", "exogenous", "tiers", "delays", "instant", "targets", "complete")
 
 
+class FittedEdges(list):
+    """The required edges, where they come from a result that has this fitted `model`."""
+
+    model: Any = None
+
+
 @dataclass(frozen=True, eq=False)
 class Knowledge:
     """Arrays over (source, target). An edge's delay must lie in `low < delay <= high`.
 
     The instant counts as inside when `low` is 0, and so does `high` when it equals `low`. If the
-    knowledge is `complete`, the required edges are the whole graph.
+    knowledge is `complete`, the required edges are the whole graph. If that is a result's, then
+    `fitted` is its model.
     """
 
     allowed: np.ndarray
@@ -28,11 +35,12 @@ class Knowledge:
     instant: bool
     targets: np.ndarray
     complete: bool = False
+    fitted: Any = None
 
     def among(self, kept: Sequence[int]) -> "Knowledge":
         at = np.ix_(kept, kept)
         pairs = (self.allowed[at], self.required[at], self.low[at], self.high[at])
-        return Knowledge(*pairs, self.instant, self.targets[list(kept)], self.complete)
+        return Knowledge(*pairs, self.instant, self.targets[list(kept)], self.complete, self.fitted)
 
     def mask(self, windows: np.ndarray) -> np.ndarray:
         """The allowed (source, target, slot), given the bounds (windows, 2) of slots 1 and up."""
@@ -94,7 +102,8 @@ def resolve(
         required[pair] = True
     if complete:
         allowed &= required | np.eye(n, dtype=bool)
-    return Knowledge(allowed, required, low, high, instant, targets, complete)
+    fitted = getattr(statements.get("required"), "model", None)
+    return Knowledge(allowed, required, low, high, instant, targets, complete, fitted)
 
 
 def _required(statements: Mapping[str, Any], names: Sequence[str], complete: bool) -> list[Any]:

@@ -12,7 +12,7 @@ import pandas as pd
 from lagwise.answers import inputs
 from lagwise.answers.times import moments, window_of
 from lagwise.errors import InputError, unknown
-from lagwise.model.model import Member
+from lagwise.model.schema import Member
 from lagwise.model.world import World
 from lagwise.series.readings import Readings, Times
 

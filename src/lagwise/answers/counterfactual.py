@@ -10,13 +10,12 @@ from scipy.linalg import hadamard
 from lagwise.answers import doubts, inputs, tables
 from lagwise.answers.changes import read_changes
 from lagwise.answers.rerun import Rerun
-from lagwise.answers.sums import counted, interpolated, running_total
 from lagwise.edges import INTERVAL
 from lagwise.errors import InputError, collect_warnings
-from lagwise.model.steps import Impulses
 from lagwise.model.world import World, rate_in
 from lagwise.result import Result
-from lagwise.series.readings import Times
+from lagwise.series.readings import Impulses, Times
+from lagwise.series.sums import counted, interpolated, running_total
 
 _MOST_RERUNS = 8
 # In standard errors. So small a nudge of an effect cannot make a stable loop unstable.
@@ -62,11 +61,10 @@ def _nudged(rerun: Rerun) -> list[dict[int, np.ndarray]]:
     The mean square of what that does is the delta method's variance (McCarthy, 1969).
     """
     doubtful = {
-        (response.source, index): doubt
+        (estimate.response.source, index): estimate.doubt
         for index in rerun.moved
-        if (equation := rerun.members[index].equation)
-        for response, doubt in zip(equation.responses, equation.doubts, strict=True)
-        if doubt and set(response.sources) & set(rerun.moved)
+        for estimate in rerun.members[index].estimates
+        if estimate.doubt and set(estimate.response.sources) & set(rerun.moved)
     }
     if not doubtful:
         return []

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 import numpy as np
 
 from lagwise.errors import warn
-from lagwise.model.model import Member, Model
+from lagwise.model.schema import Member, Model
 from lagwise.result import Result
 
 # With less of the variance explained on time left out, a simulation is mostly the mean.
@@ -28,7 +28,7 @@ def warn_if_drifting(member: Member, times: np.ndarray) -> None:
     if not member.equation or not len(times):
         return
     calendar = member.equation.calendar
-    end = calendar.trend.begin + 1.1 * calendar.trend.span
+    end = calendar.begin + 1.1 * calendar.span
     if times.max() > end and not calendar.recurring[1:].all():
         warn(
             f"{member.name} drifted or shifted in the fitted data, for no known reason. It is "

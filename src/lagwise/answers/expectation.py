@@ -8,13 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lagwise.answers.settling import settle
-from lagwise.answers.totals import loop_variances, paths_in, slope_of
-from lagwise.equations.model import Curve, Response
-from lagwise.model.model import Equation, Member
-from lagwise.model.steps import Impulses
+from lagwise.answers.simulator import simulate
+from lagwise.answers.totals import loop_variances, paths_in
+from lagwise.model.schema import Equation, Member
 from lagwise.model.world import World, even_times
-from lagwise.series.readings import Readings, Times
+from lagwise.responses import Curve, Lags, Paths
+from lagwise.series.readings import Impulses, Readings, Times, merged
 
 _MOST_POINTS = 200_000
 
@@ -36,11 +35,12 @@ class Expected:
         return self.scale.inverse(self.mean + deviations * np.sqrt(self.variance))
 
 
-class Simulation:
+class Forecast:
     """`paths` hold each variable's readings, and after `run` its expected values beyond them."""
 
     def __init__(self, world: World) -> None:
-        self.world, self.paths = world, dict(world.paths)
+        self.world = world
+        self.paths: Paths = world.paths
         self.beyond: dict[int, Times] = {}
         self._ceilings: dict[int, float] = {}
         self._strides: dict[int, float] = {}
@@ -55,7 +55,7 @@ class Simulation:
             if moved:
                 self._carry_on(index, np.max([ends[j] for j in moved], axis=0))
         guesses = {i: np.full(len(at), _usual(model.members[i])) for i, at in self.beyond.items()}
-        settle(model, guesses, self._computed, self._store)
+        self.paths = simulate(model, self, self.world.paths, guesses)[1]
         for loop in {tuple(np.flatnonzero(row).tolist()) for row in reached & reached.T}:
             if len(loop) > 1 and self.beyond.keys() >= set(loop):
                 self._limit(loop)
@@ -71,7 +71,7 @@ class Simulation:
         for index, own in zip(loop, loop_variances(model, loop), strict=True):
             member = model.members[index]
             assert member.equation
-            whole = (member.deviation * slope_of(member.equation.scale, member)) ** 2
+            whole = (member.deviation * member.equation.scale.slope(member.usual_range)) ** 2
             if member.kind == "level":
                 self._ceilings[index] = own + passed * max(whole - own, 0)
 
@@ -89,9 +89,9 @@ class Simulation:
         if len(at):
             self.beyond[index], self._strides[index] = at, stride
 
-    def _computed(self, index: int) -> np.ndarray:
+    def values_of(self, index: int, paths: Paths) -> np.ndarray:
         member, at = self.world.model.members[index], self.beyond[index]
-        expected = self.expect(index, at, self._strides[index] * (member.kind == "impulse"))
+        expected = self._expect(paths, index, at, self._strides[index] * (member.kind == "impulse"))
         if member.kind != "impulse":
             # A target's own noise already holds what half a gap leaves open of its cause.
             further = replace(expected, variance=expected.variance - expected.variance.min() / 2)
@@ -104,35 +104,35 @@ class Simulation:
             return np.asarray(expected.value.clip(0) * due * bool(member.causes))
         return expected.value.clip(*member.bounds)
 
-    def _store(self, index: int, values: np.ndarray) -> None:
+    def path_of(self, index: int, values: np.ndarray) -> Readings:
         path, at = self.world.paths[index], self.beyond[index]
-        if isinstance(path, Impulses):
-            counts = values * self._strides[index]
-            self.paths[index] = merged(
-                path, at, counts * self.world.model.members[index].mean, counts
-            )
-        else:
-            self.paths[index] = merged(path, at, values)
+        if not isinstance(path, Impulses):
+            return merged(path, at, values)
+        counts = values * self._strides[index]
+        return merged(path, at, counts * self.world.model.members[index].mean, counts)
 
-    def expect(self, index: int, at: Times, width: float = 0.0) -> Expected:
+    def expect(self, index: int, at: Times) -> Expected:
+        return self._expect(self.paths, index, at, 0.0)
+
+    def _expect(self, paths: Paths, index: int, at: Times, width: float) -> Expected:
         """Of the variable's series. A rate is its mean over the `width` before each time."""
         member = self.world.model.members[index]
         if not (equation := member.equation):
             spread = 0.0 if member.kind == "impulse" else member.deviation
             return Expected(Curve(), np.full(len(at), _usual(member)), np.full(len(at), spread**2))
-        parts = equation.parts(self.paths, at, width)
+        parts = equation.parts(paths, at, width)
         mean = equation.clock(at) + parts.sum(0)
-        noise, variances = self._noise(index, at, mean if width == member.width else None)
+        noise, variances = self._noise(paths, index, at, mean if width == member.width else None)
         # While the variable is read, its noise takes up an error in an effect's size too.
         unread = (variances / (equation.noise.steady.sum() + equation.noise.white)).clip(max=1)
         variance = equation.variance * variances + unread**2 * equation.variance_of(parts)
-        variance += self._passed_on(equation, at)
+        variance += self._passed_on(paths, equation, at)
         if index in self._ceilings:
             variance = variance.clip(max=max(self._ceilings[index], variance.min(initial=np.inf)))
         return Expected(equation.scale, mean + noise, variance)
 
     def _noise(
-        self, index: int, at: Times, mean: np.ndarray | None
+        self, paths: Paths, index: int, at: Times, mean: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray]:
         """What the earlier readings tell of it, and the variance of that in the noise's unit.
 
@@ -145,7 +145,7 @@ class Simulation:
             return np.empty(0), np.empty(0)
         at_readings = same_times(at, series.at)
         if mean is None or not at_readings:
-            parts = equation.parts(self.paths, series.at, member.width)
+            parts = equation.parts(paths, series.at, member.width)
             mean = equation.clock(series.at) + parts.sum(0)
         if at_readings:
             times, places = at, np.tile(np.arange(len(at)), 2)
@@ -158,42 +158,30 @@ class Simulation:
         noise = residual - kalman.innovations(residual, np.ones(len(times)))
         return noise[wanted], kalman.variances[wanted]
 
-    def _passed_on(self, equation: Equation, at: Times) -> np.ndarray:
+    def _passed_on(self, paths: Paths, equation: Equation, at: Times) -> np.ndarray:
         """The variance that comes from causes which are themselves only expected.
 
         A lag of span s passes the share m / (m + s) of the variance of a cause with memory m.
         """
         variance = np.zeros(len(at))
         for source, spread in self._spreads.items():
-            path = self.paths[source]
-            own = [
-                r for r in equation.responses if isinstance(r, Response) and r.sources == (source,)
-            ]
-            moved = np.zeros(len(at))
-            for response in own:
-                curve = replace(response.curve, despike=False)
-                up, down = (curve(path.values + way * spread.values) for way in (1, -1))
-                moved += response.of(spread.with_values((up - down) / 2), at)
-            span = min((response.mean_lag for response in own), default=0.0)
-            variance += moved**2 * path.course.memory / (path.course.memory + span)
+            path, moved, spans = paths[source], np.zeros(len(at)), []
+            for response in equation.responses:
+                is_lagged = isinstance(response.shape, Lags) and not response.factors
+                if source not in response.sources or not (is_lagged or response.is_formula):
+                    continue
+                up, down = (
+                    response.cause({**paths, source: path.with_values(values)}, cleaned=False)
+                    for values in (path.values + spread.values, path.values - spread.values)
+                )
+                moved += response.shape.of(up.with_values((up.values - down.values) / 2), at)
+                spans.append(response.shape.mean_lag if isinstance(response.shape, Lags) else 0.0)
+            variance += moved**2 * path.course.memory / (path.course.memory + min(spans, default=0))
         return variance
 
 
 def same_times(one: Times, other: Times) -> bool:
     return np.array_equal(one.times, other.times) and np.array_equal(one.starts, other.starts)
-
-
-def merged(
-    path: Readings, at: Times, values: np.ndarray, counts: np.ndarray | None = None
-) -> Readings:
-    """With further readings, or with `counts` further events. Those at one time add up."""
-    times, places = path.at.joined(at)
-    values = np.bincount(places, np.r_[path.values, values], len(times))
-    if not isinstance(path, Impulses) or counts is None:
-        return Readings(times, values, path.course)
-    return Impulses(
-        times, values, path.course, np.bincount(places, np.r_[path.counts, counts], len(times))
-    )
 
 
 def _unknown_share(spread: Readings, member: Member) -> float:

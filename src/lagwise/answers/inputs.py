@@ -9,7 +9,7 @@ import pandas as pd
 from lagwise.answers.times import KINDS
 from lagwise.errors import InputError, option, unknown, warn
 from lagwise.events import Events
-from lagwise.model.model import Model
+from lagwise.model.schema import Model
 from lagwise.model.world import World
 from lagwise.reading import ReadOptions, read_events
 from lagwise.reading.options import as_names

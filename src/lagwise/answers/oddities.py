@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import bdtrc, ndtri
 
 from lagwise.events import Variable
-from lagwise.model.model import Member
-from lagwise.model.steps import places_in
+from lagwise.model.schema import Member
 from lagwise.model.world import World
 from lagwise.series.readings import Course, Readings, Times
+from lagwise.series.sums import places_in
 
 # In deviations: what counts for something that was never seen before.
 UNHEARD_OF = 100.0

@@ -8,11 +8,11 @@ import pandas as pd
 from scipy.special import exprel
 
 from lagwise.answers import doubts, inputs, tables
-from lagwise.answers.sums import counted, running_total
 from lagwise.errors import InputError, collect_warnings
 from lagwise.model.world import World
 from lagwise.result import Result
 from lagwise.series.readings import Readings, Times
+from lagwise.series.sums import counted, entity_means, running_total
 
 
 def contributions(
@@ -52,8 +52,7 @@ def _parts(world: World, index: int, series: Readings) -> dict[str, np.ndarray]:
     parts["calendar"] = equation.clock(at) - base
     scaled = equation.scale(series.values)
     if equation.noise.baseline_variance:
-        entities, rest = at.entities(), scaled - base - sum(parts.values())
-        base += (np.bincount(entities, rest) / np.bincount(entities).clip(1))[entities]
+        base += entity_means(scaled - base - sum(parts.values()), at)
     if equation.scale.shift is not None:
         # Factors multiply. Their logs share the change in proportion (Ang's LMDI, 2005).
         worth = np.exp(base + equation.scale.centre) * exprel(scaled - base)

@@ -7,16 +7,15 @@ import numpy as np
 import pandas as pd
 
 from lagwise.answers import doubts, inputs, tables
-from lagwise.answers.expectation import Simulation
-from lagwise.answers.sums import interpolated, running_total, steps_of
+from lagwise.answers.expectation import Forecast
 from lagwise.answers.times import wanted_times
 from lagwise.answers.totals import paths_in
 from lagwise.edges import INTERVAL
 from lagwise.errors import InputError, collect_warnings, option
-from lagwise.model.steps import places_in
 from lagwise.model.world import World
 from lagwise.result import Result
 from lagwise.series.readings import Times
+from lagwise.series.sums import interpolated, places_in, running_total, steps_of
 
 
 def predict(
@@ -44,11 +43,11 @@ def predictions(result: Result, world: World, at: Any, variables: Any) -> pd.Dat
     else:
         times, as_told = wanted_times(world, at)
         wanted, told = dict.fromkeys(targets, times), dict.fromkeys(targets, as_told)
-    simulation = Simulation(world)
-    simulation.run(wanted)
+    forecast = Forecast(world)
+    forecast.run(wanted)
     parts = []
     for index, times in wanted.items():
-        value, low, high = _predicted(simulation, index, times)
+        value, low, high = _predicted(forecast, index, times)
         name = model.members[index].name
         parts.append(
             tables.rows(world, times, told[index], variable=name, value=value, low=low, high=high)
@@ -91,32 +90,32 @@ def _own_times(world: World, index: int) -> Times:
     return times
 
 
-def _predicted(simulation: Simulation, index: int, at: Times) -> np.ndarray:
+def _predicted(forecast: Forecast, index: int, at: Times) -> np.ndarray:
     """Shape (3, times): the value and the ends of its band."""
-    model = simulation.world.model
+    model = forecast.world.model
     member = model.members[index]
     if member.kind == "counter":
-        return _counter(simulation, index, at)
+        return _counter(forecast, index, at)
     if member.once:
-        return _chance(simulation, index, at)
-    expected = simulation.expect(index, at)
+        return _chance(forecast, index, at)
+    expected = forecast.expect(index, at)
     band = np.array([expected.value, expected.end(-INTERVAL), expected.end(INTERVAL)])
     return band.clip(*member.bounds) / (model.axis.tick if member.kind == "impulse" else 1)
 
 
-def _counter(simulation: Simulation, index: int, at: Times) -> np.ndarray:
+def _counter(forecast: Forecast, index: int, at: Times) -> np.ndarray:
     """Its last reading, and what its expected rate has added since."""
-    world = simulation.world
+    world = forecast.world
     member, read = world.model.members[index], world.readings_at(index)
     times = read.joined(at)[0]
-    if index in simulation.beyond:
-        times = times.joined(simulation.beyond[index])[0]
+    if index in forecast.beyond:
+        times = times.joined(forecast.beyond[index])[0]
     gaps = steps_of(times)
     # The rate over a gap is a reading from its middle on, which must not count for that gap.
     rates_at = (
         times if world.model.lattice else Times(times.times - gaps * (0.5 + 1e-6), times.starts)
     )
-    expected = simulation.expect(index, rates_at)
+    expected = forecast.expect(index, rates_at)
     rates = [expected.value, expected.end(-INTERVAL), expected.end(INTERVAL)]
     rises = np.cumsum(np.clip(rates, *member.bounds) * gaps * world.model.axis.tick, axis=1)
     last, entities = places_in(read, at) - 1, at.entities()
@@ -129,15 +128,15 @@ def _counter(simulation: Simulation, index: int, at: Times) -> np.ndarray:
     return np.asarray(values + rises[:, places_in(times, at)] - rises[:, since])
 
 
-def _chance(simulation: Simulation, index: int, at: Times) -> np.ndarray:
+def _chance(forecast: Forecast, index: int, at: Times) -> np.ndarray:
     """That it has happened by each time, going by the case's other events alone."""
-    world = simulation.world
+    world = forecast.world
     member = world.model.members[index]
     if not (equation := member.equation):
         return np.full((3, len(at)), np.nan)
     ages = (at.times - world.begin[at.entities()] + member.cell).clip(0)
     cells = world.cells(member.cell, world.end + world.model.horizon)
-    parts = equation.parts(simulation.paths, cells, member.cell) * member.cell
+    parts = equation.parts(forecast.paths, cells, member.cell) * member.cell
     sums = np.array(
         [interpolated(running_total(part, cells), cells, at) for part in parts]
     ).reshape(len(parts), len(at))

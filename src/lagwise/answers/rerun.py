@@ -4,20 +4,18 @@ So a target moves by exactly what its causes' responses move: Pearl's abduction,
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
+from copy import copy
 
 import numpy as np
 
 from lagwise.answers.changes import Change
-from lagwise.answers.expectation import merged
-from lagwise.answers.settling import settle
-from lagwise.answers.sums import interpolated
+from lagwise.answers.simulator import simulate
 from lagwise.answers.totals import paths_in
-from lagwise.equations.model import Response
-from lagwise.model.model import Member, part_of
-from lagwise.model.steps import Impulses, Steps, places_in
+from lagwise.model.schema import Member
 from lagwise.model.world import World, rate_in
-from lagwise.series.readings import Course, Readings, Times
+from lagwise.responses import Paths, Response, Rows
+from lagwise.series.readings import Course, Impulses, Readings, Times, merged
+from lagwise.series.sums import interpolated, places_in
 
 # A change is followed between the readings too, at up to so many points for each.
 _POINTS_PER_READING = 4
@@ -39,33 +37,29 @@ class Rerun:
         self.at = {index: self._times(index) for index in self.moved}
         self.actual = {index: self._actual(index) for index in self.moved}
         self.before = dict(world.paths) | {
-            i: self.path(i, self.actual[i], False) for i in self.moved
+            i: self.path_of(i, self.actual[i], False) for i in self.moved
         }
+        self.sizes: Mapping[Key, float] = {}
         self._expected = {i: self._expectation(i) for i in self.moved if self._is_bounded(i)}
 
     def run(self, sizes: Mapping[Key, float]) -> dict[int, np.ndarray]:
         """The series at `at`. `sizes` multiply the effects of some (source, target)."""
-        values, paths = dict(self.actual), dict(self.before)
-
-        def store(index: int, found: np.ndarray) -> None:
-            values[index], paths[index] = found, self.path(index, found)
-
-        def compute(index: int) -> np.ndarray:
-            member, at = self.members[index], self.at[index]
-            shift = np.zeros(len(at))
-            for response in member.responses:
-                if set(response.sources) & self.at.keys():
-                    cause = self._difference(response, paths)
-                    size = sizes.get((response.source, index), 1.0)
-                    shift += size * part_of(response, cause, at, member.width)
-            return self._imposed(index, self._shifted(index, shift))
-
+        scenario = copy(self)
+        scenario.sizes = sizes
         # A variable that is changed throughout follows none of its causes.
-        free = [index for index in self.moved if not self._is_held(index)]
-        for index in set(self.moved) - set(free):
-            store(index, self._imposed(index, self.actual[index]))
-        settle(self.world.model, {index: self.actual[index] for index in free}, compute, store)
-        return values
+        held = {i: self._imposed(i, self.actual[i]) for i in self.moved if self._is_held(i)}
+        known = self.before | {index: self.path_of(index, held[index]) for index in held}
+        free = {index: self.actual[index] for index in self.moved if index not in held}
+        return held | simulate(self.world.model, scenario, known, free)[0]
+
+    def values_of(self, index: int, paths: Paths) -> np.ndarray:
+        member, at = self.members[index], self.at[index]
+        shift = np.zeros(len(at))
+        for response in member.responses:
+            if set(response.sources) & self.at.keys():
+                part = response.shape.of(self._difference(response, paths), at, member.width)
+                shift += self.sizes.get((response.source, index), 1.0) * part
+        return self._imposed(index, self._shifted(index, shift))
 
     def _times(self, index: int) -> Times:
         world, member = self.world, self.members[index]
@@ -98,7 +92,7 @@ class Rerun:
         values[places_in(at, path.at)] = path.values
         return values
 
-    def path(self, index: int, values: np.ndarray, changed: bool = True) -> Readings:
+    def path_of(self, index: int, values: np.ndarray, changed: bool = True) -> Readings:
         """The variable as a cause, if its series were `values`."""
         member, path, at = self.members[index], self.world.paths[index], self.at[index]
         if not isinstance(path, Impulses):
@@ -111,11 +105,13 @@ class Rerun:
         middles = Times(at.times - member.cell / 2, at.starts)
         return merged(events, middles, counts * member.mean, counts)
 
-    def _difference(self, response: Response | Steps, paths: Mapping[int, Readings]) -> Readings:
+    def _difference(self, response: Response, paths: Paths) -> Readings:
         """A change does not fade between the readings, and begins with the record."""
-        if isinstance(response, Response):
-            response = replace(response, curve=replace(response.curve, despike=False))
-        new, old = response.cause(paths), response.cause(self.before)
+        new, old = (response.cause(one, cleaned=False) for one in (paths, self.before))
+        if isinstance(response.shape, Rows) and response.shape.count > 1:
+            # A rolling mean counts the rows alone, and not the points between them.
+            rows = self.world.paths[response.source].at
+            return Readings(rows, (new.values - old.values)[places_in(new.at, rows)], new.course)
         step = self.world.model.step
         form = "impulse" if new.course.form == "impulse" else "level"
         held = new.course.form == "state"

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lagwise.answers.inputs import model_of
-from lagwise.model.model import Model
+from lagwise.model.schema import Model
 from lagwise.model.world import World
 from lagwise.result import Result
 from lagwise.series.readings import Times

@@ -1,6 +1,7 @@
 """The graph as a linear system: lasting effects along all paths, and whether its loops settle."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -9,10 +10,10 @@ from scipy.sparse.csgraph import shortest_path
 from lagwise.answers.doubts import warn_of_open_links
 from lagwise.answers.inputs import model_of
 from lagwise.answers.tables import in_order
-from lagwise.equations.model import Curve, Response
 from lagwise.errors import InputError
-from lagwise.model.model import Member, Model
-from lagwise.model.steps import Steps
+from lagwise.model.effects import gain
+from lagwise.model.schema import Member, Model
+from lagwise.responses import Response, Windows
 from lagwise.result import Result
 
 _FREQUENCIES = 3000
@@ -40,11 +41,12 @@ def total_effects(result: Result) -> pd.DataFrame:
     shocks[0] = 0
     gains = np.zeros((1 + _DRAWS, count, count))
     for target, member in enumerate(model.members):
-        doubts = member.equation.doubts if member.equation else ()
-        for response, doubt in zip(member.responses, doubts, strict=True):
-            gain = _transfer(model, member, response, np.zeros(1))[0].real
-            sizes = 1 + doubt * shocks[:, response.source, target]
-            gains[:, response.source, target] += gain * sizes
+        for estimate in member.estimates:
+            for source in estimate.response.sources:
+                lasting = _transfer(model, member, estimate.response, source, np.zeros(1))[0].real
+                gains[:, source, target] += lasting * (
+                    1 + estimate.doubt * shocks[:, source, target]
+                )
     sums = np.linalg.inv(np.eye(count) - gains)
     totals = sums / sums.diagonal(axis1=1, axis2=2)[:, :, None]
     # A rate is per unit of the data's time, and not per tick.
@@ -97,7 +99,7 @@ def loop_variances(model: Model, loop: Sequence[int]) -> np.ndarray:
     widths, spectra, slopes = np.gradient(frequencies), [], []
     for member in (model.members[index] for index in loop):
         assert member.equation
-        noise, slope = member.equation.noise, slope_of(member.equation.scale, member)
+        noise, slope = member.equation.noise, member.equation.scale.slope(member.usual_range)
         spans, shares = np.array([noise.fast_span, noise.slow_span]), noise.steady.sum(1)[:2]
         spectrum = 2 * spans / (1 + (frequencies[:, None] * spans) ** 2) @ shares
         spectrum = spectrum.clip(0) + noise.white * model.step
@@ -113,35 +115,18 @@ def _closed(model: Model, loop: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
     frequencies = np.r_[0, np.geomspace(1e-6, np.pi, _FREQUENCIES)] / model.step
     matrix = np.tile(np.eye(len(loop), dtype=complex), (len(frequencies), 1, 1))
     for column, member in enumerate(model.members[index] for index in loop):
-        for response in (one for one in member.responses if one.source in loop):
-            row = list(loop).index(response.source)
-            matrix[:, row, column] -= _transfer(model, member, response, frequencies)
+        for response, (row, source) in product(member.responses, enumerate(loop)):
+            if source in response.sources:
+                matrix[:, row, column] -= _transfer(model, member, response, source, frequencies)
     return frequencies, matrix
 
 
-def slope_of(curve: Curve, member: Member) -> float:
-    """Across the middle half of the way from its mean to either end of its range."""
-    ends = (member.mean + np.array([member.low, member.high])) / 2
-    if (curve.shift is None and not curve.knots) or ends[0] == ends[1]:
-        return 1.0
-    return float(np.diff(curve(ends))[0] / np.diff(ends)[0])
-
-
 def _transfer(
-    model: Model, target: Member, response: Response | Steps, frequencies: np.ndarray
+    model: Model, target: Member, response: Response, source: int, frequencies: np.ndarray
 ) -> np.ndarray:
     """The Fourier transform of the response, for small changes in the variables' own units."""
-    source, turning = model.members[response.source], -1j * frequencies[:, None]
-    if isinstance(response, Steps):
-        delays = np.array(response.delays)
-        spread = np.sinc(frequencies[:, None] * np.diff(delays) / (2 * np.pi))
-        windows = np.exp(turning * (delays[1:] + delays[:-1]) / 2) * spread
-        return np.asarray(windows @ np.diff(response.effects))
-    if response.factor is not None:
-        # About the means of its factors, a product is flat.
-        return np.zeros(len(frequencies))
-    assert target.equation
-    lags = 1 / (1 - turning * np.r_[0, response.spans]) @ np.array(response.weights)
-    size = source.mean if source.kind == "impulse" else slope_of(response.curve, source)
-    size /= slope_of(target.equation.scale, target)
-    return np.asarray(size * lags * np.exp(turning[:, 0] * response.delay))
+    size = gain(model, target, response, source)
+    if model.members[source].kind == "impulse" and not isinstance(response.shape, Windows):
+        # A rise is one in the rate of events, each of which has the mean size.
+        size *= model.members[source].mean
+    return size * response.shape.transfer(frequencies)

@@ -5,18 +5,18 @@ So neither a wild reading nor a stormy month outvotes the rest.
 """
 
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 from scipy.special import gammaln
 
+from lagwise.switch import OFF
+
 # Each of these is tried: Student's degrees of freedom, and the share of the scale that follows
 # about the last `_RECENT` innovations.
-_GAUSSIAN = 1e6
-_FREEDOMS = (4.0, 10.0, _GAUSSIAN)
-_SHARES = (0.0, 0.5, 0.8)
+_FREEDOMS = np.array([4.0, 10.0, 1e6])
+_SHARES = np.array([0.0, 0.5, 0.8])
 _RECENT = 10
 # A series that mostly stands still would have a scale of 0. This share of its spread is the least.
 _LEAST_SCALE = 0.2
@@ -39,41 +39,51 @@ class Law:
 
 
 def law_of(errors: np.ndarray, robust: bool, expected: np.ndarray | None = None) -> Law:
-    """The likeliest law if `robust`, and else a Gaussian one.
-
-    With what is `expected` of each reading, the variance may also grow with that, as for counts.
-    """
-    sizes = np.abs(errors) + 1e-150
+    """The likeliest law if `robust`, and else a Gaussian one."""
+    squares = errors**2 + 1e-200
     if not robust:
-        return _student(sizes, np.ones(1), _GAUSSIAN)
-    recent = lfilter([0, 1 / _RECENT], [1, 1 / _RECENT - 1], sizes / sizes.mean() - 1) + 1
+        variance = squares.mean()
+        density = -(np.log(2 * np.pi * variance) + squares / variance) / 2
+        return Law(density, np.ones(len(errors)), 1.0, np.full(len(errors), variance**0.5))
+    sizes = np.sqrt(squares)
+    recent = lfilter([0, 1 / _RECENT], [1, 1 / _RECENT - 1], sizes / sizes.mean() - 1)
+    scales = 1 + _SHARES[:, None] * recent
+    if expected is not None and not OFF("amount"):
+        scales = np.vstack(
+            [scales, np.sqrt((expected / np.abs(expected).mean()).clip(_LEAST_SCALE**2))]
+        )
     some = slice(None, None, len(errors) // 1000 + 1)
-
-    scales = [1 - share + share * recent for share in _SHARES]
-    if expected is not None:
-        scales.append(np.sqrt((expected / np.abs(expected).mean()).clip(_LEAST_SCALE**2)))
-    local, freedom = max(
-        product(scales, _FREEDOMS),
-        key=lambda law: _student(sizes[some], law[0][some], law[1]).log_density.sum(),
-    )
-    return _student(sizes, local, freedom)
-
-
-def _student(sizes: np.ndarray, local: np.ndarray, freedom: float) -> Law:
-    squares = (sizes / local) ** 2
-    variance = mean_square = squares.sum() / len(squares)
-    for _ in range(4):
-        weights = (freedom + 1) / (freedom + squares / variance)
-        variance = max(weights @ squares / weights.sum(), _LEAST_SCALE**2 * mean_square)
-    excess = squares / variance / freedom
-    weights = (1 + 1 / freedom) / (1 + excess)
-    variances = variance * local**2
-    constant = gammaln((freedom + 1) / 2) - gammaln(freedom / 2) - np.log(np.pi * freedom) / 2
+    tried = _student(squares[some], scales[:, None, some], _FREEDOMS[:, None])[0].sum(2)
+    scale, freedom = np.unravel_index(tried.argmax(), tried.shape)
+    density, excess, variances = _student(squares, scales[scale], _FREEDOMS[freedom])
+    weights = (1 + 1 / _FREEDOMS[freedom]) / (1 + excess)
     return Law(
-        log_density=constant - (np.log(variances) + (freedom + 1) * np.log1p(excess)) / 2,
+        log_density=density,
         weights=weights / variances,
         curvature=float(weights @ ((1 - excess) / (1 + excess)) / weights.sum()),
         scales=np.sqrt(variances),
+    )
+
+
+def _student(squares: np.ndarray, local: np.ndarray, freedom: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Each error's log density, its square over `freedom` variances, and that variance.
+
+    Errors lie along the last axis, and the others may hold several laws.
+    """
+    squares = squares / local**2
+    variance = mean_square = squares.mean(-1, keepdims=True)
+    for _ in range(4):
+        weights = 1 / (freedom * variance + squares)
+        variance = np.vecdot(weights, squares)[..., None] / weights.sum(-1, keepdims=True)
+        variance = np.maximum(variance, _LEAST_SCALE**2 * mean_square)
+    excess = squares / (variance * freedom)
+    constant = (
+        gammaln((freedom + 1) / 2) - gammaln(freedom / 2) - np.log(np.pi * freedom * variance) / 2
+    )
+    return (
+        constant - np.log(local) - (freedom + 1) / 2 * np.log1p(excess),
+        excess,
+        variance * local**2,
     )
 
 

@@ -1,4 +1,4 @@
-"""The two recursions of an equation: a cause through its lags, and Kalman's filter for the noise.
+"""Kalman's filter for the noise of an equation, as compiled loops.
 
 Entity e owns the rows `starts[e]` to `starts[e + 1]` of each array.
 """
@@ -9,84 +9,8 @@ from lagwise.compiled import compiler
 
 compiled = compiler({"contract", "reassoc"})
 
-LEVEL, STATE, IMPULSE = range(3)
-
-
-@compiled
-def through_lags(
-    times: np.ndarray,
-    values: np.ndarray,
-    starts: np.ndarray,
-    form: int,
-    fade: float,
-    fade_before: float,
-    at: np.ndarray,
-    at_starts: np.ndarray,
-    delay: float,
-    ahead: float,
-    rates: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """Fill `out` (at, 1 + rates) with the path at `at - delay`, and with its lags of these rates.
-
-    A lag of rate b is the integral of `b * exp(-b * age) * path`. A state's path holds its value,
-    and an impulse's is a spike at each event. A level's is the expected path of an
-    Ornstein-Uhlenbeck process through its readings: `s` after a reading x, it is
-
-        x * exp(-fade * s) + news * sinh(fade * s) / sinh(fade * gap)
-
-    where `news` is what the next reading adds to the first part. That reading is used only if it
-    was taken by `at + ahead`. Before its first reading a path fades at the rate `fade_before`.
-    """
-    lags, kept = np.empty(len(rates)), np.empty(len(rates))
-    kept_over = -1.0
-    for entity in range(len(starts) - 1):
-        k, last = starts[entity], starts[entity + 1] - 1
-        if last < k:
-            continue
-        for r in range(len(rates)):
-            lags[r] = values[k] * rates[r] / (1.0 if form == IMPULSE else rates[r] + fade_before)
-        row = at_starts[entity]
-        while row < at_starts[entity + 1]:
-            wanted = at[row] - delay
-            if wanted < times[k]:
-                if form != IMPULSE:
-                    share = np.exp(fade_before * (wanted - times[k]))
-                    out[row, 0] = share * values[k]
-                    for r in range(len(rates)):
-                        out[row, 1 + r] = share * lags[r]
-                row += 1
-                continue
-            # Step to the next reading, or else to the time that is wanted.
-            whole = k < last and times[k + 1] <= wanted
-            since = (times[k + 1] if whole else wanted) - times[k]
-            if since != kept_over:
-                kept_over = since
-                for r in range(len(rates)):
-                    kept[r] = np.exp(-rates[r] * since)
-            held = 0.0 if form == IMPULSE else values[k]
-            faded, rising, at_end = np.exp(-fade * since), 0.0, 0.0
-            if form == LEVEL and k < last and times[k + 1] <= at[row] + ahead:
-                gap = times[k + 1] - times[k]
-                over_gap = np.exp(-fade * gap)
-                news = (values[k + 1] - held * over_gap) / (1 - over_gap * over_gap)
-                rising, at_end = news * np.exp(-fade * (gap - since)), news * over_gap
-            for r in range(len(rates)):
-                rate = rates[r]
-                lag = lags[r] * kept[r]
-                lag += rate * (held - at_end) * (faded - kept[r]) / (rate - fade)
-                lag += rate * (rising - at_end * kept[r]) / (rate + fade)
-                if not whole:
-                    out[row, 1 + r] = lag
-                elif form == IMPULSE:
-                    lags[r] = lag + rate * values[k + 1]
-                else:
-                    lags[r] = lag
-            if whole:
-                k += 1
-            else:
-                out[row, 0] = (held - at_end) * faded + rising
-                row += 1
+# Places in the numbers of a noise, after the three rates of decay.
+_FAST, _SLOW, _BOTH, _WHITE = 3, 4, 7, 8
 
 
 @compiled
@@ -94,46 +18,108 @@ def kalman_gains(
     times: np.ndarray,
     starts: np.ndarray,
     read: np.ndarray,
-    rates: np.ndarray,
-    steady: np.ndarray,
-    first: np.ndarray,
-    white: float,
+    noise: np.ndarray,
     kept: np.ndarray,
     gains: np.ndarray,
     variances: np.ndarray,
 ) -> None:
-    """For four states that decay at `rates`, and are read as their sum plus `white` noise.
+    """For the states fast, slow, start and baseline, which are read as their sum plus white noise.
 
-    Their covariance (4, 4) begins as `first` and tends to `steady`. For each time this fills the
-    share that each state `kept` since the time before, its gain, and the variance of the
-    prediction's error. Times that were not `read` get a gain of 0.
+    `noise` is from `Noise.numbers`. For each time this fills the share that each state `kept` since
+    the time before, its gain, and the variance of the prediction's error. Times that were not
+    `read` get a gain of 0.
     """
     covariance, with_sum = np.zeros((4, 4)), np.empty(4)
-    last_gap = -1.0
+    shares, last_gap = np.ones(4), -1.0
     for entity in range(len(starts) - 1):
+        _begin(covariance, noise)
         for k in range(starts[entity], starts[entity + 1]):
             opens = k == starts[entity]
-            gap = -1.0 if opens else times[k] - times[k - 1]
+            gap = 0.0 if opens else times[k] - times[k - 1]
+            if gap != last_gap:
+                last_gap = gap
+                for i in range(3):
+                    shares[i] = np.exp(-noise[i] * gap)
+            variances[k] = _predict(covariance, with_sum, shares, noise)
+            inverse = 1 / variances[k] if read[k] else 0.0
             for i in range(4):
-                if opens:
-                    kept[k, i] = 0.0
-                elif gap == last_gap:
-                    kept[k, i] = kept[k - 1, i]
-                else:
-                    kept[k, i] = np.exp(-rates[i] * gap)
-            last_gap, variance = gap, white
-            for i in range(4):
-                with_sum[i] = 0.0
+                kept[k, i] = 0.0 if opens else shares[i]
+                gains[k, i] = with_sum[i] * inverse
                 for j in range(4):
-                    away = kept[k, i] * kept[k, j] * (covariance[i, j] - steady[i, j])
-                    covariance[i, j] = first[i, j] if opens else steady[i, j] + away
-                    with_sum[i] += covariance[i, j]
-                variance += with_sum[i]
-            variances[k] = max(variance, white)
+                    covariance[i, j] -= with_sum[i] * with_sum[j] * inverse
+
+
+@compiled
+def nudged_errors(
+    times: np.ndarray,
+    starts: np.ndarray,
+    noises: np.ndarray,
+    values: np.ndarray,
+    errors: np.ndarray,
+    variances: np.ndarray,
+) -> None:
+    """Fill `errors` and `variances` (noises, times) for several noises that differ very little.
+
+    The exponentials, which cost most, are then those of the first noise with a linear correction.
+    """
+    count = len(noises)
+    covariances, states = np.zeros((count, 4, 4)), np.zeros((count, 4))
+    with_sum, first_shares, shares, last_gap = np.empty(4), np.ones(4), np.ones(4), -1.0
+    for entity in range(len(starts) - 1):
+        for n in range(count):
+            _begin(covariances[n], noises[n])
             for i in range(4):
-                gains[k, i] = with_sum[i] / variances[k] if read[k] else 0.0
-                for j in range(4):
-                    covariance[i, j] -= gains[k, i] * with_sum[j]
+                states[n, i] = 0.0
+        for k in range(starts[entity], starts[entity + 1]):
+            gap = 0.0 if k == starts[entity] else times[k] - times[k - 1]
+            if gap != last_gap:
+                last_gap = gap
+                for i in range(3):
+                    first_shares[i] = np.exp(-noises[0, i] * gap)
+            for n in range(count):
+                covariance, error = covariances[n], values[k]
+                for i in range(3):
+                    shares[i] = first_shares[i] * (1 - (noises[n, i] - noises[0, i]) * gap)
+                variance = _predict(covariance, with_sum, shares, noises[n])
+                for i in range(4):
+                    error -= states[n, i] * shares[i]
+                errors[n, k], variances[n, k], inverse = error, variance, 1 / variance
+                for i in range(4):
+                    states[n, i] = states[n, i] * shares[i] + with_sum[i] * inverse * error
+                    for j in range(4):
+                        covariance[i, j] -= with_sum[i] * with_sum[j] * inverse
+
+
+@compiled
+def _begin(covariance: np.ndarray, noise: np.ndarray) -> None:
+    for i in range(4):
+        for j in range(4):
+            covariance[i, j] = noise[_FAST + i] if i == j else 0.0
+    covariance[0, 1] = covariance[1, 0] = noise[_BOTH]
+
+
+@compiled
+def _predict(
+    covariance: np.ndarray, with_sum: np.ndarray, shares: np.ndarray, noise: np.ndarray
+) -> float:
+    """Move the covariance on in time. Fills that of each state with the reading, and returns the
+    reading's variance."""
+    for i in range(4):
+        for j in range(4):
+            covariance[i, j] *= shares[i] * shares[j]
+    covariance[0, 0] += noise[_FAST] * (1 - shares[0] * shares[0])
+    covariance[1, 1] += noise[_SLOW] * (1 - shares[1] * shares[1])
+    covariance[0, 1] += noise[_BOTH] * (1 - shares[0] * shares[1])
+    covariance[1, 0] = covariance[0, 1]
+    if covariance[2, 2] < 1e-100:
+        # What has faded would end in denormal numbers, which are very slow.
+        for i in range(4):
+            covariance[2, i] = covariance[i, 2] = 0.0
+    variance = noise[_WHITE]
+    for i in range(4):
+        with_sum[i] = covariance[i, 0] + covariance[i, 1] + covariance[i, 2] + covariance[i, 3]
+        variance += with_sum[i]
+    return max(variance, noise[_WHITE])
 
 
 @compiled

@@ -18,6 +18,10 @@ from lagwise.series.readings import Times
 # Fewer entities than this tell nothing of how they start.
 _MANY_ENTITIES = 10
 _NUDGE = 1e-4
+# In deviance: a step that promises less is not taken.
+_LEAST_GAIN = 1.0
+# So many readings, in so many stretches, tell the few numbers of a noise or a direction.
+ENOUGH_READINGS, _STRETCHES = 5000, 10
 
 
 @dataclass(frozen=True)
@@ -48,22 +52,19 @@ class Noise:
         covariance[0, 1] = covariance[1, 0] = np.tanh(self.tie) * overlap * (fast * slow) ** 0.5
         return covariance
 
+    @property
+    def numbers(self) -> list[float]:
+        """For the loops: the rates, the states' first variances, their covariance, and `white`."""
+        (fast, both), (_, slow) = self.steady[:2, :2].tolist()
+        rates = [1 / self.fast_span, 1 / self.slow_span, 1 / self.start_span]
+        return [*rates, fast, slow, self.start_variance, self.baseline_variance, both, self.white]
+
     def filter(self, at: Times, read: np.ndarray | None = None) -> "Filter":
         """With `read`, the other times are only predicted."""
-        kept, gains = np.empty((len(at), 4)), np.empty((len(at), 4))
-        variances, steady = np.empty(len(at)), self.steady
-        loops.kalman_gains(
-            at.times,
-            at.starts,
-            np.ones(len(at), bool) if read is None else read,
-            np.array([1 / self.fast_span, 1 / self.slow_span, 1 / self.start_span, 0.0]),
-            steady,
-            steady + np.diag([0, 0, self.start_variance, self.baseline_variance]),
-            float(self.white),
-            kept,
-            gains,
-            variances,
-        )
+        kept, gains, variances = np.empty((len(at), 4)), np.empty((len(at), 4)), np.empty(len(at))
+        read = np.ones(len(at), bool) if read is None else read
+        numbers = np.array(self.numbers, float)
+        loops.kalman_gains(at.times, at.starts, read, numbers, kept, gains, variances)
         return Filter(kept, gains, variances)
 
 
@@ -91,37 +92,59 @@ def has_many_entities(at: Times) -> bool:
 
 
 def improved(noise: Noise, at: Times, residual: np.ndarray, weights: np.ndarray) -> Noise:
-    """One step of Fisher scoring towards the likeliest noise, with the `weights` held."""
+    """One step of Fisher scoring towards the likeliest noise, with the `weights` held.
+
+    Returns the very same noise if no step is worth taking.
+    """
     names = ["fast_span", "slow_span", "fast_variance", "white"]
     if has_many_entities(at):
         names += ["start_span", "start_variance"]
     longest = 10 * max(float(np.ptp(at.times)), noise.gap)
+    if len(at) > ENOUGH_READINGS:
+        rows = sample_of(len(at))
+        at, residual, weights = at.keep(rows), residual[rows], weights[rows]
 
     def moved(step: np.ndarray) -> Noise:
-        changed = {"tie": float(np.clip(noise.tie + step[-1], -5, 2))}
-        for name, change in zip(names, step, strict=False):
+        changed = {"tie": min(max(noise.tie + float(step[-1]), -5.0), 2.0)}
+        for name, factor in zip(names, np.exp(step).tolist(), strict=False):
             low, high = (noise.gap / 20, longest) if "span" in name else (1e-6, 1e6)
-            changed[name] = float(np.clip(getattr(noise, name) * np.exp(change), low, high))
+            changed[name] = min(max(getattr(noise, name) * factor, low), high)
         return replace(noise, **changed)
 
-    def terms(trial: Noise) -> np.ndarray:
-        """The errors and the logs of their variances, with the common scale taken out."""
-        kalman = trial.filter(at)
-        errors = kalman.innovations(residual, (weights / kalman.variances) ** 0.5)
-        scale = errors @ errors / len(errors) + 1e-300
-        return np.array([errors / scale**0.5, np.log(kalman.variances * scale)])
+    def deviance(errors: np.ndarray, variances: np.ndarray) -> float:
+        scale = weights @ (errors**2 / variances) / len(at) + 1e-300
+        return float(np.log(variances).sum() + len(at) * np.log(scale))
 
-    now = terms(noise)
-    slopes = np.array([terms(moved(step)) - now for step in _NUDGE * np.eye(len(names) + 1)])
-    by_log = slopes[:, 1] / _NUDGE
-    by_error = slopes[:, 0] / _NUDGE + now[0] * by_log / 2
+    nudged = [moved(step) for step in _NUDGE * np.eye(len(names) + 2, len(names) + 1, -1)]
+    errors, variances = _errors_under(nudged, at, residual)
+    sizes = np.sqrt(weights / variances[0])
+    sizes /= np.sqrt(np.mean((errors[0] * sizes) ** 2)) + 1e-150
+    standard = errors[0] * sizes
+    by_error = (errors[1:] - errors[0]) * (sizes / _NUDGE)
+    by_log = (variances[1:] / variances[0] - 1) / _NUDGE
+    # The common scale of the errors moves along.
+    by_log += ((2 * by_error @ standard - by_log @ standard**2) / len(at))[:, None]
     score = -by_log.sum(1) / 2
     information = by_error @ by_error.T + by_log @ by_log.T / 2
+    now = deviance(errors[0], variances[0])
     for damping in (0.3, 5, 100):
         step = np.linalg.solve(information + damping * np.eye(len(score)), score)
-        if step @ score < 0.2:
+        if step @ score < _LEAST_GAIN:
             break
         trial = moved(step / max(np.abs(step).max() / 2, 1))
-        if terms(trial)[1].sum() < now[1].sum():
+        if deviance(*_errors_under([trial], at, residual)[:, 0]) < now:
             return trial
     return noise
+
+
+def _errors_under(noises: list[Noise], at: Times, values: np.ndarray) -> np.ndarray:
+    """Shape (2, noises, times): the innovations, and their variances."""
+    out = np.empty((2, len(noises), len(at)))
+    numbers = np.array([noise.numbers for noise in noises], float)
+    loops.nudged_errors(at.times, at.starts, numbers, np.ascontiguousarray(values), *out)
+    return out
+
+
+def sample_of(readings: int) -> np.ndarray:
+    """A mask of about `ENOUGH_READINGS` of them, in evenly spread stretches."""
+    return np.arange(readings) * _STRETCHES % readings < ENOUGH_READINGS

@@ -1,14 +1,15 @@
 """What an equation is fitted to, and the terms that it is made of."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from lagwise.edges import Claim
-from lagwise.equations.calendar import Calendar
-from lagwise.equations.model import Curve, Response
+from lagwise.edges import Edge
 from lagwise.equations.shapes import Shapes
+from lagwise.equations.whitening import Columns, inverted
+from lagwise.responses import Curve, Factor, Lags, Response
+from lagwise.series.calendar import Calendar
 from lagwise.series.readings import Readings
 
 
@@ -32,45 +33,90 @@ class Target:
         return len(self.focus)
 
     @cached_property
+    def columns(self) -> Columns:
+        """Its values, and then the columns of its calendar."""
+        table = np.empty((len(self), 2 + self.calendar.terms))
+        table[:, 0] = self.scale(self.readings.values)
+        table[:, 1:] = self.calendar.columns(self.readings.at.times)
+        return Columns(table)
+
+    @property
     def values(self) -> np.ndarray:
-        return self.scale(self.readings.values)
+        return self.columns.table[:, 0]
 
     @cached_property
-    def calendar_columns(self) -> np.ndarray:
-        return self.calendar.columns(self.readings.at.times)
+    def plain_inverse(self) -> np.ndarray:
+        """Of the Gram matrix of the calendar, with no whitening."""
+        return inverted((self.columns.table.T @ self.columns.table)[1:, 1:])
 
     @cached_property
     def is_amount(self) -> bool:
         """Whether the readings are never negative, and are taken as they are."""
         return bool(self.scale.shift is None and self.readings.values.min() >= 0)
 
-    @property
+    @cached_property
     def price(self) -> float:
         """What one more parameter must take off the deviance (Schwarz, 1978)."""
         return float(np.log(len(self)))
 
+    def with_all_shapes(self) -> "Target":
+        wider = replace(self, shapes=self.all_shapes)
+        # The very same columns, so that they need no new whitening.
+        wider.__dict__["columns"] = self.columns
+        return wider
+
+    def on_rows(self, rows: np.ndarray) -> "Target":
+        readings = Readings(
+            self.readings.at.keep(rows), self.readings.values[rows], self.readings.course
+        )
+        return replace(self, readings=readings, focus=self.focus[rows])
+
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """A response in a fit. `bank` (readings, shapes) is its `cause` through every shape.
+    """A `source` in an equation: through a `curve`, or as a product of `factors`, it is the `cause`.
 
-    It uses the `chosen` shapes. Its `proposal` is the joint model's claim, if there is one. Once
-    the equation has set the delay itself, `ends` is the range of that. A `sign` other than 0 is
-    imposed.
+    `lags` (readings, 1 + spans) are that cause after the `delay`, and through each lag of the
+    target's shapes. It uses the `chosen` shapes, in sizes that are fitted unless they are `fixed`. A
+    `sign` other than 0 is imposed. `edge` is what the term stands for, if that is known already.
     """
 
-    response: Response
+    source: int
+    curve: Curve
+    delay: float
     cause: Readings
-    bank: np.ndarray
+    lags: Columns
+    factors: tuple[Factor, ...] = ()
     chosen: tuple[int, ...] = ()
-    proposal: Claim | None = None
-    ends: tuple[float, float] | None = None
+    fixed: tuple[float, ...] = ()
     sign: int = 0
+    edge: Edge | None = None
 
-    @classmethod
-    def of(cls, response: Response, cause: Readings, target: Target) -> "Term":
-        return cls(response, cause, target.shapes.bank(cause, target.readings.at, response.delay))
+    @property
+    def sources(self) -> tuple[int, ...]:
+        return tuple(factor.variable for factor in self.factors) or (self.source,)
 
     @property
     def is_at_once(self) -> bool:
-        return self.response.delay == 0 and self.response.factor is None
+        return self.delay == 0 and not self.factors
+
+    def response(self, shape: Lags) -> Response:
+        return Response(self.source, self.curve, shape, self.factors)
+
+    def mixes(self, shapes: Shapes) -> np.ndarray:
+        """Shape (lags, shapes): each shape that it may have, as a sum of its `lags`."""
+        lags = self.lags.table.shape[1]
+        return shapes.mixes[:lags, : 2 * (lags - 1)]
+
+    def moved(self, delay: float, target: Target) -> "Term":
+        return replace(self, delay=delay, lags=lags_of(self.cause, delay, target))
+
+    def through(self, curve: Curve, source: Readings, target: Target) -> "Term":
+        cause = source.with_values(curve(curve.cleaned(source)))
+        return replace(self, curve=curve, cause=cause, lags=lags_of(cause, self.delay, target))
+
+
+def lags_of(cause: Readings, delay: float, target: Target) -> Columns:
+    spans = target.shapes.spans
+    count = max(int(np.count_nonzero(spans <= cause.course.slowest)), 1)
+    return Columns(cause.lagged(target.readings.at, delay, spans[:count]))

@@ -5,22 +5,28 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lagwise.equations.calendar import Calendar
-from lagwise.equations.model import Curve
+from lagwise.equations.calendars import without_idle_cycles
+from lagwise.equations.fit import Fit
+from lagwise.equations.noise import Noise
 from lagwise.equations.parts import Target
 from lagwise.equations.shapes import Shapes
 from lagwise.events import Events, Variable
 from lagwise.events.cuts import Cuts
-from lagwise.graph.screen.grid import choose_step, typical_gap
+from lagwise.events.model import LEAST_EVENTS
+from lagwise.parallel import thread_map
+from lagwise.responses import Curve, Lags
 from lagwise.series import Prepared, cleaning, trends
-from lagwise.series.kinds import MOST_CODES
+from lagwise.series.calendar import Calendar
 from lagwise.series.memory import Memory, fit_memory
 from lagwise.series.readings import Course, Readings, Times
+from lagwise.series.spacing import choose_step, typical_gap
+from lagwise.switch import OFF
 
 # In gaps. Over so long a time, a path between two rows is a straight line.
 _STRAIGHT = 10
 _LONGEST_SPAN = 2000
-_LEAST_READINGS = 10
+# The degree of the drift that a cause must always beat.
+_DEGREE = 3
 # A response can show an edge only if the record is this many times as long as it.
 _SETTLINGS = 40
 
@@ -28,24 +34,40 @@ _SETTLINGS = 40
 @dataclass(frozen=True, eq=False)
 class Record:
     """By variable: its `readings`, the `curves` that it may enter through, and for a level the
-    `targets` that it may be, one for each scale.
+    `targets` that it may be, one for each scale. Each has one of the `noises` without any cause.
+    `usual` is the range across which an effect is a slope.
 
     Delays are told apart to about a `step`, and on a `lattice` are whole steps. Tick `origin` of
-    the data is time 0. The `labelled` variables have codes with no order for their values, the
-    `coded` have only a few values, and the `flags` two. If the record is `sampled`, it holds only a
+    the data is time 0. The `labelled` variables have codes with no order for their values, and
+    the `flags` have two values. If the record is `sampled`, it holds only a
     part of the data.
     """
 
     readings: dict[int, Readings]
     curves: dict[int, list[Curve]]
     targets: dict[int, list[Target]]
+    noises: dict[int, list[Noise]]
+    usual: dict[int, tuple[float, float]]
     labelled: set[int]
-    coded: set[int]
     flags: set[int]
     step: float
     lattice: bool
     origin: int
     sampled: bool
+
+    def alone(self, index: int) -> list[Fit]:
+        """The level without causes, on each of its scales."""
+        # Copies, so that the record does not keep what a fit works out.
+        targets = map(replace, self.targets[index])
+        return list(map(Fit.start, targets, self.noises[index]))
+
+    def is_instant(self, shape: Lags) -> bool:
+        """Whether it begins with the cause's own row, or off a lattice is over within half a step."""
+        return (shape.delay if self.lattice else shape.mean_delay) < self.step / 2
+
+    def rounded(self, delay: float) -> float:
+        """To whole steps, on a lattice."""
+        return round(delay / self.step) * self.step if self.lattice else delay
 
 
 def make_record(
@@ -58,43 +80,76 @@ def make_record(
     ]
     events = replace(events, variables=tuple(raw))
     events = events.pieces(*cuts) if cuts else events
-    origin = int(events.first.min())
-    record = Record({}, {}, {}, set(), set(), set(), step, lattice, origin, cuts is not None)
-    durations = (events.last - events.first).astype(float)
-    typical_duration = durations @ durations / max(durations.sum(), 1)
-    for index, (variable, one) in enumerate(zip(events.variables, prepared, strict=True)):
-        if not one.series or not len(variable.clock):
-            continue
-        stated = transforms.get(variable.name)
-        course = course_of(variable, one.kind, step)
-        if one.kind == "state" and not one.series[0].answers:
-            course = replace(course, slowest=_short_stay(variable) / 2)
-        readings = Readings(Times.of(variable.clock, origin), variable.values, course)
-        record.readings[index] = readings
-        record.curves[index] = curves = _curves(variable.values, course.form, stated)
+    record = Record(
+        readings={},
+        curves={},
+        targets={},
+        noises={},
+        usual={},
+        labelled=set(),
+        flags=set(),
+        step=step,
+        lattice=lattice,
+        origin=int(events.first.min()),
+        sampled=cuts is not None,
+    )
+    present = [k for k, one in enumerate(prepared) if one.series and len(events.variables[k].clock)]
+    courses = thread_map(lambda k: _course(events.variables[k], prepared[k], step), present)
+    for index, course in zip(present, courses, strict=True):
+        variable, one = events.variables[index], prepared[index]
+        at = Times.of(variable.clock, record.origin)
+        record.readings[index] = readings = Readings(at, variable.values, course)
+        record.curves[index] = _curves(readings, transforms.get(variable.name))
+        record.usual[index] = cleaning.usual_range(variable.values)
         if one.kind == "category" or (len(one.series) > 1 and one.kind == "state"):
             record.labelled.add(index)
-        distinct = len(np.unique(variable.values))
-        if course.form != "impulse" and distinct <= MOST_CODES:
-            record.coded.add(index)
-            record.flags.update([index] if distinct == 2 else [])
-        if course.form != "level" or len(variable.clock) < _LEAST_READINGS:
-            continue
-        longest = min(typical_duration, durations.sum() / 4, _LONGEST_SPAN * course.gap)
-        searched = min(max(durations.sum() / _SETTLINGS, _SETTLINGS * course.gap / 4), longest)
-        shortest = max(step, course.gap / 8) / (4 if lattice else 1)
-        focus = variable.clock.focus
-        target = Target(
-            readings=readings,
-            focus=np.ones(len(variable.clock), bool) if focus is None else focus,
-            scale=curves[0],
-            calendar=_calendar(variable, one, stated, origin),
-            own_baselines=one.series[0].centred or record.sampled,
-            shapes=Shapes.between(shortest, searched),
-            all_shapes=Shapes.between(shortest, longest),
-        )
-        record.targets[index] = [replace(target, scale=c) for c in curves if not c.despike]
+        if course.form != "impulse" and len(np.unique(variable.values)) == 2:
+            record.flags.add(index)
+
+    def fitted_alone(index: int) -> tuple[list[Target], list[Noise]]:
+        stated = transforms.get(events.names[index])
+        target = _target(record, events, index, prepared[index], stated)
+        scales = [curve for curve in record.curves[index] if curve.wild is None]
+        fits = [Fit.start(replace(target, scale=scale)).refitted(1) for scale in scales]
+        fits = fits if OFF("idle") else [without_idle_cycles(fit) for fit in fits]
+        return [replace(fit.target) for fit in fits], [fit.noise for fit in fits]
+
+    levels = [
+        index
+        for index, readings in record.readings.items()
+        if readings.course.form == "level" and len(readings.at) >= LEAST_EVENTS
+    ]
+    for index, (targets, noises) in zip(levels, thread_map(fitted_alone, levels), strict=True):
+        record.targets[index], record.noises[index] = targets, noises
     return record
+
+
+def _course(variable: Variable, prepared: Prepared, step: float) -> Course:
+    course = course_of(variable, prepared.kind, step)
+    if prepared.kind == "state" and not prepared.series[0].answers:
+        return replace(course, slowest=_short_stay(variable) / 2)
+    return course
+
+
+def _target(
+    record: Record, events: Events, index: int, prepared: Prepared, stated: str | None
+) -> Target:
+    variable, readings = events.variables[index], record.readings[index]
+    gap, durations = readings.course.gap, (events.last - events.first).astype(float)
+    typical_duration = durations @ durations / max(durations.sum(), 1)
+    longest = min(typical_duration, durations.sum() / 4, _LONGEST_SPAN * gap)
+    searched = min(max(durations.sum() / _SETTLINGS, _SETTLINGS * gap / 4), longest)
+    shortest = max(record.step, gap / 8) / (4 if record.lattice else 1)
+    focus = variable.clock.focus
+    return Target(
+        readings=readings,
+        focus=np.ones(len(variable.clock), bool) if focus is None else focus,
+        scale=record.curves[index][0],
+        calendar=_calendar(variable, prepared, stated, record.origin),
+        own_baselines=prepared.series[0].centred or record.sampled,
+        shapes=Shapes.between(shortest, searched),
+        all_shapes=Shapes.between(shortest, longest),
+    )
 
 
 def raw_variable(variable: Variable, kind: str, events: Events) -> Variable:
@@ -131,23 +186,32 @@ def _without_noise(memory: Memory, gap: float) -> float:
     return gap / (gap / memory.span - np.log(memory.share)) if memory.span else gap / 4
 
 
-def _curves(values: np.ndarray, form: str, stated: str | None) -> list[Curve]:
+def _curves(readings: Readings, stated: str | None) -> list[Curve]:
     """The readings as they are; their log, if they are skewed; and without any wild ones."""
+    values, form = readings.values, readings.course.form
     if form != "level":
         return [Curve(centre=0.0 if form == "impulse" else float(values.mean()))]
     curves = [] if stated and "log" in stated else [Curve()]
     if not curves or (stated is None and cleaning.is_skewed(values)):
-        curves.append(Curve(shift=cleaning.shift_for_log(values)))
-    if len(values) > 2 and np.diff(cleaning.despiked(values)).var() < 0.8 * np.diff(values).var():
-        curves.append(replace(curves[0], despike=True))
-    return [replace(curve, centre=float(curve(values).mean())) for curve in curves]
+        shift = cleaning.shift_for_log(values)
+        curves.append(Curve(shift=shift, floor=float(values.min()) + shift))
+    if len(values) > 2 and (distance := cleaning.wild_distance(values)) and not OFF("wild"):
+        tame = replace(curves[0], wild=distance)
+        if np.diff(tame.cleaned(readings)).var() < 0.8 * np.diff(values).var():
+            curves.append(tame)
+    return [replace(curve, centre=float(curve(curve.cleaned(readings)).mean())) for curve in curves]
 
 
 def _calendar(variable: Variable, prepared: Prepared, stated: str | None, origin: int) -> Calendar:
-    """What was found in any of the levels, or else in this one alone."""
-    trend = prepared.series[0].trend or prepared.trend
-    if trend is None:
+    """What was found in any of the levels, or else in this one alone.
+
+    A cause must also beat a drift, even if the level wanders too much to show one.
+    """
+    calendar = prepared.series[0].trend or prepared.trend
+    if calendar is None:
         centred = variable.values - variable.values.mean()
-        trend = trends.fit_trend(trends.Readings(centred, variable.clock), None)
+        calendar = trends.fit_trend(trends.Detrender(centred, variable.clock), None)[0]
+    least = min(_DEGREE, len(variable.clock) // trends.READINGS_PER_TERM)
     drifts = stated is None or "detrend" in stated
-    return Calendar.against_causes(trend, origin, len(variable.clock) * drifts)
+    degree = max(calendar.degree, least) if drifts else calendar.degree
+    return replace(calendar, begin=calendar.begin - origin, degree=degree)

@@ -12,7 +12,7 @@ import numpy as np
 
 from lagwise.equations.fit import Fit
 from lagwise.equations.record import Record
-from lagwise.graph.screen.products import products_by_source
+from lagwise.series.products import products_by_source
 from lagwise.series.readings import Readings
 
 _MOST_LAGS = 128
@@ -29,6 +29,16 @@ class Window:
     width: float
 
 
+@dataclass(frozen=True, eq=False)
+class BestWindows:
+    """A window for each (source, target)."""
+
+    table: np.ndarray
+
+    def __getitem__(self, pair: tuple[int, int]) -> Window:
+        return Window(*self.table[pair].tolist())
+
+
 class Scan:
     """All entities lie on one row of cells, with long silences cut short."""
 
@@ -39,27 +49,30 @@ class Scan:
         self.sources = list(record.readings)
         self.news = np.array([self._binned(i, _news(record.readings[i])) for i in self.sources])
 
-    def windows(self, fits: Mapping[int, Fit]) -> dict[tuple[int, int], Window]:
-        """The best window of each (source, target), where short delays count as likelier."""
-        errors = np.array([self._binned(j, fit.errors) for j, fit in fits.items()])
+    def windows(self, errors: Mapping[int, np.ndarray]) -> BestWindows:
+        """The best window of each source for these targets' errors. Short delays are likelier."""
+        binned = np.array([self._binned(j, own) for j, own in errors.items()])
         widths = [2**k for k in range((self.lags + 1).bit_length())]
         begin, width = np.array(
             [(b, w) for w in widths for b in range(0, self.lags + 2 - w, max(w // 2, 1))]
         ).T
-        prior = 2 * np.log1p(begin / width).astype(np.float32)
-        found, sources, step = {}, iter(self.sources), self.record.step
-        for products in products_by_source(self.news, errors, self.lags):
-            totals = np.cumsum(np.pad(products, [(0, 0), (0, 0), (1, 0)]), axis=2)
-            squares = (totals[..., begin + width] - totals[..., begin]) ** 2 * (self.size / width)
-            for by_target, source in zip(squares, sources, strict=False):
-                for row, k, j in zip(by_target, (by_target - prior).argmax(1), fits, strict=True):
-                    z = max(row[k] - prior[k], 0) ** 0.5
-                    found[source, j] = (
-                        Window(z, 0.0, step)
-                        if z < NOTABLE
-                        else Window(z, begin[k] * step, width[k] * step)
-                    )
-        return found
+        # A product with this sums each window, and gives the sum a variance of 1.
+        lags = np.arange(self.lags + 1)[:, None]
+        sums = ((begin <= lags) & (lags < begin + width)) * np.sqrt(self.size / width)
+        sums, prior = sums.astype(np.float32), 2 * np.log1p(begin / width).astype(np.float32)
+        best, squares = [], []
+        for products in products_by_source(self.news, binned, self.lags):
+            worth = (products @ sums) ** 2 - prior
+            best.append(worth.argmax(2))
+            squares.append(worth.max(2))
+        z, chosen = np.sqrt(np.concatenate(squares).clip(0)), np.concatenate(best)
+        chosen[z < NOTABLE] = 0
+        table = np.zeros((max(self.sources) + 1, max(self.sources) + 1, 3))
+        step = self.record.step
+        table[np.ix_(self.sources, list(errors))] = np.dstack(
+            [z, begin[chosen] * step, width[chosen] * step]
+        )
+        return BestWindows(table)
 
     def products(self, fit: Fit, target: int, first: list[int], second: list[int]) -> np.ndarray:
         """Shape (first, second): roughly the statistic of each product of two sources."""

@@ -5,14 +5,13 @@ in a row, which rise gradually. All shapes of one response act the same way: it 
 non-negative least squares (Lawson and Hanson, 1974), which picks a few of them.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.optimize import nnls
 
-from lagwise.equations.model import Response
-from lagwise.series.readings import Readings, Times
+from lagwise.responses import Lags
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,19 +35,12 @@ class Shapes:
             columns += [single[k], 2 * single[k] - single[k - 1]]
         return np.array(columns).T
 
-    def bank(self, cause: Readings, at: Times, delay: float) -> np.ndarray:
-        count = max(2 * int(np.count_nonzero(self.spans <= cause.course.slowest)), 2)
-        return cause.lagged(at, delay, self.spans) @ self.mixes[:, :count]
-
-    def weighted(self, response: Response, chosen: tuple[int, ...], sizes: np.ndarray) -> Response:
+    def weighted(self, delay: float, chosen: tuple[int, ...], sizes: np.ndarray) -> Lags:
         """The response that has the `chosen` shapes in these sizes."""
         weights = self.mixes[:, chosen] @ sizes
         used = weights[1:] != 0
-        return replace(
-            response,
-            spans=tuple(self.spans[used].tolist()),
-            weights=(float(weights[0]), *weights[1:][used].tolist()),
-        )
+        spans = tuple(self.spans[used].tolist())
+        return Lags(delay, spans, (float(weights[0]), *weights[1:][used].tolist()))
 
     def best(self, gram: np.ndarray, price: float, sign: int = 0) -> tuple[tuple[int, ...], float]:
         """The shapes to use, and the deviance that they save. `gram` is from `Fit.beside`.

@@ -10,6 +10,8 @@ import numpy as np
 from lagwise.errors import unknown
 from lagwise.events.axis import TimeAxis
 
+# With fewer events than this, no test can say anything of a variable.
+LEAST_EVENTS = 10
 _MANY_ENTITIES = 10
 _AT_REST = {
     *("off", "no", "false", "low", "down", "closed", "shut", "empty", "none", "normal", "ok"),
@@ -181,3 +183,12 @@ class Events:
         last = np.minimum(self.last[entities], end - 1)
         names = tuple(self.entities[e] for e in entities) if self.entities else ()
         return Events(tuple(variables), self.axis, first, last, names)
+
+
+def is_initial(variable: Variable, events: Events) -> bool:
+    """Whether it is read only when an entity begins, along with others, as a first state is."""
+    clock = variable.clock
+    if (clock.ticks != clock.spread(events.first)).any():
+        return False
+    others = [other.clock for other in events.variables if other is not variable]
+    return any(2 * np.sum(one.ticks == one.spread(events.first)) > len(clock) for one in others)

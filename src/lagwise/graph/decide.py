@@ -1,111 +1,120 @@
-"""Which claims become edges, given `alpha`, the user's knowledge and a second test."""
+"""Which of the models' edges stand, given `alpha`, the user's knowledge and a second test."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from lagwise.edges import Brief, Claim, Verdicts
+from lagwise.edges import Edge, Scope
+from lagwise.equations.fit import Fit
 from lagwise.errors import InputError, option
+from lagwise.graph.marks import Direction, case_of
+from lagwise.graph.verdicts import Graph, Pair, Verdicts
 from lagwise.options import Options
 
 
-@dataclass(frozen=True, eq=False)
-class Decision:
-    """`adjustment` is the log of the factor that adjusts a pair's p-value for all other pairs.
-
-    The claims that are `ruled_out` would be edges, but for the user's knowledge.
-    """
-
-    edges: list[Claim]
-    adjustment: float
-    ruled_out: list[Claim]
-
-
-def decide(verdicts: Sequence[Verdicts], brief: Brief, options: Options) -> Decision:
+def decide(
+    verdicts: list[Verdicts],
+    ways: Mapping[Pair, Direction],
+    fits: Mapping[int, Fit],
+    scope: Scope,
+    options: Options,
+) -> Graph:
+    """`ways` are those of the links that the equations have weighed, and `fits` those equations."""
     resolution = min(model.resolution for model in verdicts)
-    every = sorted((c for model in verdicts for c in model.claims), key=lambda c: c.log_p)
-    known = [_as_known(claim, brief, resolution) for claim in every]
-    claims = _one_of_each_kind([claim for claim in known if claim], brief)
-    adjustment = float(np.log(brief.pairs))
-    if options.correction == "fdr":
-        # Benjamini and Hochberg (1995).
-        log_p = np.sort([claim.log_p for claim in claims])
-        ranks = np.arange(1, len(log_p) + 1)
-        adjustment -= np.log(
-            ranks[log_p <= np.log(options.level * ranks / brief.pairs)].max(initial=1)
-        )
+    every = sorted((edge for model in verdicts for edge in model.edges), key=lambda e: e.log_p)
+    known = [_as_known(edge, scope, resolution) for edge in every]
+    allowed = [edge for edge in known if edge]
+    adjustment = _adjustment(allowed, scope, options)
     bar = np.log(options.level) - adjustment
-    edges = [claim for claim in claims if claim.log_p <= bar]
+    edges = [edge for edge in allowed if edge.log_p <= bar]
     if options.test not in ("linear", "nonlinear"):
         from lagwise.graph.external import confirmed
 
-        edges = confirmed(edges, options)
-    for i, j in np.argwhere(brief.required):
-        if not any(edge.pair == (i, j) for edge in edges):
-            if not (found := [claim for claim in claims if claim.pair == (i, j)]):
-                raise InputError(
-                    f"{brief.names[i]}->{brief.names[j]} is required, but no window with events "
-                    f"lies in its delay range. Widen the range or {option('max_delay')}."
-                )
-            edges.append(found[0])
-    ruled_out = [c for c, kept in zip(every, known, strict=True) if not kept and c.log_p <= bar]
-    return Decision(_acyclic(edges, brief), adjustment, ruled_out)
+        edges = confirmed(edges, fits, options)
+    for pair in map(tuple, np.argwhere(scope.required).tolist()):
+        if not any(edge.pair == pair for edge in edges):
+            edges.append(next((e for e in allowed if e.pair == pair), None) or _refuse(pair, scope))
+    ruled_out = [e for e, kept in zip(every, known, strict=True) if not kept and e.log_p <= bar]
+    ruled_out = [replace(e, mark=case_of(_way_of(e, ways), scope.sure).mark) for e in ruled_out]
+    return Graph(_marked(edges, ways, scope), verdicts, adjustment, ruled_out)
 
 
-def _one_of_each_kind(claims: list[Claim], brief: Brief) -> list[Claim]:
-    """A pair keeps its first lagged claim each way, and its first instant one of either way."""
-    best: dict[tuple[int, int, bool], Claim] = {}
-    for claim in claims:
-        i, j = sorted(claim.pair) if claim.instant else claim.pair
-        first = best.setdefault((i, j, claim.instant), claim)
-        opposed = first.source != claim.source and claim.log_p < np.log(brief.level)
-        if opposed and brief.either_way(i, j):
-            best[i, j, True] = replace(first, mark="x-x")
-    return list(best.values())
-
-
-def _acyclic(edges: list[Claim], brief: Brief) -> list[Claim]:
-    """Instant arrows cannot run in a circle. The least sure one of each gets conflicting ends."""
-    reaches, edges = np.eye(len(brief.names), dtype=bool), edges.copy()
-    is_open = [brief.either_way(*edge.pair) for edge in edges]
-    for k in sorted(range(len(edges)), key=lambda k: (is_open[k], edges[k].log_p)):
-        edge = edges[k]
-        if edge.instant and edge.mark == "-->":
-            if is_open[k] and reaches[edge.target, edge.source]:
-                edges[k] = replace(edge, mark="x-x")
-            else:
-                reaches |= np.outer(reaches[:, edge.source], reaches[edge.target])
-    return edges
-
-
-def _as_known(claim: Claim, brief: Brief, resolution: float) -> Claim | None:
-    """The claim as the user's knowledge leaves it, or None if that rules it out."""
-    i, j = claim.pair
-    forward, back = (
-        brief.instant and brief.allowed[p] and not brief.low[p] for p in ((i, j), (j, i))
+def _refuse(pair: Sequence[int], scope: Scope) -> Edge:
+    raise InputError(
+        f"{scope.names[pair[0]]}->{scope.names[pair[1]]} is required, but no window with events "
+        f"lies in its delay range. Widen the range or {option('max_delay')}."
     )
-    first_allowed = max(brief.low[i, j], 0 if forward else resolution)
-    too_early = not forward if claim.instant else claim.delay[2] <= brief.low[i, j]
-    if too_early and brief.allowed[i, j] and claim.lasts >= first_allowed:
+
+
+def _adjustment(edges: Sequence[Edge], scope: Scope, options: Options) -> float:
+    """Bonferroni's, or for the false discovery rate that of Benjamini and Hochberg (1995)."""
+    if options.correction != "fdr":
+        return float(np.log(scope.pairs))
+    log_p = sorted({(edge.pair, edge.instant): edge.log_p for edge in reversed(edges)}.values())
+    ranks = np.arange(1, len(log_p) + 1)
+    passing = ranks[log_p <= np.log(options.level * ranks / scope.pairs)]
+    return float(np.log(scope.pairs / passing.max(initial=1)))
+
+
+def _way_of(edge: Edge, ways: Mapping[Pair, Direction]) -> Direction:
+    return ways.get(edge.pair, Direction(edge.odds))
+
+
+def _marked(edges: Sequence[Edge], ways: Mapping[Pair, Direction], scope: Scope) -> list[Edge]:
+    """The known and then the surest come first, so that the least sure arrow of a circle yields.
+
+    A pair keeps its instant link only one way.
+    """
+    instant = {edge.pair for edge in edges if edge.instant}
+    reaches, marked, taken = np.eye(len(scope.names), dtype=bool), [], set[Pair]()
+    for edge in sorted(edges, key=lambda edge: (_is_open(edge, scope), edge.log_p)):
+        i, j = edge.pair
+        if edge.instant and (j, i) in taken:
+            continue
+        way = replace(
+            _way_of(edge, ways),
+            known=not _is_open(edge, scope),
+            opposed=edge.instant and (j, i) in instant,
+        )
+        if edge.instant and case_of(way, scope.sure).mark == "-->":
+            way = replace(way, circular=bool(reaches[j, i]))
+        marked.append(replace(edge, mark=case_of(way, scope.sure).mark))
+        if edge.instant:
+            taken.add((i, j))
+        if edge.instant and marked[-1].mark == "-->":
+            reaches |= np.outer(reaches[:, i], reaches[j])
+    return marked
+
+
+def _is_open(edge: Edge, scope: Scope) -> bool:
+    """Whether the user's knowledge would allow the link the other way too."""
+    i, j = edge.pair
+    return scope.either_way(i, j) and (not edge.instant or _may_be_instant((j, i), scope))
+
+
+def _may_be_instant(pair: Pair, scope: Scope) -> bool:
+    return bool(scope.instant and scope.allowed[pair] and not scope.low[pair])
+
+
+def _as_known(edge: Edge, scope: Scope, resolution: float) -> Edge | None:
+    """The edge as the user's knowledge leaves it, or None if that rules it out."""
+    i, j = edge.pair
+    forward, back = _may_be_instant((i, j), scope), _may_be_instant((j, i), scope)
+    first_allowed = float(max(scope.low[i, j], 0 if forward else resolution))
+    too_early = not forward if edge.instant else edge.range[1] < scope.low[i, j]
+    too_early |= edge.ends is not None and not edge.instant and edge.ends[1] == scope.low[i, j]
+    if too_early and scope.allowed[i, j] and edge.lasts >= first_allowed:
         # It begins before the stated range, and goes on within it.
-        delays = first_allowed, first_allowed, min(claim.lasts, brief.high[i, j])
-        claim = replace(claim, instant=False, delay=delays)
-    elif too_early and not claim.instant:
+        ends = first_allowed, float(min(edge.lasts, scope.high[i, j]))
+        edge = replace(edge, instant=False, delay=first_allowed, ends=ends)
+    elif too_early and not edge.instant:
         return None
-    if not claim.instant:
-        delay, low, _ = claim.delay
-        longest = brief.longest or np.inf
-        in_range = low <= min(brief.high[i, j], longest) and delay < 1.1 * longest
-        if not (brief.allowed[i, j] and in_range):
-            return None
-    elif back and (not forward or brief.required[j, i] > brief.required[i, j]):
+    if not edge.instant:
+        longest = scope.longest or np.inf
+        in_range = edge.range[0] <= min(scope.high[i, j], longest) and edge.delay < 1.1 * longest
+        return edge if scope.allowed[i, j] and in_range else None
+    if back and (not forward or scope.required[j, i] > scope.required[i, j]):
         # A slow response has a direction of its own, which no knowledge can turn.
-        return replace(claim.turned(), mark="-->") if claim.lasts < resolution else None
-    elif not forward:
-        return None
-    return (
-        claim
-        if brief.either_way(i, j) and (back or not claim.instant)
-        else replace(claim, mark="-->")
-    )
+        return edge.turned() if edge.lasts < resolution else None
+    return edge if forward else None

@@ -5,9 +5,9 @@ import numpy as np
 from lagwise.errors import InputError, option, warn
 from lagwise.events import Amounts, Events, Variable
 from lagwise.events.axis import describe_time
+from lagwise.events.model import LEAST_EVENTS, is_initial
 from lagwise.options import Options
 
-LEAST_EVENTS = 10
 MAX_NODES = 5000
 
 
@@ -59,15 +59,6 @@ def usable_variables(events: Events, options: Options) -> list[int]:
         keep = option("exclude", [original])
         warn(f"{copy} duplicates {original}, so it is left out of the search. {keep} keeps it.")
     return [index for index in varying if events.variables[index].name not in copies]
-
-
-def is_initial(variable: Variable, events: Events) -> bool:
-    """Whether it is read only when an entity begins, along with others, as a first state is."""
-    clock = variable.clock
-    if (clock.ticks != clock.spread(events.first)).any():
-        return False
-    others = [other.clock for other in events.variables if other is not variable]
-    return any(2 * np.sum(one.ticks == one.spread(events.first)) > len(clock) for one in others)
 
 
 def check_size(columns: int, windows: int) -> None:

@@ -1,23 +1,47 @@
-"""The edges and the verdicts on all other pairs, as the tables of a finding."""
+"""A graph and its model as the tables of a finding. Every effect and delay is read from the model."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr
 
-from lagwise.edges import Claim, Verdicts
+from lagwise.edges import Edge
 from lagwise.events import Events
-from lagwise.graph.decide import Decision
-from lagwise.graph.screen.grid import typical_gap
-from lagwise.knowledge import Knowledge
+from lagwise.graph import Graph
+from lagwise.graph.verdicts import Verdicts
 from lagwise.methods.finding import Columns, Finding, PairEvidence
+from lagwise.model.effects import Effect, effects
+from lagwise.model.schema import Model
 from lagwise.series import Prepared
 from lagwise.series.derived import Formula, correlation
 from lagwise.series.memory import ages, earlier
 from lagwise.series.trends import shared_calendars
 
 _GROWTH = 0.1
+_EFFECT = ("effect", "effect_low", "effect_high")
+
+
+@dataclass(frozen=True, eq=False)
+class _Row:
+    """What the test says of an `edge`, and its `effect` if the model has one."""
+
+    edge: Edge
+    effect: Effect | None = None
+
+    @property
+    def size(self) -> np.ndarray:
+        return self.effect.size() if self.effect and self.effect.sized else np.full(3, np.nan)
+
+    @property
+    def delay(self) -> tuple[float, ...]:
+        return self.effect.lead.delay if self.effect else (self.edge.delay, *self.edge.range)
+
+    @property
+    def mean_delay(self) -> float:
+        return (
+            self.effect.mean_delay if self.effect and not self.effect.is_product else self.delay[0]
+        )
 
 
 def delay_bins(resolution: float, reach: float) -> np.ndarray:
@@ -31,95 +55,128 @@ def delay_bins(resolution: float, reach: float) -> np.ndarray:
     return np.c_[edges, [*edges[1:], reach]]
 
 
-def describe(
-    events: Events,
-    prepared: Sequence[Prepared],
-    verdicts: Sequence[Verdicts],
-    decision: Decision,
-) -> Finding:
-    tick, edges, adjustment = events.axis.tick, decision.edges, decision.adjustment
-    bins = delay_bins(min(own.resolution for own in verdicts), max(own.reach for own in verdicts))
-    log_p = np.fmin.reduce([own.log_p for own in verdicts])
-    for claim in (claim for own in verdicts for claim in own.claims):
-        log_p[claim.source, claim.target] = np.fmin(log_p[claim.source, claim.target], claim.log_p)
-    linked = np.any([own.linked for own in verdicts], axis=0)
+def describe(graph: Graph, model: Model, prepared: Sequence[Prepared]) -> Finding:
+    """Of the variables that were searched."""
+    tick, bins = model.axis.tick, delay_bins(graph.resolution, graph.reach)
+    rows = [_signed(row) for row in _rows(graph.edges, model)]
+    links = _links([*rows, *_own_pasts(prepared)], bins, graph.adjustment, tick)
+    lagged = [row for row in rows if not row.edge.instant and row.edge.strength]
+    sized = [(row, row.effect) for row in rows if row.effect and row.effect.sized]
+    return Finding(
+        links=links,
+        profiles=_table([(row, _profile(row)) for row in lagged], ("delay", "strength"), tick),
+        windows=bins * tick,
+        pairs=_pairs(graph, rows, prepared),
+        responses=_table(
+            [(row, np.vstack([one.delays, one.course()])) for row, one in sized],
+            ("delay", *_EFFECT),
+            tick,
+        ),
+        curves=_table(
+            [(row, one.curve()) for row, one in sized if row.edge.mark == "-->"],
+            ("value", "effect"),
+            1,
+        ),
+        hidden=_hidden(graph.verdicts, tick),
+        chosen=_products([row.edge for row in rows], model.names),
+    )
+
+
+def _rows(edges: Sequence[Edge], model: Model) -> list[_Row]:
+    """One for each kind of edge that a pair has. An edge that was given has the fit's evidence."""
+    rows: dict[tuple[int, int, bool], _Row] = {}
+    for edge in sorted(edges, key=lambda edge: edge.log_p):
+        fitted = effects(model, *edge.pair)
+        if not edge.is_given or not fitted:
+            rows.setdefault((*edge.pair, edge.instant), _Row(edge, fitted.get(edge.instant)))
+            continue
+        for instant, effect in fitted.items():
+            tested = replace(
+                edge, instant=instant, log_p=effect.lead.log_p, strength=effect.lead.strength
+            )
+            rows[*edge.pair, instant] = _Row(tested, effect)
+    return list(rows.values())
+
+
+def _signed(row: _Row) -> _Row:
+    """A curve may rise and fall, so the sign of the strength is that of the effect."""
+    if not (size := np.nan_to_num(row.size[0])):
+        return row
+    return replace(
+        row, edge=replace(row.edge, strength=float(np.copysign(row.edge.strength, size)))
+    )
+
+
+def _profile(row: _Row) -> np.ndarray:
+    """The response to a short pulse, which peaks at the edge's strength."""
+    if not row.effect or row.effect.is_product:
+        return np.array([[row.delay[0]], [row.edge.strength]])
+    delays, pulse = row.effect.pulse()
+    return np.array([delays, pulse / (pulse[np.abs(pulse).argmax()] or 1) * row.edge.strength])
+
+
+def _pairs(graph: Graph, rows: Sequence[_Row], prepared: Sequence[Prepared]) -> PairEvidence:
+    log_p = np.fmin.reduce([verdicts.log_p for verdicts in graph.verdicts])
+    tested = [edge for verdicts in graph.verdicts for edge in verdicts.edges]
+    for edge in tested + [row.edge for row in rows]:
+        log_p[edge.pair] = np.fmin(log_p[edge.pair], edge.log_p)
+    linked = np.any([verdicts.linked for verdicts in graph.verdicts], axis=0)
     ruled_out = np.zeros_like(linked)
-    for claim in decision.ruled_out:
-        ruled_out[claim.pair] = True
-        ruled_out[claim.target, claim.source] |= claim.instant and claim.mark != "-->"
-    pairs = PairEvidence(
+    for edge in graph.ruled_out:
+        ruled_out[edge.pair] = True
+        ruled_out[edge.target, edge.source] |= edge.instant and edge.mark != "-->"
+    return PairEvidence(
         score=-log_p / np.log(10),
-        p_value=np.exp(np.minimum(log_p + adjustment, 0)),
+        p_value=np.exp(np.minimum(log_p + graph.adjustment, 0)),
         linked=linked,
         forbidden=ruled_out,
         by_calendar=shared_calendars([one.shares for one in prepared]),
     )
-    return Finding(
-        _links([*edges, *_own_pasts(prepared)], bins, adjustment, tick),
-        _curves([e for e in edges if not e.instant], "profile", ("delay", "strength"), tick),
-        bins * tick,
-        pairs,
-        responses=_curves(
-            edges, "response", ("delay", "effect", "effect_low", "effect_high"), tick
-        ),
-        curves=_curves([e for e in edges if e.mark == "-->"], "curve", ("value", "effect"), 1),
-        hidden=_hidden(verdicts, tick),
-        chosen=_products(edges, events.names),
-    )
 
 
 def with_formulas(
-    finding: Finding, formulas: Sequence[Formula], events: Events, knowledge: Knowledge
+    finding: Finding, formulas: Sequence[Formula], model: Model, events: Events, allowed: np.ndarray
 ) -> Finding:
-    """A computed column gets an edge from each of its inputs. Its strength is their correlation."""
+    """A computed column gets an edge from each of its inputs. Its strength is their correlation.
+
+    The finding and the formulas number their variables as the `events` do.
+    """
     if not formulas:
         return finding
-    edges, score = [], finding.pairs.score.copy()
+    rows, score = [], finding.pairs.score.copy()
+    places = [model.names.index(name) for name in events.names]
     for formula in formulas:
-        slopes = formula.slopes([events.variables[i].values.mean() for i in formula.sources])
-        for source, weight in zip(formula.sources, slopes, strict=True):
-            if not knowledge.allowed[source, formula.variable]:
-                continue
-            cause, computed = events.variables[source], events.variables[formula.variable]
-            rows = (formula.rows - 1) / 2 - formula.lead
-            edges.append(
-                Claim(
-                    source=source,
-                    target=formula.variable,
-                    instant=True,
-                    log_p=-np.inf,
-                    strength=float(np.copysign(correlation(cause, computed), weight)),
-                    mean_delay=rows * typical_gap(computed.clock) if rows else 0.0,
-                    effect=(np.nan if formula.bound else weight,) * 3,
-                )
-            )
-            score[source, formula.variable] = np.nanmax(np.append(finding.pairs.score, 0)) + 1
-    added = _links(edges, finding.windows, 0.0, events.axis.tick)
-    texts = [formula.text(events.names) for formula in formulas]
+        target = formula.variable
+        for source in (source for source in formula.sources if allowed[source, target]):
+            strength = correlation(events.variables[source], events.variables[target])
+            edge = Edge(source, target, instant=True, log_p=-np.inf, strength=strength)
+            rows.append(_signed(_Row(edge, effects(model, places[source], places[target])[True])))
+            score[source, target] = np.nanmax(np.append(finding.pairs.score, 0)) + 1
+    added = _links(rows, finding.windows, 0.0, events.axis.tick)
     return replace(
         finding,
         links={name: np.r_[column, added[name]] for name, column in finding.links.items()},
         pairs=replace(finding.pairs, score=score),
         derived={
             "variable": np.array([formula.variable for formula in formulas]),
-            "formula": np.array(texts, object),
+            "formula": np.array([formula.text(events.names) for formula in formulas], object),
         },
     )
 
 
-def _products(edges: Sequence[Claim], names: Sequence[str]) -> dict[str, list[list[str]]]:
+def _products(edges: Sequence[Edge], names: Sequence[str]) -> dict[str, list[list[str]]]:
     rows = [
         [names[v] for v in (e.source, e.factor, e.target)] for e in edges if e.factor is not None
     ]
     return {"products": rows} if rows else {}
 
 
-def _links(edges: Sequence[Claim], bins: np.ndarray, adjustment: float, tick: float) -> Columns:
+def _links(rows: Sequence[_Row], bins: np.ndarray, adjustment: float, tick: float) -> Columns:
     def column(name: str, kind: type) -> np.ndarray:
-        return np.array([getattr(edge, name) for edge in edges], kind)
+        return np.array([getattr(row.edge, name) for row in rows], kind)
 
     instant = column("instant", bool)
-    delay, effect = (column(name, float).reshape(-1, 3).T for name in ("delay", "effect"))
+    delay = np.reshape([row.delay for row in rows], (-1, 3)).T * ~instant
     slot = np.searchsorted(bins[:, 1], delay[0] * (1 - 1e-9)).clip(max=len(bins) - 1)
     low, high = bins[slot].T * ~instant * tick
     return {
@@ -133,49 +190,45 @@ def _links(edges: Sequence[Claim], bins: np.ndarray, adjustment: float, tick: fl
         "strength": column("strength", float),
         "p_value": np.exp(np.minimum(column("log_p", float) + adjustment, 0)),
         **dict(zip(("delay", "delay_low", "delay_high"), delay * tick, strict=True)),
-        **dict(zip(("effect", "effect_low", "effect_high"), effect, strict=True)),
-        "mean_delay": column("mean_delay", float) * tick,
+        **dict(zip(_EFFECT, np.reshape([row.size for row in rows], (-1, 3)).T, strict=True)),
+        "mean_delay": np.array([row.mean_delay for row in rows], float) * tick,
     }
 
 
-def _own_pasts(prepared: Sequence[Prepared]) -> list[Claim]:
+def _own_pasts(prepared: Sequence[Prepared]) -> list[_Row]:
     """A level with memory is linked to itself, by its correlation with the reading before."""
-    found = []
-    for own in (variable.series[0] for variable in prepared if variable.series):
-        if own.memory.span:
-            gaps = ages(own.clock)
+    rows = []
+    for series in (variable.series[0] for variable in prepared if variable.series):
+        if series.memory.span:
+            gaps = ages(series.clock)
             known = np.isfinite(gaps)
-            r = np.corrcoef(own.values[known], earlier(own.values, own.clock)[known])[0, 1]
+            r = np.corrcoef(series.values[known], earlier(series.values, series.clock)[known])[0, 1]
             log_p = np.log(2 * ndtr(-abs(r) * known.sum() ** 0.5) + 1e-300)
             gap = float(np.median(gaps[known]))
-            found.append(Claim(own.variable, own.variable, False, log_p, r, (gap,) * 3, gap))
-    return found
+            rows.append(
+                _Row(Edge(series.variable, series.variable, log_p=log_p, strength=r, delay=gap))
+            )
+    return rows
 
 
-def _curves(edges: Sequence[Claim], name: str, columns: tuple[str, ...], tick: float) -> Columns:
-    curves = [
-        (edge, getattr(edge, name)) for edge in edges if np.isfinite(getattr(edge, name)).all()
-    ]
-    points = np.hstack([np.empty((len(columns), 0)), *(curve for _, curve in curves)])
-    ends = np.array([(edge.source, edge.target) for edge, _ in curves], int).reshape(-1, 2)
-    source, target = np.repeat(ends, [curve.shape[1] for _, curve in curves], axis=0).T
+def _table(curves: Sequence[tuple[_Row, np.ndarray]], names: Sequence[str], tick: float) -> Columns:
+    """Each row's points (names, any), of which the first are in ticks."""
+    points = np.hstack([np.empty((len(names), 0)), *(curve for _, curve in curves)])
     points[0] *= tick
-    kinds = np.array(["instant" if edge.instant else "lagged" for edge, _ in curves], object)
-    kind = np.repeat(kinds, [curve.shape[1] for _, curve in curves])
-    return {
-        "source": source,
-        "target": target,
-        "kind": kind,
-        **dict(zip(columns, points, strict=True)),
-    }
+    counts = [curve.shape[1] for _, curve in curves]
+    ends = np.array([row.edge.pair for row, _ in curves], int).reshape(-1, 2)
+    source, target = np.repeat(ends, counts, axis=0).T
+    kinds = np.array(["instant" if row.edge.instant else "lagged" for row, _ in curves], object)
+    columns = dict(zip(names, points, strict=True))
+    return {"source": source, "target": target, "kind": np.repeat(kinds, counts), **columns}
 
 
 def _hidden(verdicts: Sequence[Verdicts], tick: float) -> Columns:
     """Drivers are numbered across the models. Of a variable's series, the strongest counts."""
     numbers: dict[tuple[int, int], int] = {}
     rows: dict[tuple[int, int], tuple[float, float]] = {}
-    for model, own in enumerate(verdicts):
-        for driver, variable, delay, strength in own.hidden:
+    for model, found in enumerate(verdicts):
+        for driver, variable, delay, strength in found.hidden:
             key = numbers.setdefault((model, driver), len(numbers)), variable
             rows[key] = max(
                 rows.get(key, (0, 0)), (delay * tick, strength), key=lambda row: abs(row[1])

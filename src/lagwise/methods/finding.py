@@ -10,7 +10,7 @@ from lagwise.errors import InputError, warn
 from lagwise.search import Graph
 
 if TYPE_CHECKING:
-    from lagwise.model.build import Fitted
+    from lagwise.model.schema import Model
 
 Columns = dict[str, np.ndarray]
 
@@ -35,8 +35,8 @@ class Finding:
     """Its tables have the columns of the result's.
 
     Each link also has the delays, and any effect, that it would give its edge.
-    `chosen` holds the options that the method settled, such as each variable's kind. `fitted`
-    gives the model to predict with, if the method has one.
+    `chosen` holds the options that the method settled, such as each variable's kind. `model`
+    is the one to predict with, if the method has one.
     """
 
     links: Columns
@@ -48,7 +48,7 @@ class Finding:
     hidden: Columns = field(default_factory=dict)
     curves: Columns = field(default_factory=dict)
     derived: Columns = field(default_factory=dict)
-    fitted: "Fitted | None" = None
+    model: "Model | None" = None
 
     def within(self, places: Sequence[int], count: int) -> "Finding":
         """With variable k as number `places[k]` of `count`. The others were not tested."""

@@ -1,1 +1,1 @@
-"""The fitted model that a result keeps: an equation for each variable. See docs/predict.md."""
+"""Fitting a given graph, and the model that a result keeps. See docs/predict.md."""

@@ -1,10 +1,12 @@
 """What is kept of each variable beside its equation."""
 
+import zlib
+
 import numpy as np
 
 from lagwise.equations.record import course_of, raw_variable
 from lagwise.events import Events, Variable
-from lagwise.model.model import Member
+from lagwise.model.schema import Member
 from lagwise.series.cleaning import is_skewed
 from lagwise.series.readings import Course
 
@@ -41,7 +43,7 @@ def member_of(
         cell = min(max(wait, spans.sum() / _MOST_CELLS), spans.mean() / _LEAST_CELLS)
         cell = max(float(cell), 1.0)
     last = np.where(clock.counts > 0, np.r_[0, clock.ticks][clock.starts[1:]], events.first)
-    bounds = _bounds(raw.values, kind)
+    bounds, some = _bounds(raw.values, kind), raw.values[:: len(raw.values) // 100_000 + 1]
     return Member(
         name=variable.name,
         kind=kind,
@@ -53,10 +55,12 @@ def member_of(
         high=float(raw.values.max()),
         silence=float(max(clock.gaps().max(initial=0), (events.first - last + spans).max())),
         stillness=_longest_run(variable.values, bounds),
+        quantiles=tuple(np.quantile(some, [0.005, 0.1, 0.5, 0.9, 0.995]).tolist()),
         cell=cell,
         once=kind == "impulse" and clock.comes_once,
         labels=raw.labels,
         bounds=bounds,
+        checksum=checksum_of(variable),
     )
 
 
@@ -75,3 +79,9 @@ def _bounds(values: np.ndarray, kind: str) -> tuple[float, float]:
     # An amount that is never negative, and skewed as such amounts are, stops at 0.
     floor = 0.0 if distinct[0] >= 0 and len(distinct) > 2 and is_skewed(values) else -np.inf
     return float(distinct[0] if piled[0] else floor), float(distinct[-1] if piled[-1] else np.inf)
+
+
+def checksum_of(variable: Variable) -> int:
+    """Tells whether a variable has the readings that a model was fitted to."""
+    of_times = zlib.crc32(np.ascontiguousarray(variable.clock.ticks).data)
+    return zlib.crc32(np.ascontiguousarray(variable.values).data, of_times)

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from lagwise.equations.fit import Fit
-from lagwise.equations.lasting import is_whitened, unwhitened
+from lagwise.equations.fit import Fit, guessed_noise
 from lagwise.equations.noise import Noise, has_many_entities, improved
+from lagwise.model.lasting import is_whitened, unwhitened
 from lagwise.series.readings import Times
+from lagwise.series.sums import entity_means
 
 _MOST_ROUNDS = 8
 
@@ -24,16 +25,15 @@ def noise_of(fit: Fit) -> tuple[Noise, float, float]:
         noise = replace(noise, start_span=unwhitened(fit).noise.start_span)
     offset = float(np.mean(residual - start_of(residual, at, noise) * starts_freely))
     residual = residual - offset
-    if starts_far_off or not is_whitened(fit):
+    if starts_far_off or not is_whitened(fit.noise):
         noise = _fitted_anew(fit, residual, noise.start_span)
     errors = noise.filter(at).whitened(residual)
     variance = float(np.average(errors**2, weights=fit.target.focus)) + 1e-300
     if fit.target.own_baselines:
-        means = np.bincount(at.entities(), residual) / np.bincount(at.entities()).clip(1)
-        spread = float(means[at.entities()].var())
+        spread = float(entity_means(residual, at).var())
         noise = replace(noise, baseline_variance=max(spread / variance, 1e-6))
     if starts_freely:
-        caused = fit.caused(fit.terms)
+        caused = fit.all_caused
         noise = replace(noise, start_variance=float(caused.var() + residual[0] ** 2) / variance)
     return noise, variance, offset
 
@@ -42,13 +42,13 @@ def start_of(values: np.ndarray, at: Times, noise: Noise) -> np.ndarray:
     """The part of the values that fades from the beginning of each entity, by least squares."""
     entities = at.entities()
     fading = np.exp(-(at.times - at.times[at.starts[entities]]) / noise.start_span)
-    centred = fading - (np.bincount(entities, fading) / np.bincount(entities).clip(1))[entities]
+    centred = fading - entity_means(fading, at)
     sizes = np.bincount(entities, centred * values) / (np.bincount(entities, centred**2) + 1e-9)
     return np.asarray(sizes[entities] * fading)
 
 
 def _fitted_anew(fit: Fit, residual: np.ndarray, start_span: float) -> Noise:
-    at, plain = fit.target.readings.at, Fit.start(fit.target).noise
+    at, plain = fit.target.readings.at, guessed_noise(fit.target)
     unit = np.mean(plain.filter(at).whitened(residual) ** 2) + 1e-300
     unknown = 100 * float(residual.var() / unit)
     noise = replace(

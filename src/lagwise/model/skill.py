@@ -11,10 +11,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from lagwise.equations.fit import inverted
 from lagwise.equations.noise import has_many_entities
-from lagwise.model.model import Equation, Member, Model, Trace
+from lagwise.equations.whitening import inverted
 from lagwise.model.residual import start_of
+from lagwise.model.schema import Equation, Member, Model, Trace
 from lagwise.series.readings import Readings
 
 _BLOCKS = 5
@@ -53,7 +53,7 @@ def with_skill(member: Member, fitted: Regression, model: Model) -> Member:
         error = seen - causes @ sizes[: caused.sum()]
         missed[low:high] = error[low:high] - np.delete(error, slice(low, high)).mean()
     # The last fifth is drawn with the cycles too. A drift says nothing beyond its own time.
-    cycles = np.arange(1 + equation.calendar.trend.degree, calendar.shape[1])
+    cycles = np.arange(1 + equation.calendar.degree, calendar.shape[1])
     periodic = calendar[:, cycles] @ sizes[caused.sum() + cycles]
     simulated = values - missed + periodic - periodic[:low].mean()
     named = {name: causes[:, names[caused] == name].sum(1) for name in names[caused]}

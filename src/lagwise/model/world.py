@@ -10,9 +10,9 @@ import numpy as np
 from lagwise.equations.record import raw_variable
 from lagwise.errors import warn
 from lagwise.events import Events, Variable
-from lagwise.model.model import Member, Model
-from lagwise.model.steps import Impulses, RunningSums
-from lagwise.series.readings import Readings, Times
+from lagwise.model.schema import Member, Model
+from lagwise.series.readings import Impulses, Readings, Times
+from lagwise.series.sums import RunningSums, places_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,10 @@ class World:
                 values = variable.totals
             elif member.kind == "counter":
                 rate = raw_variable(variable, "counter", self.events)
-                at, values = Times(self.times(rate.clock.ticks), rate.clock.starts), rate.values
+                read, at = at, Times(self.times(rate.clock.ticks), rate.clock.starts)
+                return Readings(
+                    at, rate.values, member.course, known=read.times[places_in(read, at)]
+                )
             else:
                 values = _coded(variable, member)
         if member.kind == "impulse":

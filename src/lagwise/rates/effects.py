@@ -17,10 +17,10 @@ _LEAST_RELIABILITY = 0.3
 
 
 def effects_of(fit: Fit, own: Sequence[int], unit: float) -> tuple[np.ndarray, np.ndarray]:
-    """The effects of the like terms `own`, and their covariance. Time is in `unit`s of the data's.
+    """The effects of the like terms `own`, and their covariance. A step of time is `unit` ticks.
 
     The effect of an event is the extra events that follow it. That of a level or a state is the
-    change in the rate, per unit of the data's time, after a lasting rise of one unit.
+    change in the rate, per tick, after a lasting rise of one unit.
     """
     source = fit.terms[own[0]].source
     covariance = fit.covariance()[np.ix_(own, own)] * fit.overdispersion(source.variable)

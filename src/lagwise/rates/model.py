@@ -18,6 +18,7 @@ import numpy as np
 
 from lagwise.rates.loops import moments
 from lagwise.rates.streams import Exposure, Held, Stream, Timeline
+from lagwise.series.calendar import Calendar
 
 _CONTROLS_PER_EVENT = 8
 _CONTROLS = (4000, 200_000)
@@ -141,12 +142,10 @@ def cycle(target: Target, period: float) -> list[Term]:
     """A cosine and a sine of the time itself, with this period in ticks."""
     time = Held(-1, np.zeros(1), np.zeros(1), period, np.nan)
     at_events, at_controls = (
-        2 * np.pi * target.timeline.ticks(t) / period for t in (target.times, target.controls)
+        Calendar.of_periods([period]).columns(target.timeline.ticks(times)).T
+        for times in (target.times, target.controls)
     )
-    return [
-        Term(time, 0, period, wave(at_events), controls=wave(at_controls))
-        for wave in (np.cos, np.sin)
-    ]
+    return [Term(time, 0, period, at_events[k], controls=at_controls[k]) for k in (1, 2)]
 
 
 @dataclass(frozen=True, eq=False)

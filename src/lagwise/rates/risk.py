@@ -9,9 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lagwise.edges import INTERVAL, MISFIT, Claim
+from lagwise.edges import MISFIT, Edge
 from lagwise.rates.model import Fit, Target
+from lagwise.rates.readout import Readout, strength_of
 from lagwise.rates.streams import Exposure, Stream, Timeline
+from lagwise.responses import Windows
 
 _LEAST_EVENTS = 3
 
@@ -78,7 +80,7 @@ def ended(target: Target, endings: Sequence[Ending]) -> Target:
     )
 
 
-def ending_claim(fit: Fit, source: Stream, otherwise: Target, tries: float) -> Claim | None:
+def taken_away(fit: Fit, source: Stream, otherwise: Target) -> Readout | None:
     """The events that an ending takes away: those due in the time `otherwise` at risk.
 
     `fit` is of the time that is at risk. Its terms give the rate that would have gone on.
@@ -102,22 +104,19 @@ def ending_claim(fit: Fit, source: Stream, otherwise: Target, tries: float) -> C
     gain = removed - seen - (seen * np.log(removed / seen) if seen else 0)
     gain = len(fit.target.times) * np.log1p(gain / len(fit.target.times))
     effect = -each * (1 - seen / removed) * cases / len(source.times)
-    half = INTERVAL * -effect * (1 / len(fit.target.times) + 1 / cases) ** 0.5
-    low = np.maximum(effect - half, -usual)
-    strength = -float(np.sqrt(-np.expm1(-2 * gain / len(otherwise.times))))
     first, middle, last = np.interp([0.01, 0.5, 0.99], each / each[-1], delays) * timeline.unit
-    return Claim(
+    edge = Edge(
         source=source.variable,
         target=stream.variable,
-        instant=False,
-        log_p=min(float(np.log(tries) - gain), 0),
-        strength=strength,
-        delay=(middle, first, last),
-        mean_delay=middle,
-        effect=(effect[-1], low[-1], effect[-1] + half[-1]),
-        profile=np.array([delays * timeline.unit, np.full(len(delays), strength)]),
-        response=np.array([delays * timeline.unit, effect, low, effect + half]),
+        test="rates",
+        log_p=min(float(np.log(2) - gain), 0),
+        strength=-strength_of(gain, len(otherwise.times)),
+        delay=float(middle),
+        ends=(float(first), float(last)),
     )
+    shape = Windows(tuple((delays * timeline.unit).tolist()), tuple(effect.tolist()))
+    error = -shape.total * (1 / len(fit.target.times) + 1 / cases) ** 0.5
+    return Readout(edge, shape, float(error), limit=usual)
 
 
 def _due(fit: Fit, during: Exposure) -> float:

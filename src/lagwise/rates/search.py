@@ -1,6 +1,5 @@
 """Stepwise search for one stream's causes, by likelihood ratio."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
@@ -9,14 +8,15 @@ from typing import cast
 import numpy as np
 from scipy.special import log_ndtr
 
-from lagwise.edges import Brief
+from lagwise.edges import Scope
 from lagwise.rates.model import Fit, Target, Term, adding, cycle, scaling
 from lagwise.rates.order import in_either_order
 from lagwise.rates.periods import shift
+from lagwise.rates.record import RateRecord
 from lagwise.rates.scan import Scan, held_gains
-from lagwise.rates.shared import Background
 from lagwise.rates.sources import Sources
 from lagwise.rates.streams import Held, Stream
+from lagwise.switch import OFF
 
 _SCANS = 8
 _MOST_TERMS = 60
@@ -45,20 +45,17 @@ def log_p_value(ratio: float | np.ndarray, tries: float | np.ndarray) -> np.ndar
 
 @dataclass(eq=False)
 class Search:
-    """`tries` is, for each source variable, how many tests its windows and streams are worth.
-
-    At the ticks `bounds` some log begins or ends. `absent` is the best log-likelihood that each
-    variable was last seen to offer.
-    """
+    """Among these `sources`. `absent` is the most that each variable was last seen to offer."""
 
     target: Target
+    record: RateRecord
     sources: Sources
-    held: Sequence[Held]
-    background: Background
-    brief: Brief
-    tries: np.ndarray
-    bounds: Sequence[float]
+    scope: Scope
     absent: np.ndarray = field(init=False)
+
+    @cached_property
+    def tries(self) -> np.ndarray:
+        return self.record.tries(self.target.stream.variable)
 
     @cached_property
     def scan(self) -> Scan:
@@ -77,19 +74,19 @@ class Search:
     def _start(self) -> Fit:
         """The rate without any source: the stream's cycles, and the rate that all types share."""
         target, fit = self.target, Fit.constant(self.target)
-        for bound in self.bounds:
+        for bound in self.record.bounds:
             trial = fit.with_term(shift(target, bound), 0.0).fitted().rebased().fitted()
             fit = trial if trial.log_likelihood - fit.log_likelihood > _FURTHER / 2 else fit
         for period in target.stream.periods:
             cosine, sine = cycle(target, period)
             trial = fit.with_term(cosine, 0.0).with_term(sine, 0.0).fitted()
             # Storms spread a cycle's gain as they spread any count.
-            price = 2 * _FURTHER * self._dispersion(period / 8)
+            price = 2 * _FURTHER * (1 if OFF("disp") else self._dispersion(period / 8))
             fit = trial if trial.log_likelihood - fit.log_likelihood > price else fit
-        if len(self.background.scales):
-            pooled = self.background.pooled(self.sources, target.stream.variable)
+        if len(self.record.background.scales):
+            pooled = self.record.background.pooled(self.record.sources, target.stream.variable)
             # Only their past: their future holds this stream's effects, and would hide its causes.
-            for scale in self.background.scales[::-2]:
+            for scale in self.record.background.scales[::-2]:
                 fit = fit.with_term(adding(target, pooled, 0, scale), len(target.times) / 20)
         return fit.fitted().rebased() if fit.terms else fit
 
@@ -109,7 +106,7 @@ class Search:
             if gain <= price:
                 refused[proposal] = gain
                 continue
-            if self.target.stream.once and source.variable not in fit.variables:
+            if not OFF("tail") and self.target.stream.once and source.variable not in fit.variables:
                 # Every earlier step marks the time as well, so it must beat a known cause's tail.
                 longer = self.extended(fit, fit.variables, _FURTHER)
                 if trial.log_likelihood - longer.log_likelihood <= price:
@@ -142,7 +139,9 @@ class Search:
     def _shaped(self, fit: Fit, term: Term) -> Fit:
         """Give a strong response a peak and tails at once, or the source's own causes would."""
         if self.target.stream.once:
-            return self._in_pieces(fit, term)
+            return fit if OFF("pieces") else self._in_pieces(fit, term)
+        if OFF("shaped"):
+            return fit
         width, timeline = term.high - term.low, self.target.timeline
         for shares in _SHAPES[: 3 + 4 * (fit.sizes[-1] > _MANY)]:
             ends = (term.low + width * shares).clip(-np.inf if term.low < 0 else 0, timeline.reach)
@@ -181,11 +180,11 @@ class Search:
         target = self.target.stream.variable
         if variable in (-1, target) or variable in fit.variables:
             return _FURTHER
-        if self.brief.complete:
-            return _FURTHER if self.brief.required[variable, target] else np.inf
+        if self.scope.complete:
+            return _FURTHER if self.scope.required[variable, target] else np.inf
         # About the ratio at which `log_p_value` meets the level.
-        price = np.log(2 * self.tries[variable] / self.brief.level) - 2.5
-        return float(price if self.brief.allowed[variable, target] else 3 * price)
+        price = np.log(2 * self.tries[variable] / self.scope.level) - 2.5
+        return float(price if self.scope.allowed[variable, target] else 3 * price)
 
     def _options(self, fit: Fit) -> list[tuple[Stream | Held, bool, np.ndarray]]:
         """Each source, whether it would add or scale, and about what it gains in each window."""
@@ -196,12 +195,13 @@ class Search:
                 continue
             # What takes away a step that comes once is an ending. Else that step is only late.
             inhibits = own.once or any(t.source is stream and not t.adds for t in fit.terms)
-            if own.once and stream.variable != own.variable:
+            if not OFF("sharp") and own.once and stream.variable != own.variable:
                 more = self._with_sharp_window(fit, stream, more)
             options += [(stream, True, more)] + [(stream, False, less)] * (not inhibits)
-        for held in self.held:
+        for held in self.record.held:
             # A state follows another's changes. Their values only tell the phase of a sequence.
-            if held.variable != own.variable and not (held.of_state and own.of_state):
+            is_other = held.variable != own.variable and np.isfinite(self.price(fit, held.variable))
+            if is_other and not (held.of_state and own.of_state):
                 options.append((held, False, held_gains(fit, held, self.scan.held_windows(held))))
         return options
 
@@ -226,7 +226,7 @@ class Search:
         rivals = [
             key for worth, key in found[:_RIVALS] if key[1] and worth > found[0][0] / 2 > _FURTHER
         ]
-        if len(rivals) > 1 and rivals[0] == found[0][1]:
+        if not OFF("close") and len(rivals) > 1 and rivals[0] == found[0][1]:
             rivals.sort(
                 key=lambda key: -self.scan.refined(fit, cast(Stream, key[0]), key[2], True)[2]
             )
@@ -245,18 +245,18 @@ class Search:
         return fit.keep((fit.sizes > 0.5) | (~fit.adds & (fit.sizes != 0))).fitted()
 
     def with_required(self, fit: Fit) -> Fit:
-        brief, target, unit = self.brief, self.target.stream.variable, self.target.timeline.unit
-        for variable in np.flatnonzero(brief.required[:, target]):
+        scope, target, unit = self.scope, self.target.stream.variable, self.target.timeline.unit
+        for variable in np.flatnonzero(scope.required[:, target]):
             low, high = (
-                brief.low[variable, target] / unit,
-                min(brief.high[variable, target] / unit, self.target.timeline.reach),
+                scope.low[variable, target] / unit,
+                min(scope.high[variable, target] / unit, self.target.timeline.reach),
             )
             if low >= high or any(
                 t.source.variable == variable and t.low < high and t.high > low for t in fit.terms
             ):
                 continue
             streams = [own for own in self.sources.streams if own.variable == variable]
-            held = [own for own in self.held if own.variable == variable]
+            held = [own for own in self.record.held if own.variable == variable]
             if streams or held:
                 term = (
                     adding(self.target, streams[0], low, high)

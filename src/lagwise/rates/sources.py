@@ -1,6 +1,6 @@
 """The events of all streams in one order, and the windows of delay in which they are counted."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -24,6 +24,13 @@ class Sources:
 
     streams: Sequence[Stream]
     timeline: Timeline
+    whole: "Sources | None" = None
+
+    def among(self, variables: Collection[int]) -> "Sources":
+        """The streams of these variables, in the bins of the `whole`."""
+        return Sources(
+            [one for one in self.streams if one.variable in variables], self.timeline, self
+        )
 
     @cached_property
     def _merged(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -51,6 +58,8 @@ class Sources:
 
     @cached_property
     def edges(self) -> np.ndarray:
+        if self.whole:
+            return self.whole.edges
         gaps, reach = np.diff(self.happenings), self.timeline.reach
         gaps[gaps == 0] = np.inf
         rank = min(_LEAST_PAIRS * len(self.streams), np.isfinite(gaps).sum() // 10)
@@ -60,6 +69,12 @@ class Sources:
         count = int(min(np.log2(reach / finest) + 2, _MOST_BINS))
         edges = np.r_[0, np.geomspace(finest, reach, count)]
         return np.unique(np.rint(edges)) if self.timeline.lattice else edges
+
+    @property
+    def delays(self) -> tuple[float, float]:
+        """The shortest and the longest delay that are searched, in ticks."""
+        unit = self.timeline.unit
+        return float(self.edges[1] * unit), self.timeline.reach * unit
 
     @cached_property
     def windows(self) -> np.ndarray:

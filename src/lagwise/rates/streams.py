@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from lagwise.events import Clock, Events
-from lagwise.graph.screen.grid import lattice_step, typical_gap
 from lagwise.rates.loops import places
 from lagwise.series import Series
 from lagwise.series.memory import Memory
+from lagwise.series.spacing import lattice_step, typical_gap
 
 # How far back the search reaches, in typical gaps of a type, if the record is long enough.
 _GAPS_BACK = 30

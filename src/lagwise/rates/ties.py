@@ -1,64 +1,59 @@
 """Events of two types with the same timestamp."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from lagwise.edges import Claim
+from lagwise.edges import CONFIRMED, Edge, Scope
 from lagwise.rates.model import Fit, Term
+from lagwise.rates.readout import Readout, strength_of
+from lagwise.rates.search import log_p_value
 from lagwise.rates.sources import Sources
+from lagwise.rates.streams import Stream
+from lagwise.responses import Windows
 
-_ACCOMPANIED = 0.9
+_LEAST_TIES = 3
+# In the finest steps of the times: how long the effect of a tie takes.
+_AT_ONCE = 0.01
 
 
-def ties(fit: Fit, sources: Sources, price: float) -> dict[int, tuple[float, Term, float]]:
-    """For each variable whose events share the target's times: the gain, the term and its size."""
-    target, width = fit.target, sources.edges[1]
-    found: dict[int, tuple[float, Term, float]] = {}
-    terms = []
-    for source, tied in zip(sources.streams, sources.tied(target.times), strict=True):
-        if tied and source.exposure and source.variable != target.stream.variable:
-            values = source.within(target.times, -0.25, 0.25)
-            exposed = target.exposure.until(source.times) > target.exposure.until(
-                source.times - 0.25
-            )
-            terms.append(Term(source, 0, 0, values, max(exposed.sum(), 1) * width))
-    for term in sorted(
-        terms, key=lambda term: -(term.values @ (1 / fit.rate)) / term.mass * term.values.sum()
-    ):
-        if term.values.sum() >= 3 and term.values @ (1 / fit.rate) > term.mass:
+def ties(fit: Fit, sources: Sources, scope: Scope) -> dict[int, Readout]:
+    """For each variable whose events share the target's times, the surest such instant link."""
+    price, found = -CONFIRMED if scope.complete else -scope.bar, dict[int, Readout]()
+    for term in _tied_terms(fit, sources):
+        if term.values.sum() >= _LEAST_TIES and term.values @ (1 / fit.rate) > term.mass:
             trial = fit.with_term(term, term.values.sum() / 2).fitted()
             fit = trial if trial.log_likelihood - fit.log_likelihood > price else fit
-    for term, size in zip(fit.terms, fit.sizes, strict=True):
-        if term.high == 0:
-            rest = fit.keep(np.array([other is not term for other in fit.terms])).fitted()
-            own = fit.log_likelihood - rest.log_likelihood, term, float(size)
-            found[term.source.variable] = max(
-                found.get(term.source.variable, own), own, key=lambda row: row[0]
-            )
+    tied = [_read_out(fit, place) for place, term in enumerate(fit.terms) if term.high == 0]
+    for readout in sorted(tied, key=lambda one: one.edge.log_p):
+        found.setdefault(readout.edge.source, readout)
     return found
 
 
-def without_occasions(claims: list[Claim], sources: Sources) -> list[Claim]:
-    """Types that hardly ever come alone are parts of one occasion, like the foods of a meal.
+def _tied_terms(fit: Fit, sources: Sources) -> list[Term]:
+    """The most promising first."""
+    target, terms = fit.target, []
+    for source, tied in zip(sources.streams, sources.tied(target.times), strict=True):
+        if tied and source.exposure and source.variable != target.stream.variable:
+            values = source.within(target.times, -0.25, 0.25)
+            before, until = (target.exposure.until(source.times - back) for back in (0.25, 0))
+            terms.append(
+                Term(source, 0, 0, values, max((until > before).sum(), 1) * sources.edges[1])
+            )
+    return sorted(terms, key=lambda t: -(t.values @ (1 / fit.rate)) / t.mass * t.values.sum())
 
-    What follows one of them follows the occasion: a pause, and then the next meal. So among them
-    there is no lagged edge, and no arrow.
-    """
-    times = sources.happenings
-    shared = times[1:][np.diff(times) == 0]
-    timeline = sources.timeline
-    if timeline.lattice and len(times) > timeline.exposure.total / 2:
-        # So many events on so coarse a clock share their times by chance.
-        return claims
-    parts = {
-        stream.variable
-        for stream in sources.streams
-        if stream.exposure and not stream.of_state and not stream.once
-        if np.isin(stream.times, shared).mean() > _ACCOMPANIED
-    }
-    return [
-        replace(claim.without_effect(), mark="o-o") if set(claim.pair) <= parts else claim
-        for claim in claims
-        if claim.instant or not set(claim.pair) <= parts
-    ]
+
+def _read_out(fit: Fit, place: int) -> Readout:
+    source, stream, size = fit.terms[place].source, fit.target.stream, float(fit.sizes[place])
+    assert isinstance(source, Stream)
+    gain = fit.log_likelihood - fit.keep(np.arange(len(fit.terms)) != place).fitted().log_likelihood
+    # A state has two streams, either of which may be tied.
+    tries = 2 ** (source.of_state + stream.of_state)
+    edge = Edge(
+        source=source.variable,
+        target=stream.variable,
+        test="rates",
+        instant=True,
+        log_p=float(log_p_value(gain, tries)),
+        strength=strength_of(gain, len(fit.target.times)) * source.sign * stream.sign,
+    )
+    shape = Windows((0.0, _AT_ONCE * fit.target.timeline.unit), (0.0, size / len(source.times)))
+    return Readout(edge, shape, None if tries > 1 else size**0.5 / len(source.times))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from lagwise.answers.tables import data_times, local
 from lagwise.events.axis import describe_time
-from lagwise.model.model import Member
+from lagwise.model.schema import Member
 from lagwise.model.world import World
 from lagwise.report.courses import Course, course
 from lagwise.report.explained import joined, scale_of, skill_sentence

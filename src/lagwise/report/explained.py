@@ -4,7 +4,7 @@ import numpy as np
 
 from lagwise.answers.doubts import POOR
 from lagwise.answers.inputs import model_of
-from lagwise.model.model import Member, Model
+from lagwise.model.schema import Member, Model
 from lagwise.report.courses import Course, course
 from lagwise.result import Result
 from lagwise.result.sentences import Wording
@@ -12,7 +12,7 @@ from lagwise.result.sentences import Wording
 
 def explained(result: Result, wording: Wording) -> list[tuple[str, list[Course]]]:
     """A sentence and two charts for each target, the best explained first."""
-    if not result._model.content:
+    if not result._model:
         return []
     model, computed = model_of(result), set(result.derived["variable"])
     targets = set(result.edges["target"]) - computed

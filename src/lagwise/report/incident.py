@@ -8,7 +8,7 @@ import numpy as np
 from lagwise.answers.oddities import Oddity
 from lagwise.answers.roots import NOTHING, Candidate, Incident
 from lagwise.answers.tables import data_times, local
-from lagwise.model.model import Member
+from lagwise.model.schema import Member
 from lagwise.report.answers import Answer, Part, time_text
 from lagwise.report.courses import Course, course
 from lagwise.report.explained import joined, quantity, scale_of

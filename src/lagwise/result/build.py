@@ -69,8 +69,17 @@ def build_result(
         curves=_table("curves", named("curves", finding.curves, names), delay_unit),
         derived=_table("derived", named("derived", finding.derived, names), delay_unit),
         _evidence=gather(events, kinds, found, delay_unit == "rows") if events else Evidence({}),
-        _model=StoredModel.of(finding.fitted.model(events)) if finding.fitted else StoredModel(),
+        _model=_stored(finding, events, options.get("kinds") or {}),
     )
+
+
+def _stored(finding: Finding, events: Events | None, kinds: Mapping[str, str]) -> StoredModel:
+    if not (finding.model and events):
+        return StoredModel(model=finding.model)
+    # Here, so that a run imports only the method that it uses.
+    from lagwise.model.build import with_left_out
+
+    return StoredModel(model=with_left_out(finding.model, events, kinds))
 
 
 def _driver_names(finding: Finding, variables: Sequence[str]) -> list[str]:

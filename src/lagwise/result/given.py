@@ -8,20 +8,27 @@ from typing import Any
 import pandas as pd
 
 from lagwise.errors import InputError, warn
+from lagwise.knowledge import FittedEdges
 from lagwise.result.model import Result, load
 
 Edge = str | tuple[str, str]
 
 
-def edges_in(graph: Any) -> list[Edge]:
+def edges_in(graph: Any) -> FittedEdges:
     """As background knowledge takes them. An edge from a variable to itself is left out."""
     if isinstance(graph, str) and "->" in graph:
-        return [graph]
+        return FittedEdges([graph])
     if isinstance(graph, str | os.PathLike):
         path = Path(graph)
         graph = load(path) if path.is_dir() or path.suffix == ".json" else _read_table(path)
-    if isinstance(graph, Result):
-        graph = graph.edges
+    if not isinstance(graph, Result):
+        return FittedEdges(_listed(graph))
+    edges = FittedEdges(_of_table(graph.edges))
+    edges.model = graph._model.get(graph.options["method"]) if graph._model else None
+    return edges
+
+
+def _listed(graph: Any) -> list[Edge]:
     if hasattr(graph, "is_directed"):
         if not graph.is_directed():
             raise InputError("The graph has no directions. Give a networkx DiGraph.")

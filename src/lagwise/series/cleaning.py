@@ -10,6 +10,8 @@ from lagwise.series.memory import ages, earlier
 
 # A Gaussian reading is this many deviations from its neighbours less than once in 10,000 times.
 _WILD = 4
+# The 80% point of a Gaussian step, in deviations of a reading.
+_STEP = 1.81
 # A sensor that repeats itself more often than this is coarse, and its long runs are real.
 _COARSE = 0.1
 _MANY_ENTITIES = 20
@@ -102,11 +104,10 @@ def despiked(values: np.ndarray) -> np.ndarray:
     """Hampel's filter: pull a reading that is far from the median of five back towards it."""
     usual = median_filter(values, 5, mode="mirror")
     steps = np.abs(np.diff(values, prepend=values[1]))
-    # The 80% point of a Gaussian step is 1.81 deviations of a reading.
     scale = np.quantile(steps[:: len(steps) // 100_000 + 1], 0.8)
     if not scale:
         return values
-    bound = _WILD * percentile_filter(steps, 70, 15, mode="mirror").clip(scale) / 1.81
+    bound = _WILD * percentile_filter(steps, 70, 15, mode="mirror").clip(scale) / _STEP
     return usual + (values - usual).clip(-bound, bound)
 
 
@@ -139,3 +140,23 @@ def settles(values: np.ndarray, clock: Clock) -> bool:
     first, last = values[clock.starts[:-1][long]].var(), values[clock.starts[1:][long] - 1].var()
     chance = fdtrc(count - 1, count - 1, first / (last or 1e-300))
     return bool(min(first, values.var()) > 2 * last and chance < 0.01)
+
+
+def wild_distance(values: np.ndarray) -> float:
+    """How far from its neighbours a reading must be to count as wild."""
+    steps = np.abs(np.diff(values[:100_000]))
+    return float(_WILD * np.quantile(steps, 0.8) / _STEP)
+
+
+def pulled_back(values: np.ndarray, starts: np.ndarray, distance: float) -> np.ndarray:
+    """Each reading within this distance of the median of it and its entity's two before."""
+    last, before_last = np.roll(values, 1), np.roll(values, 2)
+    usual = values.clip(np.minimum(last, before_last), np.maximum(last, before_last))
+    early = np.arange(len(values)) - np.repeat(starts[:-1], np.diff(starts)) < 2
+    return np.where(early, values, values.clip(usual - distance, usual + distance))
+
+
+def usual_range(values: np.ndarray) -> tuple[float, float]:
+    """The 10% and 90% points, between which an effect is the slope; or the ends, if they meet."""
+    low, high = np.quantile(values[:: len(values) // 100_000 + 1], [0.1, 0.9])
+    return (float(low), float(high)) if low < high else (float(values.min()), float(values.max()))

@@ -125,11 +125,6 @@ def _fundamentals(lines: tuple[float, ...]) -> list[float]:
     return found
 
 
-def sawtooth(position: np.ndarray, turns: float, phase: float) -> np.ndarray:
-    """One jump in every turn. Two of these make a square wave, such as opening hours."""
-    return (position * turns - phase) % 1
-
-
 def best_jump(
     residual: np.ndarray, basis: np.ndarray, position: np.ndarray, turns: float, doubt: float
 ) -> tuple[float, float, float]:

@@ -3,8 +3,8 @@
 Such a column tells nothing new, and a search that is given it finds the formula, run either way.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import qr
@@ -38,12 +38,10 @@ class Formula:
     bound: str = ""
     product: bool = False
 
-    def slopes(self, means: Sequence[float]) -> list[float]:
-        """Its rise for one unit of each source, where those have these means."""
-        if not self.product:
-            return list(self.weights)
-        value = self.offset * float(np.prod(np.power(means, self.weights)))
-        return [value * weight / mean for weight, mean in zip(self.weights, means, strict=True)]
+    def among(self, places: Mapping[int, int]) -> "Formula":
+        """With each variable under its number in `places`."""
+        sources = tuple(places[source] for source in self.sources)
+        return replace(self, variable=places[self.variable], sources=sources)
 
     def text(self, names: Sequence[str]) -> str:
         first = names[self.sources[0]]

@@ -6,7 +6,7 @@ import numpy as np
 
 from lagwise.errors import InputError
 from lagwise.events import Events, TimeAxis, Variable
-from lagwise.methods.checks import is_initial
+from lagwise.events.model import is_initial
 from lagwise.series.memory import earlier, near
 
 _MOST_READINGS = 100_000

@@ -10,12 +10,12 @@ from lagwise.events import Clock, Events, Variable
 from lagwise.independence.columns import fit_encoding
 from lagwise.options import Options
 from lagwise.series import cleaning
+from lagwise.series.calendar import Calendar
 from lagwise.series.cycles import periods_of
 from lagwise.series.kinds import follows_the_date, kind_of
 from lagwise.series.memory import Memory, fit_memory
 from lagwise.series.trends import (
-    Readings,
-    Trend,
+    Detrender,
     calendar_shares,
     fit_trend,
     merged,
@@ -46,7 +46,7 @@ class Series:
     memory: Memory = field(default_factory=Memory)
     answers: bool = True
     centred: bool = False
-    trend: Trend | None = None
+    trend: Calendar | None = None
     periods: tuple[float, ...] = ()
     settles: bool = False
 
@@ -61,7 +61,7 @@ class Prepared:
     kind: str
     transform: str
     series: list[Series]
-    trend: Trend | None = None
+    trend: Calendar | None = None
     shares: dict[float, float] = field(default_factory=dict)
 
 
@@ -153,7 +153,7 @@ def with_shared_trends(prepared: Sequence[Prepared]) -> list[Prepared]:
 
 def _level(
     index: int, clock: Clock, values: np.ndarray, drift: bool | None
-) -> tuple[Series | None, Trend]:
+) -> tuple[Series | None, Calendar]:
     """What is left without baselines, wild readings and the trend; and that trend."""
     unit = float(np.ptp(values)) or 1.0
     values = cleaning.without_units(values)
@@ -163,7 +163,7 @@ def _level(
     # How a run settles is the evidence. Its start is no wild reading, and its course no drift.
     values = np.where(settles and clock.positions() < 2, values, cleaning.despiked(values))
     drift = False if settles and drift is None else drift
-    trend = fit_trend(readings := Readings(values, clock), drift)
+    trend, wanders = fit_trend(readings := Detrender(values, clock), drift)
     values = readings.without(trend)
     if (spread := values.std()) <= 1e-7 * whole:
         return None, trend
@@ -178,7 +178,7 @@ def _level(
         memory,
         centred=centred,
         settles=settles,
-        trend=None if drift is False or trend.wanders else trend,
+        trend=None if drift is False or wanders else trend,
     )
     return level, trend
 

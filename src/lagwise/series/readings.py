@@ -1,11 +1,11 @@
 """A variable's readings as they are, in its own units. Time is in ticks since the record began."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from lagwise.equations import loops
 from lagwise.events import Clock
+from lagwise.series import loops
 
 _FORMS = {"level": loops.LEVEL, "state": loops.STATE, "impulse": loops.IMPULSE}
 # In gaps. Times this close count as equal, so that rounding moves no event across a reading.
@@ -64,9 +64,12 @@ class Times:
 
 @dataclass(frozen=True, eq=False)
 class Readings:
+    """A counter's rate may stand in the middle of its gap, and is then `known` only later."""
+
     at: Times
     values: np.ndarray
     course: Course
+    known: np.ndarray | None = field(default=None, kw_only=True)
 
     def with_values(self, values: np.ndarray) -> "Readings":
         return replace(self, values=values)
@@ -87,6 +90,7 @@ class Readings:
             self.at.times,
             np.ascontiguousarray(self.values, float),
             self.at.starts,
+            self.at.times if self.known is None else self.known,
             _FORMS[course.form],
             fade,
             1 / course.memory if level else 0.0,
@@ -102,9 +106,22 @@ class Readings:
     def path(self, at: Times, foresight: bool = False) -> np.ndarray:
         return self.lagged(at, 0.0, np.empty(0), foresight)[:, 0]
 
-    def times_by(self, other: "Readings") -> "Readings":
-        """The product of the two paths, at the readings of either."""
-        at = self.at.joined(other.at)[0]
-        values = self.path(at, foresight=True) * other.path(at, foresight=True)
-        level = min((self.course, other.course), key=lambda course: course.form != "level")
-        return Readings(at, values, level)
+
+@dataclass(frozen=True, eq=False)
+class Impulses(Readings):
+    """`values` are the events' sizes. Each row stands for `counts` events, or a share of one."""
+
+    counts: np.ndarray
+
+
+def merged(
+    path: Readings, at: Times, values: np.ndarray, counts: np.ndarray | None = None
+) -> Readings:
+    """With further readings, or with `counts` further events. Those at one time add up."""
+    times, places = path.at.joined(at)
+    values = np.bincount(places, np.r_[path.values, values], len(times))
+    if not isinstance(path, Impulses) or counts is None:
+        return Readings(times, values, path.course)
+    return Impulses(
+        times, values, path.course, np.bincount(places, np.r_[path.counts, counts], len(times))
+    )

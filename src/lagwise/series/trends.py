@@ -1,24 +1,23 @@
-"""What the clock alone explains of a series: its drift, and its cycles of any period."""
+"""Finding the calendar of a series: its drift, its cycles of any period, and its jumps."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from lagwise.events import Clock
+from lagwise.series.calendar import MOST_READINGS, Calendar
 from lagwise.series.cycles import (
     best_jump,
     find_lines,
     folds_of,
     of_calendar,
-    sawtooth,
     with_exact_weeks,
 )
 from lagwise.series.memory import Pairs, ages, earlier
 
 _DEGREES = (0, 1, 3, 6, 12)
-_READINGS_PER_TERM = 20
-_MOST_READINGS = 50_000
+READINGS_PER_TERM = 20
 _MOST_LINES = 16
 _MOST_JUMPS = 10
 _JUMP_READINGS = 10_000
@@ -29,61 +28,9 @@ _ONCE = 0.999
 _SAME_PERIOD, _NOTABLE_CORRELATION = 0.03, 0.25
 
 
-@dataclass(frozen=True)
-class Trend:
-    """Over `begin` to `begin + span` ticks: a polynomial, sines with `turns` cycles, and jumps.
-
-    A jump is a sawtooth's turns and phase. A series that `wanders` has kept its slow part.
-    """
-
-    begin: int
-    span: float
-    degree: int = 0
-    turns: tuple[float, ...] = ()
-    jumps: tuple[tuple[float, float], ...] = ()
-    wanders: bool = False
-
-    @property
-    def terms(self) -> int:
-        """Beside the constant."""
-        return self.degree + 2 * len(self.turns) + len(self.jumps)
-
-    def position(self, ticks: np.ndarray) -> np.ndarray:
-        return (ticks - self.begin) / self.span
-
-    def columns(self, ticks: np.ndarray) -> np.ndarray:
-        """Shape (ticks, terms), with the constant first."""
-        position = self.position(ticks)
-        ends = np.cumsum([self.degree + 1, len(self.turns), len(self.turns), len(self.jumps)])
-        out = np.empty((ends[-1], len(ticks)))
-        # Legendre's polynomials, by Bonnet's recursion.
-        out[0], x = 1, 2 * position - 1
-        for k in range(1, self.degree + 1):
-            np.multiply(x, (2 - 1 / k) * out[k - 1], out=out[k])
-            out[k] -= (1 - 1 / k) * out[max(k - 2, 0)]
-        # Within one turn single precision is enough, and many times faster.
-        turns = np.outer(self.turns, position)
-        angles = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
-        out[ends[0] : ends[1]], out[ends[1] : ends[2]] = np.cos(angles), np.sin(angles)
-        for row, jump in enumerate(self.jumps, ends[2]):
-            out[row] = sawtooth(position, *jump)
-        return out.T
-
-    def removed(self, values: np.ndarray, ticks: np.ndarray) -> np.ndarray:
-        if not self.degree and not self.turns:
-            return values - values.mean()
-        some = slice(None, None, len(ticks) // _MOST_READINGS + 1)
-        columns = self.columns(ticks[some])
-        fit = np.linalg.lstsq(columns.T @ columns, columns.T @ values[some], rcond=1e-10)[0]
-        if len(columns) == len(ticks):
-            return values - columns @ fit
-        parts = np.array_split(ticks, len(ticks) // _MOST_READINGS + 1)
-        return values - np.concatenate([self.columns(part) @ fit for part in parts])
-
-
-def merged(trends: Sequence[Trend], readings: int) -> Trend:
+def merged(trends: Sequence[Calendar], readings: int) -> Calendar:
     """One trend with the terms of all, or with as many as so many `readings` can spare."""
-    first, room = trends[0], min(readings // _READINGS_PER_TERM, 2 * _MOST_LINES)
+    first, room = trends[0], min(readings // READINGS_PER_TERM, 2 * _MOST_LINES)
     turns: list[float] = []
     jumps: list[tuple[float, float]] = []
     # The strongest terms of each come first.
@@ -100,7 +47,7 @@ def merged(trends: Sequence[Trend], readings: int) -> Trend:
     return replace(first, degree=degree, turns=tuple(turns[:room]), jumps=tuple(jumps[: room // 2]))
 
 
-def calendar_shares(trend: Trend, values: np.ndarray, ticks: np.ndarray) -> dict[float, float]:
+def calendar_shares(trend: Calendar, values: np.ndarray, ticks: np.ndarray) -> dict[float, float]:
     """The share of the variance that each cycle has, by its period. The drift's is infinite."""
     some = slice(None, None, len(ticks) // _JUMP_READINGS + 1)
     columns, values = trend.columns(ticks[some]), values[some]
@@ -123,22 +70,22 @@ def shared_calendars(shares: Sequence[dict[float, float]]) -> np.ndarray:
     return sizes.T @ alike @ sizes > _NOTABLE_CORRELATION
 
 
-class Readings:
+class Detrender:
     """One series, with what is worked out again and again as trends are tried on it."""
 
     def __init__(self, values: np.ndarray, clock: Clock) -> None:
         self.values, self.clock = values, clock
         self.pairs, self.ages = Pairs(clock), ages(clock)
-        self._left: dict[Trend, tuple[np.ndarray, np.ndarray]] = {}
+        self._left: dict[Calendar, tuple[np.ndarray, np.ndarray]] = {}
 
-    def without(self, trend: Trend) -> np.ndarray:
+    def without(self, trend: Calendar) -> np.ndarray:
         return self._after(trend)[0]
 
-    def carry(self, trend: Trend) -> np.ndarray:
+    def carry(self, trend: Calendar) -> np.ndarray:
         """The share that each reading owes to the one before, once the trend is out."""
         return self._after(trend)[1]
 
-    def _after(self, trend: Trend) -> tuple[np.ndarray, np.ndarray]:
+    def _after(self, trend: Calendar) -> tuple[np.ndarray, np.ndarray]:
         if trend not in self._left:
             rest = trend.removed(self.values, self.clock.ticks)
             found = rest, self.pairs.memory(rest).carry(self.ages).clip(0, 0.998)
@@ -146,12 +93,15 @@ class Readings:
         return self._left[trend]
 
 
-def fit_trend(readings: Readings, drift: bool | None) -> Trend:
-    """Find the cycles, and with `drift` None also whether there is a drift."""
+def fit_trend(readings: Detrender, drift: bool | None) -> tuple[Calendar, bool]:
+    """Find the cycles, and with `drift` None also whether there is a drift.
+
+    Also tells whether the series wanders too much for a drift to be told from its memory.
+    """
     clock, ticks = readings.clock, readings.clock.ticks
-    trend = Trend(int(ticks.min()), float(ticks.max() - ticks.min()) or 1.0)
-    degrees = [d for d in _DEGREES if d * _READINGS_PER_TERM <= max(len(ticks), 20)]
-    most = min(_MOST_LINES, len(ticks) // (2 * _READINGS_PER_TERM))
+    trend = Calendar(int(ticks.min()), float(ticks.max() - ticks.min()) or 1.0)
+    degrees = [d for d in _DEGREES if d * READINGS_PER_TERM <= max(len(ticks), 20)]
+    most = min(_MOST_LINES, len(ticks) // (2 * READINGS_PER_TERM))
     while len(trend.turns) < most:
         rest = readings.without(smooth := replace(trend, degree=min(6, degrees[-1])))
         fresh = rest - readings.carry(smooth) * earlier(rest, clock)
@@ -161,16 +111,16 @@ def fit_trend(readings: Readings, drift: bool | None) -> Trend:
     trend = replace(trend, turns=of_calendar(with_exact_weeks(trend.turns)))
     # To a series that hardly forgets, a drift is more of the same, and prewhitening deals with it.
     if drift is None and readings.carry(replace(trend, degree=degrees[-1])).mean() > _LONG_MEMORY:
-        return replace(trend, wanders=True)
+        return trend, True
     allowed = {None: degrees, True: degrees[1:], False: degrees[:1]}[drift]
     trend = _with_drift(readings, trend, allowed)
     # In a series that hardly forgets, a lasting shift is an ordinary shock, and may be a cause.
     forgets = readings.carry(trend).mean() < _LONG_MEMORY
     jumpy = _with_jumps(readings, trend, once=drift is not False and forgets)
-    return _with_drift(readings, jumpy, allowed) if jumpy.jumps else trend
+    return _with_drift(readings, jumpy, allowed) if jumpy.jumps else trend, False
 
 
-def _with_drift(readings: Readings, trend: Trend, degrees: list[int]) -> Trend:
+def _with_drift(readings: Detrender, trend: Calendar, degrees: list[int]) -> Calendar:
     """A drift looks like memory and memory like a drift, so each is fitted given the other.
 
     That starts from the richest drift only if it leaves little memory: a random walk has none.
@@ -186,13 +136,13 @@ def _with_drift(readings: Readings, trend: Trend, degrees: list[int]) -> Trend:
     return trend
 
 
-def _with_jumps(readings: Readings, trend: Trend, once: bool) -> Trend:
+def _with_jumps(readings: Detrender, trend: Calendar, once: bool) -> Calendar:
     """Add jumps that repeat with a cycle that has overtones, and with `once` lasting ones."""
     values, clock = readings.values, readings.clock
     some = slice(None, None, len(clock) // _JUMP_READINGS + 1)
     ticks = clock.ticks[some]
     folds = folds_of(trend.turns) | ({_ONCE: 0.0} if once else {})
-    while folds and len(trend.jumps) < min(_MOST_JUMPS, len(ticks) // _READINGS_PER_TERM):
+    while folds and len(trend.jumps) < min(_MOST_JUMPS, len(ticks) // READINGS_PER_TERM):
         basis = orthonormal(replace(trend, degree=max(trend.degree, 1)).columns(ticks))
         residual = values[some] - basis @ (values[some] @ basis)
         gain, turns, phase, fold = max(
@@ -225,10 +175,10 @@ def orthonormal(design: np.ndarray) -> np.ndarray:
 
 
 def _degree(
-    values: np.ndarray, clock: Clock, richest: Trend, carry: np.ndarray, degrees: list[int]
+    values: np.ndarray, clock: Clock, richest: Calendar, carry: np.ndarray, degrees: list[int]
 ) -> int:
     """By BIC, after taking out the share `carry` that each reading owes to the one before."""
-    rows = np.arange(len(clock))[:: len(clock) // _MOST_READINGS + 1]
+    rows = np.arange(len(clock))[:: len(clock) // MOST_READINGS + 1]
 
     def terms_at(at: np.ndarray) -> np.ndarray:
         return np.vstack([richest.columns(clock.ticks[at]).T, values[at]])

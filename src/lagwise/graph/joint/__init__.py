@@ -1,5 +1,5 @@
 """The joint model of all series, fitted to their cross-spectra. It proposes edges."""
 
-from lagwise.graph.joint.run import judge_levels, level_delays, sample_share
+from lagwise.graph.joint.run import judge_levels, level_delays
 
-__all__ = ["judge_levels", "level_delays", "sample_share"]
+__all__ = ["judge_levels", "level_delays"]

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lagwise.edges import Brief
+from lagwise.edges import Scope
 from lagwise.graph.joint.solve import Solved
 from lagwise.graph.joint.spectra import Spectra
 from lagwise.series import Series
@@ -31,20 +31,20 @@ def correlations(products: np.ndarray, series: Sequence[Series], variables: int)
 
 
 def solve_long(
-    solve: Callable[[Spectra, Brief], Solved], data: Spectra, brief: Brief, linked: np.ndarray
+    solve: Callable[[Spectra, Scope], Solved], data: Spectra, scope: Scope, linked: np.ndarray
 ) -> Solved:
     """`linked` is from `correlations`."""
     share = min(_SAMPLES * data.cells / data.counts[0], 1)
-    main = solve(replace(data, weight=data.weight * share, counts=data.counts * share), brief)
+    main = solve(replace(data, weight=data.weight * share, counts=data.counts * share), scope)
     if share == 1:
         return main
-    full = solve(data, replace(brief, drivers=len({row[0] for row in main.hidden})))
-    sure = [claim for claim in main.claims if claim.log_p < np.log(brief.level)]
-    known = {frozenset((claim.source, claim.target)) for claim in sure}
+    full = solve(data, replace(scope, drivers=len({row[0] for row in main.hidden})))
+    sure = [edge for edge in main.edges if edge.log_p < np.log(scope.level)]
+    known = {frozenset((edge.source, edge.target)) for edge in sure}
     faint = [
-        claim
-        for claim in full.claims
-        if frozenset(pair := (claim.source, claim.target)) not in known
-        and abs(claim.strength) > _OWN_SHARE * linked[pair]
+        edge
+        for edge in full.edges
+        if frozenset(pair := (edge.source, edge.target)) not in known
+        and abs(edge.strength) > _OWN_SHARE * linked[pair]
     ]
-    return replace(main, claims=main.claims + faint)
+    return replace(main, edges=main.edges + faint)

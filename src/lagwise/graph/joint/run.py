@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from lagwise.edges import Brief, Verdicts
+from lagwise.edges import Scope
 from lagwise.errors import progress, warn
 from lagwise.events import Events
 from lagwise.events.record import InMemory
@@ -16,28 +16,27 @@ from lagwise.graph.joint.solve import Solved, rules_of, solve
 from lagwise.graph.joint.spectra import Spectra, make_spectra
 from lagwise.graph.screen.grid import make_grid
 from lagwise.graph.screen.paths import Paths, make_paths
-from lagwise.graph.screen.products import lagged_products, pair_counts
 from lagwise.graph.screen.reach import Screened, screen
+from lagwise.graph.verdicts import Verdicts
 from lagwise.parallel import thread_map
 from lagwise.series import Series
-from lagwise.series.long import Parts
+from lagwise.series.long import Parts, sample_share
 from lagwise.series.pieces import Piece, as_events, spread
+from lagwise.series.products import lagged_products, pair_counts
 
 Sums = tuple[np.ndarray, np.ndarray]
 
 _LEAST_LAGS = 32
-# Of a longer record, this many readings of a series plan the fit, and all of them enter its sums.
-_SAMPLE = 40_000
 
 
-def level_delays(events: Events, series: Sequence[Series], brief: Brief) -> tuple[float, float]:
+def level_delays(events: Events, series: Sequence[Series], scope: Scope) -> tuple[float, float]:
     """The shortest and the longest delay that would be searched, in ticks."""
-    screened = screen(*spread(events, series, _share(series)), brief)
+    screened = screen(*spread(events, series, _share(series)), scope)
     return screened.paths.grid.step, screened.farthest * screened.paths.grid.step
 
 
 def judge_levels(
-    events: Events, series: Sequence[Series], brief: Brief, parts: Parts | None = None
+    events: Events, series: Sequence[Series], scope: Scope, parts: Parts | None = None
 ) -> Verdicts:
     progress.info("screening all pairs and delays")
     whole = list(series)
@@ -45,13 +44,13 @@ def judge_levels(
         record = InMemory(as_events(events, whole))
         parts = Parts(record, share, record.sample(share))
     part, series = parts.sample(events, whole) if parts else (events, whole)
-    screened = screen(part, series, brief)
+    screened = screen(part, series, scope)
     paths, peaks, step = screened.paths, screened.peaks, screened.paths.grid.step
     products, counts = _sums(events, whole, screened, parts)
-    data, n = make_spectra(series, paths, products, counts), len(brief.names)
+    data, n = make_spectra(series, paths, products, counts), len(scope.names)
     correlated = correlations(products, series, n) if parts else None
     del products
-    rules = rules_of(series, brief, step, screened.reach, screened.farthest)
+    rules = rules_of(series, scope, step, screened.reach, screened.farthest)
     owner = np.array([own.variable for own in series])
     blocks = split(peaks, rules.required, owner)
 
@@ -60,12 +59,12 @@ def judge_levels(
         rows = block.rows
         own, spectra = [series[row] for row in rows], data.among(rows)
 
-        def solved(spectra: Spectra, brief: Brief) -> Solved:
-            return solve(block, spectra, rules.among(rows), own, paths.among(rows), brief)
+        def solved(spectra: Spectra, scope: Scope) -> Solved:
+            return solve(block, spectra, rules.among(rows), own, paths.among(rows), scope)
 
         if correlated is None:
-            return solved(spectra, brief)
-        return solve_long(solved, spectra, brief, correlated)
+            return solved(spectra, scope)
+        return solve_long(solved, spectra, scope, correlated)
 
     fits = list(thread_map(fit_block, blocks))
     if not all(own.rested for own in fits):
@@ -75,7 +74,7 @@ def judge_levels(
         )
     # Outside its block, a pair has only the screen's evidence, which others have outdone.
     absent = np.maximum(
-        np.log(screened.farthest + 1) - peaks.z.astype(float) ** 2 / 2, np.log(brief.level) / 2
+        np.log(screened.farthest + 1) - peaks.z.astype(float) ** 2 / 2, np.log(scope.level) / 2
     )
     leaks = np.where(peaks.clear | peaks.clear.T, np.inf, 0)
     hidden: list[tuple[int, int, float, float]] = []
@@ -91,7 +90,7 @@ def judge_levels(
         return found
 
     return Verdicts(
-        claims=[claim for solved in fits for claim in solved.claims],
+        edges=[edge for solved in fits for edge in solved.edges],
         log_p=by_variable(absent + np.log(rules.tries), np.fmin, np.nan),
         linked=by_variable(peaks.clear, np.logical_or, False),
         resolution=step,
@@ -99,12 +98,6 @@ def judge_levels(
         hidden=hidden,
         leaks=by_variable(leaks, np.add, 0.0),
     )
-
-
-def sample_share(readings: Sequence[int]) -> float:
-    """The share of a record that plans the fit, given the readings of each series."""
-    share = _SAMPLE / max(readings)
-    return share if share < 2 / 3 else 1
 
 
 def _share(series: Sequence[Series]) -> float:

@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from lagwise.graph.screen.grid import Grid, typical_gap
+from lagwise.graph.screen.grid import Grid
 from lagwise.parallel import thread_map
 from lagwise.series import Series
+from lagwise.series.calendar import Calendar
+from lagwise.series.spacing import typical_gap
 
 _SHORT = 32
 # The deviation, in cells, of the window over which a variance is local.
@@ -226,9 +228,8 @@ def _without_cycles(path: np.ndarray, periods: tuple[float, ...], grid: Grid) ->
     cells = np.flatnonzero(path)
     stretch = grid.owner[cells]
     ticks = grid.origin[stretch] - grid.origin.min() + (cells - grid.offset[stretch]) * grid.step
-    for period in periods:
-        waves = np.array([np.cos(angle := 2 * np.pi * ticks / period), np.sin(angle)])
-        path[cells] -= np.linalg.lstsq(waves @ waves.T, waves @ path[cells], rcond=1e-6)[0] @ waves
+    if len(cells):
+        path[cells] = Calendar.of_periods(periods).removed(path[cells], ticks)
     return path
 
 

@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtri
 
 from lagwise.graph.screen.paths import Paths
-from lagwise.graph.screen.products import pair_counts, products_by_source
+from lagwise.series.products import pair_counts, products_by_source
 
 # In cells. The second width finds responses that are too drawn out to show in one cell.
 _WIDTHS = (0.0, 3.0)

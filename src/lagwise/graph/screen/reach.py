@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lagwise.edges import Brief
+from lagwise.edges import Scope
 from lagwise.errors import InputError, option, warn
 from lagwise.events import Events
-from lagwise.graph.screen.grid import choose_step, make_grid
+from lagwise.graph.screen.grid import make_grid
 from lagwise.graph.screen.paths import Paths, make_paths
 from lagwise.graph.screen.peaks import Peaks, find_peaks
 from lagwise.series import Series
+from lagwise.series.spacing import choose_step
 
 # In cells. An edge that the screen misses is still found within the least reach. A few
 # series can afford twice as much.
@@ -34,27 +35,27 @@ class Screened:
     farthest: float
 
 
-def screen(events: Events, series: Sequence[Series], brief: Brief) -> Screened:
+def screen(events: Events, series: Sequence[Series], scope: Scope) -> Screened:
     step, lattice = choose_step(events, series)
-    if lattice and brief.longest is not None and brief.longest < step - events.axis.slack:
+    if lattice and scope.longest is not None and scope.longest < step - events.axis.slack:
         raise InputError(
             f"{option('max_delay')} is shorter than the "
             f"{events.axis.describe(step * events.axis.tick)} between the closest "
             "readings, so no cause could be seen. Make it longer."
         )
-    stated = max(brief.longest or 0, brief.high[np.isfinite(brief.high)].max(initial=0))
+    stated = max(scope.longest or 0, scope.high[np.isfinite(scope.high)].max(initial=0))
     most = float(np.clip(_BUDGET / len(series) ** 2, 32, 200))
     least = _LEAST_REACH * (2 if len(series) <= _FEW_SERIES else 1)
     while True:
         paths = make_paths(series, make_grid(events, series, step, lattice))
-        peaks, farthest = find_peaks(paths, brief.level), paths.grid.farthest
+        peaks, farthest = find_peaks(paths, scope.level), paths.grid.farthest
         direct = peaks.direct(paths)
-        longest = np.inf if brief.longest is None else brief.longest / step
+        longest = np.inf if scope.longest is None else scope.longest / step
         within = direct & (peaks.lag <= 1.25 * longest + 2)
         reach = max(1.25 * peaks.lag[within].max(initial=0) + 3, min(least, 0.6 * farthest))
-        ranged = np.isfinite(brief.high) & (brief.high / step < farthest)
+        ranged = np.isfinite(scope.high) & (scope.high / step < farthest)
         reach = min(
-            max(reach, 1.1 * brief.high[ranged].max(initial=0) / step), 1.25 * longest + 2, farthest
+            max(reach, 1.1 * scope.high[ranged].max(initial=0) / step), 1.25 * longest + 2, farthest
         )
         if any(own.centred for own in series):
             # Near an entity's length, what its mean took away cannot be told from an effect.
@@ -65,7 +66,7 @@ def screen(events: Events, series: Sequence[Series], brief: Brief) -> Screened:
         step, lattice = step * max(np.ceil(reach / most), 2), False
     late = direct & (peaks.lag > 0.85 * min(longest, farthest))
     for i, j in sorted(np.argwhere(late).tolist(), key=lambda pair: -peaks.z[*pair])[:3]:
-        source, target = (brief.names[series[end].variable] for end in (i, j))
+        source, target = (scope.names[series[end].variable] for end in (i, j))
         if source != target:
             delay = events.axis.describe(peaks.lag[i, j] * step * events.axis.tick)
             warn(

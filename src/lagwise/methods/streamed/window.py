@@ -5,13 +5,13 @@ from functools import partial
 import numpy as np
 
 from lagwise.errors import InputError, warn
+from lagwise.events.model import LEAST_EVENTS
 from lagwise.independence.columns import Encoding
 from lagwise.independence.pairs import PairMoments
 from lagwise.independence.partial import PartialCorrelation
 from lagwise.independence.requests import Plan, Sums, add_up
 from lagwise.independence.stretches import split
 from lagwise.methods import knowledge_of, narrowed
-from lagwise.methods.checks import LEAST_EVENTS
 from lagwise.methods.finding import Finding
 from lagwise.methods.streamed.carry import Carried, Part
 from lagwise.methods.streamed.survey import Survey

@@ -1,5 +1,6 @@
 """Which variables of a record are held in memory, and which are read part by part."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from lagwise.errors import option, progress, warn
@@ -14,7 +15,15 @@ from lagwise.series.long.recipes import recipe_of
 _LONG = 4_000_000
 # A variable with less than this share of the densest one's readings has too few in a part.
 _SPARSE = 1 / 20
+# Of a longer record, this many readings of a series plan the fit, and all of them enter its sums.
+_SAMPLE = 40_000
 _FULL = "no more fits in memory"
+
+
+def sample_share(readings: Sequence[int]) -> float:
+    """The share of a record that plans the fit, given the readings of each series."""
+    share = _SAMPLE / max(readings)
+    return share if share < 2 / 3 else 1
 
 
 def is_long(readings: list[int], share: float, options: Options) -> bool:

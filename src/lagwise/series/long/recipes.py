@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lagwise.events import Events, Variable
+from lagwise.events.model import LEAST_EVENTS
 from lagwise.events.record import Extent
-from lagwise.methods.checks import LEAST_EVENTS
 from lagwise.options import Options
 from lagwise.parallel import thread_map
 from lagwise.series import Prepared, cleaning, prepare, takes_logs, with_shared_trends

@@ -1,24 +1,21 @@
-"""What a result stores of its fit. The fields' names are those in `result.json`: keep them.
+"""What a result keeps of its fit. `stored.py` writes it, and reads its earlier schemas.
 
 Time is in ticks of the data that was fitted, since its tick `origin`.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from lagwise.equations.calendar import Calendar
-from lagwise.equations.model import Curve, Response
+from lagwise.edges import Edge
 from lagwise.equations.noise import Noise
 from lagwise.events import TimeAxis
-from lagwise.model.steps import Steps
 from lagwise.model.usual import Usual
+from lagwise.responses import Curve, Paths, Response
+from lagwise.series.calendar import Calendar
 from lagwise.series.readings import Course, Readings, Times
-
-Paths = Mapping[int, Readings]
 
 _GRID = 997
 # Cycles cancel if their variances add up to this many times that of the whole calendar.
@@ -26,27 +23,50 @@ _CANCELLING = 4
 
 
 @dataclass(frozen=True)
+class Estimate:
+    """A fitted `response`, whose size has the relative standard error `doubt`.
+
+    instant   whether it belongs to the pair's instant edge, or to its lagged one
+    delay     when it begins, or into events its median; and the two ends of the range of that
+    sized     whether its size means an effect. That of labels with no order does not.
+    limit     no effect can be larger, as that on a chance cannot be more than 1
+    log_p     the fit's own evidence for it, with the `strength` of that
+    """
+
+    response: Response
+    doubt: float = 0.0
+    instant: bool = True
+    delay: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    sized: bool = True
+    limit: float = np.inf
+    log_p: float = 0.0
+    strength: float = 0.0
+
+
+@dataclass(frozen=True)
 class Equation:
     """`scale(series(t)) = calendar(t) + sum of responses(t) + noise(t)`.
 
-    `variance` is that of the noise's unit. Each response has one of the `doubts`: the relative
-    standard error of its source's effect.
+    `variance` is that of the noise's unit.
     """
 
     scale: Curve
     calendar: Calendar
     calendar_weights: tuple[float, ...]
-    responses: tuple[Response | Steps, ...]
-    doubts: tuple[float, ...]
+    estimates: tuple[Estimate, ...]
     noise: Noise
     variance: float
 
+    @property
+    def responses(self) -> tuple[Response, ...]:
+        return tuple(estimate.response for estimate in self.estimates)
+
     def clock(self, at: Times) -> np.ndarray:
         """The constant and the calendar. Beyond the record, a drift stands still."""
-        trend, values = self.calendar.trend, self._calendar(at.times)
+        calendar, values = self.calendar, self._calendar(at.times)
         if self._has_true_cycles:
             return values
-        inside = (trend.begin <= at.times) & (at.times <= trend.begin + trend.span)
+        inside = (calendar.begin <= at.times) & (at.times <= calendar.begin + calendar.span)
         return np.where(inside, values, self._throughout.mean())
 
     def cycles(self, at: Times) -> np.ndarray:
@@ -60,8 +80,7 @@ class Equation:
 
     @property
     def _grid(self) -> np.ndarray:
-        trend = self.calendar.trend
-        return trend.begin + trend.span * np.linspace(0, 1, _GRID)
+        return self.calendar.begin + self.calendar.span * np.linspace(0, 1, _GRID)
 
     @cached_property
     def _throughout(self) -> np.ndarray:
@@ -79,7 +98,7 @@ class Equation:
 
     def parts(self, paths: Paths, at: Times, width: float = 0.0) -> np.ndarray:
         """Shape (responses, times). Those of a rate are means over the `width` before."""
-        parts = [part_of(one, one.cause(paths), at, width) for one in self.responses]
+        parts = [one.of(paths, at, width) for one in self.responses]
         return np.array(parts).reshape(len(parts), len(at))
 
     def errors(self, series: Readings, parts: np.ndarray) -> np.ndarray:
@@ -91,12 +110,8 @@ class Equation:
     def variance_of(self, parts: np.ndarray) -> np.ndarray:
         """Of the sum of the `parts`, from the doubts. Those of one source err together."""
         sources = np.array([response.source for response in self.responses])
-        errors = np.array(self.doubts)[:, None] * parts
+        errors = np.array([estimate.doubt for estimate in self.estimates])[:, None] * parts
         return np.sum([errors[sources == one].sum(0) ** 2 for one in set(sources)], axis=0)
-
-
-def part_of(response: Response | Steps, cause: Readings, at: Times, width: float) -> np.ndarray:
-    return response.of(cause, at, width) if isinstance(response, Steps) else response.of(cause, at)
 
 
 @dataclass(frozen=True)
@@ -125,7 +140,9 @@ class Member:
     Its values, or an impulse's sizes, ran from `low` to `high`, with this `mean` and standard
     `deviation`. Its series cannot pass its `bounds`. It was never without a row for longer than
     `silence`, and within its bounds no more than `stillness` readings in a row were the same.
-    A constant, a rare variable and labels without an order have no equation.
+    A constant, a rare variable and labels without an order have no equation. `quantiles` are the
+    0.5, 10, 50, 90 and 99.5% points of its values. The `others` are estimates that its equation
+    does not use: those of how often a state switches, and those of events that have no size.
     """
 
     name: str
@@ -138,19 +155,32 @@ class Member:
     high: float
     silence: float
     stillness: int
+    quantiles: tuple[float, float, float, float, float]
     cell: float = 0.0
     once: bool = False
     labels: tuple[str, ...] = ()
     bounds: tuple[float, float] = (-np.inf, np.inf)
     equation: Equation | None = None
+    others: tuple[Estimate, ...] = ()
     explained: float = 0.0
     held_out: float = 0.0
     trace: Trace | None = None
     usual: Usual | None = None
+    checksum: int | None = None
 
     @property
-    def responses(self) -> tuple[Response | Steps, ...]:
+    def responses(self) -> tuple[Response, ...]:
         return self.equation.responses if self.equation else ()
+
+    @property
+    def estimates(self) -> tuple[Estimate, ...]:
+        return self.equation.estimates if self.equation else ()
+
+    @property
+    def usual_range(self) -> tuple[float, float]:
+        """Across this, a curve has the slope that counts as its effect."""
+        low, high = self.quantiles[1], self.quantiles[3]
+        return (low, high) if low < high else (self.low, self.high)
 
     @property
     def causes(self) -> list[int]:
@@ -172,7 +202,7 @@ class Model:
     """Delays are told apart to about a `step`, and on a `lattice` are whole steps.
 
     A case is watched for at least the `horizon`. All entities together last the `duration`.
-    `roles` are the reading options that were worked out from the data.
+    `roles` are the reading options that were worked out from the data. `graph` is what was fitted.
     """
 
     axis: TimeAxis
@@ -183,10 +213,15 @@ class Model:
     duration: float
     members: tuple[Member, ...]
     roles: dict[str, Any]
+    graph: tuple[Edge, ...] = ()
 
     @property
     def names(self) -> list[str]:
         return [member.name for member in self.members]
 
-    def name_of(self, response: Response | Steps) -> str:
-        return " * ".join(self.members[source].name for source in response.sources)
+    def name_of(self, response: Response) -> str:
+        if not response.factors:
+            return self.members[response.source].name
+        factors = sorted(response.factors, key=lambda factor: factor.power < 0)
+        parts = (f" {'*' if one.power > 0 else '/'} {self.names[one.variable]}" for one in factors)
+        return "".join(parts).removeprefix(" * ")

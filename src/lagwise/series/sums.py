@@ -1,6 +1,5 @@
-"""A response that is even within each window of delay, as those of the model of rates are."""
+"""Sums and lines along the times of each entity."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,51 +7,44 @@ import numpy as np
 from lagwise.series.readings import Readings, Times
 
 
-@dataclass(frozen=True, eq=False)
-class Impulses(Readings):
-    """`values` are the events' sizes. Each row stands for `counts` events, or a share of one."""
+def steps_of(at: Times) -> np.ndarray:
+    """The time since the one before in the same entity, or 0."""
+    follows = np.diff(at.entities(), prepend=-1) == 0
+    return np.asarray(np.diff(at.times, prepend=0) * follows)
 
-    counts: np.ndarray
+
+def running_total(values: np.ndarray, at: Times) -> np.ndarray:
+    """Within each entity."""
+    totals = np.r_[0, np.cumsum(values)]
+    return np.asarray(totals[1:] - totals[at.starts[at.entities()]])
 
 
-@dataclass(frozen=True)
-class Steps:
-    """By each of the `delays`, a cause has had these `effects`. Between them they grow evenly.
+def entity_means(values: np.ndarray, at: Times) -> np.ndarray:
+    """For each value, the mean of its entity's."""
+    entities = at.entities()
+    return np.asarray((np.bincount(entities, values) / np.bincount(entities).clip(1))[entities])
 
-    The effect of an event is the number of events that it adds. That of a level or a state, whose
-    readings hold until the next, is the change after a lasting rise of one unit from its `centre`.
-    """
 
-    source: int
-    delays: tuple[float, ...]
-    effects: tuple[float, ...]
-    centre: float = 0.0
+def interpolated(values: np.ndarray, known: Times, at: Times) -> np.ndarray:
+    """On straight lines between the `known` times of each entity, and level beyond them."""
+    entities = at.entities()
+    first, last = known.starts[entities], known.starts[entities + 1] - 1
+    after = places_in(known, at).clip(first, last)
+    before = (after - 1).clip(first)
+    gaps = known.times[after] - known.times[before]
+    share = ((at.times - known.times[before]) / np.where(gaps > 0, gaps, 1)).clip(0, 1)
+    return np.asarray(values[before] + share * (values[after] - values[before]))
 
-    @property
-    def sources(self) -> tuple[int, ...]:
-        return (self.source,)
 
-    def cause(self, paths: Mapping[int, Readings]) -> Readings:
-        source = paths[self.source]
-        if isinstance(source, Impulses):
-            return source.with_values(source.counts)
-        return source.with_values(source.values - self.centre)
-
-    def of(self, cause: Readings, at: Times, width: float = 0.0) -> np.ndarray:
-        """Its part of the target at these times, or its mean over the `width` before each."""
-        slopes = np.diff(self.effects) / np.diff(self.delays)
-        bends = np.diff(slopes, prepend=0, append=0)
-        sums, part = RunningSums.of(cause), np.zeros(len(at))
-        for delay, bend in zip(self.delays, bends, strict=True):
-            if not bend:
-                continue
-            if cause.course.form != "impulse":
-                part += bend * sums.ramps(at, delay + width / 2)
-            elif width:
-                part += bend * (sums.ramps(at, delay) - sums.ramps(at, delay + width)) / width
-            else:
-                part += bend * sums.steps(at, delay)
-        return part
+def counted(rates: np.ndarray, at: Times, read: Times, tick: float) -> np.ndarray:
+    """What these rates have added to a counter by each of its readings."""
+    rated = np.diff(at.starts)[read.entities()] > 0
+    rises = np.zeros(len(read))
+    # A rate stands at the end of its gap or in the middle, so it is the first after the gap begins.
+    begins = Times(read.times - steps_of(read), read.starts).keep(rated)
+    places = places_in(at, begins, side="right").clip(max=at.starts[begins.entities() + 1] - 1)
+    rises[rated] = rates[places] * steps_of(read)[rated] * tick
+    return running_total(rises, read)
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ from scipy.special import log_ndtr, xlogy
 from lagwise.rates.model import Fit, Target, Term
 from lagwise.rates.shared import Background
 from lagwise.rates.streams import Stream
+from lagwise.switch import OFF
 
 # A window was chosen among about this many that overlap it.
 _TRIES = 12
@@ -33,7 +34,9 @@ def log_p_of_order(fit: Fit, terms: Sequence[Term], background: Background) -> f
 
 
 def _log_p(fit: Fit, terms: Sequence[Term], soonest: float, background: Background) -> float:
-    if not terms[0].adds and not _is_dip(fit.target, terms):
+    if OFF("mirror"):
+        return -np.inf
+    if not OFF("dip") and not terms[0].adds and not _is_dip(fit.target, terms):
         return 0.0
     z, excess = _against_mirror(fit, terms)
     target, scales = fit.target, background.scales

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.special import ndtri
 
-from lagwise.edges import INTERVAL, MISFIT, RANGE, Claim
+from lagwise.edges import INTERVAL, MISFIT, RANGE, Edge
 from lagwise.graph.joint import evidence
 from lagwise.graph.joint.candidates import adjoining
 from lagwise.graph.joint.drivers import LEAST_EFFECTS
@@ -34,7 +34,7 @@ class Reader:
     grid: Grid
     odds: dict[Pair, float]
 
-    def claims(self) -> list[Claim]:
+    def edges(self) -> list[Edge]:
         """One for each run of terms that make one response."""
         model, found = self.fitted.model, []
         alike = adjoining(model, model.source, model.target, model.terms, by_feed=False)
@@ -47,7 +47,7 @@ class Reader:
             instant = self._is_instant(self._lead(terms))
             # A nonlinear basis only acts, though an instant term may have it at either end.
             if source.variable != target.variable and (target.answers or instant & source.answers):
-                found.append(self._claim(terms, instant))
+                found.append(self._edge(terms, instant))
         return found
 
     def hidden(self) -> list[tuple[int, int, float, float]]:
@@ -105,13 +105,8 @@ class Reader:
     def _bandwidth(self) -> np.ndarray:
         return evidence.bandwidths(self.fitted.at)
 
-    @cached_property
-    def _blocks(self) -> tuple[np.ndarray, np.ndarray]:
-        model = self.fitted.model
-        return evidence.score_blocks(self.fitted.at, model.feed, model.target, model.terms)
-
-    def _claim(self, terms: np.ndarray, instant: bool) -> Claim:
-        model, lead, step = self.fitted.model, self._lead(terms), self.grid.step
+    def _edge(self, terms: np.ndarray, instant: bool) -> Edge:
+        model, lead = self.fitted.model, self._lead(terms)
         i, j = int(model.source[lead]), int(model.target[lead])
         squared = self._squared(terms)
         doubtful = self._log_p(squared, terms) > np.log(self.rules.level)
@@ -119,21 +114,22 @@ class Reader:
             # The search kept it against Wald's test, so the likelihood ratio itself must tell.
             others = model.keep(~np.isin(np.arange(len(model.terms)), terms))
             squared = max(2 * (fit(others, self.rules.reach, 8, 0.1).loss - self.fitted.loss), 0)
+        delay, low, high = (0.0, 0.0, 0.0) if instant else self._delay(lead)
         odds = self.odds.get((i, j), np.inf) if self.rules.together[i, j] else 0.0
-        return Claim(
+        return Edge(
             source=self.series[i].variable,
             target=self.series[j].variable,
+            test="joint",
             instant=instant,
             log_p=self._log_p(squared, terms),
             strength=self._strength(terms, squared),
-            delay=(0.0, 0.0, 0.0) if instant else self._delay(lead),
-            mean_delay=max(float(mean_delay(model.terms[lead])), 0) * step,
+            delay=float(delay),
+            ends=(float(low), float(high)),
             effect=self._lasting_effect(terms),
             odds=odds if instant else np.inf,
-            samples=np.vstack([model.data.in_time(part[:, [lead]]) for part in self._blocks]),
         )
 
-    def _lasting_effect(self, terms: np.ndarray) -> tuple[float, float, float]:
+    def _lasting_effect(self, terms: np.ndarray) -> tuple[float, float, float] | None:
         """Of one unit of a level, with its interval. It stands where a hidden driver acts too."""
         model = self.fitted.model
         source, target = self.series[model.source[terms[0]]], self.series[model.target[terms[0]]]
@@ -144,7 +140,8 @@ class Reader:
         variance = slopes @ self.fitted.covariance[np.ix_(places, places)] @ slopes
         half = INTERVAL * np.sqrt(max(variance, 0) * self._inflation[terms].max())
         effect = (gain / (1 - carry)).sum()
-        return effect * unit, (effect - half) * unit, (effect + half) * unit
+        found = float(effect * unit), float((effect - half) * unit), float((effect + half) * unit)
+        return found if np.isfinite(found).all() else None
 
     def _lead(self, terms: np.ndarray) -> int:
         """The term with the most power."""

@@ -1,28 +1,44 @@
-"""Running a change through the graph, causes before their targets, and round each loop."""
+"""The one simulator. It runs a model's equations, causes before their targets and round each loop.
+
+A forecast and a what-if differ only in their `Scenario`: in what they take for the noise.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Protocol
 
 import numpy as np
 from scipy.optimize import NoConvergence, newton_krylov
 
 from lagwise.answers.totals import paths_in, require_stable
 from lagwise.errors import InputError
-from lagwise.model.model import Model
+from lagwise.model.schema import Model
+from lagwise.responses import Paths
+from lagwise.series.readings import Readings
 
 _TOLERANCE = 1e-5
 _NEWTON_STEPS, _ROUNDS = 12, 2000
 
 
-def settle(
-    model: Model,
-    guesses: Mapping[int, np.ndarray],
-    compute: Callable[[int], np.ndarray],
-    store: Callable[[int, np.ndarray], None],
-) -> None:
-    """Find the values of the variables in `guesses` that agree with all of their equations.
+class Scenario(Protocol):
+    def values_of(self, index: int, paths: Paths) -> np.ndarray:
+        """What the variable's equation gives, if its causes run so."""
 
-    `compute` gives a variable's values from what was last given to `store` for its causes.
-    """
+    def path_of(self, index: int, values: np.ndarray) -> Readings:
+        """The variable as a cause, if it has these values."""
+
+
+def simulate(
+    model: Model, scenario: Scenario, known: Paths, guesses: Mapping[int, np.ndarray]
+) -> tuple[dict[int, np.ndarray], Paths]:
+    """The values of the variables in `guesses` that agree with all equations, and all paths."""
+    values, paths = dict(guesses), dict(known)
+
+    def compute(index: int) -> np.ndarray:
+        return scenario.values_of(index, paths)
+
+    def store(index: int, found: np.ndarray) -> None:
+        values[index], paths[index] = found, scenario.path_of(index, found)
+
     reached = paths_in(model, held=[i for i in range(len(model.members)) if i not in guesses])
     loops = {tuple(np.flatnonzero(reached[i] & reached[:, i]).tolist()) for i in guesses}
     for loop in sorted(loops, key=lambda loop: (reached[:, loop[0]].sum(), loop)):
@@ -31,6 +47,7 @@ def settle(
         else:
             require_stable(model, loop)
             _settle_loop(model, loop, guesses, compute, store)
+    return values, paths
 
 
 def _settle_loop(

@@ -1,0 +1,85 @@
+"""From a level's fitted terms to what its equation keeps: each response, with its doubt."""
+
+import numpy as np
+
+from lagwise.edges import INTERVAL, RANGE, log_tail
+from lagwise.equations.delays import log_tries
+from lagwise.equations.fit import Fit
+from lagwise.equations.parts import Term
+from lagwise.equations.record import Record
+from lagwise.equations.whitening import Columns, inverted
+from lagwise.model.levels import Level
+from lagwise.model.schema import Estimate
+from lagwise.responses import Lags
+
+
+def estimates_of(level: Level, record: Record, reach: float) -> list[Estimate]:
+    estimates, fit = [], level.lasting
+    for term, tested in zip(fit.terms, level.whitened.terms, strict=True):
+        shape, edge = fit.shape_of(term), term.edge
+        is_found = edge is not None and not edge.is_given
+        instant = edge.instant if edge and is_found else record.is_instant(shape)
+        log_p = log_tail(level.whitened.evidence([tested])) + log_tries(term, record, reach)
+        estimates.append(
+            Estimate(
+                response=term.response(shape),
+                doubt=_doubt(fit, record, term),
+                instant=instant,
+                delay=(0.0, 0.0, 0.0) if instant else _delay(fit, record, term),
+                sized=not term.factors and term.source not in record.labelled,
+                log_p=min(log_p, 0.0),
+                strength=float(np.copysign(level.whitened.strength([tested]), shape.total)),
+            )
+        )
+    return estimates
+
+
+def _delay(fit: Fit, record: Record, term: Term) -> tuple[float, float, float]:
+    if term.factors:
+        # A product acts within about a gap.
+        delay = max(term.delay, fit.target.readings.course.gap)
+        return delay, 0.0, 2 * delay
+    low, high = term.edge.range if term.edge else (0.0, 0.0)
+    delay = term.delay or record.step / 4
+    return delay, min(low, delay), max(high, delay)
+
+
+def _doubt(fit: Fit, record: Record, term: Term) -> float:
+    """The standard error of the term's effect, over that effect."""
+    if term.edge and term.edge.effect and term.fixed:
+        effect, low, high = term.edge.effect
+        return (high - low) / 2 / INTERVAL / (abs(effect) or np.inf)
+    shape = fit.shape_of(term)
+    columns, slopes = _linearised(fit, record, term, shape)
+    white = fit.unexplained(Columns(columns), [term])
+    influence = inverted(white.T @ white) @ slopes
+    variance = fit.variance * max(influence @ slopes, 0) * fit.inflation(white @ influence)
+    effect = slopes[: len(term.chosen)] @ fit.sizes_of([term])
+    doubt = float(variance**0.5 / (abs(effect) or np.inf))
+    if term.cause.course.form != "impulse" or record.lattice or not term.edge:
+        return doubt
+    # A response that began earlier, and then fell alike, would have had a higher peak.
+    low, high = term.edge.range
+    return float(np.hypot(doubt, min((high - low) / 2 / RANGE / (shape.mean_lag + 1e-300), 1)))
+
+
+def _linearised(fit: Fit, record: Record, term: Term, shape: Lags) -> tuple[np.ndarray, np.ndarray]:
+    """The term's columns, and what one unit of each adds to its effect.
+
+    Beside its own shapes they allow for the next slower one, and for an error in the delay.
+    """
+    shapes, mixes = fit.target.shapes, term.mixes(fit.target.shapes)
+    mixes = mixes[:, [*term.chosen, *(k for k in shapes.around(term.chosen) if k < mixes.shape[1])]]
+    by_lag = np.ones(len(mixes))
+    if term.cause.course.form == "impulse":
+        spans, since = (
+            shapes.spans[: len(mixes) - 1],
+            shape.peak(record.step, record.lattice) - term.delay,
+        )
+        by_lag = np.append(0, np.exp(-max(since, 0) / spans) / spans)
+    columns, slopes = term.lags.table @ mixes, by_lag @ mixes
+    if record.lattice or not term.delay:
+        return columns, slopes
+    later = Lags(term.delay + record.step / 2, shape.spans, shape.weights)
+    moved = later.of(term.cause, fit.target.readings.at) - fit.caused(term)
+    return np.column_stack([columns, moved]), np.append(slopes, 0)

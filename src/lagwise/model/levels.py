@@ -1,0 +1,155 @@
+"""The equation of one level, given the edges into it.
+
+Effects are those on the mean, so here every reading counts alike.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lagwise.edges import MISFIT, Edge, Scope
+from lagwise.equations.calendars import with_fewer_calendar_terms
+from lagwise.equations.delays import Delays
+from lagwise.equations.fit import Fit
+from lagwise.equations.parts import Term
+from lagwise.equations.record import Record
+from lagwise.equations.terms import new_product, new_term, with_bends, with_best_curve
+from lagwise.equations.whitening import inverted
+from lagwise.model.lasting import best_simulating, with_slow_parts
+from lagwise.series.calendar import Calendar
+from lagwise.series.readings import Readings
+from lagwise.switch import OFF
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """The `whitened` fit holds the evidence for each term, and the `lasting` one its size.
+
+    Each term's `edge` has the delay that was fitted, and the `ends` of its range.
+    """
+
+    whitened: Fit
+    lasting: Fit
+
+
+@dataclass(frozen=True, eq=False)
+class LevelFitter:
+    """For the levels of a `record`, with delays within the `scope` and up to `reach`."""
+
+    record: Record
+    scope: Scope
+    reach: float
+
+    def fit(self, target: int, edges: Sequence[Edge], has_feedback: bool) -> Level:
+        """Under feedback a cause holds the target's own noise, which only whitening allows for."""
+        fit = self.quick(target, edges)
+        fit = _with_known_effects(with_slow_parts(fit), self.record)
+        fit = _without_contradictions(with_fewer_calendar_terms(fit).refitted(1))
+        if has_feedback or any(term.fixed for term in fit.terms):
+            return Level(fit, fit)
+        return Level(fit, best_simulating(fit, self.record, target))
+
+    def quick(self, target: int, edges: Sequence[Edge]) -> Fit:
+        """On the likeliest scale, with each term's delay and curve, but without its slow part."""
+        fits = [self._started(fit, edges) for fit in self.record.alone(target)]
+        fit = fits[0] if len(fits) == 1 else max(fits, key=lambda one: one.free_log_density.sum())
+        before = fit
+        for place, term in enumerate(fit.terms):
+            if term.edge and not _has_its_delay(term):
+                fit = self._with_best_delay(fit, term, term.edge)
+                fit = with_best_curve(fit, self.record, fit.terms[place])
+        return fit if fit is before else fit.refitted()
+
+    def _started(self, fit: Fit, edges: Sequence[Edge]) -> Fit:
+        record, calendar = self.record, fit.target.calendar
+        if not OFF("is_calendar") and any(
+            _mimics(calendar, record.readings[edge.source]) for edge in edges
+        ):
+            fit = replace(fit, target=replace(fit.target, calendar=calendar.bare())).refitted(1)
+        for edge in edges:
+            if edge.factor is None:
+                low, high = self.within(edge)
+                guesses = [0.0, edge.delay] if edge.is_given else [edge.delay]
+                delays = [record.rounded(min(max(guess, low), high)) for guess in guesses]
+                term = new_term(fit, record, edge.source, delays, edge, self._sign(edge))[0]
+            else:
+                # A product is about the means of its factors, so each may also act by itself.
+                term = (
+                    new_term(fit, record, edge.source, [0.0])[0]
+                    if not any(t.sources == (edge.source,) for t in fit.terms)
+                    else None
+                )
+                fit = fit.with_term(term) if term else fit
+                if edge.source > edge.factor:
+                    continue
+                term = new_product(fit, record, (edge.source, edge.factor), edge.delay)[0]
+                term = replace(term, edge=edge)
+            fit = fit.with_term(term)
+        plain = fit = fit.refitted(5)
+        for place, term in enumerate(fit.terms):
+            if not (term.edge and term.edge.effect):
+                fit = with_bends(fit, record, fit.terms[place])
+        return fit if fit is plain else fit.refitted()
+
+    def _sign(self, edge: Edge) -> int:
+        """The p-value of an edge that was found is for the sign that its test saw."""
+        return (
+            0 if edge.source in self.record.labelled or OFF("sign") else int(np.sign(edge.strength))
+        )
+
+    def within(self, edge: Edge) -> tuple[float, float]:
+        """The delays that the edge may have."""
+        if edge.instant:
+            return 0.0, 0.0
+        is_later = not edge.is_given and edge.factor is None and self.record.lattice
+        earliest = self.record.step if is_later or not self.scope.instant else 0.0
+        low = float(max(self.scope.low[edge.pair], earliest))
+        return low, float(max(low, min(self.scope.high[edge.pair], self.reach)))
+
+    def _with_best_delay(self, fit: Fit, term: Term, edge: Edge) -> Fit:
+        delays = Delays(fit, self.record, term, self.within(edge))
+        best = delays.best((edge.lasts - edge.delay) / 2 if edge.is_given else self.record.step)
+        moved = delays.fit_at(best)
+        term = moved.terms[fit.terms.index(term)]
+        edge = replace(edge, delay=best, ends=delays.range_of(best))
+        return moved.swapped(term, replace(term, edge=edge))
+
+
+def _has_its_delay(term: Term) -> bool:
+    """A test that gives a range has allowed for the noise in a level, which an equation cannot."""
+    edge = term.edge
+    assert edge
+    return (
+        edge.instant or bool(term.factors) or bool(edge.ends and term.cause.course.form == "level")
+    )
+
+
+def _mimics(calendar: Calendar, cause: Readings) -> bool:
+    """Whether the target's cycles and drift could stand for the cause, which the graph says acts."""
+    if cause.course.form == "impulse":
+        return False
+    some = (
+        slice(None, None, len(cause.values) // 2000 + 1) if len(cause.values) > 1e9 else slice(None)
+    )
+    columns, values = calendar.columns(cause.at.times[some]), cause.values[some]
+    rest = values - columns @ (inverted(columns.T @ columns) @ (columns.T @ values))
+    return bool(rest.var() < MISFIT * values.var())
+
+
+def _with_known_effects(fit: Fit, record: Record) -> Fit:
+    """An effect that the graph brings along fixes its term's size. The shape is the equation's."""
+    fixed = fit
+    for term in fit.terms:
+        if term.edge and term.edge.effect and (total := fit.shape_of(term).total):
+            slope = fit.target.scale.slope(record.usual[term.edge.target])
+            wanted = term.edge.effect[0] * slope / term.curve.slope(record.usual[term.source])
+            sizes = fit.sizes_of([term]) * wanted / total
+            fixed = fixed.swapped(term, replace(term, fixed=tuple(sizes.tolist())))
+    return fit if fixed is fit else fixed.refitted()
+
+
+def _without_contradictions(fit: Fit) -> Fit:
+    """A term that can take no size of its sign has no effect to give."""
+    wrong = [term for term in fit.terms if term.sign * fit.shape_of(term).total < 0]
+    return _without_contradictions(fit.without(wrong).refitted(1)) if wrong else fit

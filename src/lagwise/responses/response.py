@@ -1,0 +1,75 @@
+"""What one cause does to a target:
+
+    response(t) = shape(curve(x))(t)
+
+The curve bends the cause, and the shape spreads it over time. That is a transfer function model with
+a static nonlinearity at its input (Hammerstein's model).
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lagwise.responses.curve import Curve
+from lagwise.responses.shapes import Lags, Rows, Windows
+from lagwise.series.readings import Impulses, Readings, Times
+
+Paths = Mapping[int, Readings]
+
+
+@dataclass(frozen=True)
+class Factor:
+    """`(variable - centre) ** power`, in a product."""
+
+    variable: int
+    centre: float = 0.0
+    power: float = 1.0
+
+
+@dataclass(frozen=True)
+class Response:
+    """With `factors`, the cause is their product. The first is then the `source`."""
+
+    source: int
+    curve: Curve
+    shape: Lags | Windows | Rows
+    factors: tuple[Factor, ...] = ()
+
+    @property
+    def sources(self) -> tuple[int, ...]:
+        return tuple(factor.variable for factor in self.factors) or (self.source,)
+
+    def cause(self, paths: Paths, cleaned: bool = True) -> Readings:
+        """What enters the shape. Unless it is `cleaned`, wild readings count as they are."""
+        if self.factors:
+            return self._product(paths)
+        source = paths[self.source]
+        if isinstance(source, Impulses) and isinstance(self.shape, Windows):
+            return source.with_values(source.counts)
+        return source.with_values(
+            self.curve(self.curve.cleaned(source) if cleaned else source.values)
+        )
+
+    def of(self, paths: Paths, at: Times, width: float = 0.0) -> np.ndarray:
+        """Its part of the target. That of a rate is a mean over the `width` before each time."""
+        return self.shape.of(self.cause(paths), at, width)
+
+    def _product(self, paths: Paths) -> Readings:
+        """At the readings of any factor, from what was known of the others by then."""
+        sources = [paths[factor.variable] for factor in self.factors]
+        at = sources[0].at
+        for source in sources[1:]:
+            at = at.joined(source.at)[0]
+        product = np.ones(len(at))
+        for factor, source in zip(self.factors, sources, strict=True):
+            # A column of a formula has no mean to fade to, so it holds.
+            course = replace(source.course, form="state") if self.is_formula else source.course
+            values = Readings(source.at, source.values - factor.centre, course).path(at)
+            product *= np.power(values, factor.power, out=np.zeros(len(at)), where=values != 0)
+        course = min((one.course for one in sources), key=lambda course: course.form != "level")
+        return Readings(at, product, course)
+
+    @property
+    def is_formula(self) -> bool:
+        return isinstance(self.shape, Rows)

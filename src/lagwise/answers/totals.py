@@ -100,7 +100,7 @@ def loop_variances(model: Model, loop: Sequence[int]) -> np.ndarray:
     for member in (model.members[index] for index in loop):
         assert member.equation
         noise, slope = member.equation.noise, member.equation.scale.slope(member.usual_range)
-        spans, shares = np.array([noise.fast_span, noise.slow_span]), noise.steady.sum(1)[:2]
+        spans, shares = np.array([noise.fast_span, noise.slow_span]), noise.steady.sum(1)
         spectrum = 2 * spans / (1 + (frequencies[:, None] * spans) ** 2) @ shares
         spectrum = spectrum.clip(0) + noise.white * model.step
         variance = member.equation.variance * (shares.sum() + noise.white) / slope**2

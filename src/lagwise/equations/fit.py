@@ -6,7 +6,6 @@ linear regression. Given the residual, the noise and the weights are estimated a
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from lagwise.equations.laws import Law, free_log_density, law_of
 from lagwise.equations.noise import Noise, has_many_entities, improved
 from lagwise.equations.parts import Target, Term
 from lagwise.equations.whitening import Columns, Whitening, inverted
+from lagwise.lazy import cached_property
 from lagwise.responses import Lags
 from lagwise.series.sums import entity_means
 
@@ -89,8 +89,11 @@ class Fit:
     @cached_property
     def _white_terms(self) -> np.ndarray:
         """Shape (columns of the terms, readings)."""
-        rows = [self._mix(term).T @ self.whitening.of(term.lags).T for term in self.terms]
-        return np.concatenate(rows) if rows else np.empty((0, len(self.target)))
+        white, first = np.empty((sum(len(term.chosen) for term in self.terms), len(self.target))), 0
+        for term in self.terms:
+            rows = white[first : (first := first + len(term.chosen))]
+            np.matmul(self._mix(term).T, self.whitening.of(term.lags).T, out=rows)
+        return white
 
     def _across(self, columns: Columns) -> np.ndarray:
         """The inner products of further columns with the target, and then with the fit's own."""
@@ -263,10 +266,11 @@ class Fit:
         fit, at = self, self.target.readings.at
         for left in reversed(range(rounds)):
             before, weights = fit, fit.law.weights * fit.target.focus
-            noise = fit._with_start(improved(fit.noise, at, fit.residual, weights))
-            fit = replace(
-                fit, whitening=Whitening(noise, at, weights, fit.law.curvature)
-            ).reshaped()
+            noise = improved(fit.noise, at, fit.residual, weights)
+            if noise is fit.noise and fit is not self and not fit.robust:
+                break
+            whitening = Whitening(fit._with_start(noise), at, weights, fit.law.curvature)
+            fit = replace(fit, whitening=whitening).reshaped()
             if not left or fit.log_likelihood < before.log_likelihood + fit.target.price / 2:
                 break
         return fit

@@ -9,8 +9,10 @@ from lagwise.compiled import compiler
 
 compiled = compiler({"contract", "reassoc"})
 
-# Places in the numbers of a noise, after the three rates of decay.
-_FAST, _SLOW, _BOTH, _WHITE = 3, 4, 7, 8
+# So many noises are filtered at once.
+LANES = 8
+
+Numbers = tuple[float, ...]
 
 
 @compiled
@@ -29,97 +31,123 @@ def kalman_gains(
     the time before, its gain, and the variance of the prediction's error. Times that were not
     `read` get a gain of 0.
     """
-    covariance, with_sum = np.zeros((4, 4)), np.empty(4)
-    shares, last_gap = np.ones(4), -1.0
+    numbers = noise[3], noise[4], noise[5], noise[6], noise[7], noise[8]
+    shares, last_gap = (1.0, 1.0, 1.0), 0.0
     for entity in range(len(starts) - 1):
-        _begin(covariance, noise)
+        covariance = _first(numbers)
         for k in range(starts[entity], starts[entity + 1]):
             opens = k == starts[entity]
             gap = 0.0 if opens else times[k] - times[k - 1]
             if gap != last_gap:
                 last_gap = gap
-                for i in range(3):
-                    shares[i] = np.exp(-noise[i] * gap)
-            variances[k] = _predict(covariance, with_sum, shares, noise)
-            inverse = 1 / variances[k] if read[k] else 0.0
+                shares = np.exp(-noise[0] * gap), np.exp(-noise[1] * gap), np.exp(-noise[2] * gap)
+            covariance, gain, variances[k] = _step(covariance, shares, numbers, read[k])
             for i in range(4):
-                kept[k, i] = 0.0 if opens else shares[i]
-                gains[k, i] = with_sum[i] * inverse
-                for j in range(4):
-                    covariance[i, j] -= with_sum[i] * with_sum[j] * inverse
+                gains[k, i] = gain[i]
+                kept[k, i] = 0.0 if opens else 1.0 if i == 3 else shares[i]
 
 
 @compiled
 def nudged_errors(
-    times: np.ndarray,
-    starts: np.ndarray,
-    noises: np.ndarray,
-    values: np.ndarray,
-    errors: np.ndarray,
-    variances: np.ndarray,
+    times: np.ndarray, starts: np.ndarray, noises: np.ndarray, values: np.ndarray, out: np.ndarray
 ) -> None:
-    """Fill `errors` and `variances` (noises, times) for several noises that differ very little.
+    """Fill `out` (2, LANES, times) with the errors and variances of noises that differ very little.
 
-    The exponentials, which cost most, are then those of the first noise with a linear correction.
+    `noises` has a column for each. The processor runs them side by side, and their exponentials
+    are those of the first, with a linear correction.
     """
-    count = len(noises)
-    covariances, states = np.zeros((count, 4, 4)), np.zeros((count, 4))
-    with_sum, first_shares, shares, last_gap = np.empty(4), np.ones(4), np.ones(4), -1.0
+    p, x, found, own = (
+        np.zeros((10, LANES)),
+        np.zeros((4, LANES)),
+        np.zeros((2, LANES)),
+        np.zeros((9, LANES)),
+    )
+    for i in range(9):
+        for n in range(LANES):
+            own[i, n] = noises[i, n] - (noises[i, 0] if i < 3 else 0.0)
+    fast, slow, start, last_gap = 1.0, 1.0, 1.0, 0.0
     for entity in range(len(starts) - 1):
-        for n in range(count):
-            _begin(covariances[n], noises[n])
-            for i in range(4):
-                states[n, i] = 0.0
+        for n in range(LANES):
+            first = _first((own[3, n], own[4, n], own[5, n], own[6, n], own[7, n], own[8, n]))
+            for i in range(10):
+                p[i, n] = first[i]
+            x[0, n] = x[1, n] = x[2, n] = x[3, n] = 0.0
         for k in range(starts[entity], starts[entity + 1]):
-            gap = 0.0 if k == starts[entity] else times[k] - times[k - 1]
+            gap, value = 0.0 if k == starts[entity] else times[k] - times[k - 1], values[k]
             if gap != last_gap:
-                last_gap = gap
-                for i in range(3):
-                    first_shares[i] = np.exp(-noises[0, i] * gap)
-            for n in range(count):
-                covariance, error = covariances[n], values[k]
-                for i in range(3):
-                    shares[i] = first_shares[i] * (1 - (noises[n, i] - noises[0, i]) * gap)
-                variance = _predict(covariance, with_sum, shares, noises[n])
-                for i in range(4):
-                    error -= states[n, i] * shares[i]
-                errors[n, k], variances[n, k], inverse = error, variance, 1 / variance
-                for i in range(4):
-                    states[n, i] = states[n, i] * shares[i] + with_sum[i] * inverse * error
-                    for j in range(4):
-                        covariance[i, j] -= with_sum[i] * with_sum[j] * inverse
+                last_gap, fast = gap, np.exp(-noises[0, 0] * gap)
+                slow, start = np.exp(-noises[1, 0] * gap), np.exp(-noises[2, 0] * gap)
+            for n in range(LANES):
+                a, b, c = (
+                    fast * (1 - own[0, n] * gap),
+                    slow * (1 - own[1, n] * gap),
+                    start * (1 - own[2, n] * gap),
+                )
+                before = (
+                    p[0, n],
+                    p[1, n],
+                    p[2, n],
+                    p[3, n],
+                    p[4, n],
+                    p[5, n],
+                    p[6, n],
+                    p[7, n],
+                    p[8, n],
+                    p[9, n],
+                )
+                numbers = own[3, n], own[4, n], own[5, n], own[6, n], own[7, n], own[8, n]
+                after, gain, found[1, n] = _step(before, (a, b, c), numbers, True)
+                (
+                    p[0, n],
+                    p[1, n],
+                    p[2, n],
+                    p[3, n],
+                    p[4, n],
+                    p[5, n],
+                    p[6, n],
+                    p[7, n],
+                    p[8, n],
+                    p[9, n],
+                ) = after
+                error = found[0, n] = value - a * x[0, n] - b * x[1, n] - c * x[2, n] - x[3, n]
+                x[0, n], x[1, n] = a * x[0, n] + gain[0] * error, b * x[1, n] + gain[1] * error
+                x[2, n], x[3, n] = c * x[2, n] + gain[2] * error, x[3, n] + gain[3] * error
+            for n in range(LANES):
+                out[0, n, k], out[1, n, k] = found[0, n], found[1, n]
 
 
 @compiled
-def _begin(covariance: np.ndarray, noise: np.ndarray) -> None:
-    for i in range(4):
-        for j in range(4):
-            covariance[i, j] = noise[_FAST + i] if i == j else 0.0
-    covariance[0, 1] = covariance[1, 0] = noise[_BOTH]
+def _first(noise: Numbers) -> Numbers:
+    """The upper triangle of the states' covariance, row by row, when an entity begins."""
+    fast, slow, start, baseline, both, _ = noise
+    return fast, both, 0.0, 0.0, slow, 0.0, 0.0, start, 0.0, baseline
 
 
 @compiled
-def _predict(
-    covariance: np.ndarray, with_sum: np.ndarray, shares: np.ndarray, noise: np.ndarray
-) -> float:
-    """Move the covariance on in time. Fills that of each state with the reading, and returns the
-    reading's variance."""
-    for i in range(4):
-        for j in range(4):
-            covariance[i, j] *= shares[i] * shares[j]
-    covariance[0, 0] += noise[_FAST] * (1 - shares[0] * shares[0])
-    covariance[1, 1] += noise[_SLOW] * (1 - shares[1] * shares[1])
-    covariance[0, 1] += noise[_BOTH] * (1 - shares[0] * shares[1])
-    covariance[1, 0] = covariance[0, 1]
-    if covariance[2, 2] < 1e-100:
-        # What has faded would end in denormal numbers, which are very slow.
-        for i in range(4):
-            covariance[2, i] = covariance[i, 2] = 0.0
-    variance = noise[_WHITE]
-    for i in range(4):
-        with_sum[i] = covariance[i, 0] + covariance[i, 1] + covariance[i, 2] + covariance[i, 3]
-        variance += with_sum[i]
-    return max(variance, noise[_WHITE])
+def _step(
+    covariance: Numbers, shares: Numbers, noise: Numbers, read: bool
+) -> tuple[Numbers, Numbers, float]:
+    """On to the next time: the covariance after it, each state's gain, and the error's variance."""
+    (a, b, c), (fast, slow, _, _, both, white) = shares, noise
+    p00, p01, p02, p03, p11, p12, p13, p22, p23, p33 = covariance
+    # What has faded would end in denormal numbers, which are very slow.
+    c = c if p22 > 1e-100 else 0.0
+    p00, p01, p11 = (
+        fast + a * a * (p00 - fast),
+        both + a * b * (p01 - both),
+        slow + b * b * (p11 - slow),
+    )
+    p02, p03, p12, p13, p22, p23 = a * c * p02, a * p03, b * c * p12, b * p13, c * c * p22, c * p23
+    # Each state's covariance with the reading.
+    s0, s1 = p00 + p01 + p02 + p03, p01 + p11 + p12 + p13
+    s2, s3 = p02 + p12 + p22 + p23, p03 + p13 + p23 + p33
+    variance = max(s0 + s1 + s2 + s3, 0.0) + white
+    inverse = 1 / variance if read else 0.0
+    g0, g1, g2, g3 = s0 * inverse, s1 * inverse, s2 * inverse, s3 * inverse
+    of_fast = p00 - g0 * s0, p01 - g0 * s1, p02 - g0 * s2, p03 - g0 * s3
+    of_slow = p11 - g1 * s1, p12 - g1 * s2, p13 - g1 * s3
+    of_rest = p22 - g2 * s2, p23 - g2 * s3, p33 - g3 * s3
+    return of_fast + of_slow + of_rest, (g0, g1, g2, g3), variance
 
 
 @compiled

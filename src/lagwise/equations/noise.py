@@ -8,6 +8,7 @@ entity's unknown first state, and `baseline` is its own mean. Kalman's filter gi
 innovation at its true time.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -43,19 +44,23 @@ class Noise:
     baseline_variance: float = 0.0
 
     @property
-    def steady(self) -> np.ndarray:
-        """The lasting covariance of fast, slow, start and baseline."""
+    def _lasting(self) -> tuple[float, float, float]:
+        """The variances of fast and slow, and their covariance."""
         fast = self.fast_variance * (1 + self.fast_span / self.gap)
         slow = 1 + self.slow_span / self.gap
         overlap = 2 * (self.fast_span * self.slow_span) ** 0.5 / (self.fast_span + self.slow_span)
-        covariance = np.diag([fast, slow, 0.0, 0.0])
-        covariance[0, 1] = covariance[1, 0] = np.tanh(self.tie) * overlap * (fast * slow) ** 0.5
-        return covariance
+        return fast, slow, math.tanh(self.tie) * overlap * (fast * slow) ** 0.5
+
+    @property
+    def steady(self) -> np.ndarray:
+        """The lasting covariance of fast and slow."""
+        fast, slow, both = self._lasting
+        return np.array([[fast, both], [both, slow]])
 
     @property
     def numbers(self) -> list[float]:
         """For the loops: the rates, the states' first variances, their covariance, and `white`."""
-        (fast, both), (_, slow) = self.steady[:2, :2].tolist()
+        fast, slow, both = self._lasting
         rates = [1 / self.fast_span, 1 / self.slow_span, 1 / self.start_span]
         return [*rates, fast, slow, self.start_variance, self.baseline_variance, both, self.white]
 
@@ -115,8 +120,11 @@ def improved(noise: Noise, at: Times, residual: np.ndarray, weights: np.ndarray)
         scale = weights @ (errors**2 / variances) / len(at) + 1e-300
         return float(np.log(variances).sum() + len(at) * np.log(scale))
 
-    nudged = [moved(step) for step in _NUDGE * np.eye(len(names) + 2, len(names) + 1, -1)]
-    errors, variances = _errors_under(nudged, at, residual)
+    nudged = [noise.numbers, *(moved(step).numbers for step in _NUDGE * np.eye(len(names) + 1))]
+    lanes = np.array(nudged + nudged[: loops.LANES - len(nudged)]).T.copy()
+    found = np.empty((2, loops.LANES, len(at)))
+    loops.nudged_errors(at.times, at.starts, lanes, np.ascontiguousarray(residual), found)
+    errors, variances = found[:, : len(nudged)]
     sizes = np.sqrt(weights / variances[0])
     sizes /= np.sqrt(np.mean((errors[0] * sizes) ** 2)) + 1e-150
     standard = errors[0] * sizes
@@ -132,17 +140,10 @@ def improved(noise: Noise, at: Times, residual: np.ndarray, weights: np.ndarray)
         if step @ score < _LEAST_GAIN:
             break
         trial = moved(step / max(np.abs(step).max() / 2, 1))
-        if deviance(*_errors_under([trial], at, residual)[:, 0]) < now:
+        kalman = trial.filter(at)
+        if deviance(kalman.innovations(residual, np.ones(len(at))), kalman.variances) < now:
             return trial
     return noise
-
-
-def _errors_under(noises: list[Noise], at: Times, values: np.ndarray) -> np.ndarray:
-    """Shape (2, noises, times): the innovations, and their variances."""
-    out = np.empty((2, len(noises), len(at)))
-    numbers = np.array([noise.numbers for noise in noises], float)
-    loops.nudged_errors(at.times, at.starts, numbers, np.ascontiguousarray(values), *out)
-    return out
 
 
 def sample_of(readings: int) -> np.ndarray:

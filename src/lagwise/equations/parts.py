@@ -1,13 +1,13 @@
 """What an equation is fitted to, and the terms that it is made of."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from lagwise.edges import Edge
 from lagwise.equations.shapes import Shapes
 from lagwise.equations.whitening import Columns, inverted
+from lagwise.lazy import cached_property
 from lagwise.responses import Curve, Factor, Lags, Response
 from lagwise.series.calendar import Calendar
 from lagwise.series.readings import Readings

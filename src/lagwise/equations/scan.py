@@ -6,12 +6,12 @@ of delay that double in width. That only ranks the candidates. The equation then
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from lagwise.equations.fit import Fit
 from lagwise.equations.record import Record
+from lagwise.lazy import cached_property
 from lagwise.series.products import products_by_source
 from lagwise.series.readings import Readings
 

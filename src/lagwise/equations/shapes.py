@@ -6,11 +6,11 @@ non-negative least squares (Lawson and Hanson, 1974), which picks a few of them.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.optimize import nnls
 
+from lagwise.lazy import cached_property
 from lagwise.responses import Lags
 
 

@@ -7,7 +7,6 @@ al., 2009) and which residual is less Gaussian. Its error is that of Vuong's (19
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -21,6 +20,7 @@ from lagwise.equations.terms import new_term
 from lagwise.equations.whitening import Columns, Whitening
 from lagwise.graph.marks import Direction, runs_back
 from lagwise.graph.search import Search
+from lagwise.lazy import cached_property
 from lagwise.switch import OFF
 
 

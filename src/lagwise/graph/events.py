@@ -38,7 +38,7 @@ def judge_rates(
 
     found = [row for rows in thread_map(explained_of, variables) for row in rows]
     owner = [stream.variable for stream in sources.streams]
-    edges, brought = [], {}
+    edges, brought = [], dict[Pair, float]()
     for (one, lagged), gains in zip(found, record.plain, strict=True):
         j, tries = one.fit.target.stream.variable, one.search.tries
         scores = _as_score(one.search.absent, tries)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
@@ -11,6 +10,7 @@ from lagwise.edges import Edge, Scope
 from lagwise.errors import progress
 from lagwise.events import Events
 from lagwise.events.model import LEAST_EVENTS
+from lagwise.lazy import cached_property
 from lagwise.model import equations
 from lagwise.model.estimates import estimates_of
 from lagwise.model.formulas import estimates_of_formula

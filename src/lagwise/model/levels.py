@@ -73,19 +73,13 @@ class LevelFitter:
                 guesses = [0.0, edge.delay] if edge.is_given else [edge.delay]
                 delays = [record.rounded(min(max(guess, low), high)) for guess in guesses]
                 term = new_term(fit, record, edge.source, delays, edge, self._sign(edge))[0]
-            else:
-                # A product is about the means of its factors, so each may also act by itself.
-                term = (
-                    new_term(fit, record, edge.source, [0.0])[0]
-                    if not any(t.sources == (edge.source,) for t in fit.terms)
-                    else None
-                )
-                fit = fit.with_term(term) if term else fit
-                if edge.source > edge.factor:
-                    continue
+                fit = fit.with_term(term)
+            elif edge.source < edge.factor:
                 term = new_product(fit, record, (edge.source, edge.factor), edge.delay)[0]
-                term = replace(term, edge=edge)
-            fit = fit.with_term(term)
+                fit = fit.with_term(replace(term, edge=edge))
+        # A product is about the means of its factors, so each may also act by itself.
+        for source in sorted({edge.source for edge in edges if edge.factor is not None}):
+            fit = fit.with_term(new_term(fit, record, source, [0.0])[0])
         plain = fit = fit.refitted(5)
         for place, term in enumerate(fit.terms):
             if not (term.edge and term.edge.effect):
@@ -129,10 +123,7 @@ def _mimics(calendar: Calendar, cause: Readings) -> bool:
     """Whether the target's cycles and drift could stand for the cause, which the graph says acts."""
     if cause.course.form == "impulse":
         return False
-    some = (
-        slice(None, None, len(cause.values) // 2000 + 1) if len(cause.values) > 1e9 else slice(None)
-    )
-    columns, values = calendar.columns(cause.at.times[some]), cause.values[some]
+    columns, values = calendar.columns(cause.at.times), cause.values
     rest = values - columns @ (inverted(columns.T @ columns) @ (columns.T @ values))
     return bool(rest.var() < MISFIT * values.var())
 

@@ -4,7 +4,6 @@ Time is in ticks of the data that was fitted, since its tick `origin`.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from lagwise.edges import Edge
 from lagwise.equations.noise import Noise
 from lagwise.events import TimeAxis
+from lagwise.lazy import cached_property
 from lagwise.model.usual import Usual
 from lagwise.responses import Curve, Paths, Response
 from lagwise.series.calendar import Calendar

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from lagwise.equations.record import raw_variable
 from lagwise.errors import warn
 from lagwise.events import Events, Variable
+from lagwise.lazy import cached_property
 from lagwise.model.schema import Member, Model
 from lagwise.series.readings import Impulses, Readings, Times
 from lagwise.series.sums import RunningSums, places_in

@@ -12,10 +12,10 @@ the integral of the rate. That is exact for the X, and a sum over random control
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
+from lagwise.lazy import cached_property
 from lagwise.rates.loops import moments
 from lagwise.rates.streams import Exposure, Held, Stream, Timeline
 from lagwise.series.calendar import Calendar

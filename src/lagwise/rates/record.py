@@ -79,7 +79,9 @@ def make_rate_record(events: Events, series: Sequence[Series], scope: Scope) -> 
         warn(f"Too few changes to look for the causes of: {names}.")
     progress.info("screening all pairs of events")
     plain = np.array(list(thread_map(lambda target: _glance(target, sources), targets)))
-    as_source = np.bincount([one.variable for one in [*sources.streams, *held]], minlength=count)
+    as_source = np.bincount(
+        [one.variable for one in sources.streams] + [one.variable for one in held], minlength=count
+    )
     as_target = np.bincount([stream.variable for stream in streams], minlength=count)
     return RateRecord(
         sources=sources,

@@ -1,7 +1,6 @@
 """Stepwise search for one stream's causes, by likelihood ratio."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import pairwise
 from typing import cast
 
@@ -9,6 +8,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from lagwise.edges import Scope
+from lagwise.lazy import cached_property
 from lagwise.rates.model import Fit, Target, Term, adding, cycle, scaling
 from lagwise.rates.order import in_either_order
 from lagwise.rates.periods import shift

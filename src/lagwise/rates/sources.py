@@ -2,10 +2,10 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
+from lagwise.lazy import cached_property
 from lagwise.rates.loops import places, window_sums
 from lagwise.rates.streams import Exposure, Stream, Timeline
 

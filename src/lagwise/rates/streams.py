@@ -2,15 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
 from lagwise.events import Clock, Events
+from lagwise.lazy import cached_property
 from lagwise.rates.loops import places
 from lagwise.series import Series
 from lagwise.series.memory import Memory
 from lagwise.series.spacing import lattice_step, typical_gap
+from lagwise.switch import OFF
 
 # How far back the search reaches, in typical gaps of a type, if the record is long enough.
 _GAPS_BACK = 30
@@ -166,7 +167,7 @@ def make_timeline(
     before = (
         np.minimum(wait, (events.first - events.first.min()) / unit) if opener is None else wait
     )
-    closes = _has_closing_step(events, series)
+    closes = not OFF("closing") and _has_closing_step(events, series)
     after = np.minimum(longest_case if closes else wait, (events.last.max() - events.last) / unit)
     before, after = np.ceil(before) + 1, np.ceil(after)
     lengths = before + spans + after

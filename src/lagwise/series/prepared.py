@@ -21,6 +21,7 @@ from lagwise.series.trends import (
     merged,
     orthonormal,
 )
+from lagwise.switch import OFF
 
 _MOST_VOTING = 100_000
 
@@ -69,7 +70,7 @@ def takes_logs(events: Events) -> bool:
     """Whether most measurements grow in proportion. A log of only a few would bend their links."""
     measured = [v for v in events.variables if not v.labels and not v.counted]
     votes = [cleaning.grows_in_proportion(v.values[:_MOST_VOTING]) for v in measured]
-    return bool(2 * sum(votes) > len(votes))
+    return not OFF("logs") and bool(2 * sum(votes) > len(votes))
 
 
 def prepare(events: Events, index: int, options: Options, logs: bool = False) -> Prepared:

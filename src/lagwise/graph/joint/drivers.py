@@ -19,6 +19,7 @@ from lagwise.graph.joint.model import (
     scaled,
 )
 from lagwise.graph.joint.spectra import ORDER
+from lagwise.switch import OFF
 
 # With fewer effects than this, a hidden driver cannot be told from an edge.
 LEAST_EFFECTS = 3
@@ -53,7 +54,7 @@ def are_credible(fitted: Fit) -> bool:
         return True
     model, driven = fitted.model, np.flatnonzero(shares(fitted).sum(1) > _MAIN_PART)
     among = np.isin(model.source, driven) & np.isin(model.target, driven)
-    links = np.count_nonzero(among & (model.terms[:, DELAY] < 1))
+    links = 0 if OFF("spare") else np.count_nonzero(among & (model.terms[:, DELAY] < 1))
     spare = len(driven) * (len(driven) - 3) / 2 - links
     return bool(breadth(fitted).min() > LEAST_EFFECTS and spare >= 2)
 

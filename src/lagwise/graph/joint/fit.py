@@ -1,7 +1,6 @@
 """Maximum likelihood by Fisher scoring, damped as by Levenberg and Marquardt."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -12,6 +11,7 @@ from lagwise.graph.joint.likelihood import Likelihood
 from lagwise.graph.joint.model import GAIN, NOISE, Model
 from lagwise.graph.joint.parameters import OWN_PRIOR, Parameters, values_of
 from lagwise.graph.joint.spectra import ORDER
+from lagwise.lazy import cached_property
 
 _EXPLAINED = 0.55
 # However little causes explain, this share of a row stays signal.

@@ -9,8 +9,6 @@ S may be nearly singular, so the loss and whatever is multiplied by W take the p
 data asks for. What has been whitened is of order one, and single precision is enough from there on.
 """
 
-from functools import cached_property
-
 import numpy as np
 
 from lagwise.graph.joint.matrices import (
@@ -22,6 +20,7 @@ from lagwise.graph.joint.matrices import (
     whitener,
 )
 from lagwise.graph.joint.model import GAIN, Model, shape
+from lagwise.lazy import cached_property
 
 # Products of so many numbers stay in the processor's cache.
 _CACHED = 20_000

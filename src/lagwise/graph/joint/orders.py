@@ -10,6 +10,7 @@ from functools import cache
 
 import numpy as np
 
+from lagwise.compiled import compiler
 from lagwise.graph.joint.evidence import Rules
 from lagwise.graph.joint.matrices import adjoint
 from lagwise.graph.joint.model import DELAY, Model, plain_terms
@@ -82,11 +83,27 @@ def _improved(order: list[int], loss: Callable[[int, set[int]], float]) -> list[
 
 def _causes(r: np.ndarray, j: int, among: list[int], price: float) -> tuple[float, list[int]]:
     """The loss of the causes that backward elimination leaves, and those."""
-    precision = np.linalg.inv(r[np.ix_([*among, j], [*among, j])])
-    while among:
-        shares = precision[-1, :-1] ** 2 / (precision.diagonal()[:-1] * precision[-1, -1])
-        if -np.log1p(-shares[k := int(shares.argmin())]) > price:
-            break
-        precision -= np.outer(precision[k], precision[k] / precision[k, k])
-        precision, among = np.delete(np.delete(precision, k, 0), k, 1), among[:k] + among[k + 1 :]
-    return price * len(among) - np.log(precision[-1, -1]), among
+    rows, kept = [*among, j], np.ones(len(among), bool)
+    precision = np.linalg.inv(r[rows][:, rows])
+    _eliminate(precision, -np.expm1(-price), kept)
+    return price * kept.sum() - np.log(precision[-1, -1]), np.compress(kept, among).tolist()
+
+
+@compiler(set())
+def _eliminate(precision: np.ndarray, least: float, kept: np.ndarray) -> None:
+    """In place, drop the weakest cause until each explains the `least` share of the last column."""
+    last = len(kept)
+    while True:
+        weakest, smallest = -1, least
+        for k in range(last):
+            share = precision[last, k] ** 2 / (precision[k, k] * precision[last, last])
+            if kept[k] and share <= smallest:
+                weakest, smallest = k, share
+        if weakest < 0:
+            return
+        kept[weakest] = False
+        for i in range(last + 1):
+            if i == last or kept[i]:
+                slope = precision[i, weakest] / precision[weakest, weakest]
+                for k in range(last + 1):
+                    precision[i, k] -= slope * precision[weakest, k]

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -18,6 +17,7 @@ from lagwise.graph.joint.model import DELAY, GAIN, STAGES, mean_delay
 from lagwise.graph.joint.reversals import Pair
 from lagwise.graph.screen.grid import Grid
 from lagwise.graph.screen.paths import is_pointwise
+from lagwise.lazy import cached_property
 from lagwise.series import Series
 
 # A model with fewer terms is cheap to fit again without one.

@@ -37,7 +37,8 @@ def pruned(fitted: Fit, rules: Rules) -> Fit:
     for _ in range(_PRUNINGS):
         if not len(fixed):
             break
-        kept, terms, foretold, affordable = _backward(fitted, rules, fixed, limit)
+        inflation = evidence.inflation_of_terms(fitted)
+        kept, terms, foretold, affordable = _backward(fitted, rules, fixed, limit, inflation)
         if kept.all():
             break
         rest = fitted.model.keep(kept)
@@ -53,7 +54,7 @@ def pruned(fitted: Fit, rules: Rules) -> Fit:
 
 
 def _backward(
-    fitted: Fit, rules: Rules, fixed: np.ndarray, limit: int
+    fitted: Fit, rules: Rules, fixed: np.ndarray, limit: int, inflation: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float, float]:
     """The terms that stay, their new estimates, the loss foretold, and the most that is worth."""
     model = fitted.model
@@ -63,7 +64,6 @@ def _backward(
         model.terms.copy(),
         np.ones(count, bool),
     )
-    inflation = evidence.inflation_of_terms(fitted)
     bandwidth, instant = (
         evidence.bandwidths(fitted.at)[model.feed, model.target],
         evidence.is_instant(terms),
@@ -115,7 +115,7 @@ def cost(fitted: Fit, rules: Rules, spread: float = 1) -> float:
 
 def cost_if_pruned(fitted: Fit, rules: Rules, spared: np.ndarray) -> float:
     """The cost as Wald's test foretells it, which saves a refit. The `spared` terms stay."""
-    kept, _, foretold, _ = _backward(fitted, rules, spared, len(spared))
+    kept, _, foretold, _ = _backward(fitted, rules, spared, len(spared), np.ones(len(spared)))
     return min(fitted.loss + foretold + _price(fitted.model.keep(kept), rules), cost(fitted, rules))
 
 

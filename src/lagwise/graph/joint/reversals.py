@@ -16,6 +16,7 @@ from lagwise.graph.joint.pruning import cost_if_pruned
 from lagwise.graph.joint.search import search
 from lagwise.graph.screen.paths import Paths
 from lagwise.series import Series
+from lagwise.switch import OFF
 
 Pair = tuple[int, int]
 
@@ -31,7 +32,7 @@ def turned(
     comparison = _Comparison(rules)
     by_shape = shapes.odds_of_terms(fitted.model, series, paths)
     done: set[Pair] = set()
-    for _ in range(2):
+    for _ in range(2 if OFF("once") else 1):
         model = fitted.model
         for i, j in _quick(fitted):
             terms = model.terms[(model.source == i) & (model.target == j)]
@@ -92,17 +93,19 @@ class _Comparison:
         """Of i -> j against j -> i, given the strongest causes of both but the `ignored`."""
         signals = _neighbourhood(model, [i, j], ignored)
         # A few series cannot tell several hidden drivers apart.
-        if np.count_nonzero(signals >= len(model.data)) > 1:
+        if np.count_nonzero(signals >= len(model.data)) > (0 if OFF("driver_odds") else 1) or OFF(
+            "reversals"
+        ):
             return 0.0
         part = model.among(signals)
         links = np.unique(part.source * len(signals) + part.target)
         key = i, j, signals.tobytes(), links.tobytes()
         if key not in self._known:
             rules = self.rules.among(signals[signals < len(model.data)])
-            ends, data = np.searchsorted(signals, [i, j]), part.data.glimpse()
+            ends = np.searchsorted(signals, [i, j])
             costs = []
             for way in (part, _reversed(model, i, j).among(signals)):
-                fitted = fit(replace(way, data=data), rules.reach, 4, 0.3)
+                fitted = fit(way, rules.reach, 4, 0.3)
                 between = np.isin(way.source, ends) & np.isin(way.target, ends)
                 costs.append(cost_if_pruned(fitted, rules, between))
             odds = costs[1] - costs[0]

@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
 
-from lagwise.events.cuts import BLOCKS
 from lagwise.graph.joint.clocks import ClockEffects, first_order, measure_clocks
 from lagwise.graph.joint.matrices import diagonal
 from lagwise.graph.screen.paths import Paths, is_pointwise
+from lagwise.lazy import cached_property
 from lagwise.series import Series
 
 # Off a lattice, higher frequencies are mixed with their aliases.
@@ -19,7 +19,6 @@ _TOP = 0.75 * np.pi
 ORDER = 6
 # Fewer series than this gain no time from single precision.
 _MANY = 16
-_GLIMPSE = 10_000
 # In units of log-likelihood, where a fit stops at a gain of 0.1 or more.
 _ROUNDING = 0.02
 
@@ -102,15 +101,6 @@ class Spectra:
         parts = (flat.T @ _waves(lags, kept)).reshape(count, length, 2 * lags)
         joined = parts[:, :-1, lags:] + parts[:, 1:, :lags]
         return joined.reshape(len(joined), joined.shape[1] * lags)[:, : self.cells]
-
-    def glimpse(self) -> "Spectra":
-        """With `blocks` of only about `_GLIMPSE` cells, in evenly spread runs."""
-        lags, every = len(self.counts), self.blocks.shape[2]
-        if self.cells <= 1.5 * _GLIMPSE:
-            return self
-        run = _GLIMPSE // lags // BLOCKS + 1
-        kept = (np.linspace(0, every - run, BLOCKS).astype(int)[:, None] + np.arange(run)).ravel()
-        return replace(self, blocks=self.blocks.take(kept, 2), cells=(len(kept) - 1) * lags)
 
     def among(self, rows: np.ndarray) -> "Spectra":
         by_series = ("gain", "floor", "white", "base", "blocks")

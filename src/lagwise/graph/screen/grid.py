@@ -5,11 +5,11 @@ The cells only carry the arithmetic. What a clock does to a series on them is pa
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from lagwise.events import Clock, Events
+from lagwise.lazy import cached_property
 from lagwise.series import Series
 
 _FARTHEST = 500

@@ -11,6 +11,7 @@ from lagwise.parallel import thread_map
 from lagwise.series import Series
 from lagwise.series.calendar import Calendar
 from lagwise.series.spacing import typical_gap
+from lagwise.switch import OFF
 
 _SHORT = 32
 # The deviation, in cells, of the window over which a variance is local.
@@ -93,7 +94,7 @@ def _steady(values: np.ndarray, levels: list[int], valid: np.ndarray) -> None:
 
     A flood must not outvote a year. All series get the same weights, which keeps their relations.
     """
-    if not levels or valid.sum() < 16 * _VOLATILITY:
+    if OFF("steady") or not levels or valid.sum() < 16 * _VOLATILITY:
         return
     lasting = np.quantile([_storminess(values[row, valid]) for row in levels], 0.5, method="lower")
     if lasting > 0:

@@ -103,3 +103,23 @@ def beside(answer, truth):
 
 def of(table, variable):
     return table[table["variable"] == variable]
+
+
+def workshop(seed, rows=600):
+    """A curve, a log, a product, a cause with wild readings, and two computed columns."""
+    rng = np.random.default_rng(seed)
+    a, b, c = 10 + lfilter([0.6], [1, -0.8], rng.standard_normal((3, rows)))
+    noise = rng.standard_normal((4, rows))
+    table = pd.DataFrame(
+        {
+            "a": a,
+            "b": b,
+            "c": c + 15 * (rng.random(rows) < 0.02),
+            "bent": 3 * np.tanh(2 * np.roll(a - 10, 2)) + 0.2 * noise[0],
+            "logged": np.exp(np.roll(b - 10, 1) + 0.2 * noise[1]),
+            "mixed": np.roll((a - 10) * (b - 10), 1) + 0.3 * noise[2],
+            "tame": 2 * np.roll(c, 3) + 0.2 * noise[3],
+        }
+    ).round(3)
+    computed = table.assign(both=table["a"] + table["b"], mean=table["a"].rolling(5).mean())
+    return computed.round(4).rename_axis("time").reset_index()

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.linalg import block_diag
 from scipy.stats import multivariate_normal
 
-from lagwise.equations.fit import inverted
+from lagwise.equations.whitening import inverted
 from lagwise.equations.noise import Noise, improved
 from lagwise.series.readings import Course, Readings, Times
 
@@ -33,7 +33,8 @@ def path(form, times, values, at):
 
 def naive_lags(form, times, values, now, delay):
     """The path and the integrals of `exp(-age / span) / span * path`, from readings until `now`."""
-    known = times <= max(now, times[0])
+    if not (known := times <= now).any():
+        return 0
     times, values, then = times[known], values[known], now - delay
     if form == "impulse":
         ages = (then - times)[times <= then]
@@ -75,7 +76,7 @@ def some_noise(rng):
 
 def covariance(noise, at):
     """Of fast + slow + start + baseline + white, written out for each two readings."""
-    blocks, (fast, slow) = [], noise.steady[:2].sum(1)
+    blocks, (fast, slow) = [], noise.steady.sum(1)
     for times in np.split(at.times, at.starts[1:-1]):
         apart = np.abs(times[:, None] - times)
         start = np.exp(-(times - times[0]) / noise.start_span)

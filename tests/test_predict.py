@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from plants import beside, of
 
 import lagwise
+from lagwise.responses import Windows
 from lagwise.series.readings import Course, Readings, Times
 
 
@@ -252,18 +253,18 @@ def test_what_is_missing_is_named(loop):
 
 @settings(max_examples=25, derandomize=True, deadline=None)
 @given(st.integers(0, 10**6), st.sampled_from(["impulse", "state"]))
-def test_steps_agree_with_a_sum_over_all_rows(seed, form):
+def test_windows_agree_with_a_sum_over_all_rows(seed, form):
     rng = np.random.default_rng(seed)
     starts = np.array([0, 6, 6, 15])
     times = np.concatenate([np.sort(rng.uniform(0, 30, n)) for n in np.diff(starts)])
     cause = Readings(Times(times, starts), rng.normal(size=15), Course(form, 1, 1, 1))
-    steps = Steps(0, tuple(np.sort(rng.uniform(0, 9, 4))), (0, *rng.normal(size=3)))
+    steps = Windows(tuple(np.sort(rng.uniform(0, 9, 4))), (0, *rng.normal(size=3)))
     at = Times(np.tile(np.linspace(0, 40, 9), 3), np.arange(4) * 9)
     expected = []
     for time, entity in zip(at.times, at.entities(), strict=True):
         rows = slice(*starts[entity : entity + 2])
         passed = [
-            np.interp(time - times[rows] - back, steps.delays, steps.effects) for back in (0, 2)
+            np.interp(time - times[rows] - back, steps.ends, steps.effects) for back in (0, 2)
         ]
         if form == "impulse":
             expected.append(cause.values[rows] @ (passed[0] - passed[1]) / 2)

@@ -64,6 +64,12 @@ class Fit:
         """And with every reading counting alike."""
         return Fit.start(self.target, noise).with_terms(self.terms)
 
+    def bare(self) -> "Fit":
+        """The same fit, with nothing worked out yet."""
+        own = self.whitening
+        whitening = Whitening(own.noise, own.at, own.weights, own.curvature)
+        return replace(self, target=replace(self.target), whitening=whitening)
+
     def unweighted(self) -> "Fit":
         return self.with_noise(self.noise) if self.robust else self
 

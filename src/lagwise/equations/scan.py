@@ -51,6 +51,8 @@ class Scan:
 
     def windows(self, errors: Mapping[int, np.ndarray]) -> BestWindows:
         """The best window of each source for these targets' errors. Short delays are likelier."""
+        if not errors:
+            return BestWindows(np.zeros((0, 0, 3)))
         binned = np.array([self._binned(j, own) for j, own in errors.items()])
         widths = [2**k for k in range((self.lags + 1).bit_length())]
         begin, width = np.array(

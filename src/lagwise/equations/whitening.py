@@ -5,7 +5,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from lagwise.equations.noise import Noise
+from lagwise.equations.noise import Filter, Noise
+from lagwise.lazy import cached_property
 from lagwise.series.readings import Times
 
 
@@ -24,10 +25,17 @@ class Whitening:
 
     def __init__(self, noise: Noise, at: Times, weights: np.ndarray, curvature: float = 1) -> None:
         self.noise, self.weights, self.curvature = noise, weights, curvature
-        self.kalman = noise.filter(at)
-        self._scales = np.sqrt(weights / self.kalman.variances)
+        self.at = at
         self._white: WeakKeyDictionary[Columns, np.ndarray] = WeakKeyDictionary()
         self._products: WeakKeyDictionary[Columns, WeakKeyDictionary] = WeakKeyDictionary()
+
+    @cached_property
+    def kalman(self) -> Filter:
+        return self.noise.filter(self.at)
+
+    @cached_property
+    def _scales(self) -> np.ndarray:
+        return np.sqrt(self.weights / self.kalman.variances)
 
     def of(self, columns: Columns) -> np.ndarray:
         if (white := self._white.get(columns)) is None:

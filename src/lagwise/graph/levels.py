@@ -3,7 +3,7 @@
 Each stage takes the fits of the one before, and returns new ones.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,28 +23,53 @@ from lagwise.graph.verdicts import Pair, Verdicts
 from lagwise.parallel import thread_map
 from lagwise.switch import OFF
 
-Fits = dict[int, Fit]
+# In readings of all levels. What a fit works out takes some 500 bytes for each.
+_KEPT_READINGS = 350_000
+
+
+class Fits(Mapping[int, Fit]):
+    """Each level's fit. Of a large record they are kept bare, and worked out again for each use."""
+
+    def __init__(self, record: Record, stage: Callable[[int], Fit]) -> None:
+        self._is_large = sum(len(record.readings[j].at) for j in record.targets) > _KEPT_READINGS
+        fits = thread_map(lambda j: self._kept(stage(j)), record.targets)
+        self._fits = dict(zip(record.targets, fits, strict=True))
+
+    def _kept(self, fit: Fit) -> Fit:
+        return fit.bare() if self._is_large else fit
+
+    def __getitem__(self, target: int) -> Fit:
+        return self._kept(self._fits[target])
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._fits)
+
+    def __len__(self) -> int:
+        return len(self._fits)
 
 
 @dataclass(frozen=True, eq=False)
 class Levels:
-    """Each level's search, and the window in which each source is likeliest to act on it."""
+    """Each level's search, and the window in which each source is likeliest to act on it.
+
+    `drives` (source, target) tells whether there is a path of confirmed edges.
+    """
 
     record: Record
     searches: dict[int, Search]
     windows: BestWindows
+    drives: np.ndarray
 
     def windows_into(self, target: int) -> dict[int, Window]:
         return {i: self.windows[i, target] for i in self.record.readings if i != target}
-
-    def each(self, stage: Callable[[int], Fit]) -> Fits:
-        return dict(zip(self.searches, thread_map(stage, self.searches), strict=True))
 
 
 def confirm(record: Record, joint: Verdicts, scope: Scope) -> tuple[Levels, Fits]:
     """Fit what the joint model proposes, and drop what does not hold up."""
     progress.info("fitting an equation for each level")
     searches, scan = _searches(record, joint, scope), Scan(record, joint.reach)
+
+    errors, edges = dict.fromkeys(searches, np.empty(0)), np.zeros(scope.allowed.shape, bool)
 
     def confirmed(j: int) -> Fit:
         into = [edge for edge in joint.edges if edge.target == j]
@@ -55,11 +80,15 @@ def confirm(record: Record, joint: Verdicts, scope: Scope) -> tuple[Levels, Fits
         fit = searches[j].start(
             [e for e in into if e.source in sure and e.source in record.readings]
         )
-        return searches[j].pruned(with_products(searches[j], fit, scan))
+        fit = searches[j].pruned(with_products(searches[j], fit, scan))
+        errors[j] = fit.errors.astype(np.float32)
+        for source in {source for term in fit.terms for source in term.sources}:
+            edges[source, j] = searches[j].is_edge(fit, source)
+        return fit
 
-    fits = dict(zip(searches, thread_map(confirmed, searches), strict=True))
-    windows = scan.windows({j: fit.errors for j, fit in fits.items()})
-    return Levels(record, searches, windows), fits
+    fits = Fits(record, confirmed)
+    drives = np.isfinite(shortest_path(edges, unweighted=True))
+    return Levels(record, searches, scan.windows(errors), drives), fits
 
 
 def _searches(record: Record, joint: Verdicts, scope: Scope) -> dict[int, Search]:
@@ -82,19 +111,17 @@ def _searches(record: Record, joint: Verdicts, scope: Scope) -> dict[int, Search
 
 def extend(levels: Levels, fits: Fits, scope: Scope) -> Fits:
     """Give each level its further causes, from all but what it drives."""
-    edges = np.zeros(scope.allowed.shape, bool)
-    for i, j in _links(fits):
-        edges[i, j] = levels.searches[j].is_edge(fits[j], i)
-    drives = np.isfinite(shortest_path(edges, unweighted=True))
 
     def grown(j: int) -> Fit:
         search, fit, windows = levels.searches[j], fits[j], levels.windows_into(j)
         stated = scope.required[:, j] | np.isfinite(scope.high[:, j])
         for source in (source for source in windows if stated[source]):
             fit = search.with_stated(fit, source, windows[source])
-        return extended(search, fit, {i: one for i, one in windows.items() if not drives[j, i]})
+        return extended(
+            search, fit, {i: one for i, one in windows.items() if not levels.drives[j, i]}
+        )
 
-    return levels.each(grown)
+    return Fits(levels.record, grown)
 
 
 def orient(levels: Levels, fits: Fits) -> tuple[Fits, dict[Pair, Direction]]:
@@ -112,7 +139,7 @@ def orient(levels: Levels, fits: Fits) -> tuple[Fits, dict[Pair, Direction]]:
 
     ways = {(link.cause, link.effect): link.way for link in links}
     ways |= {(link.effect, link.cause): link.way for link in links if link.both_ways}
-    return levels.each(oriented), ways
+    return Fits(levels.record, oriented), ways
 
 
 def _with_links(search: Search, fit: Fit, links: list[Weighed]) -> Fit:
@@ -132,9 +159,13 @@ def settle_doses(
     rows: Mapping[int, int],
 ) -> tuple[Fits, list[Edge]]:
     """The fits in which no dose mimics what it answers, and the edges whose sign stays open."""
-    settled, unsigned = {}, []
-    for j, fit in fits.items():
-        search, windows = levels.searches[j], levels.windows_into(j)
+    unsigned: dict[int, list[Edge]] = {j: [] for j in fits}
+
+    def settled(j: int) -> Fit:
+        search, fit = levels.searches[j], fits[j]
+        if not any(term.cause.course.form == "impulse" for term in fit.terms):
+            return fit
+        windows = levels.windows_into(j)
         for dose in sorted({t.source for t in fit.terms if t.cause.course.form == "impulse"}):
             answered = doses.answered_by(dose, search, of_rates, brought, rows)
             if (
@@ -145,11 +176,10 @@ def settle_doses(
             ):
                 fit = doses.with_reasons(search, fit, {rows.get(i, i) for i in answered}, windows)
                 fit, opened = doses.with_own_effect(search, fit, dose, answered, windows)
-                unsigned += opened
-        settled[j] = (
-            fit if OFF("leading") else doses.with_leading_columns(search, fit, rows, windows)
-        )
-    return settled, unsigned
+                unsigned[j] += opened
+        return fit if OFF("leading") else doses.with_leading_columns(search, fit, rows, windows)
+
+    return Fits(levels.record, settled), [edge for edges in unsigned.values() for edge in edges]
 
 
 def _links(fits: Fits) -> set[Pair]:

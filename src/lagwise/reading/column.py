@@ -139,5 +139,5 @@ def _symbol(cells: pd.Series, rows: np.ndarray | slice, values: np.ndarray) -> s
     if not is_text(cells):
         return ""
     first = int(np.argmin(np.isnan(values)))
-    cell = str(cells.iloc[first if isinstance(rows, slice) else rows[first]])
+    cell = str(cells.iloc[(rows.start or 0) + first if isinstance(rows, slice) else rows[first]])
     return next((symbol for symbol in "%$€£¥" if symbol in cell), "")

@@ -30,7 +30,8 @@ def as_labels(
         if spelling[label] != unicodedata.normalize("NFC", label):
             table.note(f"read {label!r} in {name!r} as {first!r}.")
     merged, codes = np.unique([spelling[label] for label in labels.categories], return_inverse=True)
-    return pd.Categorical.from_codes(np.r_[codes, -1][labels.codes], merged.tolist())
+    codes = np.r_[codes, -1].astype(labels.codes.dtype)
+    return pd.Categorical.from_codes(codes[labels.codes], merged.tolist())
 
 
 def series_names(metrics: pd.Series, tags: pd.DataFrame) -> pd.Series:

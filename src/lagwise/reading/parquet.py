@@ -7,13 +7,17 @@ from typing import Any
 import pyarrow as pa
 
 from lagwise.errors import InputError, option
+from lagwise.options import MAX_VARIABLES
 from lagwise.reading.decoding import too_large
 from lagwise.reading.frames import fill_from_frame, to_frame
 from lagwise.reading.names import has_log_name
+from lagwise.reading.numbers import MISSING
 from lagwise.reading.options import ReadOptions, as_names
 from lagwise.reading.table import Table, folded
 
 MAX_CELLS = 500_000_000
+# In a longer file, a column of a few names is kept as codes.
+_MANY_ROWS = 1_000_000
 DOCUMENTS = (".md", ".pdf", ".rst", ".png", ".html")
 
 
@@ -136,17 +140,53 @@ def _is_text(own: pa.DataType) -> bool:
 
 def read_parquet(table: Table, path: Path, options: ReadOptions) -> Table:
     """Put the rows of the file or folder into the empty `table`."""
-    import pyarrow.dataset
-
     dataset, columns, table.keys = open_parquet(path, options)
     try:
         if dataset.count_rows() * len(columns) > MAX_CELLS:
             raise too_large(table.origin, f"{MAX_CELLS:,} cells")
-        scan = pyarrow.dataset.ParquetFragmentScanOptions(pre_buffer=False)
-        frame = to_frame(dataset.to_table(columns, fragment_scan_options=scan), self_destruct=True)
+        frame = to_frame(_rows(dataset, columns), self_destruct=True)
         # Arrow keeps what it frees for itself, where NumPy cannot use it.
         pa.default_memory_pool().release_unused()
     except pa.ArrowException as error:
         raise table.error(f"cannot be read as Parquet ({error}).") from error
     table.unread = [name for name in dataset.schema.names if name not in columns]
     return fill_from_frame(table, frame)
+
+
+def _rows(dataset: Any, columns: list[str]) -> pa.Table:
+    """Names that repeat in every row take more memory than all the numbers beside them."""
+    import pyarrow.dataset
+
+    scan = pyarrow.dataset.ParquetFragmentScanOptions(pre_buffer=False)
+    texts = [name for name in columns if _is_text(dataset.schema.field(name).type)]
+    if dataset.count_rows() <= _MANY_ROWS or not texts:
+        return dataset.to_table(columns, fragment_scan_options=scan)
+    # One column at a time, and without threads, so that no more is in memory than is kept.
+    arrays = []
+    for name in columns:
+        scanner = dataset.scanner(
+            [name],
+            fragment_scan_options=scan,
+            use_threads=False,
+            batch_readahead=1,
+            fragment_readahead=1,
+        )
+        arrays.append((_as_codes(scanner) if name in texts else None) or _in_one_piece(scanner))
+        pa.default_memory_pool().release_unused()
+    return pa.table(arrays, columns, metadata=dataset.schema.metadata)
+
+
+def _in_one_piece(scanner: Any) -> pa.ChunkedArray:
+    """pandas can then use numbers as they are, with no copy."""
+    return scanner.to_table().combine_chunks().column(0)
+
+
+def _as_codes(scanner: Any) -> pa.ChunkedArray | None:
+    """None unless all cells are among a few words. Other text may be numbers or times."""
+    chunks, words = [], set[str]()
+    for batch in scanner.to_batches():
+        chunks.append(batch.column(0).dictionary_encode())
+        words.update(chunks[-1].dictionary.to_pylist())
+        if len(words) > MAX_VARIABLES or not all(word[:1].isalpha() for word in words):
+            return None
+    return None if any(word.lower() in MISSING for word in words) else pa.chunked_array(chunks)

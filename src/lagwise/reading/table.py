@@ -161,8 +161,21 @@ def as_text(cells: pd.Series) -> pd.Series:
     return (text.where(cells.notna(), "") if cells.hasnans else text).str.strip()
 
 
+def as_coded_text(cells: pd.Series) -> pd.Series:
+    """The same, but categories stay codes, which take far less memory than their text."""
+    if not isinstance(cells.dtype, pd.CategoricalDtype):
+        return as_text(cells)
+    texts = [*as_text(pd.Series(cells.cat.categories)), ""]
+    names, codes = np.unique(texts, return_inverse=True)
+    codes = codes.astype(np.min_scalar_type(-len(names) - 1))[cells.array.codes]
+    used = np.zeros(len(names), bool)
+    used[codes] = True
+    codes = (np.cumsum(used) - 1).astype(codes.dtype)[codes]
+    return pd.Series(pd.Categorical.from_codes(codes, names[used].tolist()), cells.index)
+
+
 def is_blank(cells: pd.Series) -> np.ndarray:
-    return (as_text(cells) == "" if is_text(cells) else cells.isna()).to_numpy()
+    return (as_coded_text(cells) == "" if is_text(cells) else cells.isna()).to_numpy()
 
 
 def is_text(cells: pd.Series) -> bool:

@@ -17,7 +17,7 @@ from lagwise.reading.labels import as_labels
 from lagwise.reading.names import AMOUNT_NAME, UNIT_NAMES
 from lagwise.reading.options import ReadOptions, as_names
 from lagwise.reading.roles import Roles
-from lagwise.reading.table import Table, as_text, folded, is_blank, listed
+from lagwise.reading.table import Table, as_coded_text, as_text, folded, is_blank, listed
 from lagwise.reading.time_columns import holds_times
 
 Wanted = Callable[[str], bool]
@@ -111,7 +111,7 @@ def long_readings(
     starts = np.searchsorted(names.codes[order], np.arange(len(names.categories) + 1))
     parsed = parse_cells(table, roles.value, options) if roles.value else None
     for code in chosen:
-        name, at = names.categories[code], order[starts[code] : starts[code + 1]]
+        name, at = names.categories[code], _as_slice(order[starts[code] : starts[code + 1]])
         column, unit, sized = None, "", False
         if roles.value and parsed and _has_values(table, roles.value, parsed, at):
             units = as_text(table.columns[unit_column].iloc[at]) if unit_column else None
@@ -126,7 +126,13 @@ def long_readings(
         )
 
 
-def _has_values(table: Table, column: str, parsed: Numbers, rows: np.ndarray) -> bool:
+def _as_slice(rows: np.ndarray) -> np.ndarray | slice:
+    """Rising rows that follow each other need no copy of their cells."""
+    is_run = len(rows) and rows[-1] - rows[0] + 1 == len(rows)
+    return slice(int(rows[0]), int(rows[-1]) + 1) if is_run else rows
+
+
+def _has_values(table: Table, column: str, parsed: Numbers, rows: np.ndarray | slice) -> bool:
     """Whether a variable has values. Amounts that are all 0 or missing only mark its events."""
     if AMOUNT_NAME.fullmatch(folded(column)):
         return bool(parsed.other[rows].any() or np.nan_to_num(parsed.values[rows]).any())
@@ -144,7 +150,7 @@ def _with_usual_amounts(table: Table, name: str, amounts: np.ndarray) -> np.ndar
 
 
 def _variable_names(table: Table, column: str, rows: Readings) -> pd.Categorical:
-    text = as_text(table.columns[column])
+    text = as_coded_text(table.columns[column])
 
     def moments(name: str) -> pd.MultiIndex:
         at = (text == name).to_numpy()

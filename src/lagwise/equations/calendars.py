@@ -49,10 +49,8 @@ def _without(fit: Fit, columns: list[int]) -> Fit:
 
 
 def _worth(fit: Fit, columns: list[int]) -> float:
-    """The deviance that these columns save, less their price. A jump pays for its time too."""
-    calendar = fit.target.calendar
-    jumps = sum(column > calendar.terms - len(calendar.jumps) for column in columns)
-    return _saved(fit, columns) - (len(columns) + jumps) * fit.target.price
+    """The deviance that these columns save, less their price."""
+    return _saved(fit, columns) - len(columns) * fit.target.price
 
 
 def _saved(fit: Fit, columns: list[int]) -> float:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lagwise.edges import MISFIT, RANGE
+from lagwise.edges import RANGE
 from lagwise.equations.fit import Fit
 from lagwise.equations.parts import Term
 from lagwise.equations.record import Record
@@ -39,12 +39,6 @@ class Delays:
 
     def _whole(self, stride: float) -> float:
         return max(round(stride / self.finest), 1) * self.finest
-
-    def is_clearly_wrong(self, stride: float) -> bool:
-        """Whether the term's own delay does far worse than one a stride away."""
-        own = self.saved_at(self.term.delay)
-        nearby = max(map(self.saved_at, self._beside(self.term.delay, self._whole(stride))))
-        return nearby > own + max(2 * self.fit.target.price, MISFIT * own)
 
     def best(self, stride: float) -> float:
         """Walk from the term's own, with strides that halve."""

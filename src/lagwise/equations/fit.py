@@ -200,13 +200,6 @@ class Fit:
 
     @cached_property
     def law(self) -> Law:
-        if self.robust and self.target.is_amount:
-            return law_of(
-                self.innovations,
-                True,
-                self.target.readings.values
-                - self.innovations * self.whitening.kalman.variances**0.5,
-            )
         return law_of(self.innovations, self.robust)
 
     @cached_property

@@ -1,7 +1,7 @@
 """How far each reading of an equation may stray from what was expected of it.
 
-Innovations follow Student's t, with a scale that follows their recent size or the expected level.
-So neither a wild reading nor a stormy month outvotes the rest.
+Innovations follow Student's t, with a scale that follows their recent size. So neither a wild
+reading nor a stormy month outvotes the rest.
 """
 
 from dataclasses import dataclass
@@ -11,8 +11,6 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 from scipy.special import gammaln
 
-from lagwise.switch import OFF
-
 # Each of these is tried: Student's degrees of freedom, and the share of the scale that follows
 # about the last `_RECENT` innovations.
 _FREEDOMS = np.array([4.0, 10.0, 1e6])
@@ -21,7 +19,6 @@ _RECENT = 10
 # A series that mostly stands still would have a scale of 0. This share of its spread is the least.
 _LEAST_SCALE = 0.2
 _BINS_PER_BANDWIDTH = 4
-_MOST_LAGS, _READINGS_PER_LAG = 32, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +35,7 @@ class Law:
     scales: np.ndarray
 
 
-def law_of(errors: np.ndarray, robust: bool, expected: np.ndarray | None = None) -> Law:
+def law_of(errors: np.ndarray, robust: bool) -> Law:
     """The likeliest law if `robust`, and else a Gaussian one."""
     squares = errors**2 + 1e-200
     if not robust:
@@ -48,10 +45,6 @@ def law_of(errors: np.ndarray, robust: bool, expected: np.ndarray | None = None)
     sizes = np.sqrt(squares)
     recent = lfilter([0, 1 / _RECENT], [1, 1 / _RECENT - 1], sizes / sizes.mean() - 1)
     scales = 1 + _SHARES[:, None] * recent
-    if expected is not None and not OFF("amount"):
-        scales = np.vstack(
-            [scales, np.sqrt((expected / np.abs(expected).mean()).clip(_LEAST_SCALE**2))]
-        )
     some = slice(None, None, len(errors) // 1000 + 1)
     tried = _student(squares[some], scales[:, None, some], _FREEDOMS[:, None])[0].sum(2)
     scale, freedom = np.unravel_index(tried.argmax(), tried.shape)
@@ -96,16 +89,3 @@ def free_log_density(errors: np.ndarray, scales: np.ndarray) -> np.ndarray:
     counts = gaussian_filter1d(counts, _BINS_PER_BANDWIDTH, mode="constant")
     density = np.interp(bins, np.arange(len(counts)), counts) / len(errors)
     return np.log(density * _BINS_PER_BANDWIDTH / bandwidth / np.hypot(errors, scales))
-
-
-def foretold(errors: np.ndarray, price: float) -> float:
-    """The log-likelihood that the best autoregression on the errors gains, less its price."""
-    order = min(_MOST_LAGS, len(errors) // _READINGS_PER_LAG)
-    rows = np.lib.stride_tricks.sliding_window_view(errors, order + 1)
-    # The nearest lag comes first, and the error itself last.
-    table = np.roll(rows[:, ::-1], -1, axis=1)
-    gram = table.T @ table
-    ridge = (1e-12 * gram.trace() + 1e-300) * np.eye(order + 1)
-    parts = np.linalg.cholesky(gram + ridge)[-1] ** 2
-    left = np.cumsum(parts[::-1])[::-1] / parts.sum()
-    return float(-np.min(len(rows) * np.log(left) + price * np.arange(order + 1)) / 2)

@@ -50,11 +50,6 @@ class Target:
         return inverted((self.columns.table.T @ self.columns.table)[1:, 1:])
 
     @cached_property
-    def is_amount(self) -> bool:
-        """Whether the readings are never negative, and are taken as they are."""
-        return bool(self.scale.shift is None and self.readings.values.min() >= 0)
-
-    @cached_property
     def price(self) -> float:
         """What one more parameter must take off the deviance (Schwarz, 1978)."""
         return float(np.log(len(self)))

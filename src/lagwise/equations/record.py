@@ -20,7 +20,6 @@ from lagwise.series.calendar import Calendar
 from lagwise.series.memory import Memory, fit_memory
 from lagwise.series.readings import Course, Readings, Times
 from lagwise.series.spacing import choose_step, typical_gap
-from lagwise.switch import OFF
 
 # In gaps. Over so long a time, a path between two rows is a straight line.
 _STRAIGHT = 10
@@ -111,7 +110,7 @@ def make_record(
         target = _target(record, events, index, prepared[index], stated)
         scales = [curve for curve in record.curves[index] if curve.wild is None]
         fits = [Fit.start(replace(target, scale=scale)).refitted(1) for scale in scales]
-        fits = fits if OFF("idle") else [without_idle_cycles(fit) for fit in fits]
+        fits = [without_idle_cycles(fit) for fit in fits]
         return [replace(fit.target) for fit in fits], [fit.noise for fit in fits]
 
     levels = [
@@ -195,7 +194,7 @@ def _curves(readings: Readings, stated: str | None) -> list[Curve]:
     if not curves or (stated is None and cleaning.is_skewed(values)):
         shift = cleaning.shift_for_log(values)
         curves.append(Curve(shift=shift, floor=float(values.min()) + shift))
-    if len(values) > 2 and (distance := cleaning.wild_distance(values)) and not OFF("wild"):
+    if len(values) > 2 and (distance := cleaning.wild_distance(values)):
         tame = replace(curves[0], wild=distance)
         if np.diff(tame.cleaned(readings)).var() < 0.8 * np.diff(values).var():
             curves.append(tame)

@@ -12,7 +12,6 @@ import numpy as np
 
 from lagwise.edges import MISFIT, Edge, log_tail
 from lagwise.equations.fit import Fit, sums_over_stretches
-from lagwise.equations.laws import foretold
 from lagwise.equations.noise import ENOUGH_READINGS, sample_of
 from lagwise.equations.parts import Term
 from lagwise.equations.scan import Window
@@ -105,7 +104,7 @@ def _is_feedback(strong: End, weak: End) -> bool:
     later = [term for term in weak.terms if not term.is_at_once]
     if not later or all(term.is_at_once for term in strong.terms):
         return False
-    evidence = weak.fit.evidence(later) * _own_share(weak.fit, weak.fit.without(later).refitted())
+    evidence = weak.fit.evidence(later)
     return log_tail(evidence - MISFIT * strong.evidence) < weak.search.scope.bar
 
 
@@ -172,9 +171,7 @@ def _odds(effect: End, cause: End, forward: tuple[Fit, Fit], back: tuple[Fit, Fi
     one_is_logged = (effect.fit.target.scale.shift is None) != (
         cause.fit.target.scale.shift is None
     )
-    if not OFF("left") and (
-        any(term.curve.bends for term in terms) or (one_is_logged and np.isfinite(odds))
-    ):
+    if any(term.curve.bends for term in terms) or (one_is_logged and np.isfinite(odds)):
         return float(np.log(_left_by(*back) / _left_by(*forward)))
     return odds
 
@@ -196,7 +193,7 @@ def _vuong(forward: tuple[Fit, Fit], back: tuple[Fit, Fit]) -> float:
         at = with_term.target.readings.at
         price = (with_term.size - without.size) * with_term.target.price / 2
         gain = with_term.free_log_density - without.free_log_density
-        gains.append(sign * (gain * _own_share(with_term, without) - price / len(at)))
+        gains.append(sign * (gain - price / len(at)))
         times.append(at.times)
         entities.append(at.entities())
     ordered = np.concatenate(gains)[np.lexsort((np.concatenate(times), np.concatenate(entities)))]
@@ -204,14 +201,3 @@ def _vuong(forward: tuple[Fit, Fit], back: tuple[Fit, Fit]) -> float:
     # Fits stop short of their best by about a parameter's price, which is no evidence.
     error = np.hypot(sums.std(ddof=1) * len(sums) ** 0.5, forward[0].target.price / 2)
     return float(sums.sum() / error)
-
-
-def _own_share(with_term: Fit, without: Fit) -> float:
-    """The share of a term's gain that the target's own past could not have given as well.
-
-    The noise of an equation cannot swing. So whatever swings along with the target seems to act.
-    """
-    if OFF("own_share") or (gain := with_term.log_likelihood - without.log_likelihood) <= 0:
-        return 1.0
-    after, before = (foretold(fit.errors, fit.target.price) for fit in (with_term, without))
-    return float(np.clip(1 + (after - before) / gain, 0, 1))

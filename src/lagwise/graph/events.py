@@ -18,7 +18,6 @@ from lagwise.rates.search import log_p_value
 from lagwise.rates.shared import shared_share
 from lagwise.rates.sources import Sources
 from lagwise.rates.ties import ties
-from lagwise.switch import OFF
 
 _ACCOMPANIED = 0.9
 
@@ -50,7 +49,7 @@ def judge_rates(
         brought |= {edge.pair: events_brought(one.fit, edge.source) for edge in lagged}
     explained = [one for one, _ in found]
     edges += _instant(explained, edges, scope) if scope.instant else []
-    edges = edges if OFF("occasions") else without_occasions(edges, sources)
+    edges = without_occasions(edges, sources)
     for edge in [e for e in edges if e.log_p < scope.bar and e.delay > 0.8 * reach][:3]:
         warn(
             f"The effect of {scope.names[edge.source]} on {scope.names[edge.target]} sits at "

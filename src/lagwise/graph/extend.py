@@ -14,7 +14,6 @@ from lagwise.equations.scan import NOTABLE, Scan, Window
 from lagwise.equations.terms import new_product, new_term
 from lagwise.graph.keeping import stays
 from lagwise.graph.search import Search
-from lagwise.switch import OFF
 
 _CANDIDATES, _PRODUCTS = 8, 4
 # Among more levels than this, one factor of a product must be a cause by itself.
@@ -38,13 +37,7 @@ def extended(search: Search, fit: Fit, windows: Mapping[int, Window]) -> Fit:
     wider = wider.unweighted().refitted(2)
     for place in range(len(fit.terms), len(wider.terms)):
         wider = search.polished(wider, place, windows[wider.terms[place].source])
-    wider = wider.weighted().refitted(2)
-    displaced = [] if OFF("displace") else _displaced(search, fit, wider)
-    if any(term.edge for term in displaced):
-        # A proposed cause only stood in for the new ones. So the chain or common cause by which the
-        # joint model explained those is not there.
-        search = replace(search, leaks=np.where(search.confounded, search.leaks, 0))
-    wider = search.pruned(wider.without(displaced))
+    wider = search.pruned(wider.weighted().refitted(2))
     if {term.source for term in wider.terms} <= {term.source for term in fit.terms}:
         return fit
     return wider.with_terms([_as_edge(search, wider, term) for term in wider.terms])
@@ -57,14 +50,13 @@ def _as_edge(search: Search, fit: Fit, term: Term) -> Term:
 
 def _is_promising(search: Search, fit: Fit, wider: Fit) -> bool:
     """Before the noise and the curves are fitted again, a term shows about half of its evidence."""
-    new = wider.terms[len(fit.terms) :]
-    for term in new:
+    for term in wider.terms[len(fit.terms) :]:
         standing = search.standing(wider, term)
         hoped = replace(standing, evidence=2 * standing.evidence, share=2 * standing.share)
         # A target's own memory and drift can hide far more of what impulses have built up.
         if stays(hoped, search.scope.bar) or term.cause.course.form == "impulse":
             return True
-    return bool(new and _weakened(search, fit, wider))
+    return False
 
 
 def _with_flags(
@@ -86,26 +78,6 @@ def _with_flags(
         trial = trial.weighted().refitted(2)
         fit = trial if search.stays(trial, trial.terms[-1]) else fit
     return fit
-
-
-def _weakened(search: Search, fit: Fit, wider: Fit) -> list[Term]:
-    """The terms that lose half of their evidence in the `wider` fit."""
-    return [
-        term
-        for before, term in zip(fit.terms, wider.terms, strict=False)
-        if wider.evidence([term]) < fit.evidence([before]) / 2
-        if not search.is_beyond_doubt(wider, term)
-    ]
-
-
-def _displaced(search: Search, fit: Fit, wider: Fit) -> list[Term]:
-    """The weakened terms that are no edge any more, and weaker than a new one."""
-    strongest = max(wider.evidence([term]) for term in wider.terms[len(fit.terms) :])
-    return [
-        term
-        for term in _weakened(search, fit, wider)
-        if wider.evidence([term]) < strongest and search.log_p(wider, [term]) > search.scope.bar
-    ]
 
 
 def with_products(search: Search, fit: Fit, scan: Scan) -> Fit:

@@ -12,7 +12,6 @@ from scipy.special import log_ndtr, xlogy
 from lagwise.rates.model import Fit, Target, Term
 from lagwise.rates.shared import Background
 from lagwise.rates.streams import Stream
-from lagwise.switch import OFF
 
 # A window was chosen among about this many that overlap it.
 _TRIES = 12
@@ -34,10 +33,6 @@ def log_p_of_order(fit: Fit, terms: Sequence[Term], background: Background) -> f
 
 
 def _log_p(fit: Fit, terms: Sequence[Term], soonest: float, background: Background) -> float:
-    if OFF("mirror"):
-        return -np.inf
-    if not OFF("dip") and not terms[0].adds and not _is_dip(fit.target, terms):
-        return 0.0
     z, excess = _against_mirror(fit, terms)
     target, scales = fit.target, background.scales
     if target.stream.once:
@@ -52,19 +47,6 @@ def _log_p(fit: Fit, terms: Sequence[Term], soonest: float, background: Backgrou
     else:
         doubtful = excess > 0 or not terms[0].adds
     return float(log_ndtr(-z)) if doubtful else -np.inf
-
-
-def _is_dip(target: Target, terms: Sequence[Term]) -> bool:
-    """Whether the windows hold fewer events than the mean rate gives, or than the time after them.
-
-    If not, an inhibitor merely makes up for other terms that foretell too many events there.
-    """
-    source, low, high = terms[0].source, min(t.low for t in terms), max(t.high for t in terms)
-    assert isinstance(source, Stream)
-    (seen, _, due), (later, _, later_due) = (
-        _pairs(target, source, begin, begin + high - low) for begin in (low, high)
-    )
-    return bool(seen.sum() < due or seen.sum() * later_due < later.sum() * due)
 
 
 def _pairs(

@@ -30,8 +30,6 @@ def find_graph(data: Observed, scope: Scope, options: Options) -> Graph:
 
     joint = _propose(data, scope)
     levels, confirmed = stages.confirm(data.record, joint, scope)
-    if OFF("order"):
-        confirmed = stages.orient(levels, confirmed)[0]
     oriented, ways = stages.orient(levels, stages.extend(levels, confirmed, scope))
     fits, unsigned = stages.settle_doses(levels, oriented, sure, brought, rows)
 

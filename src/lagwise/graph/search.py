@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lagwise.edges import Edge, Scope, log_tail
-from lagwise.equations.delays import Delays, log_tries, with_best_delay
+from lagwise.equations.delays import log_tries, with_best_delay
 from lagwise.equations.fit import Fit
 from lagwise.equations.parts import Term
 from lagwise.equations.record import Record
 from lagwise.equations.scan import Window
 from lagwise.equations.terms import is_cancelling, new_term, sign_of, with_bends, with_best_curve
-from lagwise.graph.keeping import Standing, case_of, stays
+from lagwise.graph.keeping import Standing, stays
 from lagwise.switch import OFF
 
 _STATED_DELAYS = 12
@@ -47,14 +47,17 @@ class Search:
         return fits[0] if len(fits) == 1 else max(fits, key=lambda fit: fit.free_log_density.sum())
 
     def _with_own_delays_and_bends(self, fit: Fit) -> Fit:
-        """The joint model's delay allows for noise in a level, so it stands unless clearly wrong."""
+        """A level's delay stays the joint model's, which allows for its noise."""
         for place, term in enumerate(fit.terms):
             if self.confounded[term.source]:
                 continue
-            if term.edge and not term.edge.instant and not OFF("redelay"):
-                delays, step = Delays(fit, self.record, term, (0, self.reach)), self.record.step
-                if term.cause.course.form != "level" or delays.is_clearly_wrong(step):
-                    fit = delays.fit_at(delays.best(step))
+            if (
+                term.edge
+                and not term.edge.instant
+                and term.cause.course.form != "level"
+                and not OFF("redelay")
+            ):
+                fit = with_best_delay(fit, self.record, term, self.record.step, (0, self.reach))
             fit = with_bends(fit, self.record, fit.terms[place])
         return fit
 
@@ -91,15 +94,12 @@ class Search:
         """Drop the weakest of the terms that fail, with the noise held, until all stay."""
         while failing := [term for term in fit.terms if not self.stays(fit, term)]:
             fit = fit.without([min(failing, key=lambda term: fit.evidence([term]))])
-            if len(failing) == 1 or OFF("hold"):
+            if len(failing) == 1:
                 fit = fit.refitted(1)
         return fit
 
     def stays(self, fit: Fit, term: Term) -> bool:
         return stays(self.standing(fit, term), self.scope.bar)
-
-    def is_beyond_doubt(self, fit: Fit, term: Term) -> bool:
-        return case_of(self.standing(fit, term)).need == "nothing"
 
     def standing(self, fit: Fit, term: Term) -> Standing:
         siblings, edge = fit.terms_of(term.source), term.edge
@@ -119,11 +119,9 @@ class Search:
             faint=by_joint and self.record.sampled and log_tail(expected) > self.scope.bar,
             further=len(siblings) > 1 and not term.factors,
             cancelled=is_cancelling(fit, term) and not OFF("cancel"),
-            curved=not all(curve.is_straight for curve in curves) and not OFF("curved"),
-            share=1
-            if OFF("share")
-            else fit.saved_by([term]) / (max(fit.saved_by([t]) for t in fit.terms) or 1),
-            leak=float(self.leaks[term.source]) if is_linear and not OFF("leak") else 0.0,
+            curved=not all(curve.is_straight for curve in curves),
+            share=fit.saved_by([term]) / (max(fit.saved_by([t]) for t in fit.terms) or 1),
+            leak=float(self.leaks[term.source]) if is_linear else 0.0,
         )
 
     def is_edge(self, fit: Fit, source: int) -> bool:

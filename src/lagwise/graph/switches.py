@@ -24,8 +24,6 @@ def is_simultaneous(edge: Edge, source: Prepared, fit: Fit, record: Record) -> b
         return False
     if source.kind == "impulse":
         return min(fit.shape_of(term).mean_delay for term in terms) < record.step / 2
-    if OFF("outlasts"):
-        return source.series[0].answers
     if OFF("simul"):
         return False
     return source.series[0].answers and not _outlasts_the_switch(fit, record, edge.source)

@@ -19,7 +19,6 @@ from lagwise.equations.parts import Term
 from lagwise.equations.record import Record
 from lagwise.equations.terms import is_cancelling
 from lagwise.equations.whitening import inverted
-from lagwise.switch import OFF
 
 _BLOCKS = 10
 # Whitening matters if it leaves less than this share of the residual's variance.
@@ -29,45 +28,13 @@ _CLEARLY = 2
 _ROUNDS = 2
 
 
-def with_slow_parts(fit: Fit) -> Fit:
-    """Let each response be slower than the search allowed, if the readings themselves bear it out.
-
-    A little misfit can buy a slow part of any size, which then makes most of the lasting effect. It
-    must pass a robust test, and bring the equation closer to the readings, the more so the more of
-    the effect it makes.
-    """
-    if not fit.terms or OFF("slow"):
-        return fit
-    fit = replace(fit, target=fit.target.with_all_shapes())
-    for place in range(len(fit.terms)):
-        term = fit.terms[place]
-        slower = fit.shaped(term.moved(term.delay, fit.target), [term])[0]
-        if slower.chosen[-1] < term.mixes(fit.target.shapes).shape[1]:
-            continue
-        trial = fit.swapped(term, slower)
-        gained = fit.errors - trial.errors
-        if gained @ gained / trial.variance / trial.inflation(gained) < fit.target.price:
-            continue
-        trial = trial.refitted()
-        whole, quick = (one.shape_of(one.terms[place]).total for one in (trial, fit))
-        share = min(abs(1 - quick / (whole or 1)), 1)
-        if np.mean(trial.misses**2) < (1 - MISFIT * share) * np.mean(fit.misses**2):
-            fit = trial
-    return fit
-
-
 def best_simulating(fit: Fit, record: Record, target: int) -> Fit:
-    """The causes need only do as well as the calendar to take its place."""
+    """The whitened `fit`, unless one to the readings themselves is clearly better."""
     # The effect of an impulse is its peak, which lies in the quick part.
-    if (
-        all(t.cause.course.form == "impulse" for t in fit.terms)
-        or len(fit.target) < 5 * _BLOCKS
-        or OFF("lasting")
-    ):
+    if all(t.cause.course.form == "impulse" for t in fit.terms) or len(fit.target) < 5 * _BLOCKS:
         return fit
-    has_calendar = fit.target.calendar.terms > 0 and not OFF("first")
     surprises = fit.innovations**2 * fit.whitening.kalman.variances
-    if not has_calendar and np.median(surprises) > _WHITENED * np.median(fit.residual**2):
+    if np.median(surprises) > _WHITENED * np.median(fit.residual**2):
         return fit
     misses = _misses(fit, unwhitened(fit))
     best, least = fit, misses.sum()
@@ -79,8 +46,7 @@ def best_simulating(fit: Fit, record: Record, target: int) -> Fit:
         own = _misses(rival, rival)
         gains = (misses - own) / (misses + own)
         clearly = gains.mean() > max(_CLEARLY * gains.std(ddof=1) / _BLOCKS**0.5, MISFIT / 2)
-        is_plainer = has_calendar and not rival.target.calendar.terms
-        if (clearly or is_plainer) and own.sum() < least:
+        if clearly and own.sum() < least:
             best, least = rival, own.sum()
     return best
 
@@ -127,8 +93,6 @@ def unwhitened(fit: Fit) -> Fit:
         )
 
     plain = fading(max(noise.gap / 20, *(fit.shape_of(term).mean_delay for term in fit.terms)))
-    if OFF("fading"):
-        return plain
     spans = fit.target.all_shapes.spans[-1] * 2.0 ** np.arange(-2, 3)
     other = min(map(fading, spans), key=lambda trial: trial.variance)
     return other if other.variance < plain.variance / 2 else plain

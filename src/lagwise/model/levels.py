@@ -16,10 +16,9 @@ from lagwise.equations.parts import Term
 from lagwise.equations.record import Record
 from lagwise.equations.terms import new_product, new_term, with_bends, with_best_curve
 from lagwise.equations.whitening import inverted
-from lagwise.model.lasting import best_simulating, with_slow_parts
+from lagwise.model.lasting import best_simulating
 from lagwise.series.calendar import Calendar
 from lagwise.series.readings import Readings
-from lagwise.switch import OFF
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,14 +43,14 @@ class LevelFitter:
     def fit(self, target: int, edges: Sequence[Edge], has_feedback: bool) -> Level:
         """Under feedback a cause holds the target's own noise, which only whitening allows for."""
         fit = self.quick(target, edges)
-        fit = _with_known_effects(with_slow_parts(fit), self.record)
+        fit = _with_known_effects(fit, self.record)
         fit = _without_contradictions(with_fewer_calendar_terms(fit).refitted(1))
         if has_feedback or any(term.fixed for term in fit.terms):
             return Level(fit, fit)
         return Level(fit, best_simulating(fit, self.record, target))
 
     def quick(self, target: int, edges: Sequence[Edge]) -> Fit:
-        """On the likeliest scale, with each term's delay and curve, but without its slow part."""
+        """On the likeliest scale, with each term's delay and curve."""
         fits = [self._started(fit, edges) for fit in self.record.alone(target)]
         fit = fits[0] if len(fits) == 1 else max(fits, key=lambda one: one.free_log_density.sum())
         before = fit
@@ -63,9 +62,7 @@ class LevelFitter:
 
     def _started(self, fit: Fit, edges: Sequence[Edge]) -> Fit:
         record, calendar = self.record, fit.target.calendar
-        if not OFF("is_calendar") and any(
-            _mimics(calendar, record.readings[edge.source]) for edge in edges
-        ):
+        if any(_mimics(calendar, record.readings[edge.source]) for edge in edges):
             fit = replace(fit, target=replace(fit.target, calendar=calendar.bare())).refitted(1)
         for edge in edges:
             if edge.factor is None:
@@ -88,9 +85,7 @@ class LevelFitter:
 
     def _sign(self, edge: Edge) -> int:
         """The p-value of an edge that was found is for the sign that its test saw."""
-        return (
-            0 if edge.source in self.record.labelled or OFF("sign") else int(np.sign(edge.strength))
-        )
+        return 0 if edge.source in self.record.labelled else int(np.sign(edge.strength))
 
     def within(self, edge: Edge) -> tuple[float, float]:
         """The delays that the edge may have."""

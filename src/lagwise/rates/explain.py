@@ -1,19 +1,17 @@
 """The fit of each stream of one variable, among the sources that a scope admits."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from lagwise.edges import CONFIRMED, Edge, Scope
 from lagwise.rates import risk
 from lagwise.rates.model import Fit, Target
-from lagwise.rates.pooling import needs_no_own_bases
 from lagwise.rates.readout import Readout, lagged_edge
 from lagwise.rates.record import RateRecord
 from lagwise.rates.rivals import with_needed_sources
 from lagwise.rates.search import Search, log_p_value, trimmed
 from lagwise.rates.sources import Sources
-from lagwise.switch import OFF
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +42,7 @@ def explain(record: RateRecord, variable: int, scope: Scope) -> list[Explained]:
     if not targets[0].stream.of_state:
         return [_with_endings(targets[0], record, sources, scope)]
     searches = [Search(target, record, sources, scope) for target in targets]
-    fits = [search.run() for search in searches]
-    fits = fits if OFF("rivals") else list(with_needed_sources(searches, fits))
+    fits = with_needed_sources(searches, [search.run() for search in searches])
     return [
         Explained(one, one.with_required(fit), []) for one, fit in zip(searches, fits, strict=True)
     ]
@@ -53,14 +50,10 @@ def explain(record: RateRecord, variable: int, scope: Scope) -> list[Explained]:
 
 def _with_endings(target: Target, record: RateRecord, sources: Sources, scope: Scope) -> Explained:
     """With the endings that take events away, each beside the others."""
-    can_end = target.timeline.opener is not None or target.timeline.closes
+    can_end = target.timeline.opener is not None
     endings = risk.possible_endings(target, sources.streams) if can_end else []
     search = Search(risk.ended(target, endings), record, sources, scope)
     fit, found = search.run(), []
-    if not OFF("pooling") and needs_no_own_bases(fit):
-        target = replace(target, pooled=True)
-        search = Search(risk.ended(target, endings), record, sources, scope)
-        fit = search.run()
     kept, bar = list(endings), CONFIRMED if scope.complete else scope.bar
     for ending in reversed(endings):
         otherwise = risk.ended(target, [other for other in kept if other is not ending])

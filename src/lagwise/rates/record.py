@@ -11,7 +11,6 @@ from lagwise.events import Events
 from lagwise.parallel import thread_map
 from lagwise.rates import risk
 from lagwise.rates.model import Fit, Target
-from lagwise.rates.periods import log_bounds
 from lagwise.rates.scan import Scan
 from lagwise.rates.shared import NO_BACKGROUND, Background, find_background
 from lagwise.rates.sources import Sources
@@ -19,7 +18,6 @@ from lagwise.rates.streams import Held, held_of, make_timeline, streams_of
 from lagwise.series import Series
 from lagwise.series.companions import row_leaders
 from lagwise.series.memory import near
-from lagwise.switch import OFF
 
 _GLANCE = 4000
 # The tests that the windows of one bin are worth, with their finer ends, in simulated nulls.
@@ -30,8 +28,7 @@ _TRIES_PER_BIN = 12
 class RateRecord:
     """`plain` (targets, streams, windows) is what each window gains against a constant rate.
 
-    `streams` (source, target) counts the pairs of streams that two variables have. A tick is `tick`
-    of the data's time.
+    `streams` (source, target) counts the pairs of streams that two variables have.
     """
 
     sources: Sources
@@ -40,8 +37,6 @@ class RateRecord:
     plain: np.ndarray
     background: Background
     streams: np.ndarray
-    tick: float
-    bounds: list[float]
 
     @property
     def variables(self) -> list[int]:
@@ -92,8 +87,6 @@ def make_rate_record(events: Events, series: Sequence[Series], scope: Scope) -> 
         if scope.drivers == 0
         else find_background(sources, streams, plain),
         streams=np.outer(as_source.clip(1), as_target),
-        tick=events.axis.tick,
-        bounds=[] if OFF("bounds") else log_bounds(sources.streams, timeline),
     )
 
 

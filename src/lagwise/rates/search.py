@@ -1,7 +1,6 @@
 """Stepwise search for one stream's causes, by likelihood ratio."""
 
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import cast
 
 import numpy as np
@@ -9,14 +8,12 @@ from scipy.special import log_ndtr
 
 from lagwise.edges import Scope
 from lagwise.lazy import cached_property
-from lagwise.rates.model import Fit, Target, Term, adding, cycle, scaling
+from lagwise.rates.model import Fit, Target, adding, cycle, scaling
 from lagwise.rates.order import in_either_order
-from lagwise.rates.periods import shift
 from lagwise.rates.record import RateRecord
 from lagwise.rates.scan import Scan, held_gains
 from lagwise.rates.sources import Sources
 from lagwise.rates.streams import Held, Stream
-from lagwise.switch import OFF
 
 _SCANS = 8
 _MOST_TERMS = 60
@@ -25,14 +22,6 @@ _RIVALS = 3
 # The log-likelihood that a term must gain if it adds no edge: a further window of a source, the
 # stream's own past, or the shared rate.
 _FURTHER = 6.0
-# A response that gains this many times its price has a shape worth fitting.
-_SHAPE = 5
-# Its further windows, in shares of the first. The last four are for responses of `_MANY` events.
-_SHAPES = np.array(
-    [(0.25, 0.75), (-0.3, 1.3), (-1, 2), (0.1, 0.5), (0.4, 0.9), (-0.12, 0.65), (0.12, 1.12)]
-)
-_MANY = 200
-_MOST_PIECES = 12
 
 # A source, whether it adds, and the index of a window.
 _Proposal = tuple[Stream | Held, bool, int]
@@ -74,15 +63,10 @@ class Search:
     def _start(self) -> Fit:
         """The rate without any source: the stream's cycles, and the rate that all types share."""
         target, fit = self.target, Fit.constant(self.target)
-        for bound in self.record.bounds:
-            trial = fit.with_term(shift(target, bound), 0.0).fitted().rebased().fitted()
-            fit = trial if trial.log_likelihood - fit.log_likelihood > _FURTHER / 2 else fit
         for period in target.stream.periods:
             cosine, sine = cycle(target, period)
             trial = fit.with_term(cosine, 0.0).with_term(sine, 0.0).fitted()
-            # Storms spread a cycle's gain as they spread any count.
-            price = 2 * _FURTHER * (1 if OFF("disp") else self._dispersion(period / 8))
-            fit = trial if trial.log_likelihood - fit.log_likelihood > price else fit
+            fit = trial if trial.log_likelihood - fit.log_likelihood > 2 * _FURTHER else fit
         if len(self.record.background.scales):
             pooled = self.record.background.pooled(self.record.sources, target.stream.variable)
             # Only their past: their future holds this stream's effects, and would hide its causes.
@@ -106,13 +90,12 @@ class Search:
             if gain <= price:
                 refused[proposal] = gain
                 continue
-            if not OFF("tail") and self.target.stream.once and source.variable not in fit.variables:
+            if self.target.stream.once and source.variable not in fit.variables:
                 # Every earlier step marks the time as well, so it must beat a known cause's tail.
                 longer = self.extended(fit, fit.variables, _FURTHER)
                 if trial.log_likelihood - longer.log_likelihood <= price:
                     return longer
-            strong = adds and gain > _SHAPE * price and source.variable not in fit.variables
-            fit = self._shaped(trial, trial.terms[-1]) if strong else trial
+            fit = trial
         return fit
 
     def _with(self, fit: Fit, proposal: _Proposal) -> Fit:
@@ -136,45 +119,6 @@ class Search:
         best = max(trials, key=lambda trial: trial.log_likelihood, default=fit)
         return best.rebased().fitted() if best.log_likelihood - fit.log_likelihood > price else fit
 
-    def _shaped(self, fit: Fit, term: Term) -> Fit:
-        """Give a strong response a peak and tails at once, or the source's own causes would."""
-        if self.target.stream.once:
-            return fit if OFF("pieces") else self._in_pieces(fit, term)
-        if OFF("shaped"):
-            return fit
-        width, timeline = term.high - term.low, self.target.timeline
-        for shares in _SHAPES[: 3 + 4 * (fit.sizes[-1] > _MANY)]:
-            ends = (term.low + width * shares).clip(-np.inf if term.low < 0 else 0, timeline.reach)
-            low, high = np.rint(ends) if timeline.lattice else ends
-            if low < high and (low, high) != (term.low, term.high):
-                fit = fit.with_term(adding(self.target, cast(Stream, term.source), low, high), 1.0)
-        return fit.fitted()
-
-    def _in_pieces(self, fit: Fit, term: Term) -> Fit:
-        """Cut the last term into windows that hold equally many events.
-
-        The rate of a step that comes once climbs steeply as it falls due. If that is not fitted,
-        any other step that marks the time since the same cause seems to act.
-        """
-        target, source, events = self.target, cast(Stream, term.source), fit.sizes[-1]
-        count = int(np.clip(round(events ** (1 / 3)), 2, _MOST_PIECES))
-        delays = np.linspace(term.low, term.high, 8 * count)
-        passed = np.array([source.within(target.times, term.low, end).sum() for end in delays])
-        cuts = np.interp(np.arange(1, count) / count * passed[-1], passed, delays)
-        cuts = np.rint(cuts) if target.timeline.lattice else cuts
-        fit = fit.keep(np.arange(len(fit.terms)) < len(fit.terms) - 1)
-        for low, high in pairwise(np.union1d(cuts, [term.low, term.high])):
-            fit = fit.with_term(adding(target, source, low, high), events / count)
-        return fit.fitted()
-
-    def _dispersion(self, ticks: float) -> float:
-        """The variance of the counts in stretches of this length, over Poisson's."""
-        target, length = self.target, ticks / self.target.timeline.unit
-        counts = np.unique(target.times // length, return_counts=True)[1]
-        return max(
-            float(counts @ counts / counts.sum() - target.plain[target.entity].mean() * length), 1
-        )
-
     def price(self, fit: Fit, variable: int) -> float:
         """The log-likelihood that a term of this source must gain."""
         target = self.target.stream.variable
@@ -195,8 +139,6 @@ class Search:
                 continue
             # What takes away a step that comes once is an ending. Else that step is only late.
             inhibits = own.once or any(t.source is stream and not t.adds for t in fit.terms)
-            if not OFF("sharp") and own.once and stream.variable != own.variable:
-                more = self._with_sharp_window(fit, stream, more)
             options += [(stream, True, more)] + [(stream, False, less)] * (not inhibits)
         for held in self.record.held:
             # A state follows another's changes. Their values only tell the phase of a sequence.
@@ -204,12 +146,6 @@ class Search:
             if is_other and not (held.of_state and own.of_state):
                 options.append((held, False, held_gains(fit, held, self.scan.held_windows(held))))
         return options
-
-    def _with_sharp_window(self, fit: Fit, stream: Stream, gains: np.ndarray) -> np.ndarray:
-        """A case's rate is nil for most of its time, so a window that is too wide gains nothing."""
-        window, gains = int(gains.argmax()), gains.copy()
-        gains[window] = max(gains[window], self.scan.refined(fit, stream, window, True)[2])
-        return gains
 
     def _proposals(self, fit: Fit, refused: dict[_Proposal, float]) -> list[_Proposal]:
         """Each source's best window to add and to scale, with the most promising first."""
@@ -222,15 +158,6 @@ class Search:
             if gains.max() > price / 2 and key not in refused:
                 found.append((gains.max() - price, key))
         found.sort(key=lambda row: -row[0])
-        # Among close rivals, where the bins happen to end must not decide.
-        rivals = [
-            key for worth, key in found[:_RIVALS] if key[1] and worth > found[0][0] / 2 > _FURTHER
-        ]
-        if not OFF("close") and len(rivals) > 1 and rivals[0] == found[0][1]:
-            rivals.sort(
-                key=lambda key: -self.scan.refined(fit, cast(Stream, key[0]), key[2], True)[2]
-            )
-            return rivals + [key for _, key in found if key not in rivals]
         return [key for _, key in found]
 
     def _pruned(self, fit: Fit) -> Fit:

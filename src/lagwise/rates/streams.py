@@ -11,7 +11,6 @@ from lagwise.rates.loops import places
 from lagwise.series import Series
 from lagwise.series.memory import Memory
 from lagwise.series.spacing import lattice_step, typical_gap
-from lagwise.switch import OFF
 
 # How far back the search reaches, in typical gaps of a type, if the record is long enough.
 _GAPS_BACK = 30
@@ -120,7 +119,7 @@ class Timeline:
 
     Entity e runs from `exposure.begin[e]` to `exposure.end[e]`, and the next begins more than
     `reach` later. Its tick `first[e]` is at `offset[e]`. If the entities are cases, variable
-    `opener` is the step that begins them. Without one, a step may still be one that `closes` them.
+    `opener` is the step that begins them.
     """
 
     unit: float
@@ -130,7 +129,6 @@ class Timeline:
     offset: np.ndarray
     exposure: Exposure
     opener: int | None = None
-    closes: bool = False
 
     def times(self, clock: Clock) -> np.ndarray:
         within = (clock.ticks - clock.spread(self.first)) / self.unit
@@ -152,7 +150,6 @@ def make_timeline(
 
     A case has no rows while it waits for its next step. It is watched for as long as any case
     lasts, or until the log ends. And it is watched for as long before it opens, with no event.
-    Where some step closes entities, each one is watched on as a case is.
     """
     clocks = list({own.clock for own in series})
     step = lattice_step(events, clocks)
@@ -167,8 +164,7 @@ def make_timeline(
     before = (
         np.minimum(wait, (events.first - events.first.min()) / unit) if opener is None else wait
     )
-    closes = not OFF("closing") and _has_closing_step(events, series)
-    after = np.minimum(longest_case if closes else wait, (events.last.max() - events.last) / unit)
+    after = np.minimum(wait, (events.last.max() - events.last) / unit)
     before, after = np.ceil(before) + 1, np.ceil(after)
     lengths = before + spans + after
     typical = lengths @ rows / rows.sum()
@@ -180,7 +176,7 @@ def make_timeline(
     )
     offset = np.ceil(np.r_[0, np.cumsum(lengths + 2 * reach + 2)[:-1]] + before)
     exposure = Exposure(offset - before, offset + (np.rint(spans) if step else spans) + after)
-    return Timeline(unit, bool(step), float(reach), events.first, offset, exposure, opener, closes)
+    return Timeline(unit, bool(step), float(reach), events.first, offset, exposure, opener)
 
 
 def _opener(events: Events, series: Sequence[Series]) -> int | None:
@@ -190,12 +186,6 @@ def _opener(events: Events, series: Sequence[Series]) -> int | None:
     if not steps or max(firsts) < _MOST_CASES * len(events.first):
         return None
     return steps[int(np.argmax(firsts))].variable
-
-
-def _has_closing_step(events: Events, series: Sequence[Series]) -> bool:
-    """One that comes once, and that hardly anything follows."""
-    steps = (one.clock for one in series if one.form == "impulse" and one.clock.comes_once)
-    return any(np.mean(step.ticks == step.spread(events.last)) >= _MOST_CASES for step in steps)
 
 
 def _waits(events: Events, clocks: Sequence[Clock]) -> np.ndarray:

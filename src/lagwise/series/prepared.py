@@ -21,9 +21,6 @@ from lagwise.series.trends import (
     merged,
     orthonormal,
 )
-from lagwise.switch import OFF
-
-_MOST_VOTING = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,15 +63,7 @@ class Prepared:
     shares: dict[float, float] = field(default_factory=dict)
 
 
-def takes_logs(events: Events) -> bool:
-    """Whether most measurements grow in proportion. A log of only a few would bend their links."""
-    measured = [v for v in events.variables if not v.labels and not v.counted]
-    votes = [cleaning.grows_in_proportion(v.values[:_MOST_VOTING]) for v in measured]
-    return not OFF("logs") and bool(2 * sum(votes) > len(votes))
-
-
-def prepare(events: Events, index: int, options: Options, logs: bool = False) -> Prepared:
-    """With `logs`, a skewed level gets one."""
+def prepare(events: Events, index: int, options: Options) -> Prepared:
     variable = events.variables[index]
     kind = kind_of(variable, events, (options.kinds or {}).get(variable.name))
     stated = (options.transforms or {}).get(variable.name)
@@ -103,7 +92,7 @@ def prepare(events: Events, index: int, options: Options, logs: bool = False) ->
     variable = cleaning.rate_of(variable) if kind == "counter" else cleaning.unstuck(variable)
     if len(variable.clock) < 3 or not np.ptp(variable.values):
         return Prepared(kind, "none", [])
-    logged = logs and cleaning.is_skewed(variable.values) if stated is None else "log" in stated
+    logged = stated is not None and "log" in stated
     values, unit = cleaning.log_of(variable) if logged else (variable.values, 1.0)
     drift = None if stated is None else "detrend" in stated
     level, trend = _level(index, variable.clock, values, drift)

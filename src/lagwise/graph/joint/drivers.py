@@ -19,7 +19,6 @@ from lagwise.graph.joint.model import (
     scaled,
 )
 from lagwise.graph.joint.spectra import ORDER
-from lagwise.switch import OFF
 
 # With fewer effects than this, a hidden driver cannot be told from an edge.
 LEAST_EFFECTS = 3
@@ -47,16 +46,12 @@ def breadth(fitted: Fit) -> np.ndarray:
 def are_credible(fitted: Fit) -> bool:
     """Whether each driver reaches enough series, and together they are a main part of enough.
 
-    One factor fits any three series, so it takes a fourth to test it (Spearman's tetrads). Four
-    have two correlations to spare, and each instant link among them uses one up.
+    One factor fits any three series, so it takes a fourth to test it (Spearman's tetrads).
     """
     if not fitted.model.drivers:
         return True
-    model, driven = fitted.model, np.flatnonzero(shares(fitted).sum(1) > _MAIN_PART)
-    among = np.isin(model.source, driven) & np.isin(model.target, driven)
-    links = 0 if OFF("spare") else np.count_nonzero(among & (model.terms[:, DELAY] < 1))
-    spare = len(driven) * (len(driven) - 3) / 2 - links
-    return bool(breadth(fitted).min() > LEAST_EFFECTS and spare >= 2)
+    driven = np.count_nonzero(shares(fitted).sum(1) > _MAIN_PART)
+    return bool(min(breadth(fitted).min(), driven) > LEAST_EFFECTS)
 
 
 def may_have_driver(fitted: Fit, rules: Rules) -> bool:

@@ -16,7 +16,6 @@ from lagwise.graph.joint.pruning import cost_if_pruned
 from lagwise.graph.joint.search import search
 from lagwise.graph.screen.paths import Paths
 from lagwise.series import Series
-from lagwise.switch import OFF
 
 Pair = tuple[int, int]
 
@@ -29,25 +28,21 @@ def turned(
     fitted: Fit, rules: Rules, series: Sequence[Series], paths: Paths
 ) -> tuple[Fit, dict[Pair, float]]:
     """The model with its quick terms turned the likelier way, and the log odds of each."""
-    comparison = _Comparison(rules)
-    by_shape = shapes.odds_of_terms(fitted.model, series, paths)
+    comparison, model = _Comparison(rules), fitted.model
+    by_shape = shapes.odds_of_terms(model, series, paths)
     done: set[Pair] = set()
-    for _ in range(2 if OFF("once") else 1):
-        model = fitted.model
-        for i, j in _quick(fitted):
-            terms = model.terms[(model.source == i) & (model.target == j)]
-            if (j, i) in done or not len(terms):
-                continue
-            known = _known_direction(rules, i, j)
-            if known < 0 and abs(mean_delay(terms[0])) > 1:
-                known = 0
-            if (known or comparison.odds(model, i, j, set()) + by_shape.get((i, j), 0)) < 0:
-                model = _reversed(model, i, j)
-                done.add((i, j))
-        if model is fitted.model:
-            break
-        fitted = search(model, rules, 1)[0]
+    for i, j in _quick(fitted):
+        terms = model.terms[(model.source == i) & (model.target == j)]
+        if (j, i) in done or not len(terms):
+            continue
+        known = _known_direction(rules, i, j)
+        if known < 0 and abs(mean_delay(terms[0])) > 1:
+            known = 0
+        if (known or comparison.odds(model, i, j, set()) + by_shape.get((i, j), 0)) < 0:
+            model = _reversed(model, i, j)
+            done.add((i, j))
     if done:
+        fitted = search(model, rules, 1)[0]
         by_shape = shapes.odds_of_terms(fitted.model, series, paths)
     return fitted, _final_odds(fitted, comparison, by_shape)
 
@@ -92,16 +87,14 @@ class _Comparison:
     def odds(self, model: Model, i: int, j: int, ignored: set[int]) -> float:
         """Of i -> j against j -> i, given the strongest causes of both but the `ignored`."""
         signals = _neighbourhood(model, [i, j], ignored)
-        # A few series cannot tell several hidden drivers apart.
-        if np.count_nonzero(signals >= len(model.data)) > (0 if OFF("driver_odds") else 1) or OFF(
-            "reversals"
-        ):
+        # A few series cannot tell a hidden driver's part from the link's.
+        if signals.max() >= len(model.data):
             return 0.0
         part = model.among(signals)
         links = np.unique(part.source * len(signals) + part.target)
         key = i, j, signals.tobytes(), links.tobytes()
         if key not in self._known:
-            rules = self.rules.among(signals[signals < len(model.data)])
+            rules = self.rules.among(signals)
             ends = np.searchsorted(signals, [i, j])
             costs = []
             for way in (part, _reversed(model, i, j).among(signals)):
@@ -114,19 +107,11 @@ class _Comparison:
 
 
 def _neighbourhood(model: Model, series: list[int], ignored: set[int]) -> np.ndarray:
-    """The series, their strongest causes but the `ignored`, and what best shows a hidden one."""
-
-    def strongest_first(mask: np.ndarray) -> np.ndarray:
-        terms = np.flatnonzero(mask)
-        return terms[np.argsort(-np.abs(model.terms[terms, GAIN]))]
-
-    into = np.isin(model.target, series) & ~np.isin(model.source, [*ignored, *series])
-    causes = list(dict.fromkeys(model.source[strongest_first(into)].tolist()))
-    signals = np.union1d(series, causes[:_MOST_CAUSES]).astype(int)
-    for driver in signals[signals >= len(model.data)]:
-        shown = strongest_first((model.source == driver) & ~np.isin(model.target, signals))
-        signals = np.union1d(signals, model.target[shown[:2]])
-    return signals
+    """The series, and their strongest causes but the `ignored`."""
+    is_cause = np.isin(model.target, series) & ~np.isin(model.source, [*ignored, *series])
+    strongest_first = np.argsort(-np.abs(model.terms[is_cause, GAIN]))
+    causes = list(dict.fromkeys(model.source[is_cause][strongest_first].tolist()))
+    return np.union1d(series, causes[:_MOST_CAUSES]).astype(int)
 
 
 def _final_odds(

@@ -16,7 +16,6 @@ from lagwise.graph.joint.orders import with_sparsest_instant_links
 from lagwise.graph.joint.pruning import cost
 from lagwise.graph.joint.search import search
 from lagwise.graph.joint.spectra import Spectra
-from lagwise.switch import OFF
 
 _MOST_DRIVERS = 6
 # The rounds of a search that only serves to compare starts.
@@ -57,23 +56,15 @@ def _with_drivers(unlinked: Fit, best: Fit, rules: Rules) -> tuple[Fit, bool] | 
 
     found = if_better(starts.pop(), best)
     # A narrower driver shows only beside the others, once the lagged edges are fitted too.
-    while (
-        not OFF("narrower")
-        and found
-        and 0 < found[0].model.drivers < most
-        and drivers.may_have_driver(found[0], rules)
-    ):
+    while found and 0 < found[0].model.drivers < most and drivers.may_have_driver(found[0], rules):
         model = found[0].model
         lagged = fit(model.keep(model.hidden | (model.terms[:, DELAY] > 0.5)), rules.reach, 3)
         trial = if_better(drivers.with_driver(lagged, rules), found[0])
         if not trial or trial[0].model.drivers <= model.drivers:
             break
-        found, starts = trial, []
-    # Without edges to compete with, a driver may have come in their place.
-    if OFF("fewer") and found:
-        return found
-    while starts and ((fewer := if_better(starts.pop(), found[0] if found else best)) or not found):
-        found = fewer
+        found = trial
+    while starts and not found:
+        found = if_better(starts.pop(), best)
     return found
 
 
@@ -85,8 +76,6 @@ def _with_recorded_causes(
     A driver has a whole spectrum more to fit, with which it takes up the model's own misfit.
     """
     model = searched[0].model
-    if OFF("recorded"):
-        return searched
     for driver in reversed(range(len(model.data), model.signals)):
         hidden = searched[0]
         if other := drivers.recorded_instead(hidden, driver, rules):

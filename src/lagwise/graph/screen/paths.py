@@ -4,18 +4,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from lagwise.graph.screen.grid import Grid
 from lagwise.parallel import thread_map
 from lagwise.series import Series
 from lagwise.series.calendar import Calendar
 from lagwise.series.spacing import typical_gap
-from lagwise.switch import OFF
 
 _SHORT = 32
-# The deviation, in cells, of the window over which a variance is local.
-_VOLATILITY = 16
 
 Map = Callable[[np.ndarray], np.ndarray]
 
@@ -68,8 +64,6 @@ def make_paths(series: Sequence[Series], grid: Grid, like: Paths | None = None) 
             values[row] = _by_age(values[row], grid, valid)
 
     list(thread_map(fill, range(len(series))))
-    levels = [row for row, one in enumerate(series) if one.form == "level" and not one.settles]
-    _steady(values, levels, valid)
     scale = like.scale if like else np.array([row[valid].std() or 1.0 for row in values])
     values /= scale[:, None]
     if series[0].clock.focus is None:
@@ -87,30 +81,6 @@ def _carry(path: np.ndarray, valid: np.ndarray) -> float:
         alike = 2 * now @ before / (now @ now + before @ before + 1e-300)
         rates.append(max(alike, 0.1 * (lag > 1)) ** (1 / lag))
     return float(min([*rates, 0.999]))
-
-
-def _steady(values: np.ndarray, levels: list[int], valid: np.ndarray) -> None:
-    """In place, divide by the local deviation if most `levels` have stormy spells.
-
-    A flood must not outvote a year. All series get the same weights, which keeps their relations.
-    """
-    if OFF("steady") or not levels or valid.sum() < 16 * _VOLATILITY:
-        return
-    lasting = np.quantile([_storminess(values[row, valid]) for row in levels], 0.5, method="lower")
-    if lasting > 0:
-        logs = np.zeros(valid.sum())
-        for row in levels:
-            local = gaussian_filter1d(values[row, valid] ** 2, _VOLATILITY, truncate=3)
-            logs += np.log(local / (local.mean() or 1) + 0.1) / 2 / len(levels)
-        values[:, valid] *= np.exp((logs.mean() - logs) * min(10 * lasting, 1))
-
-
-def _storminess(values: np.ndarray) -> float:
-    """How far a large value foretells one in the next stretch of time, beyond chance."""
-    apart = 2 * _VOLATILITY
-    large = np.abs(values) > np.median(np.abs(values[:: len(values) // 100_000 + 1]))
-    alike = 1 - 2 * np.mean(large[apart:] != large[:-apart])
-    return float(alike - 4 / len(values) ** 0.5) if large.any() else 0.0
 
 
 def _by_age(values: np.ndarray, grid: Grid, valid: np.ndarray) -> np.ndarray:

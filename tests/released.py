@@ -1,4 +1,4 @@
-"""Questions to two stored results, whose answers by release `5935e0a` are in released_answers.json."""
+"""Questions to two stored results. released_answers.json has those of release `5935e0a`."""
 
 import pandas as pd
 import plants

@@ -2,12 +2,12 @@
 
 from lagwise.graph.joint.spectra import make_spectra
 from lagwise.graph.screen.grid import make_grid
-from lagwise.series.spacing import choose_step
 from lagwise.graph.screen.paths import make_paths
-from lagwise.series.products import lagged_products, pair_counts
 from lagwise.reading import ReadOptions, read_events
 from lagwise.series import Series
 from lagwise.series.memory import fit_memory
+from lagwise.series.products import lagged_products, pair_counts
+from lagwise.series.spacing import choose_step
 
 
 def levels(data, memory=None):

@@ -5,8 +5,6 @@ import pytest
 from scipy.signal import lfilter
 from systems import drifting, listed, on_rows
 
-from lagwise.equations.laws import foretold, law_of
-
 
 def standard(rng, rows, keep):
     return drifting(rng, rows, keep) * np.sqrt(1 - keep**2)
@@ -75,16 +73,3 @@ def test_a_flag_that_a_level_sets_is_not_said_to_drive_it(keep):
     result = on_rows(level=level, flag=(level > 0.7) * 1)
     assert listed(result)
     assert ("flag", "level") not in arrows(result)
-
-
-def test_what_errors_foretell_is_the_gain_of_their_autoregression():
-    errors = drifting(np.random.default_rng(0), 20_000, 0.6)
-    assert foretold(errors, price=10) == pytest.approx(-10_000 * np.log(1 - 0.6**2), rel=0.05)
-    assert foretold(np.random.default_rng(0).normal(size=20_000), price=10) == pytest.approx(0)
-
-
-def test_counts_are_weighed_by_the_inverse_of_their_mean():
-    rng = np.random.default_rng(0)
-    means = rng.uniform(20, 400, 5000)
-    weights = law_of(rng.poisson(means) - means, robust=True, expected=means).weights
-    np.testing.assert_allclose(weights * means, 1, rtol=0.05)

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy.linalg import block_diag
 from scipy.stats import multivariate_normal
 
-from lagwise.equations.whitening import inverted
 from lagwise.equations.noise import Noise, improved
+from lagwise.equations.whitening import inverted
 from lagwise.series.readings import Course, Readings, Times
 
 seeds = st.integers(0, 10**6)

@@ -21,10 +21,10 @@ from lagwise.graph.joint.matrices import total_effects
 from lagwise.graph.joint.model import Model, plain_terms
 from lagwise.graph.joint.parameters import OWN_PRIOR
 from lagwise.graph.screen.paths import make_paths, path_map
-from lagwise.series.products import lagged_products
 from lagwise.reading import ReadOptions, read_events
-from lagwise.series.memory import Memory
 from lagwise.series.calendar import Calendar
+from lagwise.series.memory import Memory
+from lagwise.series.products import lagged_products
 
 
 @pytest.fixture(scope="module")

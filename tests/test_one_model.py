@@ -58,7 +58,9 @@ def test_a_fit_of_the_discovered_graph_gives_the_same_effects(seed):
 def test_the_bare_pairs_give_effects_within_the_intervals(seed):
     table, result = system(seed)
     again = lagwise.fit(table, [tuple(pair) for pair in listed(result)], n_jobs=1)
-    found, bare = (one.edges.groupby(["source", "target"])[NUMBERS].sum() for one in (result, again))
+    found, bare = (
+        one.edges.groupby(["source", "target"])[NUMBERS].sum() for one in (result, again)
+    )
     assert bare["effect"].between(found["effect_low"], found["effect_high"]).all()
 
 
@@ -147,7 +149,9 @@ def test_a_computed_column_is_evaluated_exactly(formula, regular):
 def test_an_effect_beside_a_hidden_driver_is_stored_as_the_joint_model_corrected_it(tmp_path):
     rng = np.random.default_rng(0)
     driver = drifting(rng, 3000, 0.8)
-    table = pd.DataFrame({f"v{k}": drifting(rng, 3000, 0.5, np.roll(driver, k % 3)) for k in range(6)})
+    table = pd.DataFrame(
+        {f"v{k}": drifting(rng, 3000, 0.5, np.roll(driver, k % 3)) for k in range(6)}
+    )
     table["v2"] += 0.3 * np.roll(table["v0"], 3)
     result = lagwise.discover(table, step=1)
     result.save(tmp_path)

@@ -24,7 +24,7 @@ class Edge:
 
     test      "joint", "equation" or "rates": the model that found it. Or "given".
     log_p     allows for the delays and series that were tried, but not for other pairs
-    strength  a partial correlation. It is 0 if the data cannot settle the sign.
+    strength  a partial correlation.
     delay     a first guess of when the response begins; into events, of its median
     ends      the range of that delay, if the test gives one
     lasts     by when the response is all but over

@@ -77,6 +77,6 @@ def with_best_delay(
 
 
 def log_tries(term: Term, record: Record, reach: float) -> float:
-    """The log of the tests that a term is worth, with the delays, curves and factors tried for it."""
+    """The log of the tests that the delays, curves and factors tried for a term are worth."""
     delays = 1 + term.delay / record.step * np.log(2 + reach / record.step)
     return float(np.log(_TRIES * delays * (len(record.readings) if term.factors else 1)))

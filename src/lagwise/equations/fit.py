@@ -217,7 +217,7 @@ class Fit:
 
     @cached_property
     def free_log_density(self) -> np.ndarray:
-        """The same for each reading, with no assumption on the shape of the errors' distribution."""
+        """The same for each reading, with no assumption on how the errors are distributed."""
         density = free_log_density(self.innovations, self.law.scales)
         return np.asarray((density + self._log_slopes) * self.target.focus)
 

@@ -69,10 +69,10 @@ class Target:
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """A `source` in an equation: through a `curve`, or as a product of `factors`, it is the `cause`.
+    """A `source` in an equation: through a `curve`, or as a product of `factors`, the `cause`.
 
     `lags` (readings, 1 + spans) are that cause after the `delay`, and through each lag of the
-    target's shapes. It uses the `chosen` shapes, in sizes that are fitted unless they are `fixed`. A
+    target's shapes. It uses the `chosen` shapes, in sizes that are fitted unless `fixed`. A
     `sign` other than 0 is imposed. `edge` is what the term stands for, if that is known already.
     """
 

@@ -61,7 +61,7 @@ class Record:
         return list(map(Fit.start, targets, self.noises[index]))
 
     def is_instant(self, shape: Lags) -> bool:
-        """Whether it begins with the cause's own row, or off a lattice is over within half a step."""
+        """Whether it begins with the cause's own row, or off a lattice is over in half a step."""
         return (shape.delay if self.lattice else shape.mean_delay) < self.step / 2
 
     def rounded(self, delay: float) -> float:

@@ -20,7 +20,6 @@ from lagwise.equations.whitening import Columns, Whitening
 from lagwise.graph.marks import Direction, runs_back
 from lagwise.graph.search import Search
 from lagwise.lazy import cached_property
-from lagwise.switch import OFF
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,9 +123,7 @@ def _compared(end: End, opposite: End) -> tuple[Fit, Fit]:
     record, shared = end.search.record, {term.source for term in opposite.fit.terms}
     doubtful = record.targets.keys() - record.flags - shared - {end.other}
     fit = _sampled(end.fit)
-    if not OFF("doubtful") and (
-        terms := [t for t in fit.terms if t.source in doubtful and t.is_at_once]
-    ):
+    if terms := [t for t in fit.terms if t.source in doubtful and t.is_at_once]:
         fit = fit.without(terms).refitted()
     terms = fit.terms_of(end.other)
     without = fit.without(terms).refitted() if terms else fit

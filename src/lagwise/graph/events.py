@@ -9,10 +9,9 @@ from lagwise.edges import Edge, Scope
 from lagwise.errors import option, progress, warn
 from lagwise.events import TimeAxis
 from lagwise.graph.mirror import log_p_of_order
-from lagwise.graph.verdicts import Pair, Verdicts
+from lagwise.graph.verdicts import Verdicts
 from lagwise.parallel import thread_map
 from lagwise.rates.explain import Explained, explain
-from lagwise.rates.readout import events_brought
 from lagwise.rates.record import RateRecord
 from lagwise.rates.search import log_p_value
 from lagwise.rates.shared import shared_share
@@ -22,10 +21,7 @@ from lagwise.rates.ties import ties
 _ACCOMPANIED = 0.9
 
 
-def judge_rates(
-    record: RateRecord, scope: Scope, axis: TimeAxis
-) -> tuple[Verdicts, dict[Pair, float]]:
-    """The verdicts, and for each pair with an edge the events that one of the source's brings."""
+def judge_rates(record: RateRecord, scope: Scope, axis: TimeAxis) -> Verdicts:
     sources, variables = record.sources, record.variables
     resolution, reach = sources.delays
     untested = Verdicts.untested(len(scope.names), resolution, reach)
@@ -37,7 +33,7 @@ def judge_rates(
 
     found = [row for rows in thread_map(explained_of, variables) for row in rows]
     owner = [stream.variable for stream in sources.streams]
-    edges, brought = [], dict[Pair, float]()
+    edges = []
     for (one, lagged), gains in zip(found, record.plain, strict=True):
         j, tries = one.fit.target.stream.variable, one.search.tries
         scores = _as_score(one.search.absent, tries)
@@ -46,7 +42,6 @@ def judge_rates(
         alone = log_p_value(np.abs(gains).max(1), tries[owner])
         np.logical_or.at(linked[:, j], owner, alone < scope.bar)
         edges += lagged + [ending.edge for ending in one.endings]
-        brought |= {edge.pair: events_brought(one.fit, edge.source) for edge in lagged}
     explained = [one for one, _ in found]
     edges += _instant(explained, edges, scope) if scope.instant else []
     edges = without_occasions(edges, sources)
@@ -56,7 +51,7 @@ def judge_rates(
             f"the end of the delays searched ({axis.describe(reach * axis.tick)}). "
             f"Try a longer {option('max_delay')}."
         )
-    return Verdicts(edges, log_p, linked, resolution, reach, _hidden(explained)), brought
+    return Verdicts(edges, log_p, linked, resolution, reach, _hidden(explained))
 
 
 def _lagged(explained: Explained, record: RateRecord) -> list[Edge]:

@@ -9,19 +9,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
-from lagwise.edges import Edge, Scope
+from lagwise.edges import Scope
 from lagwise.equations.fit import Fit
 from lagwise.equations.record import Record
 from lagwise.equations.scan import BestWindows, Scan, Window
 from lagwise.errors import progress
-from lagwise.graph import doses
 from lagwise.graph.directions import End, Weighed, weighed
 from lagwise.graph.extend import extended, with_products
 from lagwise.graph.marks import Direction
 from lagwise.graph.search import Search
 from lagwise.graph.verdicts import Pair, Verdicts
 from lagwise.parallel import thread_map
-from lagwise.switch import OFF
 
 # In readings of all levels. What a fit works out takes some 500 bytes for each.
 _KEPT_READINGS = 350_000
@@ -149,37 +147,6 @@ def _with_links(search: Search, fit: Fit, links: list[Weighed]) -> Fit:
     if not back and not new:
         return fit
     return search.pruned(fit.with_terms([*fit.without(back).terms, *new]).refitted())
-
-
-def settle_doses(
-    levels: Levels,
-    fits: Fits,
-    of_rates: list[Edge],
-    brought: Mapping[Pair, float],
-    rows: Mapping[int, int],
-) -> tuple[Fits, list[Edge]]:
-    """The fits in which no dose mimics what it answers, and the edges whose sign stays open."""
-    unsigned: dict[int, list[Edge]] = {j: [] for j in fits}
-
-    def settled(j: int) -> Fit:
-        search, fit = levels.searches[j], fits[j]
-        if not any(term.cause.course.form == "impulse" for term in fit.terms):
-            return fit
-        windows = levels.windows_into(j)
-        for dose in sorted({t.source for t in fit.terms if t.cause.course.form == "impulse"}):
-            answered = doses.answered_by(dose, search, of_rates, brought, rows)
-            if (
-                answered
-                and fit.terms_of(dose)
-                and not search.scope.required[dose, j]
-                and not OFF("doses")
-            ):
-                fit = doses.with_reasons(search, fit, {rows.get(i, i) for i in answered}, windows)
-                fit, opened = doses.with_own_effect(search, fit, dose, answered, windows)
-                unsigned[j] += opened
-        return fit if OFF("leading") else doses.with_leading_columns(search, fit, rows, windows)
-
-    return Fits(levels.record, settled), [edge for edges in unsigned.values() for edge in edges]
 
 
 def _links(fits: Fits) -> set[Pair]:

@@ -17,12 +17,11 @@ from lagwise.graph.verdicts import Graph, Pair, Verdicts
 from lagwise.observed import Observed
 from lagwise.options import Options
 from lagwise.series.companions import row_labels, row_leaders
-from lagwise.switch import OFF
 
 
 def find_graph(data: Observed, scope: Scope, options: Options) -> Graph:
     rows = row_leaders(data.series)
-    rates, brought = judge_rates(data.rates, scope, data.events.axis) if data.rates else (None, {})
+    rates = judge_rates(data.rates, scope, data.events.axis) if data.rates else None
     of_rates = _apart(rates.edges, rows) if rates else []
     if not data.record:
         return decide([replace(rates, edges=of_rates)] if rates else [], {}, {}, scope, options)
@@ -30,12 +29,10 @@ def find_graph(data: Observed, scope: Scope, options: Options) -> Graph:
 
     joint = _propose(data, scope)
     levels, confirmed = stages.confirm(data.record, joint, scope)
-    oriented, ways = stages.orient(levels, stages.extend(levels, confirmed, scope))
-    fits, unsigned = stages.settle_doses(levels, oriented, sure, brought, rows)
+    fits, ways = stages.orient(levels, stages.extend(levels, confirmed, scope))
 
     into_levels = [edge for j, fit in fits.items() for edge in levels.searches[j].edges(fit)]
     ways = ways | _simultaneous(into_levels, data, fits)
-    into_levels += unsigned
     effects = {edge.pair: edge for edge in into_levels if edge.log_p < scope.bar}
     edges = into_levels + _of_joint_alone(joint.edges, data, sure, effects)
     is_level = np.array([one.kind not in ("impulse", "state") for one in data.prepared])
@@ -105,11 +102,6 @@ def _is_echo(
 ) -> bool:
     assert data.record
     effect = effects.get((edge.target, edge.source))
-    if (
-        not effect
-        or data.prepared[edge.target].kind != "state"
-        or scope.required[edge.pair]
-        or OFF("echo")
-    ):
+    if not effect or data.prepared[edge.target].kind != "state" or scope.required[edge.pair]:
         return False
     return switches.is_echo(edge, effect, fits[edge.source], data.record.readings[edge.target])

@@ -11,9 +11,8 @@ from lagwise.equations.fit import Fit
 from lagwise.equations.parts import Term
 from lagwise.equations.record import Record
 from lagwise.equations.scan import Window
-from lagwise.equations.terms import is_cancelling, new_term, sign_of, with_bends, with_best_curve
+from lagwise.equations.terms import new_term, sign_of, with_bends, with_best_curve
 from lagwise.graph.keeping import Standing, stays
-from lagwise.switch import OFF
 
 _STATED_DELAYS = 12
 
@@ -42,23 +41,14 @@ class Search:
                 is_state = self.record.readings[edge.source].course.form == "state"
                 delays = [edge.delay, 0.0] if is_state else [edge.delay]
                 fit = fit.with_term(new_term(fit, self.record, edge.source, delays, edge)[0])
-            fits.append(self._with_own_delays_and_bends(fit.refitted()))
+            fits.append(self._with_bends(fit.refitted()))
         fits = [fit.weighted().refitted(2) for fit in fits]
         return fits[0] if len(fits) == 1 else max(fits, key=lambda fit: fit.free_log_density.sum())
 
-    def _with_own_delays_and_bends(self, fit: Fit) -> Fit:
-        """A level's delay stays the joint model's, which allows for its noise."""
+    def _with_bends(self, fit: Fit) -> Fit:
         for place, term in enumerate(fit.terms):
-            if self.confounded[term.source]:
-                continue
-            if (
-                term.edge
-                and not term.edge.instant
-                and term.cause.course.form != "level"
-                and not OFF("redelay")
-            ):
-                fit = with_best_delay(fit, self.record, term, self.record.step, (0, self.reach))
-            fit = with_bends(fit, self.record, fit.terms[place])
+            if not self.confounded[term.source]:
+                fit = with_bends(fit, self.record, fit.terms[place])
         return fit
 
     def polished(self, fit: Fit, place: int, window: Window) -> Fit:
@@ -118,7 +108,6 @@ class Search:
             beside_driver=by_joint and bool(self.confounded[term.source]),
             faint=by_joint and self.record.sampled and log_tail(expected) > self.scope.bar,
             further=len(siblings) > 1 and not term.factors,
-            cancelled=is_cancelling(fit, term) and not OFF("cancel"),
             curved=not all(curve.is_straight for curve in curves),
             share=fit.saved_by([term]) / (max(fit.saved_by([t]) for t in fit.terms) or 1),
             leak=float(self.leaks[term.source]) if is_linear else 0.0,

@@ -75,7 +75,7 @@ def discover_auto(
 
 
 def _formulas(events: Events, knowledge: Knowledge) -> list[Formula]:
-    """In a graph that the user gives, a computed column has the edges of its formula and no more."""
+    """In a graph that the user gives, a computed column has only the edges of its formula."""
     if not knowledge.complete:
         return find_formulas(events)
     required = knowledge.required

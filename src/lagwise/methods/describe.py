@@ -1,4 +1,4 @@
-"""A graph and its model as the tables of a finding. Every effect and delay is read from the model."""
+"""A graph and its model as the tables of a finding. Effects and delays are the model's."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

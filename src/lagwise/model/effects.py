@@ -35,7 +35,7 @@ def gain(model: Model, target: Member, response: Response, source: int) -> float
 
 @dataclass(frozen=True, eq=False)
 class Effect:
-    """What the `estimates` of one edge do together, in the data's own units. Delays are in ticks."""
+    """What the `estimates` of one edge do together, in the data's units. Delays are in ticks."""
 
     model: Model
     source: int
@@ -111,7 +111,7 @@ class Effect:
         return float(np.average([shape.mean_delay for shape in shapes], weights=sizes))
 
     def curve(self) -> np.ndarray:
-        """Shape (2, points): lasting values of the source, and the target's change from their median.
+        """Shape (2, points): lasting values of the source, and the change from their median.
 
         It has no points if the response does not bend.
         """

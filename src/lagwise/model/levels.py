@@ -115,7 +115,7 @@ def _has_its_delay(term: Term) -> bool:
 
 
 def _mimics(calendar: Calendar, cause: Readings) -> bool:
-    """Whether the target's cycles and drift could stand for the cause, which the graph says acts."""
+    """Whether the target's cycles and drift could stand for a cause that the graph gives it."""
     if cause.course.form == "impulse":
         return False
     columns, values = calendar.columns(cause.at.times), cause.values

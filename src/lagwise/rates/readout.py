@@ -47,16 +47,6 @@ def lagged_edge(fit: Fit, variable: int, gain: float, log_p: float) -> Edge:
     )
 
 
-def events_brought(fit: Fit, variable: int) -> float:
-    """By each event of the source. It is 0 for a level or a state."""
-    lead = _lead(fit, variable)
-    return (
-        0.0
-        if isinstance(lead.source, Held)
-        else float(effects_of(fit, _like(fit, lead), 1)[0].sum())
-    )
-
-
 def read_out(fit: Fit, edge: Edge) -> Readout:
     """The effect of a level or a state is on the events in each tick."""
     stream, unit, lead = fit.target.stream, fit.target.timeline.unit, _lead(fit, edge.source)

@@ -1,4 +1,4 @@
-"""The data as the model of rates sees it: streams of events, and the levels that may act on them."""
+"""The data as the model of rates sees it: streams of events, and levels that may act on them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

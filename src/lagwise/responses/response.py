@@ -2,7 +2,7 @@
 
     response(t) = shape(curve(x))(t)
 
-The curve bends the cause, and the shape spreads it over time. That is a transfer function model with
+The curve bends the cause, and the shape spreads it over time. It is a transfer function model with
 a static nonlinearity at its input (Hammerstein's model).
 """
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from lagwise.events import Events, Variable
 from lagwise.events.model import LEAST_EVENTS
-from lagwise.events.record import Extent
 from lagwise.options import Options
 from lagwise.parallel import thread_map
 from lagwise.series import Prepared, cleaning, prepare, with_shared_trends
@@ -27,7 +26,7 @@ class Recipe:
     unit: float
 
 
-def recipe_of(variable: Variable, sample: Events, whole: Extent, options: Options) -> Recipe | None:
+def recipe_of(variable: Variable, sample: Events, options: Options) -> Recipe | None:
     """None unless the variable is a level or a counter that varies within the sample."""
     if len(variable.clock) < LEAST_EVENTS:
         return None

@@ -30,12 +30,18 @@ stages:
       - src/lagwise/cli/question_flags.py
       - src/lagwise/cli/stages.py
       - src/lagwise/compiled.py
+      - src/lagwise/edges.py
+      - src/lagwise/equations
       - src/lagwise/errors.py
       - src/lagwise/events
       - src/lagwise/files.py
+      - src/lagwise/graph
       - src/lagwise/independence
       - src/lagwise/knowledge.py
+      - src/lagwise/lazy.py
       - src/lagwise/methods
+      - src/lagwise/model
+      - src/lagwise/observed.py
       - src/lagwise/options.py
       - src/lagwise/parallel.py
       - src/lagwise/pipeline/__init__.py
@@ -43,9 +49,12 @@ stages:
       - src/lagwise/pipeline/datasets.py
       - src/lagwise/pipeline/targets.py
       - src/lagwise/protocols.py
+      - src/lagwise/rates
       - src/lagwise/reading
+      - src/lagwise/responses
       - src/lagwise/result
       - src/lagwise/search
+      - src/lagwise/series
       - src/lagwise/simulate
       - src/lagwise/windows
     outs:
@@ -67,13 +76,19 @@ stages:
       - src/lagwise/cli/question_flags.py
       - src/lagwise/cli/stages.py
       - src/lagwise/compiled.py
+      - src/lagwise/edges.py
+      - src/lagwise/equations
       - src/lagwise/errors.py
       - src/lagwise/events
       - src/lagwise/files.py
+      - src/lagwise/graph
       - src/lagwise/independence
       - src/lagwise/knowledge.py
+      - src/lagwise/lazy.py
       - src/lagwise/methods
       - src/lagwise/metrics.py
+      - src/lagwise/model
+      - src/lagwise/observed.py
       - src/lagwise/options.py
       - src/lagwise/parallel.py
       - src/lagwise/pipeline/__init__.py
@@ -93,9 +108,12 @@ stages:
       - src/lagwise/pipeline/tracking.py
       - src/lagwise/pipeline/versions.py
       - src/lagwise/protocols.py
+      - src/lagwise/rates
       - src/lagwise/reading
+      - src/lagwise/responses
       - src/lagwise/result
       - src/lagwise/search
+      - src/lagwise/series
       - src/lagwise/simulate
       - src/lagwise/windows
     outs:
@@ -117,13 +135,19 @@ stages:
       - src/lagwise/cli/question_flags.py
       - src/lagwise/cli/stages.py
       - src/lagwise/compiled.py
+      - src/lagwise/edges.py
+      - src/lagwise/equations
       - src/lagwise/errors.py
       - src/lagwise/events
       - src/lagwise/files.py
+      - src/lagwise/graph
       - src/lagwise/independence
       - src/lagwise/knowledge.py
+      - src/lagwise/lazy.py
       - src/lagwise/methods
       - src/lagwise/metrics.py
+      - src/lagwise/model
+      - src/lagwise/observed.py
       - src/lagwise/options.py
       - src/lagwise/parallel.py
       - src/lagwise/pipeline/__init__.py
@@ -132,9 +156,12 @@ stages:
       - src/lagwise/pipeline/scores.py
       - src/lagwise/pipeline/targets.py
       - src/lagwise/protocols.py
+      - src/lagwise/rates
       - src/lagwise/reading
+      - src/lagwise/responses
       - src/lagwise/result
       - src/lagwise/search
+      - src/lagwise/series
       - src/lagwise/simulate
       - src/lagwise/windows
     outs:

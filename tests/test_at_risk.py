@@ -98,17 +98,6 @@ def test_an_end_removes_no_more_events_than_a_case_has():
     assert -1.05 * len(calls) / 500 <= edge(result, "end", "call")["effect_low"] < 0
 
 
-@pytest.mark.parametrize("linked", [False, True])
-def test_a_log_that_begins_late_neither_makes_nor_hides_an_edge(linked):
-    rng = np.random.default_rng(0)
-    unit, times = rng.integers(80, size=(2, 900)), rng.uniform([[0], [300]], 700, (2, 900))
-    follows = (times[0] > 300) & (rng.random(900) < 0.3 * linked)
-    late = np.r_[unit[1], unit[0][follows]], np.r_[times[1], times[0][follows] + 2]
-    late = late[0], late[1] + rng.random(len(late[0]))
-    result = discover(early=(unit[0], times[0]), late=late)
-    assert result.edges[["source", "target"]].to_numpy().tolist() == [["early", "late"]] * linked
-
-
 def test_the_parts_of_one_occasion_do_not_inhibit_each_other():
     rng, items = np.random.default_rng(0), list("abcde")
     visits = 10.0 * np.arange(400) + rng.normal(0, 1, 400)

@@ -40,10 +40,14 @@ def test_coupled_signals(kind):
     assert scores["delay_error"] < 0.25
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_unrelated_signals_rarely_get_an_edge(kind):
-    source = replace(KINDS[kind], edges=0, variables=3, length=KINDS[kind].length // 4 + 15)
-    assert sum(len(discover(source.generate(seed, 0)).edges) > 0 for seed in range(30)) <= 4
+def test_unrelated_signals_get_an_edge_about_as_often_as_alpha_says():
+    """At alpha 0.05 the 180 tables should raise 9 alarms. Three times that passes once in 500."""
+    alarms = {}
+    for name, kind in KINDS.items():
+        source = replace(kind, edges=0, variables=3, length=kind.length // 4 + 15)
+        alarms[name] = sum(len(discover(source.generate(seed, 0)).edges) > 0 for seed in range(30))
+    assert sum(alarms.values()) <= 14, alarms
+    assert max(alarms.values()) <= 4, alarms
 
 
 SHARED = {

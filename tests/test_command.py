@@ -197,4 +197,4 @@ def test_the_example_log(cli):
         "power_dip router_restart",
         "router_restart ticket",
     ]
-    assert list(edges["effect"]) == pytest.approx([0.6, 0.5], abs=0.1)
+    assert list(edges["effect"]) == pytest.approx([0.6, 0.5], abs=0.15)

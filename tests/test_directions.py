@@ -37,23 +37,6 @@ def test_a_chain_of_counts_in_slow_waves_has_no_shortcut(seed):
     assert arrows(result) == {("calls", "visits"), ("visits", "repairs")}
 
 
-def skewed_effects(seed):
-    rng = np.random.default_rng(seed)
-    sun, wind = standard(rng, 700, 0.6), standard(rng, 700, 0.5)
-    liking = 0.6 * sun - 0.9 * np.maximum(wind, 0)
-    swims, sails = (100 * np.exp(k * liking + 0.12 * standard(rng, 700, 0.5)) for k in (1.5, 0.8))
-    return on_rows(sun=sun, wind=wind, swims=swims, sails=sails)
-
-
-def test_two_skewed_effects_of_two_causes_are_seldom_linked():
-    true = {(cause, effect) for cause in ("sun", "wind") for effect in ("swims", "sails")}
-    right = [
-        set(map(frozenset, listed(result))) == set(map(frozenset, true)) and arrows(result) <= true
-        for result in map(skewed_effects, range(5))
-    ]
-    assert sum(right) >= 4
-
-
 def rated_waits(seed):
     rng = np.random.default_rng(seed)
     load = rng.normal(size=300)

@@ -69,7 +69,7 @@ def test_a_delay_range_keeps_the_true_edge_within_it():
     data = {"x": x, "y": drifting(rng, 2000, 0.3, np.roll(x, 2) + 0.4 * np.roll(x, 15))}
     result = lagwise.discover(data, step=1, knowledge={"delays": {"x->y": "10:20"}})
     assert listed(result, "delay") == [["x", "y", 15]]
-    assert result.edges["effect"][0] == pytest.approx(0.4 / 0.7, rel=0.2)
+    assert 0.25 < result.edges["effect_low"][0] < 0.4 / 0.7 < result.edges["effect_high"][0] < 0.8
 
 
 @pytest.mark.parametrize("later", [0, 0.5])

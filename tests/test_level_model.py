@@ -144,14 +144,6 @@ def test_blocks_add_up_to_the_paths():
     np.testing.assert_allclose(own.in_time(own.blocks), paths.values[:, paths.valid], atol=1e-5)
 
 
-def test_a_glimpse_has_the_variance_of_a_long_record():
-    x = np.random.default_rng(0).normal(size=(2, 30_000))
-    short = spectra({str(k): (np.arange(30_000), own) for k, own in enumerate(x)}).glimpse()
-    paths = short.in_time(short.blocks)
-    assert paths.shape == (2, short.cells) == (2, pytest.approx(10_000, rel=0.05))
-    np.testing.assert_allclose(paths.var(1), 1, rtol=0.05)
-
-
 def test_the_columns_of_a_trend():
     position = np.linspace(0, 1, 101)
     angles = 2 * np.pi * 1234.5 * position

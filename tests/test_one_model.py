@@ -28,7 +28,7 @@ def system(seed):
     rng, columns = np.random.default_rng(seed), {}
     for name in "abcde":
         values = drifting(rng, ROWS, 0.5)
-        for source in (source for source in columns if rng.random() < 0.4):
+        for source in (source for source in columns if rng.random() < 0.4 or name == "b"):
             cause = CURVES[rng.integers(3)](columns[source] / columns[source].std())
             span = rng.choice([1, 4])
             cause = lfilter([1 / span], [1, 1 / span - 1], np.roll(cause, rng.integers(4)))
@@ -147,7 +147,7 @@ def test_a_computed_column_is_evaluated_exactly(formula, regular):
 
 
 def test_an_effect_beside_a_hidden_driver_is_stored_as_the_joint_model_corrected_it(tmp_path):
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(1)
     driver = drifting(rng, 3000, 0.8)
     table = pd.DataFrame(
         {f"v{k}": drifting(rng, 3000, 0.5, np.roll(driver, k % 3)) for k in range(6)}

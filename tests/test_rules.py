@@ -49,6 +49,7 @@ TERMS = {
     "required": ({"required": True, "share": 0.001}, 0, None),
     "beside a hidden driver": ({"proposed": True, "beside_driver": True}, 0, None),
     "too faint for the sample": ({"proposed": True, "faint": True}, 0, None),
+    "cancelled": ({"proposed": True, "cancelled": True}, None, 1e6),
     "known, and straight": ({"further": True, "share": 0.001}, 7, 6),
     "proposed beside a curve": ({"proposed": True, "curved": True, "leak": 99}, 16, 15),
     "within the misfit of a stronger term": ({"share": 0.04}, None, 1e6),

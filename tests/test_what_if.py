@@ -168,10 +168,11 @@ def test_an_unstable_loop_is_refused(loop, factor):
     members = list(model.members)
     index = model.names.index("u")
     equation = members[index].equation
-    stronger = [
-        replace(r, weights=tuple(factor * w for w in r.weights)) for r in equation.responses
-    ]
-    members[index] = replace(members[index], equation=replace(equation, responses=tuple(stronger)))
+    [estimate] = equation.estimates
+    shape = estimate.response.shape
+    shape = replace(shape, weights=tuple(factor * w for w in shape.weights))
+    stronger = replace(estimate, response=replace(estimate.response, shape=shape))
+    members[index] = replace(members[index], equation=replace(equation, estimates=(stronger,)))
     wild = replace(result, _model=StoredModel.of(replace(model, members=tuple(members))))
     for ask in (wild.total_effects, lambda: wild.what_if(data, {"x": "+1"})):
         with pytest.raises(

@@ -42,11 +42,13 @@ def new_term(
 
 
 def new_product(
-    fit: Fit, record: Record, sources: tuple[int, int], delay: float
+    fit: Fit, record: Record, sources: tuple[int, int], delay: float, foresight: bool = False
 ) -> tuple[Term, float]:
     """Of the two variables, each about its mean."""
     factors = tuple(Factor(one, float(record.readings[one].values.mean())) for one in sources)
-    cause = Response(sources[0], Curve(), Lags(delay), factors).cause(record.readings)
+    cause = Response(sources[0], Curve(), Lags(delay), factors).cause(
+        record.readings, foresight=foresight
+    )
     lags = lags_of(cause, delay, fit.target)
     return fit.shaped(Term(sources[0], Curve(), delay, cause, lags, factors))
 

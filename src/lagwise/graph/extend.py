@@ -105,15 +105,20 @@ def with_products(search: Search, fit: Fit, scan: Scan) -> Fit:
 
 
 def _with_product(search: Search, fit: Fit, sources: tuple[int, int]) -> Fit | None:
-    """A product must foretell the target. Else the target may be what moves its factors."""
+    """A product must foretell the target. Else the target may be what moves its factors.
+
+    It is judged without weights, which would favour the readings that it happens to fit.
+    """
     record, gap, least = search.record, fit.target.readings.course.gap, MISFIT * len(fit.target) / 2
-    term, saved = new_product(fit, record, sources, 0.0)
+    term, saved = new_product(fit, record, sources, 0.0, foresight=True)
     if saved < least or log_tail(fit.shaped(term.moved(gap, fit.target))[1]) > CONFIRMED:
         return None
-    trial, place = fit.with_term(term), len(fit.terms)
+    trial, place = fit.unweighted().with_term(term), len(fit.terms)
     for source in (source for source in sources if not fit.terms_of(source)):
         trial = trial.with_term(new_term(trial, record, source, [0.0])[0])
     trial = trial.refitted()
     trial = with_best_delay(trial, record, trial.terms[place], gap, (0, search.reach)).refitted(1)
     product = trial.terms[place]
-    return trial if trial.evidence([product]) > least and search.stays(trial, product) else None
+    if trial.evidence([product]) < least or not search.stays(trial, product):
+        return None
+    return trial.weighted().refitted(2)

@@ -20,6 +20,7 @@ class Standing:
     beside_driver  its two ends share a hidden driver
     faint          it is too faint to show in the sample of a long record
     further        its source has another term too
+    cancelled      a surer term of its source acts the other way during the same time
     curved         the equation has a log or a bend elsewhere
     share          what it explains, over what the strongest term does
     leak           the evidence that the joint model's chains and common causes may give it
@@ -32,6 +33,7 @@ class Standing:
     beside_driver: bool = False
     faint: bool = False
     further: bool = False
+    cancelled: bool = False
     curved: bool = False
     share: float = 1.0
     leak: float = 0.0
@@ -50,6 +52,8 @@ CASES = (
     # The equation lacks the driver, so only the joint model can judge the term.
     Case("beside a hidden driver", lambda t: t.proposed and t.beside_driver, "nothing"),
     Case("too faint for the sample", lambda t: t.proposed and t.faint, "nothing"),
+    # Only the difference of two such terms is known, and each may have any size.
+    Case("cancelled", lambda t: t.cancelled, "too much"),
     Case(
         "known, and straight", lambda t: (t.proposed or t.further) and not t.curved, "confirmation"
     ),

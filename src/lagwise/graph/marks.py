@@ -18,7 +18,7 @@ class Direction:
     known         the user's knowledge leaves only this way
     circular      with the surer instant arrows, this one would close a circle
     opposed       the instant link was found the other way too
-    simultaneous  the target is read at the very time of the source's events
+    simultaneous  the target is read at the very time of the source's events or switches
     """
 
     odds: float = np.inf

@@ -11,7 +11,7 @@ from lagwise.equations.fit import Fit
 from lagwise.equations.parts import Term
 from lagwise.equations.record import Record
 from lagwise.equations.scan import Window
-from lagwise.equations.terms import new_term, sign_of, with_bends, with_best_curve
+from lagwise.equations.terms import is_cancelling, new_term, sign_of, with_bends, with_best_curve
 from lagwise.graph.keeping import Standing, stays
 
 _STATED_DELAYS = 12
@@ -108,6 +108,7 @@ class Search:
             beside_driver=by_joint and bool(self.confounded[term.source]),
             faint=by_joint and self.record.sampled and log_tail(expected) > self.scope.bar,
             further=len(siblings) > 1 and not term.factors,
+            cancelled=is_cancelling(fit, term),
             curved=not all(curve.is_straight for curve in curves),
             share=fit.saved_by([term]) / (max(fit.saved_by([t]) for t in fit.terms) or 1),
             leak=float(self.leaks[term.source]) if is_linear else 0.0,

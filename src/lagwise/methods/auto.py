@@ -22,7 +22,7 @@ from lagwise.observed import observe
 from lagwise.options import Options
 from lagwise.parallel import thread_map
 from lagwise.rates.record import has_rates, sources_of
-from lagwise.series import Prepared, prepare, with_shared_trends
+from lagwise.series import Prepared, prepare, takes_logs, with_shared_trends
 from lagwise.series.derived import Formula, find_formulas
 from lagwise.series.long import Parts, hold, is_long, sample_share
 from lagwise.series.order import position_of
@@ -160,7 +160,10 @@ def _prepare(events: Events, options: Options, parts: Parts | None = None) -> li
         )
     progress.info("looking for trends and cycles")
     sampled, indices = parts.prepare(events) if parts else {}, range(len(events.variables))
-    prepared = list(thread_map(lambda v: sampled.get(v) or prepare(events, v, options), indices))
+    logs = takes_logs(events)
+    prepared = list(
+        thread_map(lambda v: sampled.get(v) or prepare(events, v, options, logs), indices)
+    )
     if spent := [name for name, own in zip(events.names, prepared, strict=True) if not own.series]:
         warn(
             "Left out, since they never change within an entity, or only follow the clock: "

@@ -22,11 +22,12 @@ def fit_rate(
     required[[edge.source for edge in edges if not edge.instant], target] = True
     given = replace(scope, required=required, complete=True)
     tied = {edge.source for edge in edges if edge.instant or (edge.is_given and scope.instant)}
+    together = record.sources.among(tied)
     readouts: list[Readout] = []
     for stream in explain(record, target, given):
         lean, lagged = stream.lagged()
         readouts += [read_out(lean, edge) for edge in lagged] + stream.endings
-        readouts += ties(stream.fit, record.sources.among(tied), given).values() if tied else []
+        readouts += ties(stream.fit, together, given).values() if together.streams else []
     estimates: dict[tuple[int, bool], Estimate] = {}
     for readout in sorted(readouts, key=lambda one: one.edge.log_p):
         key = readout.edge.source, readout.edge.instant

@@ -40,10 +40,13 @@ class Response:
     def sources(self) -> tuple[int, ...]:
         return tuple(factor.variable for factor in self.factors) or (self.source,)
 
-    def cause(self, paths: Paths, cleaned: bool = True) -> Readings:
-        """What enters the shape. Unless it is `cleaned`, wild readings count as they are."""
+    def cause(self, paths: Paths, cleaned: bool = True, foresight: bool = False) -> Readings:
+        """What enters the shape. Unless it is `cleaned`, wild readings count as they are.
+
+        With `foresight`, a factor runs towards its next reading. That suits no prediction.
+        """
         if self.factors:
-            return self._product(paths)
+            return self._product(paths, foresight)
         source = paths[self.source]
         if isinstance(source, Impulses) and isinstance(self.shape, Windows):
             return source.with_values(source.counts)
@@ -55,7 +58,7 @@ class Response:
         """Its part of the target. That of a rate is a mean over the `width` before each time."""
         return self.shape.of(self.cause(paths), at, width)
 
-    def _product(self, paths: Paths) -> Readings:
+    def _product(self, paths: Paths, foresight: bool) -> Readings:
         """At the readings of any factor, from what was known of the others by then."""
         sources = [paths[factor.variable] for factor in self.factors]
         at = sources[0].at
@@ -65,7 +68,7 @@ class Response:
         for factor, source in zip(self.factors, sources, strict=True):
             # A column of a formula has no mean to fade to, so it holds.
             course = replace(source.course, form="state") if self.is_formula else source.course
-            values = Readings(source.at, source.values - factor.centre, course).path(at)
+            values = Readings(source.at, source.values - factor.centre, course).path(at, foresight)
             product *= np.power(values, factor.power, out=np.zeros(len(at)), where=values != 0)
         course = min((one.course for one in sources), key=lambda course: course.form != "level")
         return Readings(at, product, course)

@@ -4,7 +4,8 @@ from lagwise.series.prepared import (
     Prepared,
     Series,
     prepare,
+    takes_logs,
     with_shared_trends,
 )
 
-__all__ = ["Prepared", "Series", "prepare", "with_shared_trends"]
+__all__ = ["Prepared", "Series", "prepare", "takes_logs", "with_shared_trends"]

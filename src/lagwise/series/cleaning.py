@@ -15,6 +15,7 @@ _STEP = 1.81
 # A sensor that repeats itself more often than this is coarse, and its long runs are real.
 _COARSE = 0.1
 _MANY_ENTITIES = 20
+_LARGER_STEPS = 1.2
 
 
 def rate_of(counter: Variable) -> Variable:
@@ -60,6 +61,18 @@ def is_skewed(values: np.ndarray) -> bool:
     logs = np.log(values + shift_for_log(values))
     plain, logged = (np.abs(np.diff(x)).mean() for x in (values, logs))
     return bool(logged > 0 and np.log(plain / logged) - logs.mean() > 0.03)
+
+
+def grows_in_proportion(values: np.ndarray) -> bool:
+    """Whether a skewed series takes larger steps after it has been high, as products of causes do.
+
+    A sum of skewed causes is skewed too, but its steps do not follow its earlier level.
+    """
+    if len(values) < 20 or not is_skewed(values):
+        return False
+    earlier_level, step = values[:-3], np.abs(values[3:] - values[2:-1])
+    high = earlier_level > np.median(earlier_level)
+    return bool(high.any() and step[high].mean() > _LARGER_STEPS * step[~high].mean())
 
 
 def log_of(variable: Variable) -> tuple[np.ndarray, float]:

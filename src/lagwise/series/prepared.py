@@ -22,6 +22,8 @@ from lagwise.series.trends import (
     orthonormal,
 )
 
+_MOST_VOTING = 100_000
+
 
 @dataclass(frozen=True, eq=False)
 class Series:
@@ -63,7 +65,15 @@ class Prepared:
     shares: dict[float, float] = field(default_factory=dict)
 
 
-def prepare(events: Events, index: int, options: Options) -> Prepared:
+def takes_logs(events: Events) -> bool:
+    """Whether most measurements grow in proportion. A log of only a few would bend their links."""
+    measured = [v for v in events.variables if not v.labels and not v.counted]
+    votes = [cleaning.grows_in_proportion(v.values[:_MOST_VOTING]) for v in measured]
+    return bool(2 * sum(votes) > len(votes))
+
+
+def prepare(events: Events, index: int, options: Options, logs: bool = False) -> Prepared:
+    """With `logs`, a skewed level gets one."""
     variable = events.variables[index]
     kind = kind_of(variable, events, (options.kinds or {}).get(variable.name))
     stated = (options.transforms or {}).get(variable.name)
@@ -92,7 +102,7 @@ def prepare(events: Events, index: int, options: Options) -> Prepared:
     variable = cleaning.rate_of(variable) if kind == "counter" else cleaning.unstuck(variable)
     if len(variable.clock) < 3 or not np.ptp(variable.values):
         return Prepared(kind, "none", [])
-    logged = stated is not None and "log" in stated
+    logged = logs and cleaning.is_skewed(variable.values) if stated is None else "log" in stated
     values, unit = cleaning.log_of(variable) if logged else (variable.values, 1.0)
     drift = None if stated is None else "detrend" in stated
     level, trend = _level(index, variable.clock, values, drift)

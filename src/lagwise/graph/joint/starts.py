@@ -62,9 +62,10 @@ def _with_drivers(unlinked: Fit, best: Fit, rules: Rules) -> tuple[Fit, bool] | 
         trial = if_better(drivers.with_driver(lagged, rules), found[0])
         if not trial or trial[0].model.drivers <= model.drivers:
             break
-        found = trial
-    while starts and not found:
-        found = if_better(starts.pop(), best)
+        found, starts = trial, []
+    # Without edges to compete with, a driver may have come in their place.
+    while starts and ((fewer := if_better(starts.pop(), found[0] if found else best)) or not found):
+        found = fewer
     return found
 
 

@@ -51,7 +51,8 @@ def hold(record: Record, share: float, options: Options) -> tuple[Events, Parts 
         recipes = {
             v.name: recipe
             for v in sample.variables
-            if readings[v.name] >= _SPARSE * most and (recipe := recipe_of(v, sample, options))
+            if readings[v.name] >= _SPARSE * most
+            and (recipe := recipe_of(v, sample, record.extents[v.name], options))
         }
         parts = Parts(record, share, blocks, recipes) if recipes else None
     kept = [name for name in names if not parts or name not in parts.recipes]

@@ -7,9 +7,10 @@ import numpy as np
 
 from lagwise.events import Events, Variable
 from lagwise.events.model import LEAST_EVENTS
+from lagwise.events.record import Extent
 from lagwise.options import Options
 from lagwise.parallel import thread_map
-from lagwise.series import Prepared, cleaning, prepare, with_shared_trends
+from lagwise.series import Prepared, cleaning, prepare, takes_logs, with_shared_trends
 from lagwise.series.kinds import kind_of
 
 
@@ -26,7 +27,7 @@ class Recipe:
     unit: float
 
 
-def recipe_of(variable: Variable, sample: Events, options: Options) -> Recipe | None:
+def recipe_of(variable: Variable, sample: Events, whole: Extent, options: Options) -> Recipe | None:
     """None unless the variable is a level or a counter that varies within the sample."""
     if len(variable.clock) < LEAST_EVENTS:
         return None
@@ -36,8 +37,11 @@ def recipe_of(variable: Variable, sample: Events, options: Options) -> Recipe | 
     variable = _readings(variable, kind)
     if len(variable.clock) < LEAST_EVENTS or not np.ptp(variable.values):
         return None
-    stated = (options.transforms or {}).get(variable.name)
-    logged = stated is not None and "log" in stated
+    if (stated := (options.transforms or {}).get(variable.name)) is None:
+        positive = bool(kind != "level" or whole.low >= 0)
+        logged = positive and cleaning.is_skewed(variable.values) and takes_logs(sample)
+    else:
+        logged = "log" in stated
     unit = cleaning.log_of(variable)[1] if logged else 1.0
     per_tick = 1 / sample.axis.tick if kind == "counter" else 1.0
     return Recipe(kind, logged, None if stated is None else "detrend" in stated, unit * per_tick)
@@ -61,6 +65,7 @@ def cleaned(part: Events, recipes: Mapping[str, Recipe]) -> tuple[Events, list[P
         if len(variable.clock) < LEAST_EVENTS or not np.ptp(variable.values):
             return Prepared(recipe.kind, "none", [])
         values = cleaning.log_of(variable)[0] if recipe.logged else variable.values
+        # Centred values are negative in places, so no part takes a log of its own accord.
         centred = replace(variable, values=values - values.mean())
         return prepare(replace(part, variables=(centred,)), 0, options)
 

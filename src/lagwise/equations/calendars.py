@@ -14,10 +14,15 @@ def without_idle_cycles(fit: Fit) -> Fit:
     Each costs time in every later step. The bar is Akaike's, so that faint ones stay.
     """
     dropped: list[int] = []
+    sizes, spread = fit.coefficients, fit.inverse() * fit.variance
+    squares = (sizes**2 / (spread.diagonal() + 1e-300)).tolist()
     parts = fit.target.calendar.cycle_parts()
-    for part in sorted(parts, key=lambda part: _saved(fit, part) / len(part)):
-        # Parts that stand for each other each seem idle, but are not so together.
-        if _saved(fit, dropped + part) < _saved(fit, dropped) + 2 * len(part):
+    for part in sorted(parts, key=lambda part: sum(squares[k] for k in part) / len(part)):
+        precision = inverted(spread[part][:, part])
+        if sizes[part] @ precision @ sizes[part] < 2 * len(part):
+            # Parts that stand for each other each seem idle. Those left now take this one's share.
+            slopes = spread[:, part] @ precision
+            sizes, spread = sizes - slopes @ sizes[part], spread - slopes @ spread[part]
             dropped += part
     return _without(fit, dropped)
 

@@ -123,9 +123,7 @@ class _Fitter:
         return _with(member, equations.of_state(self.world, member, series, delays), model)
 
     def _into(self, target: int) -> list[Edge]:
-        """An edge whose sign is open has no effect to fit."""
-        edges = (edge for edge in self.world.model.graph if edge.target == target)
-        return [edge for edge in edges if edge.is_given or edge.strength]
+        return [edge for edge in self.world.model.graph if edge.target == target]
 
     @cached_property
     def _drives(self) -> np.ndarray:

@@ -109,10 +109,11 @@ def _tables(events: Events) -> Iterator[_Table]:
     left.sort(key=lambda k: -len(events.variables[k].clock))
     glimpses = {k: set(events.variables[k].clock.ticks[:_MOST_ROWS].tolist()) for k in left}
     while left:
-        near = [
-            k for k in left if 2 * len(glimpses[k] & glimpses[left[0]]) > len(glimpses[left[0]])
-        ]
         clock = events.variables[left[0]].clock
+        # A few of its rows rule out the variables on other clocks.
+        ticks = clock.ticks[:_MOST_ROWS]
+        some = set(ticks[:: len(ticks) // 64 + 1].tolist())
+        near = [k for k in left if 4 * len(some & glimpses[k]) > len(some)]
         columns = {k: _at_rows(events.variables[k], clock) for k in near}
         group = [k for k in near if np.isfinite(columns[k]).mean() > 0.5 and np.nanstd(columns[k])]
         left = [k for k in left[1:] if k not in group]

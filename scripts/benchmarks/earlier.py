@@ -1,0 +1,69 @@
+"""The default method beside that of an earlier commit."""
+
+import json
+import subprocess
+import sys
+import tarfile
+import tempfile
+from contextlib import contextmanager
+from functools import partial
+from io import BytesIO
+from pathlib import Path
+
+import pandas as pd
+
+import lagwise
+from benchmarks.default import auto_on_signals
+from benchmarks.measure import alone, show
+
+
+@contextmanager
+def source_of(commit):
+    """Meanwhile, fresh processes import lagwise as it was at that commit."""
+    root = Path(__file__).parents[2]
+    archive = subprocess.check_output(["git", "-C", root, "archive", commit, "src"])
+    with tempfile.TemporaryDirectory() as folder:
+        with tarfile.open(fileobj=BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+        sys.path.insert(0, str(Path(folder, "src")))
+        try:
+            yield
+        finally:
+            sys.path.pop(0)
+
+
+def warm(prepare, *arguments):
+    """A long run is timed once, so a small one compiles the loops first."""
+    auto_on_signals(4, 500)()
+    return prepare(*arguments)
+
+
+def auto_on_case(folder):
+    options = json.loads((folder / "case.json").read_text())["reading"]
+    return partial(lagwise.discover, pd.read_parquet(folder / "data.parquet"), **options)
+
+
+def compare(commit, case, *work):
+    with source_of(commit):
+        before, peak_before = alone(warm, *work)
+    taken, peak = alone(warm, *work)
+    show(f"{case}, {commit}", before, peak_GB=peak_before)
+    show(f"{case}, auto", taken, times_faster=before / taken, peak_GB=peak)
+
+
+def tables_beside(given):
+    if given.beside is None or not given.table:
+        return print("tables_beside: skipped; give --beside and --table")
+    for folder in given.table:
+        compare(given.beside, folder.name, auto_on_case, folder)
+
+
+def sizes_beside(given):
+    if given.beside is None:
+        return print("sizes_beside: skipped; give --beside")
+    for variables, readings in ((500 // given.shrink, 3000), (10, 10**5 // given.shrink)):
+        case = f"{variables} variables with {readings:,} readings each"
+        compare(given.beside, case, auto_on_signals, variables, readings)
+
+
+CASES = (tables_beside, sizes_beside)

@@ -4,9 +4,10 @@ import argparse
 import os
 from pathlib import Path
 
-from benchmarks import command, default, earlier, folder, measure, questions, window
-
 if __name__ == "__main__":
+    # Not at the top: a fresh process loads this file too, and may have an earlier lagwise.
+    from benchmarks import command, default, earlier, folder, measure, questions, window
+
     modules = default, earlier, questions, folder, window, command
     cases = {case.__name__: case for module in modules for case in module.CASES}
     parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)

@@ -39,8 +39,10 @@ def warm(prepare, *arguments):
 
 
 def auto_on_case(folder):
-    options = json.loads((folder / "case.json").read_text())["reading"]
-    return partial(lagwise.discover, pd.read_parquet(folder / "data.parquet"), **options)
+    table, case = pd.read_parquet(folder / "data.parquet"), folder / "case.json"
+    options = {role: role for role in ("time", "variable", "value", "entity") if role in table}
+    options = json.loads(case.read_text())["reading"] if case.exists() else options
+    return partial(lagwise.discover, table, **options)
 
 
 def compare(commit, case, *work):

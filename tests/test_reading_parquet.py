@@ -184,3 +184,17 @@ def test_an_unclear_log_in_parts(tmp_path, in_parts):
     paid = payments().assign(balance=np.arange(300) % 37 / 2)
     with pytest.raises(lagwise.InputError, match=r'exclude=\["balance"\]'):
         in_parts(write(tmp_path, paid[:150], paid[150:]))
+
+
+@pytest.mark.filterwarnings("ignore::lagwise.LagwiseWarning")
+@pytest.mark.parametrize("names", [["x", "y"], ["x", "n/a"], ["1", "2"], ["x", None], ["x", " x"]])
+def test_a_long_file_is_read_column_by_column_to_the_same_data(tmp_path, monkeypatch, names):
+    path, rng = tmp_path / "long.parquet", np.random.default_rng(0)
+    table = pd.DataFrame({"time": TIMES, "variable": rng.choice([*names, "z"], ROWS), "value": X})
+    table.to_parquet(path, row_group_size=ROWS // 7)
+    whole = lagwise.discover(path)
+    monkeypatch.setattr("lagwise.reading.parquet._MANY_ROWS", 10)
+    in_columns = lagwise.discover(path)
+    pd.testing.assert_frame_equal(in_columns.sampling, whole.sampling)
+    pd.testing.assert_frame_equal(in_columns.pairs, whole.pairs)
+    assert in_columns.warnings == whole.warnings

@@ -1,12 +1,13 @@
 """The fit of each stream of one variable, among the sources that a scope admits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lagwise.edges import CONFIRMED, Edge, Scope
 from lagwise.rates import risk
 from lagwise.rates.model import Fit, Target
+from lagwise.rates.pooling import needs_no_own_bases
 from lagwise.rates.readout import Readout, lagged_edge
 from lagwise.rates.record import RateRecord
 from lagwise.rates.rivals import with_needed_sources
@@ -54,6 +55,11 @@ def _with_endings(target: Target, record: RateRecord, sources: Sources, scope: S
     endings = risk.possible_endings(target, sources.streams) if can_end else []
     search = Search(risk.ended(target, endings), record, sources, scope)
     fit, found = search.run(), []
+    if scope.complete and needs_no_own_bases(fit):
+        # This decides no edge, but the size of an effect can double by it.
+        target = replace(target, pooled=True)
+        search = Search(risk.ended(target, endings), record, sources, scope)
+        fit = search.run()
     kept, bar = list(endings), CONFIRMED if scope.complete else scope.bar
     for ending in reversed(endings):
         otherwise = risk.ended(target, [other for other in kept if other is not ending])

@@ -33,12 +33,16 @@ _ROUNDS = 30
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """The events of `stream` that are to be explained, at `times`."""
+    """The events of `stream` that are to be explained, at `times`.
+
+    If it is `pooled`, its causes are known to explain how the entities differ.
+    """
 
     stream: Stream
     timeline: Timeline
     exposure: Exposure
     times: np.ndarray
+    pooled: bool = False
 
     @cached_property
     def entity(self) -> np.ndarray:
@@ -57,13 +61,17 @@ class Target:
         One event, or the few of a case, tell nothing of an entity's own rate. And a base that is
         fitted to a few events makes each of them seem to inhibit the others.
         """
-        if self.stream.once or self.timeline.opener is not None:
+        if self.pooled or self.stream.once or self.timeline.opener is not None:
             return True
-        due = self.exposed * len(self.times) / self.exposed.sum()
+        return self.are_alike(self.exposed * len(self.times) / self.exposed.sum())
+
+    def are_alike(self, due: np.ndarray) -> bool:
+        """Whether many entities' counts differ from those `due` only by Poisson's chance."""
         counts = np.bincount(self.entity, minlength=len(due))
         excess = ((counts - due) ** 2 - counts).sum()
-        many = np.count_nonzero(self.exposed) >= _MANY_ENTITIES
-        return bool(many and excess < 2 * np.sqrt(2 * due @ due))
+        return bool(
+            np.count_nonzero(self.exposed) >= _MANY_ENTITIES and excess < 2 * np.sqrt(2 * due @ due)
+        )
 
     @cached_property
     def plain(self) -> np.ndarray:

@@ -75,7 +75,9 @@ def ended(target: Target, endings: Sequence[Ending]) -> Target:
         return target
     ends = np.min([target.exposure.end, *(one.target.exposure.end for one in endings)], axis=0)
     exposure = Exposure(target.exposure.begin, ends)
-    return _within(target.stream, target.timeline, exposure) or target
+    return replace(
+        _within(target.stream, target.timeline, exposure) or target, pooled=target.pooled
+    )
 
 
 def taken_away(fit: Fit, source: Stream, otherwise: Target) -> Readout | None:

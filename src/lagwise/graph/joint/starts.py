@@ -50,8 +50,11 @@ def _with_drivers(unlinked: Fit, best: Fit, rules: Rules) -> tuple[Fit, bool] | 
             break
         starts.append(more)
 
-    def if_better(start: Fit, best: Fit) -> tuple[Fit, bool] | None:
-        trial = _with_recorded_causes(search(start.model, rules, _GLANCE), unlinked, rules)
+    def if_better(start: Fit, best: Fit, least_drivers: int = 0) -> tuple[Fit, bool] | None:
+        trial = search(start.model, rules, _GLANCE)
+        if trial[0].model.drivers < least_drivers:
+            return None
+        trial = _with_recorded_causes(trial, unlinked, rules)
         return trial if _saving(trial[0], best, rules) > 0 else None
 
     found = if_better(starts.pop(), best)
@@ -59,7 +62,7 @@ def _with_drivers(unlinked: Fit, best: Fit, rules: Rules) -> tuple[Fit, bool] | 
     while found and 0 < found[0].model.drivers < most and drivers.may_have_driver(found[0], rules):
         model = found[0].model
         lagged = fit(model.keep(model.hidden | (model.terms[:, DELAY] > 0.5)), rules.reach, 3)
-        trial = if_better(drivers.with_driver(lagged, rules), found[0])
+        trial = if_better(drivers.with_driver(lagged, rules), found[0], model.drivers + 1)
         if not trial or trial[0].model.drivers <= model.drivers:
             break
         found, starts = trial, []

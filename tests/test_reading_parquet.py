@@ -190,8 +190,8 @@ def test_an_unclear_log_in_parts(tmp_path, in_parts):
 @pytest.mark.parametrize("names", [["x", "y"], ["x", "n/a"], ["1", "2"], ["x", None], ["x", " x"]])
 def test_a_long_file_is_read_column_by_column_to_the_same_data(tmp_path, monkeypatch, names):
     path, rng = tmp_path / "long.parquet", np.random.default_rng(0)
-    table = pd.DataFrame({"time": TIMES, "variable": rng.choice([*names, "z"], ROWS), "value": X})
-    table.to_parquet(path, row_group_size=ROWS // 7)
+    table = pd.DataFrame({"time": range(300), "variable": rng.choice([*names, "z"], 300)})
+    table.assign(value=rng.normal(size=300)).to_parquet(path, row_group_size=40)
     whole = lagwise.discover(path)
     monkeypatch.setattr("lagwise.reading.parquet._MANY_ROWS", 10)
     in_columns = lagwise.discover(path)

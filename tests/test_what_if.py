@@ -173,7 +173,7 @@ def test_an_unstable_loop_is_refused(loop, factor):
     shape = replace(shape, weights=tuple(factor * w for w in shape.weights))
     stronger = replace(estimate, response=replace(estimate.response, shape=shape))
     members[index] = replace(members[index], equation=replace(equation, estimates=(stronger,)))
-    wild = replace(result, _model=StoredModel.of(replace(model, members=tuple(members))))
+    wild = replace(result, _model=StoredModel(model=replace(model, members=tuple(members))))
     for ask in (wild.total_effects, lambda: wild.what_if(data, {"x": "+1"})):
         with pytest.raises(
             lagwise.InputError, match=r"unstable: a change that goes round [uy], [uy]"

@@ -68,3 +68,11 @@ def test_instant_arrows_on_the_danube_make_no_circle(real_data):
     graph = nx.from_pandas_edgelist(arrows, create_using=nx.DiGraph)
     assert graph.has_edge("data_kempten", "data_dillingen")
     assert nx.is_directed_acyclic_graph(graph)
+
+
+def test_the_weather_that_is_given_explains_a_well_and_not_its_calendar(real_data):
+    table = real_data.parent / "responses/well-daily/train.parquet"
+    result = lagwise.fit(table, ["rain -> head", "evaporation -> head"])
+    assert result.skill.set_index("variable")["held_out"]["head"] > 0.6
+    effects = result.edges.set_index("source")["effect"]
+    assert effects["evaporation"] < 0 < effects["rain"]

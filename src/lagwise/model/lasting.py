@@ -29,12 +29,17 @@ _ROUNDS = 2
 
 
 def best_simulating(fit: Fit, record: Record, target: int) -> Fit:
-    """The whitened `fit`, unless one to the readings themselves is clearly better."""
+    """The whitened `fit`, unless one to the readings themselves is clearly better.
+
+    Causes that the user gives need only do as well as the calendar to take its place.
+    """
     # The effect of an impulse is its peak, which lies in the quick part.
     if all(t.cause.course.form == "impulse" for t in fit.terms) or len(fit.target) < 5 * _BLOCKS:
         return fit
     surprises = fit.innovations**2 * fit.whitening.kalman.variances
-    if np.median(surprises) > _WHITENED * np.median(fit.residual**2):
+    is_given = any(term.edge and term.edge.is_given for term in fit.terms)
+    calendar_yields = is_given and fit.target.calendar.terms > 0
+    if not calendar_yields and np.median(surprises) > _WHITENED * np.median(fit.residual**2):
         return fit
     misses = _misses(fit, unwhitened(fit))
     best, least = fit, misses.sum()
@@ -46,7 +51,8 @@ def best_simulating(fit: Fit, record: Record, target: int) -> Fit:
         own = _misses(rival, rival)
         gains = (misses - own) / (misses + own)
         clearly = gains.mean() > max(_CLEARLY * gains.std(ddof=1) / _BLOCKS**0.5, MISFIT / 2)
-        if clearly and own.sum() < least:
+        is_plainer = calendar_yields and not rival.target.calendar.terms
+        if (clearly or is_plainer) and own.sum() < least:
             best, least = rival, own.sum()
     return best
 

@@ -41,7 +41,7 @@ def test_coupled_signals(kind):
 
 
 def test_unrelated_signals_get_an_edge_about_as_often_as_alpha_says():
-    """At alpha 0.05 the 180 tables should raise 9 alarms. Three times that passes once in 500."""
+    """At alpha 0.05 the 180 tables should raise 9 alarms. Three times that passes once in 400."""
     alarms = {}
     for name, kind in KINDS.items():
         source = replace(kind, edges=0, variables=3, length=kind.length // 4 + 15)

@@ -10,7 +10,7 @@ defaults:
 
 # The MLflow experiment, and the folder under outputs/runs.
 name: lagwise
-# What is scored: the graph, the roots of incidents, or a simulation.
+# What is scored: the graph, the roots of incidents, a simulation, or forecasts.
 task: graph
 seeds: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
 # Noise events per causal event: 0.5 is the paper's 2:1, and 4 its 1:4.

@@ -17,7 +17,13 @@ from lagwise.pipeline.schema import CONF
 from lagwise.pipeline.study import check_all, make_studies
 
 OPTIONS = sorted(f"{path.parent.name}={path.stem}" for path in CONF.glob("*/*.yaml"))
-NEED_A_PATH = ("data=file", "data=folder", "data=case_folder", "experiment=scoreboard")
+NEED_A_PATH = (
+    "data=file",
+    "data=folder",
+    "data=case_folder",
+    "data=forecast_folder",
+    "experiment=scoreboard",
+)
 # It needs a task, and composes within experiment=incidents.
 OPTIONS.remove("method=largest_z")
 

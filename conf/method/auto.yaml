@@ -9,4 +9,6 @@ correction: fwer
 kinds: null
 transforms: null
 hidden_drivers: null
+seasons: null
+planned: null
 collider_rule: majority

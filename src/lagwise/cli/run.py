@@ -1,8 +1,10 @@
 """`lagwise run`. Hydra reads its command line."""
 
+import sys
 from collections.abc import Sequence
 from contextlib import ExitStack
 from itertools import pairwise
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lagwise.cli.console import console
@@ -10,10 +12,11 @@ from lagwise.cli.outcome import report_cells
 from lagwise.errors import progress
 from lagwise.pipeline.application import Launch, run_hydra
 from lagwise.pipeline.schema import CONF
-from lagwise.pipeline.scores import ORACLE_NOTE, overview, scoreboard
+from lagwise.pipeline.scores import OF_FORECASTS, ORACLE_NOTE, overview, scoreboard
 
 if TYPE_CHECKING:
     from lagwise.pipeline.ledger import Ledger
+    from lagwise.pipeline.records import Record
 
 _TAKE_A_PATH = ("--config-dir", "-cd", "--config-path", "-cp", "--config-name", "-cn")
 
@@ -76,7 +79,9 @@ def _finish(launch: Launch, ledger: "Ledger") -> int:
         with console(flags=False):
             progress.info("drawing the figures")
             publish(own, folder, ledger)
-        if own[0].figures == "scoreboard":
+        if "mae_ratio" in scores:
+            _print_forecasts(own)
+        elif own[0].figures == "scoreboard":
             print(scoreboard(scores).to_string(na_rep="-", float_format="{:.2f}".format), "\n")
         else:
             print(overview(scores).to_string(index_names=False))
@@ -87,3 +92,20 @@ def _finish(launch: Launch, ledger: "Ledger") -> int:
         ledger.settle()
     print("Compare the runs with: lagwise ui")
     return code
+
+
+def _print_forecasts(records: "list[Record]") -> None:
+    from lagwise.pipeline.answers import load_answer, refusals
+    from lagwise.pipeline.publishing import totals_of
+    from lagwise.pipeline.records import forecasts_by_method
+
+    for method, scores in forecasts_by_method(records).items():
+        keys = ["data", *(key for key in ("seed", "noise_ratio") if scores[key].nunique() > 1)]
+        table = scores.set_index(keys).reindex(columns=OF_FORECASTS).rename_axis(columns=method)
+        print(table.to_string(na_rep="-", float_format="{:.4g}".format), "\n")
+    print(totals_of(records).to_string(na_rep="-", float_format="{:.3f}".format), "\n")
+    for record in records:
+        for cell in record.cells:
+            if cell.metrics.get("refused"):
+                for note in refusals(record.label, load_answer(Path(cell.folder))):
+                    print(f"warning: {note}", file=sys.stderr)

@@ -70,8 +70,15 @@ def discover() -> int:
 def evaluate() -> None:
     import pandas as pd
 
-    from lagwise.pipeline.answers import load_answer
-    from lagwise.pipeline.scores import OF_TASKS, metric_columns, overview, score_row
+    from lagwise.pipeline.answers import load_answer, refusals
+    from lagwise.pipeline.scores import (
+        OF_FORECASTS,
+        OF_TASKS,
+        forecast_totals,
+        metric_columns,
+        overview,
+        score_row,
+    )
 
     study, rows = _study(), []
     for label, run in study["runs"].items():
@@ -79,16 +86,19 @@ def evaluate() -> None:
             answer = load_answer(_cell_path("results", label, seed, ratio))
             metrics = answer.metrics(_data(run["data"], seed, ratio).truth)
             rows.append(score_row(label, run, seed, ratio, metrics))
+            for note in refusals(label, answer):
+                print(f"warning: {note}", file=sys.stderr)
     scores = pd.DataFrame(rows)
     by_noise = scores.groupby(["run", "noise_ratio"], sort=False)[metric_columns(scores)].mean()
     shown = ["shd", "shd_oracle", "f1"] if "shd" in scores else ["edges"]
-    shown = [name for name in (*shown, *OF_TASKS) if name in scores]
+    shown = [name for name in (*shown, *OF_TASKS, *OF_FORECASTS) if name in scores]
     headline = overview(scores)[shown]
     _write("scores.csv", scores.to_csv(index=False))
     _write("by_noise.csv", by_noise.round(4).to_csv())
     _write("metrics.json", headline.to_json(orient="index", indent=1))
     # DVC prints all of its metrics on one line, so it gets the means over all runs.
-    _write("summary.json", scores[shown].mean().round(3).to_json(indent=1))
+    summary = pd.Series(forecast_totals(scores)) if "mae_ratio" in scores else scores[shown].mean()
+    _write("summary.json", summary.round(3).to_json(indent=1))
     print(headline.to_string(index_names=False))
 
 

@@ -42,7 +42,10 @@ class Answer:
 
 @dataclass(frozen=True, eq=False)
 class Marks:
-    """How a method did on a data set's cases. `details` has a row for each incident or output."""
+    """How a method did on a data set's cases.
+
+    `details` has a row for each incident, output or origin of a forecast, or one for a `refusal`.
+    """
 
     scores: dict[str, float]
     details: list[dict[str, Any]]
@@ -75,6 +78,16 @@ def from_edges(table: Any, variables: list[str]) -> Answer:
     pairs = every.merge(ranked.drop_duplicates(_ENDS)[[*_ENDS, "score"]], how="left")
     surest = ranked.sort_values("p_value", kind="stable").drop_duplicates([*_ENDS, "kind"])
     return Answer(surest.reindex(columns=_EDGE), pairs)
+
+
+def refusals(label: str, answer: Answer | Marks) -> list[str]:
+    """A sentence for each forecast that the run `label` refused to make."""
+    rows = answer.details if isinstance(answer, Marks) else []
+    return [
+        f"{label} was refused, which counts as a loss: {row['refusal']}"
+        for row in rows
+        if "refusal" in row
+    ]
 
 
 def answer_file(folder: Path) -> Path:

@@ -66,6 +66,10 @@ class Arm:
             return tasks.mark_incidents(data, learn, self.options["alpha"])
         if self.task == "simulation":
             return tasks.mark_simulation(data, learn(data.tables["train"]))
+        if self.task == "forecasts":
+            return tasks.mark_forecast(
+                data, lambda early: self._graph(replace(data, frame=early), seed)
+            )
         return self._graph(data, seed)
 
     def _graph(self, data: Dataset, seed: int) -> Result | Answer:

@@ -1,12 +1,16 @@
-"""A user's own incidents, or records to simulate: a folder with a case.json and its tables."""
+"""A user's own incidents, simulations or forecasts: a folder with a case.json and its tables."""
 
 import json
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pydantic import TypeAdapter, ValidationError
 
@@ -18,13 +22,14 @@ from lagwise.pipeline.datasets import (
     fingerprint_of,
     read_truth,
     reading_of,
+    to_forecast,
 )
 from lagwise.reading import ReadOptions, read_events
 from lagwise.simulate import Dataset
-from lagwise.simulate.cases import Incident, Simulation, roles_of
+from lagwise.simulate.cases import Forecast, Incident, Simulation, roles_of
 from lagwise.simulate.graphs import truth_table
 
-_CASES, _GRAPH = "case.json", "graph.csv"
+_CASES, _GRAPH, _WIDE = "case.json", "graph.csv", "data.parquet"
 
 
 @dataclass(frozen=True)
@@ -37,13 +42,6 @@ class CaseFolder:
 
     def sources(self) -> dict[str, dict[str, Any]]:
         """The settings of each `CaseFiles`, by its name."""
-        root = Path(self.path).expanduser()
-        found = [root] if (root / _CASES).exists() else filter(Path.is_dir, root.glob("[!._]*"))
-        if not (folders := {folder.resolve().name: folder for folder in found}):
-            raise InputError(
-                f"{root} is not a folder of cases. It needs a {_CASES} beside its tables, or "
-                "sub-folders that have those."
-            )
         return {
             name: {
                 "_target_": f"{__name__}.{CaseFiles.__name__}",
@@ -51,7 +49,7 @@ class CaseFolder:
                 "truth": str(folder / _GRAPH) if (folder / _GRAPH).exists() else None,
                 "reading": self.reading,
             }
-            for name, folder in chosen_folders(folders, self.only, "case folder").items()
+            for name, folder in _case_folders(self.path, self.only).items()
         }
 
 
@@ -74,20 +72,10 @@ class CaseFiles:
 
     @cached_property
     def _whole(self) -> Dataset:
-        file = Path(self.path, _CASES)
-        try:
-            content = json.loads(file.read_text(encoding="utf-8-sig"))
+        with _content_of(Path(self.path, _CASES)) as content:
             if isinstance(content, list):
                 return self._incidents(TypeAdapter(list[Incident]).validate_python(content))
             return self._simulation(TypeAdapter(Simulation).validate_python(content))
-        except OSError as error:
-            raise InputError(f"Cannot read {file}: {error.strerror}.") from error
-        except ValidationError as error:
-            first = error.errors()[0]
-            place = ", ".join(f"entry {x + 1}" if isinstance(x, int) else x for x in first["loc"])
-            raise InputError(f"{file}, {place or 'as a whole'}: {first['msg']}.") from error
-        except (InputError, json.JSONDecodeError, UnicodeError) as error:
-            raise InputError(f"{file}: {error}") from error
 
     def _incidents(self, cases: list[Incident]) -> Dataset:
         if not cases:
@@ -130,3 +118,125 @@ class CaseFiles:
                 f"has {len(files)}."
             )
         return UserFile(files[0], None, reading_of(files[0], self.reading), 1).generate(0, 0).frame
+
+
+@dataclass(frozen=True)
+class ForecastFolder:
+    """One folder whose case.json lists `forecasts`, or a folder of such folders."""
+
+    path: str
+    only: Any
+
+    def sources(self) -> dict[str, dict[str, Any]]:
+        """The settings of each `ForecastFile`, by the names of its folder and its target."""
+        sources, seen = {}, Counter[str]()
+        for folder_name, folder in _case_folders(self.path, self.only).items():
+            for case in _forecasts_in(folder / _CASES):
+                name = f"{folder_name}/{case.target}"
+                seen[name] += 1
+                sources[name if seen[name] == 1 else f"{name} ({seen[name]})"] = {
+                    "_target_": f"{__name__}.{ForecastFile.__name__}",
+                    "path": str(folder / _WIDE),
+                    **vars(case),
+                }
+        if not sources:
+            raise InputError(
+                f"No {_CASES} that is chosen in {self.path} lists a forecast. One needs an entry "
+                'like "forecasts": [{"target": "y", "causes": ["x"], "season": 7, "horizon": 14}].'
+            )
+        return sources
+
+
+@dataclass(frozen=True)
+class ForecastFile:
+    """A `Forecast` on the wide Parquet table in `path`."""
+
+    path: str
+    target: str
+    causes: list[str]
+    season: int
+    horizon: int
+
+    def generate(self, seed: int, noise_ratio: float) -> Dataset:
+        if noise_ratio:
+            raise InputError("No noise is added to your own files. Set noise_ratios=[0].")
+        return self._whole
+
+    def fingerprint(self) -> str:
+        """Of all that is read from the files."""
+        return fingerprint_of(self._whole)
+
+    @cached_property
+    def _whole(self) -> Dataset:
+        """Seasons and horizons count rows, so each row is complete and has a time of its own."""
+        try:
+            table = pd.read_parquet(self.path)
+        except (OSError, ValueError) as error:
+            reason = getattr(error, "strerror", None) or error
+            raise InputError(f"Cannot read {self.path}: {reason}") from error
+        columns = ["time", self.target, *self.causes]
+        if absent := [name for name in columns if name not in table]:
+            raise unknown(f"column in {self.path} called", absent[0], map(str, table))
+        table = table[columns].sort_values("time", kind="stable").drop_duplicates("time")
+        table = table.dropna().reset_index(drop=True)
+        if table["time"].dtype.kind not in "iufmM":
+            raise InputError(f"{self.path}: time needs dates, durations or numbers; it has text.")
+        target = table[self.target]
+        if target.dtype.kind not in "biuf" or not np.isfinite(target).all():
+            raise InputError(f"{self.path}: the target {self.target} needs finite numbers.")
+        case = Forecast(self.target, list(self.causes), self.season, self.horizon)
+        return to_forecast(table, case)
+
+
+@dataclass(frozen=True)
+class _ForecastList:
+    """A case.json may have other keys too."""
+
+    forecasts: list[Forecast] | None = None
+
+
+def _forecasts_in(file: Path) -> list[Forecast]:
+    with _content_of(file) as content:
+        if not isinstance(content, dict):
+            raise InputError('It needs the form {"forecasts": [...]}.')
+        cases = TypeAdapter(_ForecastList).validate_python(content).forecasts or []
+        for case in cases:
+            columns = ["time", case.target, *case.causes]
+            if len(set(columns)) < len(columns):
+                raise InputError(
+                    f"time, the target and the causes must be different columns; got {columns}."
+                )
+            for name, rows in (("season", case.season), ("horizon", case.horizon)):
+                if rows < 1:
+                    raise InputError(f"The {name} of {case.target} is 1 row or more; got {rows}.")
+        return cases
+
+
+def _case_folders(path: str, only: Any) -> dict[str, Path]:
+    root = Path(path).expanduser()
+    found = [root] if (root / _CASES).exists() else list(filter(Path.is_dir, root.glob("[!._]*")))
+    folders = {folder.resolve().name: folder for folder in found}
+    # Links may lead to several folders of one name.
+    if len(folders) < len(found):
+        folders = {folder.name: folder for folder in found}
+    if not folders:
+        raise InputError(
+            f"{root} is not a folder of cases. It needs a {_CASES} beside its tables, or "
+            "sub-folders that have those."
+        )
+    return chosen_folders(folders, only, "case folder")
+
+
+@contextmanager
+def _content_of(file: Path) -> Iterator[Any]:
+    """The JSON in a file. An error in the block is told as one of that file."""
+    try:
+        yield json.loads(file.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"Cannot read {file}: {error.strerror}.") from error
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ", ".join(f"entry {x + 1}" if isinstance(x, int) else x for x in first["loc"])
+        raise InputError(f"{file}, {place or 'as a whole'}: {first['msg']}.") from error
+    except (InputError, json.JSONDecodeError, UnicodeError) as error:
+        raise InputError(f"{file}: {error}") from error

@@ -15,10 +15,22 @@ from lagwise.pipeline.store import STORE_ERRORS
 # Without the query the UI opens on its view for language models, which shows no runs.
 _RUNS_PAGE = "/#/experiments/{}/runs?workflowType=machine_learning"
 _PARENTS = "tags.level = 'configuration'"
+_PARENTS_AND_TOTALS = "tags.level != 'cell'"
 _GROUPS = ["data", "method", "kernel", "windows", "test"]
 # The paper's own metric comes first: the SHD at the best threshold.
 _METRICS = ("shd_oracle", "shd", "f1", "f1_directed", "auroc", *OF_TASKS, "edges", "seconds")
 _SCORES = [f"{metric}_mean" for metric in _METRICS]
+_OF_FORECASTS = (
+    "mae_ratio_mean",
+    "mae_ratio_geomean",
+    "band_coverage_mean",
+    "mae_ratio_worst",
+    "losses",
+    "refusals",
+    "mae_mean",
+    "mae_copy_mean",
+    "refused_mean",
+)
 _COUNTS = ("edges", "variables", "warnings")
 
 
@@ -27,7 +39,10 @@ def comparison_page(client: MlflowClient, experiment: str) -> str | None:
     parents = client.search_runs([experiment], _PARENTS)
     if not (runs := parents or client.search_runs([experiment])):
         return None
-    scores = [key for key in (*_SCORES, *_COUNTS) if any(key in run.data.metrics for run in runs)]
+    totals = client.search_runs([experiment], "tags.level = 'totals'")
+    logged = {key for run in (*runs, *totals) for key in run.data.metrics}
+    scores = [key for key in (*_OF_FORECASTS, *_SCORES, *_COUNTS) if key in logged]
+    shown = _PARENTS_AND_TOTALS if totals else _PARENTS
     metrics = [f"metrics.`{key}`" for key in scores]
     # However many parameters differ, the headline scores stay on the screen.
     columns = [*metrics[:2], *(f"params.`{key}`" for key in _swept(runs)), *metrics[2:]]
@@ -35,7 +50,7 @@ def comparison_page(client: MlflowClient, experiment: str) -> str | None:
     widths = {column: _width(column.split("`")[1], least=110) for column in columns}
     longest = max((str(run.info.run_name) for run in runs), key=len)
     view = {
-        "searchFilter": _PARENTS if parents else "",
+        "searchFilter": shown if parents else "",
         "selectedColumns": columns,
         "columnOrder": ["attributes.`Run Name`", *columns],
         "columnWidths": widths | {"attributes.`Run Name`": _width(longest, least=240)},

@@ -1,4 +1,4 @@
-"""Data for experiments: a user's own file, fingerprints, and the form on disk."""
+"""Data for experiments: a user's own file, tasks to forecast, fingerprints and the form on disk."""
 
 import fnmatch
 import hashlib
@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 from pydantic import TypeAdapter
+from scipy.signal import lfilter
 
 from lagwise.api import read
 from lagwise.errors import InputError, unknown, warn
@@ -22,7 +23,7 @@ from lagwise.reading.options import as_names
 from lagwise.reading.sources import load_tables
 from lagwise.reading.table import folded
 from lagwise.simulate import Dataset
-from lagwise.simulate.cases import Case, roles_of
+from lagwise.simulate.cases import Case, Forecast, roles_of
 from lagwise.simulate.graphs import TRUTH_COLUMNS
 
 _TRUTH = "truth.csv"
@@ -113,6 +114,48 @@ class UserFolder:
             "reading": reading_of(tables[0], self.reading),
             "keep": 1.0,
         }
+
+
+@dataclass(frozen=True)
+class Routine:
+    """A generated task to forecast, with a row for each hour.
+
+    output(t) = cycle * sin(2 pi t / season) + weight * input(t - 2) + noise(t)
+
+    The input and the noise have a variance of 1, and each forgets its past within `memory` rows.
+    """
+
+    length: int
+    season: int
+    horizon: int
+    cycle: float
+    weight: float
+    memory: float
+
+    def __post_init__(self) -> None:
+        for name in ("length", "season", "horizon", "memory"):
+            if not getattr(self, name) > 0:
+                raise InputError(f"data.{name} must be above 0; got {getattr(self, name)}.")
+
+    def generate(self, seed: int, noise_ratio: float) -> Dataset:
+        """`noise_ratio` is the variance of the output's sensor, per variance of the output."""
+        rng, delay = np.random.default_rng([seed, 7]), 2
+        keep = np.exp(-1 / self.memory)
+        pushes = rng.normal(0, np.sqrt(1 - keep**2), (2, self.length + delay))
+        cause, noise = lfilter([1], [1, -keep], pushes)
+        pattern = np.sin(2 * np.pi * np.arange(self.length) / self.season)
+        output = self.cycle * pattern + self.weight * cause[:-delay] + noise[delay:]
+        output += rng.normal(0, np.sqrt(noise_ratio * output.var()), self.length)
+        times = pd.date_range("2024-01-01", periods=self.length, freq="h")
+        frame = pd.DataFrame({"time": times, "output": output, "input": cause[delay:]})
+        return to_forecast(frame, Forecast("output", ["input"], self.season, self.horizon))
+
+
+def to_forecast(frame: pd.DataFrame, case: Forecast) -> Dataset:
+    """The graph that is given has an edge from each cause to the target."""
+    edges = [(cause, case.target, "lagged", None) for cause in case.causes]
+    truth = pd.DataFrame(edges, columns=["source", "target", "kind", "delay"])
+    return Dataset(frame, {"time": "time"}, truth[TRUTH_COLUMNS], [case])
 
 
 def chosen_folders(folders: Mapping[str, Path], only: Any, what: str) -> dict[str, Path]:

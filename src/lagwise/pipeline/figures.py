@@ -6,13 +6,15 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator, PercentFormatter
 
 from lagwise.events import TimeAxis
 from lagwise.files import atomic
-from lagwise.pipeline.scores import OF_TASKS, method_names
+from lagwise.pipeline.scores import OF_TASKS, forecast_totals, method_names
 from lagwise.plots import data_figures, score_figures
 from lagwise.plots.style import COLOURS, legend_below, panels, themed
 from lagwise.simulate import Dataset
@@ -33,7 +35,9 @@ def draw_figures(
     """Write `png/` and `pdf/` under `folder`."""
     scores = scores.assign(run=[_GRID_IN_LABEL.sub("", label) for label in scores["run"]])
     scores = scores.drop_duplicates(["run", "seed", "noise_ratio"])
-    if OF_TASKS.keys() & set(scores):
+    if "mae_ratio" in scores:
+        figures = {"forecasts": _forecast_scores(scores.assign(method=method_names(scores)))}
+    elif OF_TASKS.keys() & set(scores):
         figures = {"scoreboard": _task_scores(scores.assign(method=method_names(scores)))}
     elif study["figures"] == "benchmark" and "f1" in scores:
         figures = {"benchmark": score_figures.benchmark(scores)}
@@ -89,3 +93,48 @@ def _task_scores(scores: pd.DataFrame) -> Figure:
         axes.legend().remove()
     legend_below(figure)
     return figure
+
+
+@themed()
+def _forecast_scores(scores: pd.DataFrame) -> Figure:
+    """A row for each task, the worst on top. Bars start at the copy, so losses point right."""
+    scores = scores.dropna(subset="mae_ratio")
+    tasks = scores.groupby("data")["mae_ratio"].max().sort_values().index
+    methods = scores.groupby("method", sort=False)
+    height = 0.9 + 0.24 * len(tasks) * len(methods)
+    figure, [[errors, bands]] = panels(1, 2, (4.8, height), sharey=True)
+    thickness = 0.8 / len(methods)
+    colours = sns.color_palette(COLOURS, len(methods))
+    for number, (method, own) in enumerate(methods):
+        by_task = pd.DataFrame({name: forecast_totals(x) for name, x in own.groupby("data")}).T
+        rows = tasks.get_indexer(by_task.index) + 0.4 - (number + 0.5) * thickness
+        ratios, held = by_task["mae_ratio_geomean"], by_task["band_coverage_mean"]
+        style = {"height": thickness, "color": colours[number]}
+        bars = errors.barh(rows, ratios - 1, left=1, label=_legend_of(str(method), own), **style)
+        notes = np.where(by_task["refusals"] > 0, ", refused", "")
+        labels = [f"{ratio:.2f}{note}" for ratio, note in zip(ratios, notes, strict=True)]
+        errors.bar_label(bars, labels, padding=2, fontsize=8)
+        bands.bar_label(bands.barh(rows, held, **style), fmt="{:.0%}", padding=2, fontsize=8)
+    errors.axvline(1, color="black", linewidth=1)
+    errors.set(title="Error over that of the better copy\n(above 1, the copy wins)", xscale="log")
+    errors.set_xlim(min(scores["mae_ratio"].min(), 1) / 2, max(scores["mae_ratio"].max(), 1) * 2.5)
+    errors.set_yticks(range(len(tasks)), tasks)
+    errors.set_ylim(-0.6, len(tasks) - 0.4)
+    errors.xaxis.set_major_locator(LogLocator(2))
+    errors.xaxis.set_minor_locator(NullLocator())
+    errors.xaxis.set_major_formatter("{x:.3g}")
+    bands.axvline(0.95, color="black", linewidth=1, linestyle=":")
+    bands.set(title="Readings within the 95% band", xlim=(0, 1.12))
+    bands.xaxis.set_major_formatter(PercentFormatter(1))
+    for axes in (errors, bands):
+        axes.grid(False, axis="y")
+    legend_below(figure)
+    return figure
+
+
+def _legend_of(method: str, scores: pd.DataFrame) -> str:
+    totals = forecast_totals(scores)
+    return (
+        f"{method}: geometric mean {totals['mae_ratio_geomean']:.2f}, loses {totals['losses']} of "
+        f"{totals['tasks']}, bands hold {totals['band_coverage_mean']:.0%}"
+    )

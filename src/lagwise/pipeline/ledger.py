@@ -62,13 +62,16 @@ class Ledger:
     def settle(self) -> dict[str, str]:
         """Log all that is missing and clear the ledger. Returns each parent's id, by label."""
         parents, trackers = {}, {}
+        records = self.records()
         try:
-            for record in self.records():
+            for record in records:
                 progress.info("logging to MLflow: %s", record.label)
                 if record.name not in trackers:
                     trackers[record.name] = Tracker(*connect(record.name))
                 parents[record.label] = parent = trackers[record.name].log_record(record)
                 trackers[record.name].client.log_artifacts(parent, str(self.files_of(record)))
+            for name, tracker in trackers.items():
+                tracker.log_totals([record for record in records if record.name == name])
         except (*STORE_ERRORS, InputError) as error:
             raise ConnectionError(
                 f"Not all runs reached MLflow: {reason(error)} The results are kept, and the next "

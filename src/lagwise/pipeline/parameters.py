@@ -12,7 +12,7 @@ from hydra.core.override_parser.types import Quote, QuotedString
 
 from lagwise.errors import InputError
 from lagwise.pipeline import schema, versions
-from lagwise.pipeline.case_files import CaseFiles
+from lagwise.pipeline.case_files import CaseFiles, ForecastFile
 from lagwise.pipeline.configurations import (
     configurations,
     expand,
@@ -57,7 +57,7 @@ def resolved_parameters() -> dict[str, Any]:
     files = {
         label: source.fingerprint()
         for label, source in sources.items()
-        if isinstance(source, UserFile | CaseFiles)
+        if isinstance(source, UserFile | CaseFiles | ForecastFile)
     }
     inputs = {
         "data": files | versions.own_code(study["datasets"]),

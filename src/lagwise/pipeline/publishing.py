@@ -5,13 +5,15 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from filelock import FileLock
 
 from lagwise.files import atomic
 from lagwise.pipeline.datasets import generator_of
 from lagwise.pipeline.figures import draw_figures, draw_for_run
 from lagwise.pipeline.ledger import Ledger
-from lagwise.pipeline.records import Record, scores_of
+from lagwise.pipeline.records import Record, forecasts_by_method, scores_of
+from lagwise.pipeline.scores import forecast_totals
 
 LATEST = Path("outputs/runs")
 
@@ -29,6 +31,8 @@ def publish(records: list[Record], folder: Path, ledger: Ledger) -> None:
     with tempfile.TemporaryDirectory() as temporary:
         drawn = Path(temporary)
         scores.to_csv(drawn / "scores.csv", index=False)
+        if len(totals := totals_of(records)):
+            totals.to_csv(drawn / "totals.csv", index_label="method")
         draw_figures(study, scores, generator_of(study["datasets"]), drawn)
         _copy(drawn, folder)
         latest = LATEST / first.name
@@ -36,9 +40,16 @@ def publish(records: list[Record], folder: Path, ledger: Ledger) -> None:
             for suffix in ("png", "pdf"):
                 for stale in latest.glob(f"{suffix}/*.{suffix}"):
                     stale.unlink()
+            (latest / "totals.csv").unlink(missing_ok=True)
             _copy(drawn, latest)
         for record in records:
             draw_for_run(study, scores_of([record]), drawn, ledger.files_of(record))
+
+
+def totals_of(records: list[Record]) -> pd.DataFrame:
+    """A row for each method that made forecasts, with its figures over all tasks."""
+    by_method = forecasts_by_method(records)
+    return pd.DataFrame(map(forecast_totals, by_method.values()), index=list(by_method))
 
 
 def _copy(source: Path, folder: Path) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from lagwise.pipeline.cells import Cell
-from lagwise.pipeline.scores import score_row
+from lagwise.pipeline.scores import method_names, score_row
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +59,19 @@ class Record:
 
 def scores_of(records: list[Record]) -> pd.DataFrame:
     return pd.DataFrame([row for record in records for row in record.rows()])
+
+
+def forecasts_by_method(records: list[Record]) -> dict[str, pd.DataFrame]:
+    """The scores of each method's forecasts, with an empty row for each cell that failed."""
+    scores = pd.DataFrame(
+        score_row(record.label, record.run, cell.seed, cell.noise_ratio, cell.metrics)
+        for record in records
+        if record.run.get("task") == "forecasts"
+        for cell in record.cells
+    )
+    if scores.empty:
+        return {}
+    return {str(name): part for name, part in scores.groupby(method_names(scores), sort=False)}
 
 
 def _without_time(cell: Cell) -> dict[str, float]:

@@ -7,8 +7,8 @@ from typing import Any
 from hydra.core.config_store import ConfigStore
 from omegaconf import MISSING, DictConfig, OmegaConf
 
-from lagwise.pipeline.case_files import CaseFolder
-from lagwise.pipeline.datasets import UserFile, UserFolder
+from lagwise.pipeline.case_files import CaseFolder, ForecastFolder
+from lagwise.pipeline.datasets import Routine, UserFile, UserFolder
 from lagwise.simulate import Cascades, Dosing, Dynamics, Faults, PaperStream, Signals, Transactions
 
 _PACKAGE = Path(__file__).parents[1]
@@ -73,6 +73,8 @@ _METHODS: dict[str, dict[str, Any]] = {
         "correction": str,
         "kinds": Any,
         "transforms": Any,
+        "seasons": Any,
+        "planned": Any,
         "collider_rule": str,
     },
     "window": _SEARCH,
@@ -93,7 +95,11 @@ _DATA: dict[str, Any] = {
     "file": UserFile,
     "folder": UserFolder,
     "case_folder": CaseFolder,
+    "routine": Routine,
+    "forecast_folder": ForecastFolder,
 }
+# A user's config that builds on a released schema does not list the keys that came later.
+_NULL_UNLESS_GIVEN = ("seasons", "planned")
 
 
 def register() -> None:
@@ -116,9 +122,9 @@ def register() -> None:
     OmegaConf.register_new_resolver("folder_or", _folder_or, replace=True)
 
 
-def _folder_or(generated: str, *, _root_: DictConfig) -> str:
+def _folder_or(generated: str, folder: str = "case_folder", *, _root_: DictConfig) -> str:
     """The overrides that choose the data: the user's cases if there is a data.path."""
-    return "data=case_folder" if OmegaConf.select(_root_, "data.path") else generated
+    return f"data={folder}" if OmegaConf.select(_root_, "data.path") else generated
 
 
 def _schema(key: str, value: str, types: dict[str, Any]) -> type:
@@ -128,6 +134,8 @@ def _schema(key: str, value: str, types: dict[str, Any]) -> type:
 
 def _default(name: str) -> Any:
     """The reader checks its own options, so that `data.reading.exclude=[a]` needs no plus."""
+    if name in _NULL_UNLESS_GIVEN:
+        return field(default=None)
     return field(default_factory=_open_to_any_key) if name == "reading" else field(default=MISSING)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
@@ -17,6 +18,7 @@ OF_TASKS = {
     "false_alarm": "A root is named\nwithout a fault",
     "explained": "Share of the variance simulated",
 }
+OF_FORECASTS = ["mae", "mae_copy", "mae_ratio", "band_coverage", "refused"]
 _SCOREBOARD = ("f1_directed", "auroc", "average_precision", *OF_TASKS, "seconds")
 
 
@@ -46,7 +48,7 @@ def intervals(scores: pd.DataFrame) -> dict[str, float]:
 def overview(scores: pd.DataFrame) -> pd.DataFrame:
     """The headline figures of each run. Time is a median: a process' first cell also loads code."""
     shown = ["edges", "shd", "shd_oracle", "f1", "f1_oracle", "any_false", "delay_error"]
-    shown += OF_TASKS
+    shown += [*OF_TASKS, *OF_FORECASTS]
     by_run = scores.groupby("run", sort=False)
     means = by_run[[name for name in shown if name in scores]].mean()
     timed = {"seconds": by_run["seconds"].median()} if "seconds" in scores else {}
@@ -60,6 +62,27 @@ def scoreboard(scores: pd.DataFrame) -> pd.DataFrame:
     return named.pivot_table(shown, "data", "method", sort=False).rename_axis(
         index=None, columns=[None, None]
     )
+
+
+def forecast_totals(scores: pd.DataFrame) -> dict[str, float]:
+    """The figures over all tasks. A row without scores is a cell that failed.
+
+    The mean of the ratios is geometric, so that half the copy's error and twice its error cancel.
+    """
+    scored = scores.reindex(columns=OF_FORECASTS).dropna(subset="mae_ratio")
+    ratios = scored["mae_ratio"]
+    totals = {
+        "mae_ratio_geomean": float(np.exp(np.log(ratios).mean())),
+        "mae_ratio_worst": float(ratios.max()),
+        "band_coverage_mean": float(scored["band_coverage"].mean()),
+    }
+    counts = {
+        "tasks": len(scores),
+        "losses": int((ratios > 1).sum()),
+        "refusals": int(scored["refused"].sum()),
+        "failures": len(scores) - len(scored),
+    }
+    return totals | counts if len(scored) else dict(counts)
 
 
 def method_names(scores: pd.DataFrame) -> pd.Series:

@@ -8,12 +8,14 @@ from typing import Any
 from lagwise.errors import InputError, unknown, warn
 from lagwise.pipeline import settings
 from lagwise.pipeline.arms import Arm
+from lagwise.pipeline.case_files import ForecastFile
 from lagwise.pipeline.configurations import Configuration, key_of
 from lagwise.pipeline.targets import build
 
 _FIGURES = ("scores", "paper", "benchmark", "scoreboard")
 _SHARED = ("name", "figures", "n_jobs", "cluster")
 _GRID = ("seeds", "noise_ratios")
+_FOLDERS = (".UserFolder", ".CaseFolder", ".ForecastFolder")
 _GROUPS = ("method", "kernel", "windows", "test")
 
 Study = dict[str, Any]
@@ -43,11 +45,12 @@ def make_studies(
         grid = [o for o in shown if key_of(o) in _GRID and key_of(o) in {*swept, *varied}]
         sources = {one.choices["data"]: one.settings["data"]}
         details = _details(shown, ["data"])
-        if one.settings["data"]["_target_"].endswith((".UserFolder", ".CaseFolder")):
+        if one.settings["data"]["_target_"].endswith(_FOLDERS):
             sources = build(one.settings["data"]).sources()
-            # A simulation always has a graph to give: from each input to each output.
+            # A simulation always has a graph to give: from each input to each output. So has a
+            # forecast, whose settings name no file for it.
             if arm.is_told and arm.task != "simulation":
-                sources = {name: source for name, source in sources.items() if source["truth"]}
+                sources = {k: x for k, x in sources.items() if "causes" in x or x["truth"]}
             details = _details([o for o in shown if key_of(o) in swept], ["data"])
         for name, source in sources.items():
             dataset = {"source": source, **_grid(one.settings)}
@@ -75,7 +78,12 @@ def check_all(
             source = build(dataset["source"])
             data = source.generate(dataset["seeds"][0], max(dataset["noise_ratios"]))
             for arm in arms:
-                arm.view(data)
+                try:
+                    arm.view(data)
+                except InputError as error:
+                    if not isinstance(source, ForecastFile):
+                        raise
+                    raise InputError(f"{source.path}: {error}") from error
     for key in keys:
         reasons = [settings.why_unused(one, key) for one in configurations]
         if all(reasons):

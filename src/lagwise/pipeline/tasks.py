@@ -1,4 +1,4 @@
-"""What is scored beside the graph: the roots of incidents, and simulations."""
+"""What is scored beside the graph: the roots of incidents, simulations and forecasts."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,13 +13,21 @@ from lagwise.errors import InputError
 from lagwise.pipeline.answers import Marks
 from lagwise.result import Result
 from lagwise.simulate import Dataset
-from lagwise.simulate.cases import Incident, Simulation
+from lagwise.simulate.cases import Forecast, Incident, Simulation
 
 # The methods that can do each task. Any but "largest_z" can find a graph.
-METHODS = {"incidents": ("auto", "given", "largest_z"), "simulation": ("auto", "given")}
+METHODS = {
+    "incidents": ("auto", "given", "largest_z"),
+    "simulation": ("auto", "given"),
+    "forecasts": ("auto", "given"),
+}
 
 _PLACES = 5
 _TRAINING_SHARE = 2 / 3
+_FITTED_SHARE = 3 / 4
+_ORIGINS = 4
+# A refused forecast counts as a clear loss. If it were left out, refusing would improve the mean.
+_REFUSED = {"mae_ratio": 2.0, "band_coverage": 0.0, "refused": 1.0}
 
 
 def posed(task: str, data: Dataset) -> Dataset:
@@ -31,9 +39,12 @@ def posed(task: str, data: Dataset) -> Dataset:
     kind, needed = {
         "incidents": (Incident, "data=faults, or a case.json that lists incidents"),
         "simulation": (Simulation, "data without incidents, or a case.json of inputs and outputs"),
+        "forecasts": (Forecast, "data=routine, or data=forecast_folder"),
     }[task]
     if not data.cases or not isinstance(data.cases[0], kind):
         raise InputError(f"task={task} needs {needed}.")
+    if isinstance(case := data.cases[0], Forecast):
+        _check_forecast(data.frame, case)
     return data
 
 
@@ -87,6 +98,77 @@ def mark_simulation(data: Dataset, result: Result) -> Marks:
         rows.append({"output": name, "explained": 1 - (errors**2).mean() / read_values.var(ddof=0)})
     # Without a floor, one wild simulation would decide a mean over many records.
     return Marks({"explained": max(float(np.mean([row["explained"] for row in rows])), 0.0)}, rows)
+
+
+def mark_forecast(data: Dataset, learn: Callable[[pd.DataFrame], Any]) -> Marks:
+    """The mean absolute error of forecasts from several origins, over that of the better copy.
+
+    `learn` makes of the early rows something with the `predict` of a `Result`.
+    """
+    [case], table = data.cases, data.frame
+    assert isinstance(case, Forecast)
+    origins, copy_error = _origins(table, case), _copy_error(table, case)
+    try:
+        result = learn(table.iloc[: origins[0]])
+        rows = [_forecast_from(origin, table, case, result) for origin in origins]
+    except InputError as error:
+        return Marks({"mae_copy": copy_error} | _REFUSED, [{"refusal": str(error)}])
+    means = pd.DataFrame(rows)[["mae", "band_coverage"]].mean()
+    scores = {
+        "mae": float(means["mae"]),
+        "mae_copy": copy_error,
+        "mae_ratio": float(means["mae"]) / copy_error,
+        "band_coverage": float(means["band_coverage"]),
+        "refused": 0.0,
+    }
+    return Marks(scores, rows)
+
+
+def _forecast_from(origin: int, table: pd.DataFrame, case: Forecast, result: Any) -> dict[str, Any]:
+    """The model sees the target before the row `origin`, and the causes up to the horizon."""
+    known = table.iloc[: origin + case.horizon]
+    target, times = known[case.target].astype(float), known["time"].iloc[origin:]
+    told = known.assign(**{case.target: target.where(np.arange(len(known)) < origin)})
+    forecast = result.predict(told, at=times, variables=case.target)
+    value, low, high = forecast[["value", "low", "high"]].to_numpy(float).T
+    if not np.isfinite(value).all():
+        raise InputError(f"The forecast from {times.iloc[0]} has rows without a value.")
+    actual = target.to_numpy()[origin:]
+    return {
+        "origin": str(times.iloc[0]),
+        "mae": float(np.abs(value - actual).mean()),
+        "band_coverage": float(np.mean((low <= actual) & (actual <= high))),
+    }
+
+
+def _origins(table: pd.DataFrame, case: Forecast) -> list[int]:
+    """The first row of each forecast. The first follows the fit, and the last ends the table."""
+    first, last = int(len(table) * _FITTED_SHARE), len(table) - case.horizon
+    return [int(row) for row in np.linspace(first, last, _ORIGINS)]
+
+
+def _copy_error(table: pd.DataFrame, case: Forecast) -> float:
+    """Of repeating the last value or the last season, whichever is better over all origins."""
+    values = table[case.target].to_numpy(float)
+    origins, ahead = np.array(_origins(table, case))[:, None], np.arange(case.horizon)
+    copies = (values[origins - period + ahead % period] for period in (1, case.season))
+    return min(float(np.abs(copy - values[origins + ahead]).mean()) for copy in copies)
+
+
+def _check_forecast(table: pd.DataFrame, case: Forecast) -> None:
+    fitted = _origins(table, case)[0]
+    limits = {"season": (case.season, fitted), "horizon": (case.horizon, len(table) - fitted)}
+    for name, (rows, most) in limits.items():
+        if rows > most:
+            raise InputError(
+                f"The {name} of {case.target} can be at most {most} rows, since {fitted} of its "
+                f"{len(table)} complete rows are fitted; got {rows}."
+            )
+    if _copy_error(table, case) == 0:
+        raise InputError(
+            f"A copy forecasts {case.target} without any error, so there is no ratio to it. Leave "
+            "this task out."
+        )
 
 
 def _places(case: Incident, variables: list[str]) -> dict[str, Any]:

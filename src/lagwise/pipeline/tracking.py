@@ -23,8 +23,8 @@ from lagwise.errors import InputError, warn
 from lagwise.pipeline.answers import answer_file
 from lagwise.pipeline.cells import Cell
 from lagwise.pipeline.naming import run_name, shortened
-from lagwise.pipeline.records import Record
-from lagwise.pipeline.scores import intervals
+from lagwise.pipeline.records import Record, forecasts_by_method
+from lagwise.pipeline.scores import forecast_totals, intervals
 from lagwise.pipeline.store import STORE_ERRORS, connect, reason
 from lagwise.pipeline.targets import is_target
 from lagwise.pipeline.versions import digest
@@ -55,8 +55,7 @@ class Tracker:
         params |= {"task": run["task"]} if run.get("task", "graph") != "graph" else {}
         grid = {key: dataset[key] for key in ("seeds", "noise_ratios")}
         name = str(begun.info.run_name) if begun else self.name(record.label, params | grid)
-        together = "".join(cell.data_fingerprint for cell in cells).encode()
-        fingerprint = hashlib.sha256(together).hexdigest()[:16]
+        fingerprint = _joined(cell.data_fingerprint for cell in cells)
         tags = {"level": "configuration", "record": record.identity}
         tags |= {"results_fingerprint": _of_results(cell.folder for cell in cells)}
         failed = len(record.failures())
@@ -78,6 +77,25 @@ class Tracker:
                 self.client.log_text(parent, scores.to_csv(index=False), "scores.csv")
             self.log(parent, params | grid, summary)
         return parent
+
+    def log_totals(self, records: list[Record]) -> None:
+        """Log a run for each method with its figures over all forecasts, unless it is there."""
+        for method, scores in forecasts_by_method(records).items():
+            labels = set(scores["run"])
+            own = [record for record in records if record.label in labels]
+            identity = _joined(record.identity for record in own)
+            begun = next(self._search(f"tags.record = '{identity}'"), None)
+            if begun and begun.info.status in _COMPLETE:
+                continue
+            totals = forecast_totals(scores)
+            fingerprint = _joined(cell.data_fingerprint for record in own for cell in record.cells)
+            data = _dataset(f"{len(scores)} tasks", fingerprint, {"_target_": __name__})
+            params = _flat(own[0].run["options"]) | {"task": "forecasts", "tasks": fingerprint}
+            name = self.name(f"{method} over {len(scores)} tasks", params)
+            tags = {"level": "totals", "record": identity}
+            with self.run(name, tags, data, totals["failures"] > 0, begun) as run:
+                self.client.log_text(run, scores.to_csv(index=False), "scores.csv")
+                self.log(run, params, totals)
 
     def name(self, label: str, params: Mapping[str, Any]) -> str:
         logged = {_key(key): _text(value) for key, value in params.items()}
@@ -187,6 +205,10 @@ def _dataset(name: str, fingerprint: str, source: Mapping[str, Any]) -> Dataset:
     else:
         kind, origin = "code", {"tags": {"mlflow.source.name": source["_target_"]}}  # type: ignore[dict-item]
     return Dataset(_text(name)[:200], fingerprint, kind, json.dumps(origin))
+
+
+def _joined(fingerprints: Iterable[str]) -> str:
+    return hashlib.sha256("".join(fingerprints).encode()).hexdigest()[:16]
 
 
 def _of_results(folders: Iterable[str | Path]) -> str:

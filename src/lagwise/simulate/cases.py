@@ -35,7 +35,21 @@ class Simulation:
     follows: bool = False
 
 
-Case = Incident | Simulation
+@dataclass(frozen=True)
+class Forecast:
+    """`target` is to be forecast for `horizon` rows, in which its `causes` are known.
+
+    It needs no table but its data set's frame, which is wide and has a `time` column. The target's
+    pattern repeats after `season` rows.
+    """
+
+    target: str
+    causes: list[str]
+    season: int
+    horizon: int
+
+
+Case = Incident | Simulation | Forecast
 
 
 def roles_of(table: pd.DataFrame) -> dict[str, Any]:

@@ -59,6 +59,8 @@ def discover(
     kinds: Mapping[str, Literal["level", "impulse", "state", "counter"]] | None = None,
     transforms: Mapping[str, Literal["none", "log", "detrend", "log+detrend"]] | None = None,
     hidden_drivers: int | None = None,
+    seasons: Delay | Sequence[Delay] | None = None,
+    planned: Column | Sequence[Column] | None = None,
     windows: str | Sequence[Sequence[Delay]] | Mapping[str, Delay] | None = None,
     kernel: Any = "rectangular",
     sigma: float | None = None,
@@ -95,6 +97,8 @@ def discover(
     max_delay        the longest delay to look for, like "12h"; a number if time is numeric
     method           "auto" (default), "window", "pcmciplus" or "lpcmci"
     units, labels    by variable, for the findings: {"t1": "°C"} and {"t1": "room temperature"}
+    seasons          cycles that you know of, like ["1d", "7d"]
+    planned          variables that are known ahead, like holidays
     hidden_drivers   how many unrecorded common causes to fit; by default the data decides
     windows, kernel  for "window": like [(0, 4), (4, 8)], and "rectangular" or "gaussian"
     alpha            for "auto" the chance of any false edge (0.05), else each test's level (0.01)

@@ -71,11 +71,19 @@ def load_knowledge(given: Any) -> dict[str, Any]:
 
 
 def resolve(
-    statements: Mapping[str, Any], names: Sequence[str], delay: Callable[[Any, str], float]
+    statements: Mapping[str, Any],
+    names: Sequence[str],
+    delay: Callable[[Any, str], float],
+    planned: Sequence[str] = (),
 ) -> Knowledge:
-    """Check the statements against `names` and each other. `delay` reads a user's delay."""
+    """Check the statements against `names` and each other. `delay` reads a user's delay.
+
+    Nothing causes the `planned` variables.
+    """
     n = len(names)
     bans = _bans(statements, names)
+    for j in _indices(list(planned), names):
+        bans |= {(i, j): f"{names[j]} is planned" for i in range(n) if i != j}
     allowed, required = np.ones((n, n), bool), np.zeros((n, n), bool)
     for pair in bans:
         allowed[pair] = False

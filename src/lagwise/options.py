@@ -41,6 +41,8 @@ _METHODS_OF = {
     "kinds": ("auto",),
     "transforms": ("auto",),
     "hidden_drivers": ("auto",),
+    "seasons": ("auto",),
+    "planned": ("auto",),
     "max_combinations": ("window", "pcmciplus"),
     "collider_rule": ("auto", "window", "pcmciplus"),
 } | dict.fromkeys(_LIMITS, ("window", "pcmciplus"))
@@ -60,6 +62,8 @@ class Options:
     kinds: Mapping[str, str] | None = None
     transforms: Mapping[str, str] | None = None
     hidden_drivers: int | None = None
+    seasons: Any = None
+    planned: Any = None
     # window and lpcmci
     windows: Any = None
     kernel: str | Kernel = "rectangular"
@@ -111,8 +115,17 @@ class Options:
     @property
     def delays_have_units(self) -> bool | None:
         """Delays with a unit ask for epoch numbers as dates. None if no delay is given."""
-        delays = [x for x in (self.windows, self.max_delay, self.period) if x is not None]
+        delays = [
+            x for x in (self.windows, self.max_delay, self.period, self.seasons) if x is not None
+        ]
         return any(map(_has_unit, delays)) if delays else None
+
+    @property
+    def planned_names(self) -> list[str]:
+        if self.planned is None:
+            return []
+        is_several = isinstance(self.planned, Iterable) and not isinstance(self.planned, str)
+        return [str(name) for name in (self.planned if is_several else [self.planned])]
 
     @property
     def rows_back(self) -> int:
@@ -120,9 +133,13 @@ class Options:
         return self.tau_max or 10
 
     def check_names(self, variables: Sequence[str]) -> None:
-        """Refuse `units` or `labels` that do not fit the data."""
+        """Refuse `units`, `labels` or `planned` that do not fit the data."""
         labels, errors = self.labels or {}, []
-        for name, given in (("units", self.units or {}), ("labels", labels)):
+        for name, given in (
+            ("units", self.units or {}),
+            ("labels", labels),
+            ("planned", self.planned_names),
+        ):
             strangers = (key for key in given if key not in variables)
             errors += [f"{option(name)}: {unknown('variable', x, variables)}" for x in strangers]
         shown = Counter(labels.get(variable, variable) for variable in variables)

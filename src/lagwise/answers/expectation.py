@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtr
 
 from lagwise.answers.simulator import simulate
 from lagwise.answers.totals import loop_variances, paths_in
@@ -20,19 +21,25 @@ _MOST_POINTS = 200_000
 
 @dataclass(frozen=True, eq=False)
 class Expected:
-    """A Gaussian law at some times, on the equation's `scale`."""
+    """A Gaussian law at some times, on the equation's `scale`. With the chance `1 - openness` it is 0."""
 
     scale: Curve
     mean: np.ndarray
     variance: np.ndarray
+    openness: np.ndarray | float = 1.0
+    by_median: bool = False
 
     @property
     def value(self) -> np.ndarray:
-        """The mean in the variable's own units."""
-        return self.scale.inverse(self.mean + (self.scale.shift is not None) * self.variance / 2)
+        """The mean or the median, in the variable's own units."""
+        is_skewed = self.scale.shift is not None and not self.by_median
+        centre = self.mean + self.variance / 2 if is_skewed else self.mean
+        return np.asarray(self.openness * self.scale.inverse(centre))
 
     def end(self, deviations: float) -> np.ndarray:
-        return self.scale.inverse(self.mean + deviations * np.sqrt(self.variance))
+        end = self.scale.inverse(self.mean + deviations * np.sqrt(self.variance))
+        is_open = self.openness > ndtr(-deviations)
+        return np.where(is_open, end, 0.0 if deviations < 0 else self.value)
 
 
 class Forecast:
@@ -122,19 +129,24 @@ class Forecast:
             return Expected(Curve(), np.full(len(at), _usual(member)), np.full(len(at), spread**2))
         parts = equation.parts(paths, at, width)
         mean = equation.clock(at) + parts.sum(0)
-        noise, variances = self._noise(paths, index, at, mean if width == member.width else None)
+        noise, variances, least = self._noise(
+            paths, index, at, mean if width == member.width else None
+        )
         # While the variable is read, its noise takes up an error in an effect's size too.
         unread = (variances / (equation.noise.steady.sum() + equation.noise.white)).clip(max=1)
         variance = equation.variance * variances + unread**2 * equation.variance_of(parts)
-        variance += self._passed_on(paths, equation, at)
+        variance = np.maximum(variance, least) + self._passed_on(paths, equation, at)
         if index in self._ceilings:
             variance = variance.clip(max=max(self._ceilings[index], variance.min(initial=np.inf)))
-        return Expected(equation.scale, mean + noise, variance)
+        return Expected(
+            equation.scale, mean + noise, variance, equation.openness(paths, at), equation.by_median
+        )
 
     def _noise(
         self, paths: Paths, index: int, at: Times, mean: np.ndarray | None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """What the earlier readings tell of it, and the variance of that in the noise's unit.
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """What the earlier readings tell of it, the variance of that in the noise's unit, and the
+        variance that the backtest showed.
 
         `mean` is the rest of the equation at those times, if it is at hand.
         """
@@ -142,7 +154,10 @@ class Forecast:
         equation = member.equation
         assert equation
         if not len(at):
-            return np.empty(0), np.empty(0)
+            return np.empty(0), np.empty(0), np.empty(0)
+        if equation.gates:
+            is_open = equation.openness(paths, series.at) > 0.5
+            series = Readings(series.at.keep(is_open), series.values[is_open], series.course)
         at_readings = same_times(at, series.at)
         if mean is None or not at_readings:
             parts = equation.parts(paths, series.at, member.width)
@@ -155,8 +170,11 @@ class Forecast:
         residual, read = np.zeros(len(times)), np.zeros(len(times), bool)
         residual[own], read[own] = equation.scale(series.values) - mean, True
         kalman = equation.noise.filter(times, read)
-        noise = residual - kalman.innovations(residual, np.ones(len(times)))
-        return noise[wanted], kalman.variances[wanted]
+        if not equation.carry:
+            noise = residual - kalman.innovations(residual, np.ones(len(times)))
+            return noise[wanted], kalman.variances[wanted], np.zeros(len(at))
+        noise, spread = equation.carry.forecast(equation.noise, series.at, residual[own], at)
+        return noise, kalman.variances[wanted], spread**2
 
     def _passed_on(self, paths: Paths, equation: Equation, at: Times) -> np.ndarray:
         """The variance that comes from causes which are themselves only expected.

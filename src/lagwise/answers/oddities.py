@@ -90,7 +90,7 @@ def _errors(world: World, member: Member, series: Readings) -> tuple[np.ndarray,
     at, equation = series.at, member.equation
     assert equation
     parts = equation.parts(world.paths, at, member.width)
-    residual, innovations = equation.errors(series, parts)
+    residual, innovations = equation.errors(series, parts, equation.openness(world.paths, at) > 0.5)
     expectation = equation.scale.inverse(equation.scale(series.values) - residual)
     # A record may have a baseline of its own, which its first reading shows.
     first, deviation = np.diff(at.entities(), prepend=-1) != 0, equation.variance**0.5

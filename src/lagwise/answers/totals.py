@@ -12,8 +12,8 @@ from lagwise.answers.inputs import model_of
 from lagwise.answers.tables import in_order
 from lagwise.errors import InputError
 from lagwise.model.effects import gain
-from lagwise.model.schema import Member, Model
-from lagwise.responses import Response, Windows
+from lagwise.model.schema import Estimate, Member, Model
+from lagwise.responses import Windows
 from lagwise.result import Result
 
 _FREQUENCIES = 3000
@@ -43,7 +43,8 @@ def total_effects(result: Result) -> pd.DataFrame:
     for target, member in enumerate(model.members):
         for estimate in member.estimates:
             for source in estimate.response.sources:
-                lasting = _transfer(model, member, estimate.response, source, np.zeros(1))[0].real
+                lasting = _transfer(model, member, estimate, source, np.zeros(1))[0].real
+                lasting *= estimate.share
                 gains[:, source, target] += lasting * (
                     1 + estimate.doubt * shocks[:, source, target]
                 )
@@ -115,17 +116,17 @@ def _closed(model: Model, loop: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
     frequencies = np.r_[0, np.geomspace(1e-6, np.pi, _FREQUENCIES)] / model.step
     matrix = np.tile(np.eye(len(loop), dtype=complex), (len(frequencies), 1, 1))
     for column, member in enumerate(model.members[index] for index in loop):
-        for response, (row, source) in product(member.responses, enumerate(loop)):
-            if source in response.sources:
-                matrix[:, row, column] -= _transfer(model, member, response, source, frequencies)
+        for estimate, (row, source) in product(member.estimates, enumerate(loop)):
+            if source in estimate.response.sources and not estimate.response.profile:
+                matrix[:, row, column] -= _transfer(model, member, estimate, source, frequencies)
     return frequencies, matrix
 
 
 def _transfer(
-    model: Model, target: Member, response: Response, source: int, frequencies: np.ndarray
+    model: Model, target: Member, estimate: Estimate, source: int, frequencies: np.ndarray
 ) -> np.ndarray:
     """The Fourier transform of the response, for small changes in the variables' own units."""
-    size = gain(model, target, response, source)
+    response, size = estimate.response, gain(model, target, estimate, source)
     if model.members[source].kind == "impulse" and not isinstance(response.shape, Windows):
         # A rise is one in the rate of events, each of which has the mean size.
         size *= model.members[source].mean

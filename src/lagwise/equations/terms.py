@@ -71,7 +71,7 @@ def with_bends(fit: Fit, record: Record, term: Term) -> Fit:
         return fit
     source, curve = record.readings[term.source], replace(term.curve, knots=(), bends=())
     values, labelled = curve.unbent(curve.cleaned(source)), term.source in record.labelled
-    if not len(knots := _knots(values, len(fit.target), labelled)):
+    if not len(knots := knots_of(values, len(fit.target), labelled)):
         return fit
     pieces = np.vstack([values, (values - knots[:, None]).clip(0)])
     means, shape = pieces.mean(1), fit.shape_of(term)
@@ -98,7 +98,7 @@ def with_bends(fit: Fit, record: Record, term: Term) -> Fit:
     return fit.swapped(term, fit.shaped(bent, [term])[0])
 
 
-def _knots(values: np.ndarray, readings: int, labelled: bool) -> np.ndarray:
+def knots_of(values: np.ndarray, readings: int, labelled: bool) -> np.ndarray:
     """Labels have no order, so each gets a value of its own."""
     if labelled:
         return np.unique(values)[1:-1]

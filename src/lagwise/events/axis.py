@@ -5,7 +5,7 @@ import math
 import numbers
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -18,6 +18,8 @@ _SAME_TIME_ULPS = 2
 _BOUNDARY_ULPS = 64
 _LONGEST_TICKS = 2**60
 _BLOCK = 2**20
+DAY, WEEK, YEAR = 86400.0, 7 * 86400.0, 365.2425 * 86400
+_YEARS = re.compile(r"(?i)\s*(\d+\.?\d*)\s*(y|yr|years?)\s*")
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 
 
@@ -27,11 +29,13 @@ class TimeAxis:
 
     `tick` is its length: in seconds, or for numeric time in the time column's unit. `slack` is
     the number of ticks by which rounding may have moved a delay; only float times have any.
+    Dates are in UTC, and `zone` is the time zone that the user or the data named.
     """
 
     kind: Literal["datetime", "duration", "number"]
     tick: float = 1.0
     slack: int = 0
+    zone: str | None = field(default=None, compare=False)
 
     @property
     def unit(self) -> str:
@@ -51,6 +55,8 @@ class TimeAxis:
             return number
         if number == 0:
             return 0.0
+        if isinstance(given, str) and (years := _YEARS.fullmatch(given)):
+            return float(years[1]) * YEAR
         span = _as_timedelta(given) if number is None else pd.NaT
         if span is pd.NaT:
             raise InputError(
@@ -58,6 +64,16 @@ class TimeAxis:
                 "15min, 4h or 2d."
             )
         return float(span.to_timedelta64() / np.timedelta64(1, "s"))
+
+    def periods(self, seasons: Any) -> list[float]:
+        """The lengths of the `seasons` that a user declares, in `unit`. 365 days are a year."""
+        given = [] if seasons is None else [seasons] if np.ndim(seasons) == 0 else list(seasons)
+        periods = [self.delay(one, "seasons") for one in given]
+        if any(period <= 0 for period in periods):
+            raise InputError(f"{option('seasons')}: each must be longer than 0; got {seasons!r}.")
+        if self.kind == "datetime":
+            return [YEAR if abs(period - YEAR) < DAY else period for period in periods]
+        return periods
 
     def bound(self, delay: float) -> int:
         """The most ticks that two times can be apart and still be within `delay`."""

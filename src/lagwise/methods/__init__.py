@@ -61,7 +61,8 @@ def preview(events: Events, options: Options) -> tuple[np.ndarray, dict[str, Any
 
 def knowledge_of(options: Options, names: list[str], axis: TimeAxis) -> Knowledge:
     delays = TimeAxis("number") if options.method == "pcmciplus" else axis
-    return resolve(load_knowledge(options.knowledge), names, delays.delay)
+    axis.periods(options.seasons)
+    return resolve(load_knowledge(options.knowledge), names, delays.delay, options.planned_names)
 
 
 def narrowed(finding: Finding, kept: list[int], knowledge: Knowledge) -> Finding:

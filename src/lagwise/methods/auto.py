@@ -62,7 +62,7 @@ def discover_auto(
         formulas=[formula.among(places) for formula in formulas],
         scope=scope,
         reach=graph.reach,
-        kinds=options.kinds or {},
+        options=options,
     )
 
     finding = describe(graph, model, prepared)

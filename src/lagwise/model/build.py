@@ -12,7 +12,9 @@ from lagwise.events import Events
 from lagwise.events.model import LEAST_EVENTS
 from lagwise.lazy import cached_property
 from lagwise.model import equations
-from lagwise.model.estimates import estimates_of
+from lagwise.model.forms.harmonics import Clockwork
+from lagwise.model.level import Level
+from lagwise.options import Options
 from lagwise.model.formulas import estimates_of_formula
 from lagwise.model.levels import LevelFitter
 from lagwise.model.members import horizon_of, member_of
@@ -39,16 +41,16 @@ def fit_model(
     formulas: Sequence[Formula],
     scope: Scope,
     reach: float,
-    kinds: Mapping[str, str],
+    options: Options,
 ) -> Model:
     """The `events` have the variables of `data`, and then those that the `formulas` compute.
 
-    No delay is longer than `reach`. `kinds` are those that the user states.
+    No delay is longer than `reach`.
     """
     progress.info("fitting the effects")
-    model = replace(_without_equations(events, data, kinds), graph=tuple(edges))
+    model = replace(_without_equations(events, data, options), graph=tuple(edges))
     world = World(model, events.pieces(*data.cuts) if data.cuts else events)
-    fitter = _Fitter(world, data, {one.variable: one for one in formulas}, scope, reach)
+    fitter = _Fitter(world, data, {one.variable: one for one in formulas}, scope, reach, options)
     return replace(model, members=tuple(thread_map(fitter.member, range(len(model.members)))))
 
 
@@ -65,7 +67,7 @@ def with_left_out(model: Model, everything: Events, kinds: Mapping[str, str]) ->
     return model
 
 
-def _without_equations(events: Events, data: Observed, stated: Mapping[str, str]) -> Model:
+def _without_equations(events: Events, data: Observed, options: Options) -> Model:
     record, finest = data.record, min(typical_gap(clock) for clock in events.clocks)
     step = record.step if record else max(min(finest, np.ptp(events.last) + 1) / 2, 1.0)
     courses = {index: one.course for index, one in record.readings.items()} if record else {}
@@ -75,8 +77,9 @@ def _without_equations(events: Events, data: Observed, stated: Mapping[str, str]
         if index < len(data.prepared):
             kind = data.prepared[index].kind
         else:
-            kind = kind_of(variable, events, stated.get(variable.name))
-        return member_of(variable, kind, courses.get(index), events, step)
+            kind = kind_of(variable, events, (options.kinds or {}).get(variable.name))
+        member = member_of(variable, kind, courses.get(index), events, step)
+        return replace(member, planned=variable.name in options.planned_names)
 
     return Model(
         axis=events.axis,
@@ -97,6 +100,7 @@ class _Fitter:
     formulas: Mapping[int, Formula]
     scope: Scope
     reach: float
+    options: Options
 
     def member(self, index: int) -> Member:
         model, record, rates = self.world.model, self.data.record, self.data.rates
@@ -120,7 +124,9 @@ class _Fitter:
         delays = {one.response.source: one.delay[1] for one in found}
         delays = {edge.source: delays.get(edge.source, edge.range[0]) for edge in edges}
         member = replace(member, others=tuple(found))
-        return _with(member, equations.of_state(self.world, member, series, delays), model)
+        return _with(
+            member, equations.of_state(self.world, member, series, delays, self._clockwork), model
+        )
 
     def _into(self, target: int) -> list[Edge]:
         return [edge for edge in self.world.model.graph if edge.target == target]
@@ -138,10 +144,13 @@ class _Fitter:
         record = self.data.record
         edges = [edge for edge in self._into(index) if edge.source in record.readings]
         has_feedback = any(self._drives[index, edge.source] for edge in edges)
-        level = LevelFitter(record, self._scope_of_levels, self.reach).fit(
-            index, edges, has_feedback
-        )
-        return equations.of_fit(level.lasting, estimates_of(level, record, self.reach))
+        fitter = LevelFitter(record, self._scope_of_levels, self.reach)
+        level = Level(fitter, self.world.model, index, self.options, self._clockwork)
+        return level.regression(edges, has_feedback)
+
+    @cached_property
+    def _clockwork(self) -> Clockwork:
+        return Clockwork.of(self.world.model.axis, self.world.model.origin, self.options.seasons)
 
     @cached_property
     def _scope_of_levels(self) -> Scope:
@@ -210,5 +219,5 @@ def _series(world: World, index: int) -> Readings | None:
 
 
 def _with(member: Member, fitted: Regression, model: Model) -> Member:
-    usual = Usual.of(fitted.equation.errors(fitted.series, fitted.parts))
+    usual = Usual.of(fitted.equation.errors(fitted.series, fitted.parts, fitted.is_open))
     return with_skill(replace(member, equation=fitted.equation, usual=usual), fitted, model)

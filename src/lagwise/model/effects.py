@@ -2,6 +2,7 @@
 
 An effect is a response's size times its `gain`. That of a level or a state is the change after a
 lasting rise of one unit. That of an event is its peak in a level, or the events that it adds.
+A flag's is what its longest spell does, since nothing longer was seen.
 """
 
 from collections.abc import Sequence
@@ -11,17 +12,17 @@ import numpy as np
 
 from lagwise.edges import INTERVAL
 from lagwise.model.schema import Estimate, Member, Model
-from lagwise.responses import Lags, Response, Windows
+from lagwise.responses import Lags, Windows
 
 _POINTS = 40
 
 
-def gain(model: Model, target: Member, response: Response, source: int) -> float:
+def gain(model: Model, target: Member, estimate: Estimate, source: int) -> float:
     """From one unit of the source to the target's own units, across the usual values of both.
 
     In a product, the other factors stand at their means.
     """
-    members = model.members
+    members, response = model.members, estimate.response
     slope = response.curve.slope(members[source].usual_range)
     for factor in response.factors:
         value, power = members[factor.variable].mean - factor.centre, factor.power
@@ -30,6 +31,8 @@ def gain(model: Model, target: Member, response: Response, source: int) -> float
         else:
             # A product that was fitted is about the means, where it is flat.
             slope *= value**power if response.is_formula else 0.0
+    if estimate.worth is not None:
+        return slope * estimate.worth
     return slope / (target.equation.scale.slope(target.usual_range) if target.equation else 1.0)
 
 
@@ -71,16 +74,19 @@ class Effect:
     def _parts(self) -> np.ndarray:
         """Shape (estimates, delays). A lasting effect has settled by the last delay."""
         model, delays, parts = self.model, self.delays, []
-        for response in (estimate.response for estimate in self.estimates):
-            shape = response.shape
+        for estimate in self.estimates:
+            shape = estimate.response.shape
             if self._fades and isinstance(shape, Lags):
                 part = shape.pulse(delays)
             else:
                 part = np.append(shape.step(delays[:-1]), shape.total)
+            if estimate.share < 1:
+                reached = estimate.share * abs(shape.total)
+                part = part.clip(-reached, reached)
             if isinstance(shape, Windows) and model.members[self.source].kind != "impulse":
                 # A rate is per unit of the data's time, and not per tick.
                 part = part / model.axis.tick
-            parts.append(part * gain(model, model.members[self.target], response, self.source))
+            parts.append(part * gain(model, model.members[self.target], estimate, self.source))
         return np.array(parts)
 
     def course(self) -> np.ndarray:
@@ -138,7 +144,7 @@ def effects(model: Model, source: int, target: int) -> dict[bool, Effect]:
     member = model.members[target]
     switches = member.kind == "state" and not any(one.is_formula for one in member.responses)
     every = member.others if switches else member.estimates + member.others
-    own = [estimate for estimate in every if source in estimate.response.sources]
+    own = [one for one in every if source in one.response.sources and one.share]
     own = [estimate for estimate in own if estimate.response.factors] or own
     return {
         instant: Effect(model, source, target, [one for one in own if one.instant == instant])

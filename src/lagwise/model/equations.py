@@ -1,7 +1,7 @@
 """Each kind of fit as an equation to keep, with the series that it explains."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,11 @@ from lagwise.equations.fit import Fit
 from lagwise.equations.noise import Noise
 from lagwise.equations.parts import Target, Term, lags_of
 from lagwise.equations.shapes import Shapes
+from lagwise.model.forms.causes import Sized
+from lagwise.model.forms.choice import chosen
+from lagwise.model.forms.steps import Freedom, Source
+from lagwise.model.forms.form import Trial
+from lagwise.model.forms.harmonics import Clockwork
 from lagwise.model.residual import noise_of
 from lagwise.model.schema import Equation, Estimate, Member
 from lagwise.model.skill import Regression
@@ -17,23 +22,78 @@ from lagwise.responses import Curve, Lags, Response
 from lagwise.series.calendar import Calendar
 from lagwise.series.readings import Course, Readings
 
+# The share of its size that an idle cause keeps. A doubt is relative, so a size of 0 could have none.
+_MUTED = 1e-6
 
-def of_fit(fit: Fit, estimates: Sequence[Estimate]) -> Regression:
-    """With one estimate for each of its terms."""
-    target = fit.target
-    weights = fit.coefficients[: 1 + target.calendar.terms].copy()
-    noise, variance, offset = noise_of(fit)
-    weights[0] += offset
-    equation = Equation(
-        scale=target.scale,
-        calendar=target.calendar,
-        calendar_weights=tuple(weights.tolist()),
+
+@dataclass(frozen=True, eq=False)
+class Settled:
+    """The `trial` that the backtest chose, with all its `causes` in the order of the tests.
+
+    The `fit` has its scale, whitening and terms, and tells how sure their sizes are.
+    """
+
+    trial: Trial
+    causes: list[Sized]
+    fit: Fit
+
+    @classmethod
+    def of(cls, tests: Fit, sources: Mapping[int, Source], freedom: Freedom) -> "Settled":
+        trial = chosen(tests, sources, freedom)
+        form, target, fitted = trial.form, trial.bench.target, iter(trial.causes)
+        causes = [
+            Sized.of(term.moved(term.delay, target), np.array(term.fixed), target)
+            if term.fixed
+            else next(fitted)
+            for term in tests.terms
+        ]
+        target = target if form.scale == target.scale else replace(target, scale=form.scale)
+        return cls(trial, causes, Fit(target, tuple(one.term for one in causes), form.whitening))
+
+    def beside(self, tests: Fit) -> "Settled":
+        """With the further terms of the `tests` too, muted."""
+        known, target = {one.term.edge: one for one in self.causes}, self.fit.target
+        if len(self.causes) == len(tests.terms):
+            return self
+        active, causes = iter(self.causes), []
+        for term in tests.terms:
+            if term.edge in known:
+                causes.append(next(active))
+                continue
+            sizes = (
+                _MUTED * tests.sizes_of([term]) * target.values.std() / tests.target.values.std()
+            )
+            muted = Sized.of(term.moved(term.delay, target), sizes, target)
+            causes.append(replace(muted, is_muted=True))
+        return Settled(self.trial, causes, self.fit.with_terms([one.term for one in causes]))
+
+    def equation(self, estimates: Sequence[Estimate]) -> Equation:
+        """With these estimates of its causes."""
+        trial, backtest = self.trial, self.trial.bench.backtest
+        doubts = {one.response.source: min(one.doubt, 1.0) for one in estimates}
+        extras = [Estimate(one, doubts.get(one.source, 0.0)) for one in trial.extras]
+        equation = _equation(self.fit, trial.constant, trial.residual, [*estimates, *extras])
+        return replace(
+            equation,
+            seasons=trial.seasons,
+            drift=trial.drift,
+            carry=backtest.carry(trial.scored(equation.noise)) if backtest else None,
+            by_median=backtest.by_median,
+        )
+
+
+def _equation(
+    fit: Fit, constant: float, residual: np.ndarray, estimates: Sequence[Estimate]
+) -> Equation:
+    noise, variance, offset = noise_of(fit, residual)
+    return Equation(
+        scale=fit.target.scale,
+        calendar=fit.target.calendar.bare(),
+        calendar_weights=(constant + offset,),
         estimates=tuple(estimates),
         noise=noise,
         variance=variance,
     )
-    parts = np.array([fit.caused(term) for term in fit.terms]).reshape(len(fit.terms), len(target))
-    return Regression(target.readings, equation, parts)
 
 
 def of_known(
@@ -45,7 +105,8 @@ def of_known(
     # Responses that leave nothing would leave no noise to fit.
     rest[::2] += 1e-9 * series.values.std()
     fit = Fit.start(_plain_target(member, series.with_values(rest))).refitted()
-    return Regression(series, replace(of_fit(fit, ()).equation, estimates=tuple(estimates)), parts)
+    equation = _equation(fit, float(fit.coefficients[0]), fit.residual, estimates)
+    return Regression(series, equation, parts)
 
 
 def of_formula(
@@ -67,7 +128,7 @@ def of_formula(
 
 
 def of_state(
-    world: World, member: Member, series: Readings, delays: dict[int, float]
+    world: World, member: Member, series: Readings, delays: dict[int, float], clockwork: Clockwork
 ) -> Regression:
     """A state is fitted as a level is, so that its equation gives its chance of being on.
 
@@ -82,9 +143,13 @@ def of_state(
             term = Term(index, curve, delay, cause, lags_of(cause, delay, fit.target))
             fit = fit.with_term(fit.shaped(term)[0])
     fit = fit.refitted()
-    doubts = (max(fit.evidence([term]), 1) ** -0.5 for term in fit.terms)
-    responses = (term.response(fit.shape_of(term)) for term in fit.terms)
-    return of_fit(fit, list(map(Estimate, responses, doubts)))
+    sources = {term.source: Source(world.paths[term.source], [term.curve]) for term in fit.terms}
+    settled = Settled.of(fit, sources, Freedom(clockwork, fit.target.calendar))
+    estimates = [
+        Estimate(sized.term.response(sized.shape), max(fit.evidence([term]), 1) ** -0.5)
+        for sized, term in zip(settled.causes, fit.terms, strict=True)
+    ]
+    return Regression.of(series, settled.equation(estimates), world.paths)
 
 
 def _parts(

@@ -8,27 +8,35 @@ from lagwise.equations.fit import Fit
 from lagwise.equations.parts import Term
 from lagwise.equations.record import Record
 from lagwise.equations.whitening import Columns, inverted
-from lagwise.model.levels import Level
+from lagwise.model.equations import Settled
+from lagwise.model.forms.causes import Sized
 from lagwise.model.schema import Estimate
 from lagwise.responses import Lags
 
 
-def estimates_of(level: Level, record: Record, reach: float) -> list[Estimate]:
-    estimates, fit = [], level.lasting
-    for term, tested in zip(fit.terms, level.whitened.terms, strict=True):
-        shape, edge = fit.shape_of(term), term.edge
+def estimates_of(tests: Fit, settled: Settled, record: Record, reach: float) -> list[Estimate]:
+    """The whitened fit `tests` holds the evidence for each cause."""
+    estimates, fit = [], settled.fit
+    for sized, tested in zip(settled.causes, tests.terms, strict=True):
+        term, shape, edge = sized.term, sized.shape, sized.term.edge
+        if term.sign and not shape.total:
+            # An edge that can take no size of its sign has no effect to give.
+            continue
         is_found = edge is not None and not edge.is_given
         instant = edge.instant if edge and is_found else record.is_instant(shape)
-        log_p = log_tail(level.whitened.evidence([tested])) + log_tries(term, record, reach)
+        evidence = tests.evidence([tested])
+        log_p = log_tail(evidence) + log_tries(term, record, reach)
+        # The size that a muted cause would have had is part of its error.
+        muting = 1 + evidence if sized.is_muted else 1
         estimates.append(
             Estimate(
                 response=term.response(shape),
-                doubt=_doubt(fit, record, term),
+                doubt=_doubt(fit, record, sized) * muting**0.5,
                 instant=instant,
                 delay=(0.0, 0.0, 0.0) if instant else _delay(fit, record, term),
                 sized=not term.factors and term.source not in record.labelled,
                 log_p=min(log_p, 0.0),
-                strength=float(np.copysign(level.whitened.strength([tested]), shape.total)),
+                strength=float(np.copysign(tests.strength([tested]), shape.total)),
             )
         )
     return estimates
@@ -44,17 +52,17 @@ def _delay(fit: Fit, record: Record, term: Term) -> tuple[float, float, float]:
     return delay, min(low, delay), max(high, delay)
 
 
-def _doubt(fit: Fit, record: Record, term: Term) -> float:
+def _doubt(fit: Fit, record: Record, sized: Sized) -> float:
     """The standard error of the term's effect, over that effect."""
+    term, shape = sized.term, sized.shape
     if term.edge and term.edge.effect and term.fixed:
         effect, low, high = term.edge.effect
         return (high - low) / 2 / INTERVAL / (abs(effect) or np.inf)
-    shape = fit.shape_of(term)
     columns, slopes = _linearised(fit, record, term, shape)
     white = fit.unexplained(Columns(columns), [term])
     influence = inverted(white.T @ white) @ slopes
     variance = fit.variance * max(influence @ slopes, 0) * fit.inflation(white @ influence)
-    effect = slopes[: len(term.chosen)] @ fit.sizes_of([term])
+    effect = slopes[: len(term.chosen)] @ sized.sizes
     doubt = float(variance**0.5 / (abs(effect) or np.inf))
     if term.cause.course.form != "impulse" or record.lattice or not term.edge:
         return doubt
@@ -81,5 +89,6 @@ def _linearised(fit: Fit, record: Record, term: Term, shape: Lags) -> tuple[np.n
     if record.lattice or not term.delay:
         return columns, slopes
     later = Lags(term.delay + record.step / 2, shape.spans, shape.weights)
-    moved = later.of(term.cause, fit.target.readings.at) - fit.caused(term)
+    at = fit.target.readings.at
+    moved = later.of(term.cause, at) - shape.of(term.cause, at)
     return np.column_stack([columns, moved]), np.append(slopes, 0)

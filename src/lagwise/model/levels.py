@@ -1,4 +1,4 @@
-"""The equation of one level, given the edges into it.
+"""The delays and curves of one level's causes, and the evidence for each, given its edges.
 
 Effects are those on the mean, so here every reading counts alike.
 """
@@ -8,28 +8,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lagwise.edges import MISFIT, Edge, Scope
-from lagwise.equations.calendars import with_fewer_calendar_terms
-from lagwise.equations.delays import Delays
+from lagwise.edges import MISFIT, Edge, Scope, log_tail
+from lagwise.equations.delays import Delays, log_tries
 from lagwise.equations.fit import Fit
 from lagwise.equations.parts import Term
 from lagwise.equations.record import Record
 from lagwise.equations.terms import new_product, new_term, with_bends, with_best_curve
 from lagwise.equations.whitening import inverted
-from lagwise.model.lasting import best_simulating
 from lagwise.series.calendar import Calendar
 from lagwise.series.readings import Readings
-
-
-@dataclass(frozen=True, eq=False)
-class Level:
-    """The `whitened` fit holds the evidence for each term, and the `lasting` one its size.
-
-    Each term's `edge` has the delay that was fitted, and the `ends` of its range.
-    """
-
-    whitened: Fit
-    lasting: Fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,18 +27,36 @@ class LevelFitter:
     scope: Scope
     reach: float
 
-    def fit(self, target: int, edges: Sequence[Edge], has_feedback: bool) -> Level:
-        """Under feedback a cause holds the target's own noise, which only whitening allows for."""
-        fit = self.quick(target, edges)
-        fit = _with_known_effects(fit, self.record)
-        fit = _without_contradictions(with_fewer_calendar_terms(fit).refitted(1))
-        if has_feedback or any(term.fixed for term in fit.terms):
-            return Level(fit, fit)
-        return Level(fit, best_simulating(fit, self.record, target))
+    def tests(self, target: int, edges: Sequence[Edge], rows: np.ndarray) -> Fit:
+        """The whitened fit to these `rows`, which holds the evidence for each term.
 
-    def quick(self, target: int, edges: Sequence[Edge]) -> Fit:
+        Each term's `edge` has the delay that was fitted, and the `ends` of its range.
+        """
+        return _with_known_effects(self.quick(target, edges, rows), self.record)
+
+    def without_idle(self, fit: Fit, alpha: float) -> Fit:
+        """Without the given causes that show no effect at the level `alpha`, the weakest first.
+
+        The size that chance gives such a cause spoils a forecast as soon as the cause leaves its
+        range. A flag cannot do that, and may act by its profile alone. One cause always stays.
+        """
+        while len(fit.terms) > 1:
+            log_ps = {
+                term: log_tail(fit.evidence([term])) + log_tries(term, self.record, self.reach)
+                for term in fit.terms
+                if term.edge and term.edge.is_given and term.source not in self.record.flags
+            }
+            if not log_ps or max(log_ps.values()) < np.log(alpha):
+                break
+            fit = fit.without([max(log_ps, key=log_ps.__getitem__)]).refitted(1)
+        return fit
+
+    def quick(self, target: int, edges: Sequence[Edge], rows: np.ndarray | None = None) -> Fit:
         """On the likeliest scale, with each term's delay and curve."""
-        fits = [self._started(fit, edges) for fit in self.record.alone(target)]
+        fits = self.record.alone(target)
+        if rows is not None and not rows.all():
+            fits = [Fit.start(fit.target.on_rows(rows)) for fit in fits]
+        fits = [self._started(fit, edges) for fit in fits]
         fit = fits[0] if len(fits) == 1 else max(fits, key=lambda one: one.free_log_density.sum())
         before = fit
         for place, term in enumerate(fit.terms):
@@ -133,9 +138,3 @@ def _with_known_effects(fit: Fit, record: Record) -> Fit:
             sizes = fit.sizes_of([term]) * wanted / total
             fixed = fixed.swapped(term, replace(term, fixed=tuple(sizes.tolist())))
     return fit if fixed is fit else fixed.refitted()
-
-
-def _without_contradictions(fit: Fit) -> Fit:
-    """A term that can take no size of its sign has no effect to give."""
-    wrong = [term for term in fit.terms if term.sign * fit.shape_of(term).total < 0]
-    return _without_contradictions(fit.without(wrong).refitted(1)) if wrong else fit

@@ -7,7 +7,6 @@ import numpy as np
 from lagwise.equations.record import course_of, raw_variable
 from lagwise.events import Events, Variable
 from lagwise.model.schema import Member
-from lagwise.series.cleaning import is_skewed
 from lagwise.series.readings import Course
 
 # A record is cut into at most about so many cells, but a typical entity into at least so many.
@@ -71,13 +70,15 @@ def _longest_run(values: np.ndarray, bounds: tuple[float, float]) -> int:
 
 
 def _bounds(values: np.ndarray, kind: str) -> tuple[float, float]:
-    """Readings pile up where a tank overflows, a sensor's range ends, or no rain falls."""
+    """Readings pile up where a tank overflows, a sensor's range ends, or no rain falls.
+
+    An amount that was never negative stops at 0.
+    """
     if kind in ("impulse", "counter"):
         return 0.0, np.inf
     distinct, counts = np.unique(values, return_counts=True)
     piled = (counts > _PILE * max(np.median(counts), 2)) | (kind == "state")
-    # An amount that is never negative, and skewed as such amounts are, stops at 0.
-    floor = 0.0 if distinct[0] >= 0 and len(distinct) > 2 and is_skewed(values) else -np.inf
+    floor = 0.0 if distinct[0] >= 0 else -np.inf
     return float(distinct[0] if piled[0] else floor), float(distinct[-1] if piled[-1] else np.inf)
 
 

@@ -1,32 +1,36 @@
-"""The noise that a stored equation predicts with."""
+"""The noise that a stored equation predicts with, and how a record begins."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from lagwise.equations.fit import Fit, guessed_noise
+from lagwise.equations.fit import UNKNOWN, Fit, guessed_noise
 from lagwise.equations.noise import Noise, has_many_entities, improved
-from lagwise.model.lasting import is_whitened, unwhitened
 from lagwise.series.readings import Times
 from lagwise.series.sums import entity_means
 
 _MOST_ROUNDS = 8
 
 
-def noise_of(fit: Fit) -> tuple[Noise, float, float]:
-    """The noise of the fit's residual, the variance of its unit, and the residual's lasting mean.
+def noise_of(fit: Fit, residual: np.ndarray) -> tuple[Noise, float, float]:
+    """The noise of a `residual`, the variance of its unit, and the residual's lasting mean.
 
-    A fit takes each entity's mean and first state for unknown. Here they get their true spread.
+    The `fit` has the equation's scale and terms. It takes each entity's mean and first state for
+    unknown. Here they get their true spread.
     """
-    at, noise, residual = fit.target.readings.at, fit.noise, fit.residual
+    at, noise = fit.target.readings.at, fit.noise
     starts_freely = bool(fit.terms) and not has_many_entities(at)
     starts_far_off = starts_freely and abs(residual[0] - residual.mean()) > 2 * residual.std()
     if starts_far_off:
         noise = replace(noise, start_span=unwhitened(fit).noise.start_span)
     offset = float(np.mean(residual - start_of(residual, at, noise) * starts_freely))
     residual = residual - offset
-    if starts_far_off or not is_whitened(fit.noise):
-        noise = _fitted_anew(fit, residual, noise.start_span)
+    if starts_far_off or not _is_whitened(noise):
+        noise = _guessed_anew(fit, residual, noise.start_span)
+    for _ in range(_MOST_ROUNDS):
+        before, noise = noise, improved(noise, at, residual, fit.target.focus * 1.0)
+        if noise is before:
+            break
     errors = noise.filter(at).whitened(residual)
     variance = float(np.average(errors**2, weights=fit.target.focus)) + 1e-300
     if fit.target.own_baselines:
@@ -47,18 +51,43 @@ def start_of(values: np.ndarray, at: Times, noise: Noise) -> np.ndarray:
     return np.asarray(sizes[entities] * fading)
 
 
-def _fitted_anew(fit: Fit, residual: np.ndarray, start_span: float) -> Noise:
-    at, plain = fit.target.readings.at, guessed_noise(fit.target)
-    unit = np.mean(plain.filter(at).whitened(residual) ** 2) + 1e-300
+def unwhitened(fit: Fit) -> Fit:
+    """With noise that has no memory. How each entity began, and its own mean, stay unknown.
+
+    That beginning fades as the slowest response does, unless another span halves the error.
+    """
+    noise = fit.noise
+    white = UNKNOWN * (noise.steady.sum() + noise.white) if _is_whitened(noise) else noise.white
+
+    def fading(span: float) -> Fit:
+        baseline = UNKNOWN * white if fit.target.own_baselines else 0.0
+        return fit.with_noise(
+            replace(
+                noise,
+                white=white,
+                start_span=span,
+                start_variance=UNKNOWN * white,
+                baseline_variance=baseline,
+            )
+        )
+
+    plain = fading(max(noise.gap / 20, *(fit.shape_of(term).mean_delay for term in fit.terms)))
+    spans = fit.target.all_shapes.spans[-1] * 2.0 ** np.arange(-2, 3)
+    other = min(map(fading, spans), key=lambda trial: trial.variance)
+    return other if other.variance < plain.variance / 2 else plain
+
+
+def _is_whitened(noise: Noise) -> bool:
+    return bool(noise.white < UNKNOWN * noise.steady.sum())
+
+
+def _guessed_anew(fit: Fit, residual: np.ndarray, start_span: float) -> Noise:
+    plain = guessed_noise(fit.target)
+    unit = np.mean(plain.filter(fit.target.readings.at).whitened(residual) ** 2) + 1e-300
     unknown = 100 * float(residual.var() / unit)
-    noise = replace(
+    return replace(
         plain,
         start_span=start_span,
         start_variance=unknown,
         baseline_variance=unknown * fit.target.own_baselines,
     )
-    for _ in range(_MOST_ROUNDS):
-        before, noise = noise, improved(noise, at, residual, fit.target.focus * 1.0)
-        if noise is before:
-            break
-    return noise

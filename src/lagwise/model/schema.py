@@ -3,7 +3,7 @@
 Time is in ticks of the data that was fitted, since its tick `origin`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,12 @@ from lagwise.edges import Edge
 from lagwise.equations.noise import Noise
 from lagwise.events import TimeAxis
 from lagwise.lazy import cached_property
+from lagwise.model.carry import Carry
 from lagwise.model.usual import Usual
 from lagwise.responses import Curve, Paths, Response
 from lagwise.series.calendar import Calendar
 from lagwise.series.readings import Course, Readings, Times
+from lagwise.series.seasons import Drift, Season
 
 _GRID = 997
 # Cycles cancel if their variances add up to this many times that of the whole calendar.
@@ -31,6 +33,8 @@ class Estimate:
     sized     whether its size means an effect. That of labels with no order does not.
     limit     no effect can be larger, as that on a chance cannot be more than 1
     log_p     the fit's own evidence for it, with the `strength` of that
+    share     of its lasting effect that the longest spell of a flag reaches. That is its effect.
+    worth     of one unit of the equation's scale in the target's own units, while a flag is up
     """
 
     response: Response
@@ -41,13 +45,17 @@ class Estimate:
     limit: float = np.inf
     log_p: float = 0.0
     strength: float = 0.0
+    share: float = 1.0
+    worth: float | None = None
 
 
 @dataclass(frozen=True)
 class Equation:
-    """`scale(series(t)) = calendar(t) + sum of responses(t) + noise(t)`.
+    """`scale(series(t)) = calendar(t) + drift(t) + seasons(t) + sum of responses(t) + noise(t)`.
 
-    `variance` is that of the noise's unit.
+    `variance` is that of the noise's unit, and `carry` tells how the noise is forecast. While one of
+    the `gates` is closed, the series is 0. A forecast is the mean, unless it is `by_median`.
+    The `calendar` is a constant. Only models up to schema 2 have their cycles and drift in it.
     """
 
     scale: Curve
@@ -56,14 +64,21 @@ class Equation:
     estimates: tuple[Estimate, ...]
     noise: Noise
     variance: float
+    seasons: tuple[Season, ...] = ()
+    drift: Drift | None = None
+    gates: tuple[Estimate, ...] = ()
+    carry: Carry | None = None
+    by_median: bool = False
 
     @property
     def responses(self) -> tuple[Response, ...]:
         return tuple(estimate.response for estimate in self.estimates)
 
     def clock(self, at: Times) -> np.ndarray:
-        """The constant and the calendar. Beyond the record, a drift stands still."""
-        calendar, values = self.calendar, self._calendar(at.times)
+        """The constant, the drift and the seasons."""
+        calendar, values = self.calendar, self._calendar(at.times) + self.seasonal(at)
+        if self.drift:
+            values += self.drift.of(at.times)
         if self._has_true_cycles:
             return values
         inside = (calendar.begin <= at.times) & (at.times <= calendar.begin + calendar.span)
@@ -73,7 +88,17 @@ class Equation:
         """The part of `clock` that holds at any time: its mean, and the cycles that go on."""
         if not self._has_true_cycles:
             return np.full(len(at), self._throughout.mean())
-        return np.asarray(self._calendar(at.times, self.calendar.recurring) + self._rest)
+        mean = self._rest + (self.drift.mean if self.drift else 0.0)
+        return np.asarray(
+            self._calendar(at.times, self.calendar.recurring) + self.seasonal(at) + mean
+        )
+
+    def seasonal(self, at: Times) -> np.ndarray:
+        return sum((season.of(at.times) for season in self.seasons), np.zeros(len(at)))
+
+    def openness(self, paths: Paths, at: Times) -> np.ndarray:
+        """0 while a gate is closed, and else 1. Of a flag that is only expected, the chance."""
+        return openness_of(self.gates, paths, at)
 
     def _calendar(self, times: np.ndarray, among: np.ndarray | bool = True) -> np.ndarray:
         return self.calendar.columns(times) @ (np.array(self.calendar_weights) * among)
@@ -101,9 +126,10 @@ class Equation:
         parts = [one.of(paths, at, width) for one in self.responses]
         return np.array(parts).reshape(len(parts), len(at))
 
-    def errors(self, series: Readings, parts: np.ndarray) -> np.ndarray:
+    def errors(self, series: Readings, parts: np.ndarray, is_open: np.ndarray | bool) -> np.ndarray:
         """Shape (2, readings): the residual with any drift, and its standardised innovations."""
-        residual = self.scale(series.values) - self.cycles(series.at) - parts.sum(0)
+        mean = np.where(is_open, self.cycles(series.at) + parts.sum(0), self.scale(np.zeros(1)))
+        residual = self.scale(series.values) - mean
         innovations = self.noise.filter(series.at).whitened(residual) / self.variance**0.5
         return np.array([residual, innovations])
 
@@ -112,6 +138,15 @@ class Equation:
         sources = np.array([response.source for response in self.responses])
         errors = np.array([estimate.doubt for estimate in self.estimates])[:, None] * parts
         return np.sum([errors[sources == one].sum(0) ** 2 for one in set(sources)], axis=0)
+
+
+def openness_of(gates: tuple[Estimate, ...], paths: Paths, at: Times) -> np.ndarray:
+    openness = np.ones(len(at))
+    for response in (gate.response for gate in gates):
+        cause = response.cause(paths)
+        held = Readings(cause.at, cause.values, replace(cause.course, form="state"))
+        openness *= (1 + response.to(held, at)).clip(0, 1)
+    return openness
 
 
 @dataclass(frozen=True)
@@ -143,6 +178,7 @@ class Member:
     A constant, a rare variable and labels without an order have no equation. `quantiles` are the
     0.5, 10, 50, 90 and 99.5% points of its values. The `others` are estimates that its equation
     does not use: those of how often a state switches, and those of events that have no size.
+    A variable that is `planned` is known ahead.
     """
 
     name: str
@@ -167,6 +203,7 @@ class Member:
     trace: Trace | None = None
     usual: Usual | None = None
     checksum: int | None = None
+    planned: bool = False
 
     @property
     def responses(self) -> tuple[Response, ...]:
@@ -174,7 +211,7 @@ class Member:
 
     @property
     def estimates(self) -> tuple[Estimate, ...]:
-        return self.equation.estimates if self.equation else ()
+        return self.equation.estimates + self.equation.gates if self.equation else ()
 
     @property
     def usual_range(self) -> tuple[float, float]:
@@ -184,7 +221,7 @@ class Member:
 
     @property
     def causes(self) -> list[int]:
-        return sorted({source for response in self.responses for source in response.sources})
+        return sorted({source for one in self.estimates for source in one.response.sources})
 
     @property
     def is_sized(self) -> bool:

@@ -15,6 +15,7 @@ from lagwise.equations.noise import has_many_entities
 from lagwise.equations.whitening import inverted
 from lagwise.model.residual import start_of
 from lagwise.model.schema import Equation, Member, Model, Trace
+from lagwise.responses import Paths
 from lagwise.series.readings import Readings
 
 _BLOCKS = 5
@@ -28,23 +29,42 @@ class Regression:
     series: Readings
     equation: Equation
     parts: np.ndarray
+    is_open: np.ndarray | bool = True
+
+    @classmethod
+    def of(cls, series: Readings, equation: Equation, paths: Paths) -> "Regression":
+        parts, is_open = equation.parts(paths, series.at), equation.openness(paths, series.at) > 0.5
+        return cls(series, equation, parts, is_open)
+
+    def named_parts(self, model: Model) -> tuple[np.ndarray, np.ndarray]:
+        """The names of the causes, and their parts. A closed gate explains all there is."""
+        equation, names = self.equation, list(map(model.name_of, self.equation.responses))
+        if not equation.gates:
+            return np.array(names), self.parts
+        rest = (
+            equation.scale(self.series.values) - equation.clock(self.series.at) - self.parts.sum(0)
+        )
+        names.append(" and ".join(model.name_of(gate.response) for gate in equation.gates))
+        return np.array(names), np.vstack([self.parts, np.where(self.is_open, 0, rest)])
 
 
 def with_skill(member: Member, fitted: Regression, model: Model) -> Member:
     equation, at = fitted.equation, fitted.series.at
-    names = np.array([model.name_of(response) for response in equation.responses])
+    names, parts = fitted.named_parts(model)
     caused = np.array([name != member.name for name in names], bool)
     if not caused.any() or len(at) < 2 * _BLOCKS:
         return member
-    values, calendar = equation.scale(fitted.series.values), equation.calendar.columns(at.times)
-    columns = np.column_stack([fitted.parts[caused].T, calendar, fitted.parts[~caused].T, values])
+    values, seasonal = equation.scale(fitted.series.values), equation.seasonal(at)
+    drift = equation.drift.of(at.times) if equation.drift else np.zeros(len(at))
+    calendar = np.column_stack([seasonal, drift, np.ones(len(at))])
+    columns = np.column_stack([parts[caused].T, calendar, parts[~caused].T, values])
     white = equation.noise.filter(at).whitened(columns)
     entities = at.entities() if equation.noise.baseline_variance else np.zeros(len(at), int)
     seen = _centred(values, entities)
-    causes = np.array([_centred(part, entities) for part in fitted.parts[caused]]).T
+    causes = np.array([_centred(part, entities) for part in parts[caused]]).T
     if not has_many_entities(at):
         # What the causes did before the record began is not theirs to explain.
-        rest = values - fitted.parts.sum(0) - equation.clock(at)
+        rest = values - parts.sum(0) - equation.clock(at)
         seen = _centred(values - start_of(rest, at, equation.noise), entities)
     gram, missed = white.T @ white, np.zeros(len(at))
     for low, high in pairwise(np.linspace(0, len(at), _BLOCKS + 1).astype(int)):
@@ -52,9 +72,8 @@ def with_skill(member: Member, fitted: Regression, model: Model) -> Member:
         sizes = inverted(rest[:-1, :-1]) @ rest[:-1, -1]
         error = seen - causes @ sizes[: caused.sum()]
         missed[low:high] = error[low:high] - np.delete(error, slice(low, high)).mean()
-    # The last fifth is drawn with the cycles too. A drift says nothing beyond its own time.
-    cycles = np.arange(1 + equation.calendar.degree, calendar.shape[1])
-    periodic = calendar[:, cycles] @ sizes[caused.sum() + cycles]
+    # The last fifth is drawn with the seasons too. A drift says nothing beyond its own time.
+    periodic = seasonal * sizes[caused.sum()]
     simulated = values - missed + periodic - periodic[:low].mean()
     named = {name: causes[:, names[caused] == name].sum(1) for name in names[caused]}
 

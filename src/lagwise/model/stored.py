@@ -13,7 +13,7 @@ import numpy as np
 from lagwise.errors import InputError
 from lagwise.model.schema import Model
 
-SCHEMA = 2
+SCHEMA = 3
 
 Content = dict[str, Any]
 
@@ -89,4 +89,9 @@ def _response_1(old: Content) -> Content:
     }
 
 
-_UPGRADES: list[Callable[[Content], Content]] = [_from_1]
+def _from_2(model: Content) -> Content:
+    """Schema 3 only adds fields. With their defaults, a model answers as it did."""
+    return model
+
+
+_UPGRADES: list[Callable[[Content], Content]] = [_from_1, _from_2]

@@ -57,12 +57,13 @@ def _read_whole(data: Any, options: ReadOptions, epochs: bool | None, row_order:
         if log is not None:
             table.note(log.describe())
     parts = [part for t in tables for part in _parts(t, stated[t], logs[t], row_order)]
+    zone = _zone_of(parts)
     read, offered = _read_parts(parts, options, epochs, several=len(tables) > 1)
     check_names(options, offered, dropped, columns)
     _check_count(read, several=len(tables) > 1)
     found = [{**log.roles, "exclude": log.skipped} if log else {} for log in logs.values()]
     alike = all(roles == found[0] for roles in found)
-    return replace(_build(parts, read), roles=found[0] if alike else {})
+    return replace(_build(parts, read, zone), roles=found[0] if alike else {})
 
 
 def read_part(
@@ -70,11 +71,12 @@ def read_part(
 ) -> tuple[Events, Offered]:
     """One file of a folder. It may lack any variable, or all, so no name is checked here."""
     parts = list(_parts(table, apply_layout(table, options), log, row_order=False))
+    zone = _zone_of(parts)
     read, offered = _read_parts(parts, options, epochs, several=False)
     if not any(read.values()):
         none = np.empty(0, np.int64)
         return Events((), TimeAxis("number"), none, none, notes=_notes(read)), offered
-    return _build(parts, read), offered
+    return _build(parts, read, zone), offered
 
 
 def check_names(
@@ -113,8 +115,19 @@ def _notes(read: _Read) -> tuple[str, ...]:
     return tuple(dict.fromkeys(note for table in read for note in table.notes))
 
 
-def _build(parts: list[_Part], read: _Read) -> Events:
+def _zone_of(parts: list[_Part]) -> str | None:
+    """The time zone that the user names, or else that of a typed column of times."""
+    for table, roles, own in parts:
+        typed = (getattr(table.columns[name].dtype, "tz", None) for name in roles.time)
+        if zone := own.timezone or next((getattr(tz, "key", None) for tz in typed), None):
+            return str(zone)
+    return None
+
+
+def _build(parts: list[_Part], read: _Read, zone: str | None) -> Events:
     events = build_events([part for own in read.values() for part in own], _notes(read))
+    if events.axis.kind == "datetime":
+        events = replace(events, axis=replace(events.axis, zone=zone))
     sized = {name for own in read.values() for part in own if part.sized for name in part.columns}
     events = replace(
         events, variables=tuple(as_amounts(v) if v.name in sized else v for v in events.variables)

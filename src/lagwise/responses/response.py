@@ -1,9 +1,9 @@
 """What one cause does to a target:
 
-    response(t) = shape(curve(x))(t)
+    response(t) = shape(curve(x))(t) * profile(t)
 
 The curve bends the cause, and the shape spreads it over time. It is a transfer function model with
-a static nonlinearity at its input (Hammerstein's model).
+a static nonlinearity at its input (Hammerstein's model). Only a flag may have a profile.
 """
 
 from collections.abc import Mapping
@@ -14,6 +14,7 @@ import numpy as np
 from lagwise.responses.curve import Curve
 from lagwise.responses.shapes import Lags, Rows, Windows
 from lagwise.series.readings import Impulses, Readings, Times
+from lagwise.series.seasons import Profile
 
 Paths = Mapping[int, Readings]
 
@@ -29,12 +30,16 @@ class Factor:
 
 @dataclass(frozen=True)
 class Response:
-    """With `factors`, the cause is their product. The first is then the `source`."""
+    """With `factors`, the cause is their product. The first is then the `source`.
+
+    With a `profile`, it is how a flag changes the target's seasons. That adds nothing on average.
+    """
 
     source: int
     curve: Curve
     shape: Lags | Windows | Rows
     factors: tuple[Factor, ...] = ()
+    profile: Profile | None = None
 
     @property
     def sources(self) -> tuple[int, ...]:
@@ -56,7 +61,12 @@ class Response:
 
     def of(self, paths: Paths, at: Times, width: float = 0.0) -> np.ndarray:
         """Its part of the target. That of a rate is a mean over the `width` before each time."""
-        return self.shape.of(self.cause(paths), at, width)
+        return self.to(self.cause(paths), at, width)
+
+    def to(self, cause: Readings, at: Times, width: float = 0.0) -> np.ndarray:
+        """The same, of what enters the shape."""
+        part = self.shape.of(cause, at, width)
+        return part * self.profile.of(at.times) if self.profile else part
 
     def _product(self, paths: Paths, foresight: bool) -> Readings:
         """At the readings of any factor, from what was known of the others by then."""

@@ -24,7 +24,7 @@ class Lags:
     """`w_0 x(t - delay) + sum over k of w_k lag(x, span_k)(t - delay)`, with the `weights` w.
 
     `lag(x, span)` is x through a first-order lag, so a lasting rise of one unit moves the target by
-    the sum of the weights. Levels respond so.
+    the sum of the weights. Levels respond so. Only a planned cause has a delay below 0.
     """
 
     delay: float
@@ -51,7 +51,8 @@ class Lags:
         return replace(self, weights=tuple(factor * weight for weight in self.weights))
 
     def of(self, cause: Readings, at: Times, width: float = 0.0) -> np.ndarray:
-        return cause.lagged(at, self.delay, np.array(self.spans)) @ np.array(self.weights)
+        lags = cause.lagged(at, self.delay, np.array(self.spans), foresight=self.delay < 0)
+        return lags @ np.array(self.weights)
 
     def step(self, delays: np.ndarray) -> np.ndarray:
         return (delays >= self.delay) * (self.total - self._left(delays) @ self.weights[1:])

@@ -87,7 +87,7 @@ def folds_of(lines: tuple[float, ...]) -> dict[float, float]:
     The week is always one, since it has too few turns to stand out as a line.
     """
     week = _week(lines)
-    return dict.fromkeys(_fundamentals(lines), 0.1) | ({week: 0.1 / 7} if week else {})
+    return dict.fromkeys(fundamentals(lines), 0.1) | ({week: 0.1 / 7} if week else {})
 
 
 def periods_of(clock: Clock) -> tuple[float, ...]:
@@ -112,7 +112,7 @@ def _median(values: np.ndarray) -> float:
     return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
 
 
-def _fundamentals(lines: tuple[float, ...]) -> list[float]:
+def fundamentals(lines: tuple[float, ...]) -> list[float]:
     """The lines that have overtones, and are no overtone of a stronger such line."""
 
     def overtone(line: float, of: float) -> bool:

@@ -1,4 +1,4 @@
-"""A cause through its lags, as a compiled loop.
+"""A cause through its lags, and the waves of a season, as compiled loops.
 
 Entity e owns the rows `starts[e]` to `starts[e + 1]` of each array.
 """
@@ -9,8 +9,10 @@ from lagwise.compiled import compiler
 
 LEVEL, STATE, IMPULSE = range(3)
 
+compiled = compiler({"contract", "reassoc"})
 
-@compiler({"contract", "reassoc"})
+
+@compiled
 def through_lags(
     times: np.ndarray,
     values: np.ndarray,
@@ -94,3 +96,14 @@ def through_lags(
             else:
                 out[row, 0] = (held - at_end) * faded + rising
                 row += 1
+
+
+@compiled
+def waves(phases: np.ndarray, harmonics: np.ndarray, out: np.ndarray) -> None:
+    """Fill `out` (phases, 2 * harmonics) with the cosine and the sine of each rising harmonic."""
+    for row in range(len(phases)):
+        turn, wave, harmonic = np.exp(2j * np.pi * phases[row]), 1 + 0j, 0
+        for k in range(len(harmonics)):
+            while harmonic < harmonics[k]:
+                wave, harmonic = wave * turn, harmonic + 1
+            out[row, 2 * k], out[row, 2 * k + 1] = wave.real, wave.imag

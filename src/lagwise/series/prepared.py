@@ -107,7 +107,10 @@ def prepare(events: Events, index: int, options: Options, logs: bool = False) ->
     drift = None if stated is None else "detrend" in stated
     level, trend = _level(index, variable.clock, values, drift)
     if level is None:
-        return Prepared(kind, "none", [])
+        if len(np.unique(variable.values)) > 2:
+            return Prepared(kind, "none", [])
+        # A flag that recurs exactly, as one week in each year does, is still a cause.
+        return Prepared("state", "none", [replace(_states(index, variable)[0], answers=False)])
     level = replace(level, unit=level.unit * unit * per_tick)
     transform = "+".join(["log"] * logged + ["detrend"] * (trend.degree > 0)) or "none"
     shares = (

@@ -1,0 +1,1 @@
+"""The forms that an equation may have, and the backtest that chooses among them."""

@@ -1,0 +1,89 @@
+"""What a flag does to the seasons of its days, and what a planned cause does ahead of its time."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from lagwise.equations.whitening import Columns
+from lagwise.events.axis import DAY
+from lagwise.model.forms.design import Block
+from lagwise.model.forms.form import Extra, Trial
+from lagwise.model.forms.harmonics import Candidate, Clockwork, shown, swings
+from lagwise.responses import Curve, Lags, Response
+from lagwise.series.flags import Flag
+from lagwise.series.readings import Readings
+from lagwise.series.seasons import Profile
+
+# A planned cause may act so many days ahead, or so many of its readings if those are further apart.
+_STRIDES_AHEAD = 14
+# The chance that it is taken to act at any of those times, if it does not.
+_FALSE_ALARMS = 0.05
+
+
+def profile_of(trial: Trial, index: int, flag: Flag, source: Readings) -> Extra | None:
+    """While the flag is up, each season may be stronger or weaker, and the shortest another shape."""
+    series, seasons = trial.bench.target.readings, trial.seasons
+    raised = Response(index, Curve(flag.usual), Lags(0.0, weights=(1 / (flag.rare - flag.usual),)))
+    is_up = raised.of({index: source}, series.at)
+    if not seasons or not (is_up > 0.5).any():
+        return None
+    columns, shrinkage = [one.of(series.at.times) for one in seasons], [1e-3] * len(seasons)
+    own = _own_shape(trial, is_up, flag)
+    if own:
+        columns += list(own.season.columns(series.at.times).T)
+        shrinkage += own.shrinkage.tolist()
+    table = np.column_stack(columns)
+    means = is_up @ table / is_up.sum()
+
+    def responses(sizes: np.ndarray) -> list[Response]:
+        scaled = [
+            replace(season, weights=tuple((size * np.array(season.weights)).tolist()))
+            for season, size in zip(seasons, sizes, strict=False)
+        ]
+        if own:
+            scaled.append(replace(own.season, weights=tuple(sizes[len(seasons) :].tolist())))
+        return [replace(raised, profile=Profile(-float(means @ sizes), tuple(scaled)))]
+
+    block = Block(Columns((table - means) * is_up[:, None]), shrinkage=np.array(shrinkage))
+    return Extra(block, responses)
+
+
+def _own_shape(trial: Trial, is_up: np.ndarray, flag: Flag) -> Candidate | None:
+    """The harmonics of the shortest season in which flagged times differ, if a spell holds one."""
+    series = trial.bench.target.readings
+    season = min(trial.seasons, key=lambda one: one.period)
+    if season.period > flag.stay + series.course.gap:
+        return None
+    left = swings(series.with_values(trial.residual), season.period)
+    return shown(replace(season, weights=()), series.at, left * (is_up > 0.5))
+
+
+def ahead_of(
+    trial: Trial, index: int, source: Readings, clockwork: Clockwork, flag: Flag | None
+) -> Extra | None:
+    """Each time ahead has a size of its own, of either sign. Only those that stand out stay."""
+    at, gap = trial.bench.target.readings.at, trial.bench.target.readings.course.gap
+    stride = gap
+    if flag:
+        stride = max(gap, min(flag.stay, DAY * (clockwork.second or np.inf)))
+    curve = Curve(flag.usual if flag else float(source.values.mean()))
+    count = int(min(_STRIDES_AHEAD, len(at) / 10))
+    taps = [Response(index, curve, Lags(-k * stride, weights=(1.0,))) for k in range(1, count + 1)]
+    if not taps:
+        return None
+    columns = Columns(np.column_stack([tap.of({index: source}, at) for tap in taps]))
+    design, values = trial.bench.design(trial.form.whitening), trial.bench.values(trial.form.scale)
+    scores = design.scores(values, [*trial.blocks, Block(columns, shrinkage=1e-3)], trial.residual)
+    if not len(standing := np.flatnonzero(np.abs(scores) > -ndtri(_FALSE_ALARMS / 2 / count))):
+        return None
+    # What begins some time ahead goes on from then.
+    taps = taps[: standing[-1] + 1]
+
+    def responses(sizes: np.ndarray) -> list[Response]:
+        return [
+            replace(tap, shape=replace(tap.shape, weights=(size,)))  # type: ignore[call-arg]
+            for tap, size in zip(taps, sizes.tolist(), strict=True)
+        ]
+
+    return Extra(Block(columns, np.eye(count)[:, : len(taps)], shrinkage=1e-3), responses)

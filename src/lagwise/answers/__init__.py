@@ -1,5 +1,6 @@
 """Questions that a result's fitted model answers. See docs/predict.md and docs/explain.md."""
 
+from lagwise.answers.backtests import backtest
 from lagwise.answers.counterfactual import what_if
 from lagwise.answers.parts import contributions
 from lagwise.answers.prediction import predict
@@ -7,4 +8,12 @@ from lagwise.answers.roots import root_causes
 from lagwise.answers.tables import skill
 from lagwise.answers.totals import total_effects
 
-__all__ = ["contributions", "predict", "root_causes", "skill", "total_effects", "what_if"]
+__all__ = [
+    "backtest",
+    "contributions",
+    "predict",
+    "root_causes",
+    "skill",
+    "total_effects",
+    "what_if",
+]

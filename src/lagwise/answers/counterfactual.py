@@ -48,6 +48,8 @@ def reruns(result: Result, world: World, changes: Any, window: tuple[Any, Any]) 
         band = np.array([value - half, value + half])
         if model.members[index].kind == "impulse" and index not in made:
             band = band.clip(0, np.maximum(value, 1) if model.members[index].once else None)
+        elif model.members[index].kind == "level":
+            band[0] = band[0].clip(np.minimum(model.members[index].bounds[0], value))
         times, name = tables.data_times(world, at, index), model.names[index]
         columns = {"actual": actual, "value": value, "low": band[0], "high": band[1]}
         parts.append(tables.rows(world, at, times, variable=name, **columns))

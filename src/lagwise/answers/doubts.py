@@ -1,12 +1,14 @@
 """Warnings about what an answer rests on."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
 from lagwise.errors import warn
 from lagwise.model.schema import Member, Model
+from lagwise.model.world import World
 from lagwise.result import Result
+from lagwise.series.readings import Times
 
 # With less of the variance explained on time left out, a simulation is mostly the mean.
 POOR = 0.25
@@ -24,15 +26,45 @@ def warn_if_poor(model: Model, simulated: Iterable[int]) -> None:
         )
 
 
+def warn_if_beaten(names: Collection[str]) -> None:
+    if len(names):
+        warn(
+            f"On time that the fit did not see, copying the last value or season foretold "
+            f"{', '.join(names)} better than the model did."
+        )
+
+
+def warn_if_unplanned(world: World, wanted: Mapping[int, Times]) -> None:
+    """Of the planned causes whose rows stop before the times that are asked for."""
+    members, lacking = world.model.members, set()
+    for index, at in wanted.items():
+        for cause in (cause for cause in members[index].causes if members[cause].planned):
+            known = world.known_until(cause)[at.entities()]
+            if (at.times > known + members[cause].silence).any():
+                lacking.add(members[cause].name)
+    if lacking:
+        warn(
+            f"The plan for {', '.join(sorted(lacking))} ends before the times asked for, and is "
+            "guessed from there on. Add its future rows to the data."
+        )
+
+
 def warn_if_drifting(member: Member, times: np.ndarray) -> None:
-    if not member.equation or not len(times):
+    if not (equation := member.equation) or not len(times):
         return
-    calendar = member.equation.calendar
-    end = calendar.begin + 1.1 * calendar.span
-    if times.max() > end and not calendar.recurring[1:].all():
+    calendar, drift = equation.calendar, equation.drift
+    if times.max() <= calendar.begin + 1.1 * calendar.span:
+        return
+    if drift and drift.slope:
+        fate = "to go on" if np.isinf(drift.damping) else "to fade"
+        warn(
+            f"{member.name} has a trend with no known cause. It is taken {fate}, and its band "
+            "does not allow for a turn."
+        )
+    elif drift or not calendar.recurring[1:].all():
         warn(
             f"{member.name} drifted or shifted in the fitted data, for no known reason. It is "
-            "taken to stay where it ended, and its band does not allow for more of that."
+            "taken to stay where it ended, and its band may not allow for more of that."
         )
 
 

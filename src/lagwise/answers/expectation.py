@@ -15,13 +15,19 @@ from lagwise.model.schema import Equation, Member
 from lagwise.model.world import World, even_times
 from lagwise.responses import Curve, Lags, Paths
 from lagwise.series.readings import Impulses, Readings, Times, merged
+from lagwise.series.sums import places_in
 
 _MOST_POINTS = 200_000
+# An entity is taken to vary as the others do, as firmly as so many readings would say it.
+_USUAL = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Expected:
-    """A Gaussian law at some times, on the equation's `scale`. With the chance `1 - openness` it is 0."""
+    """A Gaussian law at some times, on the equation's `scale`.
+
+    With the chance `1 - openness` the value is 0. It is told `by_median`, or else by its mean.
+    """
 
     scale: Curve
     mean: np.ndarray
@@ -35,6 +41,10 @@ class Expected:
         is_skewed = self.scale.shift is not None and not self.by_median
         centre = self.mean + self.variance / 2 if is_skewed else self.mean
         return np.asarray(self.openness * self.scale.inverse(centre))
+
+    def band(self, deviations: float) -> np.ndarray:
+        """Shape (3, times): the value, and the ends that lie so far below and above it."""
+        return np.array([self.value, self.end(-deviations), self.end(deviations)])
 
     def end(self, deviations: float) -> np.ndarray:
         end = self.scale.inverse(self.mean + deviations * np.sqrt(self.variance))
@@ -174,7 +184,9 @@ class Forecast:
             noise = residual - kalman.innovations(residual, np.ones(len(times)))
             return noise[wanted], kalman.variances[wanted], np.zeros(len(at))
         noise, spread = equation.carry.forecast(equation.noise, series.at, residual[own], at)
-        return noise, kalman.variances[wanted], spread**2
+        errors = equation.noise.filter(series.at).whitened(residual[own]) / equation.variance**0.5
+        size = _own_variances(errors, series.at, at) if equation.noise.baseline_variance else 1.0
+        return noise, size * kalman.variances[wanted], size * spread**2
 
     def _passed_on(self, paths: Paths, equation: Equation, at: Times) -> np.ndarray:
         """The variance that comes from causes which are themselves only expected.
@@ -192,10 +204,17 @@ class Forecast:
                     response.cause({**paths, source: path.with_values(values)}, cleaned=False)
                     for values in (path.values + spread.values, path.values - spread.values)
                 )
-                moved += response.shape.of(up.with_values((up.values - down.values) / 2), at)
+                moved += response.to(up.with_values((up.values - down.values) / 2), at)
                 spans.append(response.shape.mean_lag if isinstance(response.shape, Lags) else 0.0)
             variance += moved**2 * path.course.memory / (path.course.memory + min(spans, default=0))
         return variance
+
+
+def _own_variances(errors: np.ndarray, read: Times, at: Times) -> np.ndarray:
+    """How much more than the usual entity each one has varied before these times."""
+    squares = np.r_[0, np.cumsum(errors**2)]
+    first, end = read.starts[at.entities()], places_in(read, at)
+    return np.asarray((squares[end] - squares[first] + _USUAL) / (end - first + _USUAL))
 
 
 def same_times(one: Times, other: Times) -> bool:

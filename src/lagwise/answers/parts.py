@@ -9,6 +9,7 @@ from scipy.special import exprel
 
 from lagwise.answers import doubts, inputs, tables
 from lagwise.errors import InputError, collect_warnings
+from lagwise.model.schema import openness_of
 from lagwise.model.world import World
 from lagwise.result import Result
 from lagwise.series.readings import Readings, Times
@@ -50,13 +51,21 @@ def _parts(world: World, index: int, series: Readings) -> dict[str, np.ndarray]:
         parts[name] = parts.get(name, 0) + part
     base = np.full(len(at), equation.calendar_weights[0])
     parts["calendar"] = equation.clock(at) - base
-    scaled = equation.scale(series.values)
+    is_open = equation.openness(world.paths, at) > 0.5
+    left = np.where(is_open, equation.scale(series.values) - base - sum(parts.values()), 0)
     if equation.noise.baseline_variance:
-        base += entity_means(scaled - base - sum(parts.values()), at)
+        own = entity_means(left, at) / entity_means(is_open * 1.0, at).clip(1e-9)
+        base, left = base + own, (left - own) * is_open
+    scaled = base + sum(parts.values()) + left
     if equation.scale.shift is not None:
         # Factors multiply. Their logs share the change in proportion (Ang's LMDI, 2005).
         worth = np.exp(base + equation.scale.centre) * exprel(scaled - base)
         parts = {name: part * worth for name, part in parts.items()}
+    # What a closed gate takes away is all that was to be expected.
+    closed = np.array([openness_of((gate,), world.paths, at) < 0.5 for gate in equation.gates])
+    for gate, is_closed in zip(equation.gates, closed, strict=True):
+        name, share = world.model.name_of(gate.response), is_closed / closed.sum(0).clip(1)
+        parts[name] = parts.get(name, 0) - share * equation.scale.inverse(scaled)
     return parts | {"baseline": equation.scale.inverse(base)}
 
 

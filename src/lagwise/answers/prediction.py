@@ -25,11 +25,14 @@ def predict(
         return predictions(result, inputs.world_of(result, data, reading), at, variables)
 
 
-def predictions(result: Result, world: World, at: Any, variables: Any) -> pd.DataFrame:
+def predictions(
+    result: Result, world: World, at: Any, variables: Any, is_checked: bool = False
+) -> pd.DataFrame:
+    """If it `is_checked` by a backtest of its own, that of the fit needs no warning."""
     model = world.model
     if variables is None:
         numeric = [i for i in _computable(world) if len(model.members[i].labels) <= 2]
-        targets = tables.in_order(result, numeric)
+        targets = tables.in_order(result, [i for i in numeric if not model.members[i].planned])
     else:
         targets = inputs.targets_of(model, variables)
     if not targets:
@@ -62,7 +65,19 @@ def predictions(result: Result, world: World, at: Any, variables: Any) -> pd.Dat
     doubts.warn_if_poor(model, unread)
     for index in unread:
         doubts.warn_if_drifting(model.members[index], wanted[index].times)
+    doubts.warn_if_unplanned(world, {index: wanted[index] for index in unread})
+    if not is_checked:
+        doubts.warn_if_beaten(
+            [model.names[i] for i in unread if _loses_to_copy(world, i, wanted[i])]
+        )
     return tables.answer(model, parts, targets)
+
+
+def _loses_to_copy(world: World, index: int, at: Times) -> bool:
+    equation = world.model.members[index].equation
+    leads = at.times - world.known_until(index)[at.entities()]
+    leads = leads[np.isfinite(leads) & (leads > 0)]
+    return bool(equation and equation.carry and len(leads) and equation.carry.loses(leads))
 
 
 def _computable(world: World) -> set[int]:
@@ -98,8 +113,7 @@ def _predicted(forecast: Forecast, index: int, at: Times) -> np.ndarray:
         return _counter(forecast, index, at)
     if member.once:
         return _chance(forecast, index, at)
-    expected = forecast.expect(index, at)
-    band = np.array([expected.value, expected.end(-INTERVAL), expected.end(INTERVAL)])
+    band = forecast.expect(index, at).band(INTERVAL)
     return band.clip(*member.bounds) / (model.axis.tick if member.kind == "impulse" else 1)
 
 
@@ -115,8 +129,7 @@ def _counter(forecast: Forecast, index: int, at: Times) -> np.ndarray:
     rates_at = (
         times if world.model.lattice else Times(times.times - gaps * (0.5 + 1e-6), times.starts)
     )
-    expected = forecast.expect(index, rates_at)
-    rates = [expected.value, expected.end(-INTERVAL), expected.end(INTERVAL)]
+    rates = forecast.expect(index, rates_at).band(INTERVAL)
     rises = np.cumsum(np.clip(rates, *member.bounds) * gaps * world.model.axis.tick, axis=1)
     last, entities = places_in(read, at) - 1, at.entities()
     known = last >= read.starts[entities]

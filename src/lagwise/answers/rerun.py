@@ -5,10 +5,12 @@ So a target moves by exactly what its causes' responses move: Pearl's abduction,
 
 from collections.abc import Mapping
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
 from lagwise.answers.changes import Change
+from lagwise.answers.expectation import Forecast
 from lagwise.answers.simulator import simulate
 from lagwise.answers.totals import paths_in
 from lagwise.model.schema import Member
@@ -41,6 +43,7 @@ class Rerun:
         }
         self.sizes: Mapping[Key, float] = {}
         self._expected = {i: self._expectation(i) for i in self.moved if self._is_bounded(i)}
+        self._opened = {i: self._if_open(i) for i in self.moved if self._is_gated(i)}
 
     def run(self, sizes: Mapping[Key, float]) -> dict[int, np.ndarray]:
         """The series at `at`. `sizes` multiply the effects of some (source, target)."""
@@ -57,9 +60,23 @@ class Rerun:
         shift = np.zeros(len(at))
         for response in member.responses:
             if set(response.sources) & self.at.keys():
-                part = response.shape.of(self._difference(response, paths), at, member.width)
+                part = response.to(self._difference(response, paths), at, member.width)
                 shift += self.sizes.get((response.source, index), 1.0) * part
-        return self._imposed(index, self._shifted(index, shift))
+        if not (member.equation and member.equation.gates):
+            return self._imposed(index, self._shifted(index, self.actual[index], shift))
+        opened = self._shifted(index, self._opened[index], shift)
+        was, now = (member.equation.openness(one, at) for one in (self.before, paths))
+        stays_closed = (was < 0.5) & (now == was)
+        return self._imposed(index, np.where(stays_closed, self.actual[index], now * opened))
+
+    def _if_open(self, index: int) -> np.ndarray:
+        """Where a gate was closed, nothing was seen but 0. The expected value stands in there."""
+        expected = Forecast(self.world).expect(index, self.at[index])
+        return np.where(
+            np.less(expected.openness, 0.5),
+            replace(expected, openness=1.0).value,
+            self.actual[index],
+        )
 
     def _times(self, index: int) -> Times:
         world, member = self.world, self.members[index]
@@ -126,6 +143,10 @@ class Rerun:
     def _is_bounded(self, index: int) -> bool:
         return self.members[index].kind in ("impulse", "state")
 
+    def _is_gated(self, index: int) -> bool:
+        equation = self.members[index].equation
+        return bool(equation and equation.gates)
+
     def _is_held(self, index: int) -> bool:
         change = self.changes.get(index)
         return bool(change and change.covers(self.at[index]).all())
@@ -137,9 +158,9 @@ class Rerun:
         parts = equation.parts(self.world.paths, at, member.width)
         return np.asarray(equation.clock(at) + parts.sum(0))
 
-    def _shifted(self, index: int, shift: np.ndarray) -> np.ndarray:
+    def _shifted(self, index: int, actual: np.ndarray, shift: np.ndarray) -> np.ndarray:
         """Only an event that happened can be taken away, and only a state that is off can rise."""
-        member, actual = self.members[index], self.actual[index]
+        member = self.members[index]
         if not member.equation:
             return actual
         if not self._is_bounded(index):

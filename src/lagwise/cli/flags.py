@@ -140,8 +140,20 @@ def _add_knowledge_flags(parser: argparse.ArgumentParser) -> None:
         help="if A drives B, that takes between these two delays",
     )
     add("--no-instant", action="store_true", help="every effect takes time to arrive")
+    add(
+        "--seasons",
+        type=comma_separated,
+        metavar="1d,7d",
+        help="cycles that you know of. The day, the week and the year are tried anyway",
+    )
+    add(
+        "--planned",
+        type=comma_separated,
+        metavar="A,B",
+        help="these are known ahead, like holidays. Nothing drives them, and they may act early",
+    )
     add("--targets", type=comma_separated, metavar="A,B", help="report only what drives these")
-    add("--knowledge", metavar="YAML", help="a file that states any of the above")
+    add("--knowledge", metavar="YAML", help="a file of statements on edges, as above")
 
 
 def _add_tuning_flags(parser: argparse.ArgumentParser) -> None:

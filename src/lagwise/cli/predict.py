@@ -3,17 +3,23 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from lagwise.answers import tables
+from lagwise.answers import doubts, tables
+from lagwise.answers.backtests import Check, can_check, checked, length_of
 from lagwise.answers.prediction import predictions
+from lagwise.answers.times import in_model
+from lagwise.answers.unseen import LEFT_OUT
 from lagwise.cli.console import console
 from lagwise.cli.questions import Question, in_local_time
-from lagwise.errors import InputError, collect_warnings
+from lagwise.errors import InputError, collect_warnings, warn
 from lagwise.model.world import World, even_times
-from lagwise.report.answers import of_predictions
+from lagwise.report.forecasts import of_predictions
+from lagwise.result import Result
 from lagwise.result.sentences import Wording
 
-_MOST_TIMES = 200
+# Each entity gets about so many times at most, and fewer if all together would have more rows.
+_TIMES, _MOST_ROWS = (200, 10_000), 200_000
 
 
 def run(ahead: str | None, at: list[str] | None, variables: list[str] | None, **flags: Any) -> None:
@@ -23,23 +29,50 @@ def run(ahead: str | None, at: list[str] | None, variables: list[str] | None, **
         question = Question.of("predictions", flags)
         result, world = question.fitted()
         with collect_warnings() as warnings:
-            table = predictions(
-                result, world, at if ahead is None else _beyond(world, ahead), variables
-            )
+            times = at if ahead is None else _beyond(world, length_of(world.model, ahead))
+            table = predictions(result, world, times, variables, is_checked=True)
+            check = _check(result, world, table)
         table = in_local_time(world, table, "time")
-        question.write(table, of_predictions(world, table, Wording(result)), warnings, result)
+        answer = of_predictions(world, table, check, Wording(result))
+        question.write(table, answer, warnings, result)
 
 
-def _beyond(world: World, ahead: str) -> Any:
+def _last_seen(world: World) -> np.ndarray:
+    """For each entity. The rows of what is planned may lie in the future."""
+    members = world.model.members
+    last, whole = np.full(len(world.begin), -np.inf), world.times(world.events.last)
+    for at in (world.readings_at(i) for i in world.variables if not members[i].planned):
+        np.maximum.at(last, at.entities(), at.times)
+    has_plans = any(members[index].planned for index in world.variables)
+    return np.where(np.isfinite(last) & has_plans, last, whole)
+
+
+def _beyond(world: World, length: float) -> Any:
     """Even times after each entity's last row, about as dense as the readings."""
-    model = world.model
-    if (length := model.axis.delay(ahead, "ahead") / model.axis.tick) <= 0:
-        raise InputError(f"--ahead must be more than 0; got {ahead}.")
-    gap = min(member.course.gap for member in model.members)
-    stride = length / np.clip(round(length / gap), 1, _MOST_TIMES)
-    last = world.times(world.events.last)
+    gap = min(member.course.gap for member in world.model.members)
+    most = np.clip(_MOST_ROWS // len(world.begin), *_TIMES)
+    stride, last = length / np.clip(round(length / gap), 1, most), _last_seen(world)
     at = even_times(last + stride, last + length, stride)
     return tables.rows(world, at, tables.data_times(world, at)).pipe(_in_utc)
+
+
+def _check(result: Result, world: World, table: pd.DataFrame) -> Check | None:
+    """A backtest as far ahead as the `table` goes, or as the data has room for."""
+    model = world.model
+    asked = map(model.names.index, table["variable"].unique())
+    if not (targets := [index for index in asked if can_check(world, index)]):
+        return None
+    ended = max(world.readings_at(index).times.max() for index in targets)
+    beyond = in_model(world, table["time"].to_numpy()).max() - ended
+    gap = max(model.members[index].course.gap for index in targets)
+    length = min(max(beyond, gap), LEFT_OUT * (ended - world.begin.min()))
+    try:
+        check = checked(result, world, length, targets)
+    except InputError as error:
+        warn(f"The predictions are not checked against time left out. {error}")
+        return None
+    doubts.warn_if_beaten(check.beaten)
+    return check
 
 
 def _in_utc(rows: Any) -> Any:

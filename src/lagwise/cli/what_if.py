@@ -11,7 +11,7 @@ from lagwise.answers.tables import data_times
 from lagwise.cli.console import console
 from lagwise.cli.questions import Question, in_local_time
 from lagwise.errors import InputError, collect_warnings
-from lagwise.report.answers import of_what_if
+from lagwise.report.changes import of_what_if
 from lagwise.result import Result
 from lagwise.result.sentences import Wording
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -13,6 +14,7 @@ from lagwise.graph.verdicts import Verdicts
 from lagwise.methods.finding import Columns, Finding, PairEvidence
 from lagwise.model.effects import Effect, effects
 from lagwise.model.schema import Model
+from lagwise.responses import Lags
 from lagwise.series import Prepared
 from lagwise.series.derived import Formula, correlation
 from lagwise.series.memory import ages, earlier
@@ -78,7 +80,7 @@ def describe(graph: Graph, model: Model, prepared: Sequence[Prepared]) -> Findin
             1,
         ),
         hidden=_hidden(graph.verdicts, tick),
-        chosen=_products([row.edge for row in rows], model.names),
+        chosen=_products([row.edge for row in rows], model.names) | _flags(model),
     )
 
 
@@ -169,6 +171,26 @@ def _products(edges: Sequence[Edge], names: Sequence[str]) -> dict[str, list[lis
         [names[v] for v in (e.source, e.factor, e.target)] for e in edges if e.factor is not None
     ]
     return {"products": rows} if rows else {}
+
+
+def _flags(model: Model) -> dict[str, list[dict[str, Any]]]:
+    """What a sentence must add to the effect of a flag, or of a planned cause."""
+    rows, tick = [], model.axis.tick
+    for target in model.members:
+        gates = target.equation.gates if target.equation else ()
+        for index, source in ((cause, model.members[cause]) for cause in target.causes):
+            own = [one for one in target.estimates if one.response.sources == (index,)]
+            shapes = [one.response.shape for one in own]
+            is_brief = source.kind == "level" or any(0 < one.share < 1 for one in own)
+            facts = {
+                "spell": source.stay * tick if is_brief else 0,
+                "ahead": -tick * min([0, *(one.delay for one in shapes if isinstance(one, Lags))]),
+                "closes": any(one in gates for one in own),
+                "reshapes": any(one.response.profile for one in own),
+            }
+            if stated := {name: fact for name, fact in facts.items() if fact}:
+                rows.append({"source": source.name, "target": target.name, **stated})
+    return {"flags": rows} if rows else {}
 
 
 def _links(rows: Sequence[_Row], bins: np.ndarray, adjustment: float, tick: float) -> Columns:

@@ -13,17 +13,18 @@ from lagwise.events.model import LEAST_EVENTS
 from lagwise.lazy import cached_property
 from lagwise.model import equations
 from lagwise.model.forms.harmonics import Clockwork
-from lagwise.model.level import Level
-from lagwise.options import Options
 from lagwise.model.formulas import estimates_of_formula
+from lagwise.model.level import Level
 from lagwise.model.levels import LevelFitter
 from lagwise.model.members import horizon_of, member_of
 from lagwise.model.rates import fit_rate
 from lagwise.model.schema import Member, Model
 from lagwise.model.skill import Regression, with_skill
+from lagwise.model.spells import spells_of
 from lagwise.model.usual import Usual
 from lagwise.model.world import World
 from lagwise.observed import Observed
+from lagwise.options import Options
 from lagwise.parallel import thread_map
 from lagwise.series.derived import Formula
 from lagwise.series.kinds import kind_of
@@ -79,11 +80,16 @@ def _without_equations(events: Events, data: Observed, options: Options) -> Mode
         else:
             kind = kind_of(variable, events, (options.kinds or {}).get(variable.name))
         member = member_of(variable, kind, courses.get(index), events, step)
-        return replace(member, planned=variable.name in options.planned_names)
+        spells = spells_of(record, index) if record and index in record.readings else None
+        stay = spells.stay if spells else 0.0
+        return replace(member, planned=variable.name in options.planned_names, stay=stay)
+
+    origin = record.origin if record else int(events.first.min())
 
     return Model(
         axis=events.axis,
-        origin=record.origin if record else int(events.first.min()),
+        origin=origin,
+        end=float(events.last.max() - origin),
         step=float(step),
         lattice=bool(record and record.lattice),
         roles=dict(events.roles),

@@ -1,11 +1,12 @@
 """How an equation's recent misses carry on into a forecast.
 
-    residual(t), as expected at an origin = anchor + sum over k of weight_k(t - origin) * recollection_k
+    expected residual(t) = anchor + sum over k of weight_k(t - origin) * recollection_k
 
 The anchor is the entity's own mean, and what is left of its start. The recollections are of the
-rest: the forecast of the equation's `Noise`, running means over some spans, and for each season its running means at the same phase. The last let a profile follow the
-recent weeks. Each lead has weights of its own: a direct forecast (Marcellino, Stock and Watson,
-2006). They come from the backtest, which also gives the errors that are kept here.
+rest: the forecast of the equation's `Noise`, running means over some spans, and for each season
+running means at the same phase. The last let a profile follow the recent weeks. Each lead has
+weights of its own, as in a direct forecast (Marcellino, Stock and Watson, 2006). They come from
+the backtest, which also gives the errors that are kept here.
 """
 
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lagwise.edges import MISFIT
 from lagwise.equations.noise import Noise
 from lagwise.model import loops
 from lagwise.series.readings import Times
@@ -28,7 +30,7 @@ _BORDER = 0.382
 
 @dataclass(frozen=True)
 class Habits:
-    """Running means over these `spans` and `seasons`, of readings that are typically `gap` apart."""
+    """Running means over these `spans` and `seasons`, of readings that are about `gap` apart."""
 
     gap: float
     spans: tuple[float, ...]
@@ -67,8 +69,16 @@ class Carry:
             expected += np.interp(where, known, weights) * recollection.ravel()
         return expected, self._spread(recall.leads[0])
 
+    def loses(self, leads: np.ndarray) -> bool:
+        """Whether the copy did notably better in the backtest, at such leads."""
+        error, copy_error = (
+            np.interp(leads, self.leads, errors).mean()
+            for errors in (self.errors, self.copy_errors)
+        )
+        return bool(error > (1 + MISFIT) * copy_error)
+
     def _spread(self, leads: np.ndarray) -> np.ndarray:
-        """It never falls. Beyond the backtest it grows as it last did, up to a random walk's pace."""
+        """It never falls. Beyond the backtest it grows as it last did, at most as a random walk."""
         known, spreads = np.array(self.leads), np.array(self.spreads)
         first = max(len(known) - 3, 0)
         rise, run = np.log(spreads[-1] / spreads[first]), np.log(known[-1] / known[first])

@@ -114,7 +114,10 @@ class Effect:
     def mean_delay(self) -> float:
         shapes = [estimate.response.shape for estimate in self.estimates]
         sizes = [abs(shape.total) + 1e-300 for shape in shapes]
-        return float(np.average([shape.mean_delay for shape in shapes], weights=sizes))
+        delay = float(np.average([shape.mean_delay for shape in shapes], weights=sizes))
+        if all(estimate.share == 1 for estimate in self.estimates):
+            return delay
+        return min(delay, self.lead.delay[0] + self.model.members[self.source].stay / 2)
 
     def curve(self) -> np.ndarray:
         """Shape (2, points): lasting values of the source, and the change from their median.

@@ -11,9 +11,9 @@ from lagwise.equations.parts import Target, Term, lags_of
 from lagwise.equations.shapes import Shapes
 from lagwise.model.forms.causes import Sized
 from lagwise.model.forms.choice import chosen
-from lagwise.model.forms.steps import Freedom, Source
 from lagwise.model.forms.form import Trial
 from lagwise.model.forms.harmonics import Clockwork
+from lagwise.model.forms.steps import Freedom, Source
 from lagwise.model.residual import noise_of
 from lagwise.model.schema import Equation, Estimate, Member
 from lagwise.model.skill import Regression
@@ -22,7 +22,7 @@ from lagwise.responses import Curve, Lags, Response
 from lagwise.series.calendar import Calendar
 from lagwise.series.readings import Course, Readings
 
-# The share of its size that an idle cause keeps. A doubt is relative, so a size of 0 could have none.
+# The share of its size that an idle cause keeps. A doubt is relative, so 0 could have none.
 _MUTED = 1e-6
 
 
@@ -52,9 +52,9 @@ class Settled:
 
     def beside(self, tests: Fit) -> "Settled":
         """With the further terms of the `tests` too, muted."""
-        known, target = {one.term.edge: one for one in self.causes}, self.fit.target
         if len(self.causes) == len(tests.terms):
             return self
+        known, target = {one.term.edge for one in self.causes}, self.fit.target
         active, causes = iter(self.causes), []
         for term in tests.terms:
             if term.edge in known:

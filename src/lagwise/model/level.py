@@ -6,21 +6,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lagwise.edges import MISFIT, Edge
+from lagwise.equations.calendars import with_fewer_calendar_terms
 from lagwise.equations.fit import Fit
 from lagwise.events.model import LEAST_EVENTS
 from lagwise.model.equations import Settled
 from lagwise.model.estimates import estimates_of
-from lagwise.model.forms.steps import Freedom, Source
+from lagwise.model.forms.drifts import NO_TREND, TRENDS, WANDERING
 from lagwise.model.forms.harmonics import Clockwork
+from lagwise.model.forms.steps import Freedom, Source
 from lagwise.model.gates import gate_of
 from lagwise.model.levels import LevelFitter
-from lagwise.model.schema import Equation, Estimate, Model, openness_of
+from lagwise.model.schema import Estimate, Model, openness_of
 from lagwise.model.skill import Regression
+from lagwise.model.spells import as_seen, spells_of
 from lagwise.options import Options
-from lagwise.responses import Curve, Lags
+from lagwise.responses import Curve
 from lagwise.series.cleaning import shift_for_log, usual_range
 from lagwise.series.flags import Flag
-from lagwise.series.readings import Readings
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +46,8 @@ class Level:
         settled = Settled.of(active, sources, self._freedom(active, has_feedback)).beside(tests)
         equation = settled.equation(estimates_of(tests, settled, record, self.fitter.reach))
         for index, source in sources.items():
-            equation = _as_seen(equation, index, source, tests.target.readings)
+            if spells := spells_of(record, index):
+                equation = as_seen(equation, index, spells, source.readings, tests.target.readings)
         return Regression.of(
             series, replace(equation, gates=tuple(gates.values())), record.readings
         )
@@ -81,14 +84,22 @@ class Level:
         # A counter's rates and a flag's values are added up, so they need their means.
         by_median = member.kind == "level" and self.index not in record.flags
         keeps_scale = stated is not None or is_known or not by_median
+        trends = WANDERING if _is_found_beside_a_drift(tests) else TRENDS
         return Freedom(
             clockwork=self.clockwork,
             lines=record.targets[self.index][0].calendar,
             scales=() if keeps_scale else _scales(tests.target.readings.values, tests.target.scale),
-            drifts=stated is None or "detrend" in stated,
-            resizes=is_lasting and not has_feedback and not is_known,
+            trends=trends if stated is None or "detrend" in stated else (NO_TREND,),
+            resizes=is_lasting and not (has_feedback or is_known),
             by_median=by_median,
         )
+
+
+def _is_found_beside_a_drift(tests: Fit) -> bool:
+    """Then its effect is measured beside one too, since the cause may share that drift."""
+    if all(not term.edge or term.edge.is_given for term in tests.terms):
+        return False
+    return not with_fewer_calendar_terms(tests).target.calendar.recurring[1:].all()
 
 
 def _scales(values: np.ndarray, present: Curve) -> tuple[Curve, ...]:
@@ -108,46 +119,3 @@ def _scales(values: np.ndarray, present: Curve) -> tuple[Curve, ...]:
             )
             scales.append(replace(scale, centre=float(scale(values).mean())))
     return tuple(scales)
-
-
-def _as_seen(equation: Equation, index: int, source: Source, series: Readings) -> Equation:
-    """The equation with the `share` and the `worth` of each estimate of a flag."""
-    if not (flag := source.flag):
-        return equation
-    own = [one for one in equation.estimates if one.response.sources == (index,)]
-    readings, worth = source.readings, None
-    if equation.scale.shift is not None:
-        lowered = readings.with_values(np.full(len(readings.at), flag.usual))
-        moved = sum(
-            (
-                one.response.of({index: readings}, series.at)
-                - one.response.of({index: lowered}, series.at)
-                for one in own
-            ),
-            np.zeros(len(series.at)),
-        )
-        is_up = (
-            np.abs(readings.with_values(readings.values - flag.usual).path(series.at))
-            > abs(flag.rare - flag.usual) / 2
-        )
-        without = equation.scale.inverse(equation.scale(series.values) - moved)
-        if moved[is_up].sum():
-            worth = float((series.values - without)[is_up].sum() / moved[is_up].sum())
-    estimates = (
-        replace(one, share=_share(one, flag, readings, series), worth=worth) if one in own else one
-        for one in equation.estimates
-    )
-    return replace(equation, estimates=tuple(estimates))
-
-
-def _share(estimate: Estimate, flag: Flag, source: Readings, series: Readings) -> float:
-    """A profile is no part of the effect, and nor is what comes ahead of the flag."""
-    shape = estimate.response.shape
-    assert isinstance(shape, Lags)
-    if estimate.response.profile or shape.delay < 0:
-        return 0.0
-    gap = min(source.course.gap, series.course.gap)
-    spell = flag.spell(source, gap, 2 * flag.stay + 2 * gap)
-    reached = np.abs(replace(shape, delay=0.0).of(spell, spell.at)).max()
-    share = float(reached / abs(shape.total)) if shape.total else 1.0
-    return 1.0 if share > 1 - MISFIT else max(share, 1e-9)

@@ -53,8 +53,8 @@ class Estimate:
 class Equation:
     """`scale(series(t)) = calendar(t) + drift(t) + seasons(t) + sum of responses(t) + noise(t)`.
 
-    `variance` is that of the noise's unit, and `carry` tells how the noise is forecast. While one of
-    the `gates` is closed, the series is 0. A forecast is the mean, unless it is `by_median`.
+    `variance` is that of the noise's unit, and `carry` tells how the noise is forecast. While one
+    of the `gates` is closed, the series is 0. A forecast is the mean, unless it is `by_median`.
     The `calendar` is a constant. Only models up to schema 2 have their cycles and drift in it.
     """
 
@@ -178,7 +178,7 @@ class Member:
     A constant, a rare variable and labels without an order have no equation. `quantiles` are the
     0.5, 10, 50, 90 and 99.5% points of its values. The `others` are estimates that its equation
     does not use: those of how often a state switches, and those of events that have no size.
-    A variable that is `planned` is known ahead.
+    A variable that is `planned` is known ahead. If it comes in spells, the longest is its `stay`.
     """
 
     name: str
@@ -204,6 +204,7 @@ class Member:
     usual: Usual | None = None
     checksum: int | None = None
     planned: bool = False
+    stay: float = 0.0
 
     @property
     def responses(self) -> tuple[Response, ...]:
@@ -239,7 +240,8 @@ class Model:
     """Delays are told apart to about a `step`, and on a `lattice` are whole steps.
 
     A case is watched for at least the `horizon`. All entities together last the `duration`.
-    `roles` are the reading options that were worked out from the data. `graph` is what was fitted.
+    `roles` are the reading options that were worked out from the data. `graph` is what was fitted,
+    to data that went up to the time `end`.
     """
 
     axis: TimeAxis
@@ -251,6 +253,7 @@ class Model:
     members: tuple[Member, ...]
     roles: dict[str, Any]
     graph: tuple[Edge, ...] = ()
+    end: float = np.inf
 
     @property
     def names(self) -> list[str]:

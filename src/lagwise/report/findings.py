@@ -78,8 +78,8 @@ def _fitted(edge: Edge, profiles: Curves, responses: Curves, wording: Wording) -
     if pair in responses and wording.has_effect(edge):
         curve = min(responses[pair], key=lambda own: np.abs(own[1] - edge["effect"]).min())
         factor, measure = wording.measure(edge)
-        source, target = (wording.terms[name] for name in pair)
-        cause = wording.cause(source, target)
+        target = wording.terms[edge["target"]]
+        cause = wording.cause(edge)
         title = f"Estimate: the change in {_labelled(target.quantity, measure)} after {cause}"
         if len(wording.parts(edge)) > 1:
             title += ", the delayed part" if lagged else ", the instant part"

@@ -44,6 +44,7 @@ class Caveats:
             self._hidden_driver(edge),
             self._evidence(parts),
             self._size(edge),
+            self._ahead(edge),
             self._other_columns(edge),
             self._reach(parts[-1]),
         ]
@@ -96,12 +97,19 @@ class Caveats:
         wording, pair = self.wording, (edge["source"], edge["target"])
         if factor := wording.factors.get(pair):
             return f"The size and sign of the effect depend on {wording.terms[factor].name}."
+        flag, (source, target) = wording.flag(edge), wording.ends(edge)
+        if flag.get("closes"):
+            return f"{source.name} switches {target.name} off: at one of its values, that is 0."
+        if flag.get("reshapes"):
+            return (
+                f"{source.name} also changes the profile of {target.name} over the day, week or "
+                "year. This size is the mean."
+            )
         sized = [part for part in wording.told(edge) if wording.has_effect(part)]
         if not sized:
             return ""
         if not any(map(wording.has_clear_effect, sized)):
             return "Its overall size is unclear, and could be zero."
-        source, target = wording.ends(edge)
         if target.logged and source.kind == "state":
             return f"It acts as a percentage, so it is larger when {target.name} is high."
         if pair in self.curved or source.logged or target.logged:
@@ -111,6 +119,14 @@ class Caveats:
                 f"80% of readings, and differs when {varying.name} is very high or low."
             )
         return ""
+
+    def _ahead(self, edge: Edge) -> str:
+        if not (ahead := self.wording.flag(edge).get("ahead")):
+            return ""
+        return (
+            f"It also acts up to {self.wording.duration(ahead)} ahead of its time. That is no part "
+            "of this size."
+        )
 
     def _other_columns(self, edge: Edge) -> str:
         """A meal's carbohydrates come with its fat, so either may stand for the whole meal."""

@@ -105,6 +105,18 @@ class Result:
 
         return predict(self, data, at, variables, reading)
 
+    def backtest(
+        self, data: Any, ahead: Any, variables: Any = None, **reading: Any
+    ) -> pd.DataFrame:
+        """The error of forecasts up to `ahead`, like "7d", on time that the fit did not see.
+
+        Beside it stand the error of copying the last value or season, and the share of readings
+        in the band. Only the variables that are planned are known ahead. See docs/predict.md.
+        """
+        from lagwise.answers import backtest
+
+        return backtest(self, data, ahead, variables, reading)
+
     def what_if(
         self,
         data: Any,

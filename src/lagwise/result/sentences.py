@@ -26,6 +26,8 @@ class Wording:
         self.edges = {(e["source"], e["target"], e["kind"]): e for e in to_records(result.edges)}
         products = self.options["chosen"].get("products", [])
         self.factors = {(source, target): factor for source, factor, target in products}
+        flags = self.options["chosen"].get("flags", [])
+        self._flags = {(row["source"], row["target"]): row for row in flags}
         self.formulas = {row.variable: row.formula for row in result.derived.itertuples()}
 
     def label(self, variable: str) -> str:
@@ -38,6 +40,10 @@ class Wording:
 
     def ends(self, edge: Edge) -> tuple[Term, Term]:
         return self.terms[edge["source"]], self.terms[edge["target"]]
+
+    def flag(self, edge: Edge) -> dict[str, Any]:
+        """As far as it has them: its longest `spell`, `ahead`, `closes` and `reshapes`."""
+        return self._flags.get((edge["source"], edge["target"]), {})
 
     def is_signed(self, edge: Edge) -> bool:
         """Whether the sign of the edge's strength means "raises" or "lowers"."""
@@ -101,18 +107,20 @@ class Wording:
             text = re.sub(rf"(?<!\S)({names})(?!\S)", lambda name: self.label(name[0]), text)
         return f"{self.terms[variable].name} is computed from other columns: it is {text}."
 
-    def cause(self, source: Term, target: Term) -> str:
+    def cause(self, edge: Edge) -> str:
         """What an effect is the effect of."""
+        (source, target), spell = self.ends(edge), self.flag(edge).get("spell")
+        lasting = f" for {self.duration(spell)}" if spell else ""
         if source.kind == "impulse" and (source.counted or target.happens):
             return f"each {source.name} event"
         if source.kind == "impulse":
             return f"each {source.unit or 'unit'} of {source.name}"
         if source.kind == "state":
-            return f"a switch of {source.name} to {source.on}"
+            return f"a switch of {source.name} to {source.on}{lasting}"
         unit = source.unit or "unit"
         if source.kind == "counter":
             unit += f" per {self.period(1)[1]}"
-        return f"a lasting rise of 1 {unit} in {source.quantity}"
+        return f"a {'rise' if spell else 'lasting rise'} of 1 {unit} in {source.quantity}{lasting}"
 
     def measure(self, edge: Edge) -> tuple[float, str]:
         """A factor that makes the edge's effect readable, and what it is then counted in.
@@ -187,7 +195,7 @@ class Wording:
 
     def _effect_on_events(self, edge: Edge, source: Term, target: Term) -> str:
         size, interval, unit = self._size(edge)
-        cause, up, instant = self.cause(source, target), edge["effect"] > 0, _is_instant(edge)
+        cause, up, instant = self.cause(edge), edge["effect"] > 0, _is_instant(edge)
         if source.kind == "impulse" and target.once:
             amount = f"{size} {unit} ({interval})"
             if instant:
@@ -208,7 +216,7 @@ class Wording:
 
     def _effect_on_level(self, edge: Edge, source: Term, target: Term) -> str:
         size, interval, unit = self._size(edge)
-        cause, up = self.cause(source, target), edge["effect"] > 0
+        cause, up = self.cause(edge), edge["effect"] > 0
         amount = f"{size} {unit}".rstrip() + f" ({interval})"
         if _is_instant(edge):
             change = f"a {'rise' if up else 'fall'} of {amount} in {target.quantity}"

@@ -9,7 +9,7 @@ from lagwise.series.readings import Readings, Times
 
 @dataclass(frozen=True)
 class Flag:
-    """It leaves its `usual` value for the `rare` one, and was never there for longer than `stay`."""
+    """It leaves its `usual` value for the `rare` one, and its longest spell there is its `stay`."""
 
     usual: float
     rare: float
@@ -28,7 +28,7 @@ class Flag:
         return cls(float(usual), float(rare), float(spells[is_rare].max()))
 
     def spell(self, like: Readings, gap: float, until: float) -> Readings:
-        """Its longest spell alone, with the height 1, in readings `gap` apart that go on `until`."""
+        """Its longest spell alone, with the height 1, in readings `gap` apart up to `until`."""
         gap = max(gap, until / 1000)
         times = np.arange(-1, until / gap + 1) * gap
         values = (times >= 0) & (times < max(self.stay - gap / 2, gap / 2))

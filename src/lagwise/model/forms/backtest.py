@@ -1,14 +1,15 @@
 """Forecasts of time that a fit has not seen, from many origins (Tashman, 2000).
 
-The record is cut at five times, from a quarter of it on. The sizes in an equation are fitted to what lies
-before each cut, and then forecast from origins after it, with the causes known. Leads triple, from
-the next reading to a sixth of the record.
+The record is cut at five times, from a quarter of it on. The sizes in an equation are fitted to
+what lies before each cut, and then forecast from origins after it, with the causes known. Leads
+triple, from the next reading to a sixth of the record.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.optimize import isotonic_regression
 
 from lagwise.edges import INTERVAL
 from lagwise.equations.noise import Noise
@@ -145,17 +146,22 @@ class Backtest:
             habits=self.habits,
             leads=tuple(self.leads.tolist()),
             weights=tuple(map(tuple, score.weights.tolist())),
-            spreads=tuple(np.maximum.accumulate(spreads).tolist()),
+            spreads=tuple(isotonic_regression(spreads).x.tolist()),
             errors=tuple(errors),
             copy_errors=tuple(copy_errors),
         )
 
 
+def scattered(count: int) -> np.ndarray:
+    """Points that cover 0 to 1. Even strides could meet the same hour of each day."""
+    return np.arange(count) * _GOLDEN % 1
+
+
 def _spread(rows: np.ndarray) -> np.ndarray:
-    """Some of the rows. Even strides could meet the same hour of each day."""
+    """Some of the rows."""
     if len(rows) <= _MOST_ORIGINS:
         return rows
-    places = np.arange(_MOST_ORIGINS) * _GOLDEN % 1 * len(rows)
+    places = scattered(_MOST_ORIGINS) * len(rows)
     return np.asarray(rows[np.unique(places.astype(int))])
 
 

@@ -35,7 +35,7 @@ class Sized:
 
 @dataclass(frozen=True, eq=False)
 class Shaped:
-    """The curve is given. The response in time is a mix of the term's chosen shapes, of one `sign`."""
+    """The curve is given. The response is a mix of the term's chosen shapes, all of one `sign`."""
 
     term: Term
     sign: int
@@ -58,7 +58,7 @@ class Shaped:
 
 @dataclass(frozen=True, eq=False)
 class Bent:
-    """The response in time is that of `before`. The curve of its `source` is free at the `knots`."""
+    """The response in time is as `before`. The curve of its `source` is free at the `knots`."""
 
     before: Sized
     source: Readings

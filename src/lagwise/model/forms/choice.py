@@ -13,12 +13,15 @@ from lagwise.equations.parts import Target
 from lagwise.equations.whitening import Whitening
 from lagwise.model.forms.backtest import Backtest
 from lagwise.model.forms.causes import Shaped
+from lagwise.model.forms.drifts import NO_TREND
 from lagwise.model.forms.form import Bench, Form, Trial
 from lagwise.model.forms.harmonics import Candidate, candidates
 from lagwise.model.forms.steps import Freedom, Source, Steps, signed
 
 # The standard errors by which a form must win. A trend needs most, since its error has no bound.
 _BARELY, _CLEARLY, _SURELY = 0.0, 1.0, 2.5
+# A clear win also saves this share of the error. Less is not worth a less exact effect.
+_NOTABLE = 0.01
 
 
 def chosen(fit: Fit, sources: Mapping[int, Source], freedom: Freedom) -> Trial:
@@ -30,7 +33,7 @@ def chosen(fit: Fit, sources: Mapping[int, Source], freedom: Freedom) -> Trial:
     for place in places:
         trial = _best(trial, steps.ahead(trial, place), _BARELY)
     trial = before = _with_scale_and_trend(trial, steps)
-    trial = _best(trial, steps.sizes(trial), _BARELY)
+    trial = _best(trial, steps.sizes(trial), _CLEARLY)
     for place in places:
         trial = _best(trial, steps.curves(trial, place), _CLEARLY)
         trial = _best(trial, steps.profiles(trial, place), _BARELY)
@@ -62,6 +65,7 @@ def _start(fit: Fit, target: Target, freedom: Freedom) -> tuple[Trial, list[Cand
         whitening=Whitening(fit.noise, target.readings.at, target.focus * 1.0),
         causes=tuple(Shaped(term, term.sign, target) for term in terms),
         seasons=tuple(one for one in seasons if one not in spare),
+        trend=freedom.trends[0] if bench.drifts.allows(freedom.trends[0]) else NO_TREND,
     )
     return signed(Trial(bench, form)), spare
 
@@ -78,8 +82,10 @@ def _best(trial: Trial, rivals: Iterable[Trial], margin: float) -> Trial:
     best, most = trial, 0.0
     for rival in rivals:
         gain, error = rival.score.gain_over(trial.score)
-        if gain - margin * error > most and not _loses_a_cause(trial, rival):
-            best, most = rival, gain - margin * error
+        if margin:
+            gain -= max(margin * error, _NOTABLE)
+        if gain > most and not _loses_a_cause(trial, rival):
+            best, most = rival, gain
     return best
 
 

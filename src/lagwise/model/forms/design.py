@@ -113,7 +113,7 @@ class Design:
 
 
 def _solved(gram: np.ndarray, signs: np.ndarray) -> np.ndarray:
-    """Shape (fits, regressors): least squares, in which each size has its sign, unless that is 0."""
+    """Shape (fits, regressors): least squares, in which a sign other than 0 is imposed."""
     free, signed = np.flatnonzero(signs == 0), np.append(np.flatnonzero(signs), len(signs))
     across = gram[:, free][:, :, signed]
     slopes = np.linalg.solve(gram[:, free][:, :, free], across)

@@ -12,24 +12,29 @@ from lagwise.series.seasons import Drift, damped
 # A level moves between so many pieces of the record, if each has so many readings.
 _PIECES, _LEAST_READINGS = 16, 8
 # Each move of the level is shrunk as if its piece were longer by this share, and flat there.
-_SHRINKAGE = 0.25
+_SHRINKAGE, _FREE = 0.25, 0.005
 
 
 @dataclass(frozen=True)
 class Trend:
     """Whether the level `wanders`, and over what share of the record a straight trend fades.
 
-    With a `damping` of 0 there is no such trend.
+    With a `damping` of 0 there is no such trend. A level that `is_free` is hardly shrunk, so that
+    it leaves nothing to a cause that drifts alike.
     """
 
     wanders: bool = False
     damping: float = 0.0
+    is_free: bool = False
 
     def __bool__(self) -> bool:
         return self.wanders or self.damping > 0
 
 
-TRENDS = (Trend(), Trend(damping=np.inf), Trend(damping=1 / 8), Trend(wanders=True))
+NO_TREND = Trend()
+TRENDS = (NO_TREND, Trend(damping=np.inf), Trend(damping=1 / 8), Trend(wanders=True))
+# Those that an equation has to choose from, if its level must be free to move.
+WANDERING = tuple(Trend(True, damping, is_free=True) for damping in (0.0, np.inf, 1 / 8))
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,15 +53,22 @@ class Drifts:
         return Block(Columns((self.times - self.times.mean())[:, None]))
 
     @cached_property
-    def _ramps(self) -> Block:
-        ramps = (self.times[:, None] - self._knots[:-1]) / np.diff(self._knots)
-        return Block(Columns(ramps.clip(0, 1)), shrinkage=_SHRINKAGE, local=True)
+    def _ramps(self) -> dict[bool, Block]:
+        """By whether they are free."""
+        ramps = Columns(
+            ((self.times[:, None] - self._knots[:-1]) / np.diff(self._knots)).clip(0, 1)
+        )
+        return {
+            False: Block(ramps, shrinkage=_SHRINKAGE, local=True),
+            True: Block(ramps, shrinkage=_FREE, local=True),
+        }
 
     def allows(self, trend: Trend) -> bool:
         return len(self._knots) > 2 or not trend
 
     def blocks(self, trend: Trend) -> list[Block]:
-        return ([self._line] if trend.damping else []) + ([self._ramps] if trend.wanders else [])
+        line = [self._line] if trend.damping else []
+        return line + ([self._ramps[trend.is_free]] if trend.wanders else [])
 
     def faded(self, trend: Trend, cuts: np.ndarray) -> np.ndarray:
         """Shape (times, cuts): how far a slope of 1 falls short of its line after each cut."""

@@ -22,7 +22,7 @@ _FALSE_ALARMS = 0.05
 
 
 def profile_of(trial: Trial, index: int, flag: Flag, source: Readings) -> Extra | None:
-    """While the flag is up, each season may be stronger or weaker, and the shortest another shape."""
+    """While the flag is up, each season has another strength, and the shortest another shape."""
     series, seasons = trial.bench.target.readings, trial.seasons
     raised = Response(index, Curve(flag.usual), Lags(0.0, weights=(1 / (flag.rare - flag.usual),)))
     is_up = raised.of({index: source}, series.at)
@@ -82,8 +82,8 @@ def ahead_of(
 
     def responses(sizes: np.ndarray) -> list[Response]:
         return [
-            replace(tap, shape=replace(tap.shape, weights=(size,)))  # type: ignore[call-arg]
-            for tap, size in zip(taps, sizes.tolist(), strict=True)
+            Response(index, curve, Lags(-k * stride, weights=(size,)))
+            for k, size in enumerate(sizes.tolist(), 1)
         ]
 
     return Extra(Block(columns, np.eye(count)[:, : len(taps)], shrinkage=1e-3), responses)

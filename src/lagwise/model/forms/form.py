@@ -5,6 +5,7 @@ scale(y) = constant + trend + seasons + causes + extras + noise
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from lagwise.lazy import cached_property
 from lagwise.model.forms.backtest import Backtest, Score
 from lagwise.model.forms.causes import Bent, Shaped, Sized
 from lagwise.model.forms.design import Block, Design
-from lagwise.model.forms.drifts import Drifts, Trend
+from lagwise.model.forms.drifts import NO_TREND, Drifts, Trend
 from lagwise.model.forms.harmonics import Candidate
 from lagwise.responses import Curve, Response
 from lagwise.series.seasons import Drift, Season
@@ -37,7 +38,7 @@ class Form:
     whitening: Whitening
     causes: tuple[Shaped | Bent, ...]
     seasons: tuple[Candidate, ...]
-    trend: Trend = Trend()
+    trend: Trend = NO_TREND
     extras: tuple[Extra, ...] = ()
 
 
@@ -72,13 +73,13 @@ class Bench:
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A `form`, fitted before each cut and to the whole record. Its parts are those of the whole."""
+    """A `form`, fitted before each cut and to the whole record. Its parts are the whole's."""
 
     bench: Bench
     form: Form
 
-    def but(self, **changes: object) -> "Trial":
-        return Trial(self.bench, replace(self.form, **changes))  # type: ignore[arg-type]
+    def but(self, **changes: Any) -> "Trial":
+        return Trial(self.bench, replace(self.form, **changes))
 
     @cached_property
     def blocks(self) -> list[Block]:

@@ -29,7 +29,7 @@ _SHOWS, _SHOWS_TOO = 0.05, 0.1
 
 @dataclass(frozen=True)
 class Clockwork:
-    """What time means: the local `clock` of dates, the `second` in ticks, and declared `periods`."""
+    """The local `clock` of dates, the `second` in ticks, and the `periods` that were declared."""
 
     clock: LocalTime | None
     second: float | None
@@ -107,7 +107,7 @@ def shown(
     groups, bins = cycles * count // (cycles.max() + 1), 16 * int(harmonics[-1])
     cells = groups * bins + np.rint(turns * bins).astype(np.int64) % bins
     sums = np.fft.rfft(np.bincount(cells, values, count * bins).reshape(count, bins))[:, harmonics]
-    shares = np.bincount(groups, values != 0, count) / max(np.count_nonzero(values), 1)
+    shares = np.bincount(groups, values != 0, count) / max(int(np.count_nonzero(values)), 1)
     octaves = np.unique(np.ceil(np.log2(harmonics)), return_inverse=True)[1]
     sizes, freedom = np.bincount(octaves), np.count_nonzero(shares) - 1
     if freedom < 1:

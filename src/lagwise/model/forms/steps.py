@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from lagwise.equations.fit import Fit
 from lagwise.equations.parts import Target, Term
 from lagwise.model.forms.causes import Bent, Shaped
-from lagwise.model.forms.drifts import TRENDS, Trend
+from lagwise.model.forms.drifts import NO_TREND, Trend
 from lagwise.model.forms.extras import ahead_of, profile_of
 from lagwise.model.forms.form import Trial
 from lagwise.model.forms.harmonics import Clockwork
@@ -34,7 +34,7 @@ class Freedom:
     """What the backtest may choose.
 
     scales       the others that the target may stand on
-    drifts       whether it may have a trend
+    trends       those that it may have. The first is the default.
     resizes      whether its causes may get other sizes and shapes than the whitened ones
     by_median    whether it is forecast by its median, or else by its mean
     lines        the cycles that its spectrum shows
@@ -43,7 +43,7 @@ class Freedom:
     clockwork: Clockwork
     lines: Calendar
     scales: tuple[Curve, ...] = ()
-    drifts: bool = False
+    trends: tuple[Trend, ...] = (NO_TREND,)
     resizes: bool = False
     by_median: bool = False
 
@@ -65,7 +65,7 @@ class Steps:
                 yield from dict.fromkeys([scaled, self._straight(scaled)])
 
     def trends(self, trial: Trial) -> Iterator[Trial]:
-        for trend in TRENDS if self.freedom.drifts else ():
+        for trend in self.freedom.trends:
             if trend != trial.form.trend and trial.bench.drifts.allows(trend):
                 yield trial.but(trend=trend)
 
@@ -78,12 +78,12 @@ class Steps:
             return
         plain = unwhitened(self.fit).whitening
         for curved in dict.fromkeys([trial, self._straight(trial)]):
-            yield _with_all_shapes(curved)
+            yield self._slower(curved)
             causes = tuple(_unsigned(cause) for cause in curved.form.causes)
-            for trend in dict.fromkeys([Trend(), trial.form.trend]):
+            for trend in dict.fromkeys([self.freedom.trends[0], trial.form.trend]):
                 refitted = signed(curved.but(whitening=plain, trend=trend, causes=causes))
                 yield refitted
-                yield _with_all_shapes(refitted)
+                yield self._slower(refitted)
 
     def curves(self, trial: Trial, place: int) -> Iterator[Trial]:
         sized = trial.causes[place]
@@ -112,6 +112,25 @@ class Steps:
             return
         if extra := ahead_of(trial, index, source.readings, self.freedom.clockwork, source.flag):
             yield trial.but(extras=(*trial.form.extras, extra))
+
+    def _slower(self, trial: Trial) -> Trial:
+        """With all shapes. Beside a drift that is free, only with those that earn their price.
+
+        A slow response to a cause that shares the drift would forecast well, and be wrong.
+        """
+        causes = list(trial.form.causes)
+        target = self.target
+        if trial.form.scale != target.scale:
+            target = replace(target, scale=trial.form.scale)
+        fit = Fit(target, tuple(cause.term for cause in causes), self.fit.whitening)
+        for place, cause in enumerate(causes):
+            if not (isinstance(cause, Shaped) and _is_free(cause.term)):
+                continue
+            if trial.form.trend.is_free:
+                causes[place] = replace(cause, term=fit.shaped(cause.term, [cause.term])[0])
+            else:
+                causes[place] = cause.with_all_shapes()
+        return trial.but(causes=tuple(causes))
 
     def _straight(self, trial: Trial) -> Trial:
         """Each cause without bends, and as a log where it has one and the target is logged."""
@@ -152,14 +171,6 @@ def _is_first(trial: Trial, place: int) -> bool:
     terms = [cause.term for cause in trial.form.causes]
     earlier = (term.source for term in terms[:place])
     return _is_free(terms[place]) and terms[place].source not in earlier
-
-
-def _with_all_shapes(trial: Trial) -> Trial:
-    causes = (
-        one.with_all_shapes() if isinstance(one, Shaped) and _is_free(one.term) else one
-        for one in trial.form.causes
-    )
-    return trial.but(causes=tuple(causes))
 
 
 def _with_cause(trial: Trial, place: int, cause: Shaped | Bent) -> Trial:

@@ -101,8 +101,14 @@ def test_a_simulation_needs_only_the_inputs(chain):
     forecast = beside(chain.predict(early, **asked), new)
     assert explained(simulated) > 0.8
     assert abs(explained(forecast)) < 0.1
-    for both in (simulated, forecast):
-        assert held(both).between(0.9, 0.98).all()
+    assert held(forecast).between(0.9, 0.98).all()
+    # What one record's band holds scatters by a point, so three are pooled.
+    runs = []
+    for other in map(plants.sampled_chain, (1, 2, 3)):
+        known = other.query("time <= 100 or variable == 'a'")
+        at = of(other.query("time > 100"), "c")["time"]
+        runs.append(beside(chain.predict(known, at, "c"), other))
+    assert held(pd.concat(runs, ignore_index=True)).between(0.9, 0.98).all()
     with pytest.warns(lagwise.LagwiseWarning, match="no b, so that is simulated"):
         assert explained(beside(chain.predict(of(new, "a"), **asked), new)) > 0.8
 

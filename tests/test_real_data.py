@@ -70,9 +70,10 @@ def test_instant_arrows_on_the_danube_make_no_circle(real_data):
     assert nx.is_directed_acyclic_graph(graph)
 
 
-def test_the_weather_that_is_given_explains_a_well_and_not_its_calendar(real_data):
+def test_rain_raises_a_well_and_evaporation_is_not_said_to(real_data):
     table = real_data.parent / "responses/well-daily/train.parquet"
     result = lagwise.fit(table, ["rain -> head", "evaporation -> head"])
-    assert result.skill.set_index("variable")["held_out"]["head"] > 0.6
-    effects = result.edges.set_index("source")["effect"]
-    assert effects["evaporation"] < 0 < effects["rain"]
+    lows = result.edges.set_index("source")["effect_low"]
+    assert lows["evaporation"] < 0 < lows["rain"]
+    check = result.backtest(table, "90d", "head")
+    assert check["error"].item() < check["copy_error"].item()

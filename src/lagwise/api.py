@@ -210,7 +210,7 @@ def events_for(data: Any, reading: ReadOptions, options: Options) -> Events:
     options.check_names(events.names)
     for note in events.notes:
         warn(note)
-    return events
+    return events.without_future(options.planned_names)
 
 
 def options_used(data: Any, reading: ReadOptions, options: Options) -> dict[str, Any]:

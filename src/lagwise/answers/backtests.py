@@ -125,7 +125,7 @@ def _known_ahead(world: World, targets: Sequence[int]) -> list[int]:
     """Those that are planned, and those whose rows go on well after the targets have ended."""
     members = world.model.members
     last = {index: world.readings_at(index).times.max() for index in world.variables}
-    ended = max(last[index] + members[index].silence for index in targets)
+    ended = max(last[index] + members[index].patience for index in targets)
     return [index for index in last if members[index].planned or last[index] > ended]
 
 
@@ -167,6 +167,9 @@ class _View:
             read, (_, rows, origins) = series[member.name], asked[member.name]
             value, low, high = forecast.expect(index, at).band(INTERVAL).clip(*member.bounds)
             real = read.values[rows]
+            if np.isin(read.values, (member.low, member.high)).all():
+                # A copy names one of the two values, so the forecast must name the likelier.
+                value = np.where(value > (member.low + member.high) / 2, member.high, member.low)
             copied = copies(read, origins, at.times, _periods(model, index))
             errors = np.abs(np.vstack([value, copied]) - real)
             unit = 1 / model.axis.tick if member.kind == "impulse" else 1.0

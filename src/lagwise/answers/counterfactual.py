@@ -101,8 +101,10 @@ def _as_read(
         return read, actual, actual
     moved = interpolated(series[index] - rerun.actual[index], rerun.at[index], path.at)
     if member.kind == "counter":
-        moved = counted(np.maximum(moved, -path.values), path.at, read, tick)
-    return read, actual, actual + moved
+        return read, actual, actual + counted(np.maximum(moved, -path.values), path.at, read, tick)
+    if index in rerun.changes:
+        return read, actual, actual + moved
+    return read, actual, (actual + moved).clip(np.minimum(member.bounds[0], actual))
 
 
 def _warn(result: Result, rerun: Rerun, values: Mapping[int, np.ndarray]) -> None:

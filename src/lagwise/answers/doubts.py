@@ -40,7 +40,7 @@ def warn_if_unplanned(world: World, wanted: Mapping[int, Times]) -> None:
     for index, at in wanted.items():
         for cause in (cause for cause in members[index].causes if members[cause].planned):
             known = world.known_until(cause)[at.entities()]
-            if (at.times > known + members[cause].silence).any():
+            if (at.times > known + members[cause].course.gap).any():
                 lacking.add(members[cause].name)
     if lacking:
         warn(

@@ -11,15 +11,14 @@ from scipy.special import ndtr
 
 from lagwise.answers.simulator import simulate
 from lagwise.answers.totals import loop_variances, paths_in
+from lagwise.model.carry import ALIKE
 from lagwise.model.schema import Equation, Member
 from lagwise.model.world import World, even_times
-from lagwise.responses import Curve, Lags, Paths
+from lagwise.responses import Curve, Lags, Paths, Response
 from lagwise.series.readings import Impulses, Readings, Times, merged
 from lagwise.series.sums import places_in
 
 _MOST_POINTS = 200_000
-# An entity is taken to vary as the others do, as firmly as so many readings would say it.
-_USUAL = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +99,7 @@ class Forecast:
         begin = np.where(np.isfinite(known), known, self.world.begin - stride)
         stride = max(stride, (until - begin).clip(0).sum() / _MOST_POINTS)
         # While other variables go on, an ordinary gap is no stop.
-        stopped = (until > self.world.end) | (until > known + member.silence) | bool(member.cell)
+        stopped = (until > self.world.end) | (until > known + member.patience) | bool(member.cell)
         stopped &= until > begin + stride / 2
         at = even_times(begin + stride, np.where(stopped, until + stride, -np.inf), stride)
         if len(at):
@@ -110,8 +109,10 @@ class Forecast:
         member, at = self.world.model.members[index], self.beyond[index]
         expected = self._expect(paths, index, at, self._strides[index] * (member.kind == "impulse"))
         if member.kind != "impulse":
-            # A target's own noise already holds what half a gap leaves open of its cause.
-            further = replace(expected, variance=expected.variance - expected.variance.min() / 2)
+            # Off a lattice, a target's own noise already holds what half a gap leaves open of this.
+            is_read_alike = self.world.model.lattice and member.equation and member.equation.carry
+            held = 0.0 if is_read_alike else expected.variance.min() / 2
+            further = replace(expected, variance=expected.variance - held)
             spread = ((further.end(1) - further.end(-1)) / 2).clip(max=member.deviation)
             nothing = self.world.paths[index].with_values(0 * self.world.paths[index].values)
             self._spreads[index] = merged(nothing, at, spread)
@@ -184,18 +185,17 @@ class Forecast:
             noise = residual - kalman.innovations(residual, np.ones(len(times)))
             return noise[wanted], kalman.variances[wanted], np.zeros(len(at))
         noise, spread = equation.carry.forecast(equation.noise, series.at, residual[own], at)
-        errors = equation.noise.filter(series.at).whitened(residual[own]) / equation.variance**0.5
-        size = _own_variances(errors, series.at, at) if equation.noise.baseline_variance else 1.0
+        size: np.ndarray | float = 1.0
+        if equation.noise.baseline_variance and len(series.at):
+            errors = equation.noise.filter(series.at).whitened(residual[own])
+            size = _own_variances(errors / equation.variance**0.5, series.at, at)
         return noise, size * kalman.variances[wanted], size * spread**2
 
     def _passed_on(self, paths: Paths, equation: Equation, at: Times) -> np.ndarray:
-        """The variance that comes from causes which are themselves only expected.
-
-        A lag of span s passes the share m / (m + s) of the variance of a cause with memory m.
-        """
+        """The variance that comes from causes which are themselves only expected."""
         variance = np.zeros(len(at))
         for source, spread in self._spreads.items():
-            path, moved, spans = paths[source], np.zeros(len(at)), []
+            path, moved, shares = paths[source], np.zeros(len(at)), [0.0]
             for response in equation.responses:
                 is_lagged = isinstance(response.shape, Lags) and not response.factors
                 if source not in response.sources or not (is_lagged or response.is_formula):
@@ -205,16 +205,23 @@ class Forecast:
                     for values in (path.values + spread.values, path.values - spread.values)
                 )
                 moved += response.to(up.with_values((up.values - down.values) / 2), at)
-                spans.append(response.shape.mean_lag if isinstance(response.shape, Lags) else 0.0)
-            variance += moved**2 * path.course.memory / (path.course.memory + min(spans, default=0))
+                shares.append(_passed_share(equation, response, path.course.memory))
+            variance += moved**2 * max(shares)
         return variance
+
+
+def _passed_share(equation: Equation, response: Response, memory: float) -> float:
+    """Equations without a backtest, as all were up to schema 2, take a response for one lag."""
+    if not isinstance(shape := response.shape, Lags):
+        return 1.0
+    return shape.variance_share(memory) if equation.carry else memory / (memory + shape.mean_lag)
 
 
 def _own_variances(errors: np.ndarray, read: Times, at: Times) -> np.ndarray:
     """How much more than the usual entity each one has varied before these times."""
     squares = np.r_[0, np.cumsum(errors**2)]
     first, end = read.starts[at.entities()], places_in(read, at)
-    return np.asarray((squares[end] - squares[first] + _USUAL) / (end - first + _USUAL))
+    return np.asarray((squares[end] - squares[first] + ALIKE) / (end - first + ALIKE))
 
 
 def same_times(one: Times, other: Times) -> bool:

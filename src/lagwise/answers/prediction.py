@@ -77,7 +77,9 @@ def _loses_to_copy(world: World, index: int, at: Times) -> bool:
     equation = world.model.members[index].equation
     leads = at.times - world.known_until(index)[at.entities()]
     leads = leads[np.isfinite(leads) & (leads > 0)]
-    return bool(equation and equation.carry and len(leads) and equation.carry.loses(leads))
+    if not (equation and equation.carry and equation.by_median and len(leads)):
+        return False
+    return equation.carry.loses(leads)
 
 
 def _computable(world: World) -> set[int]:

@@ -37,21 +37,15 @@ def run(ahead: str | None, at: list[str] | None, variables: list[str] | None, **
         question.write(table, answer, warnings, result)
 
 
-def _last_seen(world: World) -> np.ndarray:
-    """For each entity. The rows of what is planned may lie in the future."""
-    members = world.model.members
-    last, whole = np.full(len(world.begin), -np.inf), world.times(world.events.last)
-    for at in (world.readings_at(i) for i in world.variables if not members[i].planned):
-        np.maximum.at(last, at.entities(), at.times)
-    has_plans = any(members[index].planned for index in world.variables)
-    return np.where(np.isfinite(last) & has_plans, last, whole)
-
-
 def _beyond(world: World, length: float) -> Any:
     """Even times after each entity's last row, about as dense as the readings."""
     gap = min(member.course.gap for member in world.model.members)
     most = np.clip(_MOST_ROWS // len(world.begin), *_TIMES)
-    stride, last = length / np.clip(round(length / gap), 1, most), _last_seen(world)
+    stride, last = length / np.clip(round(length / gap), 1, most), world.present
+    if world.model.lattice and length >= gap:
+        # Daily readings are forecast for whole days.
+        stride = gap * np.ceil(length / gap / most)
+        length = stride * max(round(length / stride), 1)
     at = even_times(last + stride, last + length, stride)
     return tables.rows(world, at, tables.data_times(world, at)).pipe(_in_utc)
 

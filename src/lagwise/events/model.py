@@ -1,6 +1,6 @@
 """Clocks, variables and the collection of both."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -161,6 +161,22 @@ class Events:
 
     def only(self, indices: Iterable[int]) -> "Events":
         return replace(self, variables=tuple(self.variables[index] for index in indices))
+
+    def last_seen(self, planned: Collection[str]) -> np.ndarray:
+        """For each entity, its last tick but for the rows of variables that are known ahead."""
+        if not set(planned) & set(self.names):
+            return self.last
+        last = np.full(len(self.last), np.iinfo(np.int64).min)
+        for clock in (one.clock for one in self.variables if one.name not in planned):
+            np.maximum.at(last, clock.entities(), clock.ticks)
+        return np.where(last < self.first, self.last, last)
+
+    def without_future(self, planned: Collection[str]) -> "Events":
+        """Up to `last_seen`. Plans that go on would make all else look as if it had stopped."""
+        if ((last := self.last_seen(planned)) == self.last).all():
+            return self
+        past = self.pieces(np.arange(len(last)), self.first, last + 1)
+        return replace(past, notes=self.notes, roles=self.roles)
 
     def pieces(self, entities: np.ndarray, begin: np.ndarray, end: np.ndarray) -> "Events":
         """Cut out the stretches `begin <= tick < end` of `entities`, each as its own entity."""

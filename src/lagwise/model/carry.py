@@ -26,6 +26,8 @@ _CYCLES = (1.5, 6)
 _MOST_PHASES = 336
 # Of a phase's width. No regular clock puts its readings on a border that lies here.
 _BORDER = 0.382
+# An entity is taken to vary as the others do, as firmly as so many readings would say it.
+ALIKE = 4
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,8 @@ class Habits:
 class Carry:
     """For each of the `leads`: the `weights` of the recollections, and what the backtest showed.
 
-    spreads       the deviation of a Gaussian law whose band held 95%, on the equation's scale
+    spreads       the deviation of a Gaussian law whose band held 95%, on the equation's scale,
+                  for an entity that varies as much as all do on average
     errors        the mean absolute error in the variable's own units, with the causes known
     copy_errors   that of the better copy: of the last reading, or of the last season
     """

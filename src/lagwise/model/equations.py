@@ -24,6 +24,8 @@ from lagwise.series.readings import Course, Readings
 
 # The share of its size that an idle cause keeps. A doubt is relative, so 0 could have none.
 _MUTED = 1e-6
+# An extra has its cause's doubt. A gate has none to lend, but the extra stood out about this far.
+_STANDS_OUT = 1 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +73,7 @@ class Settled:
         """With these estimates of its causes."""
         trial, backtest = self.trial, self.trial.bench.backtest
         doubts = {one.response.source: min(one.doubt, 1.0) for one in estimates}
-        extras = [Estimate(one, doubts.get(one.source, 0.0)) for one in trial.extras]
+        extras = [Estimate(one, doubts.get(one.source, _STANDS_OUT)) for one in trial.extras]
         equation = _equation(self.fit, trial.constant, trial.residual, [*estimates, *extras])
         return replace(
             equation,

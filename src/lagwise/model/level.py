@@ -41,7 +41,8 @@ class Level:
         series, gates = record.readings[self.index], self._gates(edges)
         is_open = openness_of(tuple(gates.values()), record.readings, series.at) > 0.5
         tests = self.fitter.tests(self.index, [one for one in edges if one not in gates], is_open)
-        sources = {term.source: self._source(term.source) for term in tests.terms}
+        causes = [term.source for term in tests.terms] + [edge.source for edge in gates]
+        sources = {index: self._source(index) for index in causes}
         active = self.fitter.without_idle(tests, self.options.level)
         settled = Settled.of(active, sources, self._freedom(active, has_feedback)).beside(tests)
         equation = settled.equation(estimates_of(tests, settled, record, self.fitter.reach))

@@ -225,6 +225,11 @@ class Member:
         return sorted({source for one in self.estimates for source in one.response.sources})
 
     @property
+    def patience(self) -> float:
+        """After so long without a row, its readings have stopped."""
+        return min(self.silence, self.course.bridge) if self.kind == "level" else self.silence
+
+    @property
     def is_sized(self) -> bool:
         """Whether it is events that differ in size."""
         return self.kind == "impulse" and self.low < self.high and not self.once

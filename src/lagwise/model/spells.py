@@ -8,11 +8,8 @@ from lagwise.edges import MISFIT
 from lagwise.equations.record import Record
 from lagwise.model.schema import Equation, Estimate
 from lagwise.responses import Lags
-from lagwise.series.flags import Flag
+from lagwise.series.flags import SELDOM, Flag
 from lagwise.series.readings import Readings
-
-# A level comes in spells if less than this share of its readings is away from one value.
-_MOST_AWAY = 0.2
 
 
 def spells_of(record: Record, index: int) -> Flag | None:
@@ -24,7 +21,7 @@ def spells_of(record: Record, index: int) -> Flag | None:
         return None
     rest = np.median(readings.values)
     is_away = readings.values != rest
-    if not 0 < is_away.mean() < _MOST_AWAY or (away := readings.values[is_away].mean()) == rest:
+    if not 0 < is_away.mean() < SELDOM or (away := readings.values[is_away].mean()) == rest:
         return None
     return Flag.of(readings.with_values(np.where(is_away, away, rest)))
 

@@ -45,6 +45,12 @@ class World:
         return np.maximum(last, np.minimum(self.begin + self.model.horizon, last.max()))
 
     @cached_property
+    def present(self) -> np.ndarray:
+        """Of each entity: its last row that is no plan for the future."""
+        planned = [member.name for member in self.model.members if member.planned]
+        return self.times(self.events.last_seen(planned))
+
+    @cached_property
     def variables(self) -> dict[int, Variable]:
         known = {name: index for index, name in enumerate(self.model.names)}
         present = (one for one in self.events.variables if one.name in known and len(one.clock))
@@ -104,10 +110,12 @@ class World:
         last = np.where(np.diff(at.starts) > 0, np.r_[0, at.times][at.starts[1:]], -np.inf)
         if not member.cell:
             return last
+        has_plans = self.present < self.times(self.events.last)
+        end = self.end if member.planned else np.where(has_plans, self.present, self.end)
         if not set(member.causes) - {index}:
-            return self.end
-        stopped = self.end - np.maximum(last, self.begin) > 2 * member.silence
-        return np.where(stopped | (not len(at)), last, self.end)
+            return end
+        stopped = end - np.maximum(last, self.begin) > 2 * member.silence
+        return np.where(stopped | (not len(at)), last, end)
 
 
 def even_times(begin: np.ndarray, end: np.ndarray, width: float) -> Times:

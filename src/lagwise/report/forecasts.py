@@ -1,5 +1,7 @@
 """Predictions and their backtest, as sentences and charts."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy.signal import find_peaks
@@ -49,10 +51,15 @@ def of_predictions(
             _checked(world, member, check, wording),
             skill_sentence(world.model, member, wording),
         ]
+        # Where the readings are there, the chart tells their course.
+        is_read = world.model.names.index(member.name) in world.variables and times[
+            -1
+        ] <= _last_row(world, member)
+        outline = "" if is_read else _course(member, shown, what + whose, unit)
         parts.append(
             Part(
                 name=wording.label(member.name),
-                sentence=f"{_course(member, shown, what + whose, unit)} {end}".lstrip(),
+                sentence=f"{outline} {end}".lstrip(),
                 notes=[note for note in notes if note],
                 charts=[course(title(what, unit, whose), lines, seen="recorded", band=band)],
             )
@@ -62,6 +69,11 @@ def of_predictions(
         "The band, and the range in brackets, should hold 95% of the readings."
     )
     return Answer("What to expect", [], parts, key)
+
+
+def _last_row(world: World, member: Member) -> Any:
+    index = world.model.names.index(member.name)
+    return local(world, data_times(world, world.readings_at(index), index)).max()
 
 
 def _amount(member: Member, row: pd.Series, unit: str) -> str:
@@ -81,7 +93,7 @@ def _course(member: Member, rows: pd.DataFrame, what: str, unit: str) -> str:
     opening = (
         f"From {first} to {last}, {what}{',' if ', for ' in what else ''} should average {mean}"
     )
-    if np.ptp(values) <= width:
+    if np.ptp(values) <= 2 * width:
         return f"{opening}, and hardly move."
     # The ends of the course can be peaks too.
     peaks = find_peaks(np.pad(values, 1, "minimum"), prominence=_PROMINENT * np.ptp(values))[0] - 1

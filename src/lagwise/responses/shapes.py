@@ -47,6 +47,17 @@ class Lags:
     def mean_delay(self) -> float:
         return self.delay + self.mean_lag
 
+    def variance_share(self, memory: float) -> float:
+        """The variance that it passes on of a cause with this memory, over that of a lasting one.
+
+        Of such a cause, lags of spans a and b have the covariance
+        `m (m + 2ab / (a + b)) / ((m + a) (m + b))`, with m the memory.
+        """
+        spans, weights = np.r_[0, self.spans], np.array(self.weights)
+        joint = 2 * np.outer(spans, spans) / (spans[:, None] + spans).clip(1e-300)
+        covariances = memory * (memory + joint) / np.outer(memory + spans, memory + spans)
+        return min(float(weights @ covariances @ weights / (self.total**2 + 1e-300)), 1.0)
+
     def scaled(self, factor: float) -> "Lags":
         return replace(self, weights=tuple(factor * weight for weight in self.weights))
 

@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from lagwise.result.sentences import Edge, Wording
 from lagwise.result.tables import in_numbers
 
@@ -55,7 +57,12 @@ class Caveats:
         if edge["mark"] != "-->":
             return f"{MARKS[edge['mark']].capitalize()}."
         is_given = (self.options.get("knowledge") or {}).get("complete") is True
-        if is_given or max(parts, key=lambda part: abs(part["strength"]))["kind"] != "instant":
+        is_planned = edge["source"] in np.atleast_1d(self.options.get("planned") or [])
+        if (
+            is_given
+            or is_planned
+            or max(parts, key=lambda part: abs(part["strength"]))["kind"] != "instant"
+        ):
             return ""
         doubt = "most of the link is instant" if parts[1:] else "neither is seen to move first"
         return (

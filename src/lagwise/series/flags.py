@@ -6,14 +6,21 @@ import numpy as np
 
 from lagwise.series.readings import Readings, Times
 
+# A variable that leaves its usual value for less than this share of the time does so seldom.
+SELDOM = 0.2
+
 
 @dataclass(frozen=True)
 class Flag:
-    """It leaves its `usual` value for the `rare` one, and its longest spell there is its `stay`."""
+    """It leaves its `usual` value for the `rare` one, and its longest spell there is its `stay`.
+
+    It is there for this `share` of the time.
+    """
 
     usual: float
     rare: float
     stay: float
+    share: float
 
     @classmethod
     def of(cls, readings: Readings) -> "Flag":
@@ -25,7 +32,8 @@ class Flag:
         is_high = values[begins] == values.max()
         is_rare = is_high if spells[is_high].sum() <= spells[~is_high].sum() else ~is_high
         rare, usual = values[begins[is_rare][0]], values[begins[~is_rare][0]]
-        return cls(float(usual), float(rare), float(spells[is_rare].max()))
+        share = spells[is_rare].sum() / spells.sum()
+        return cls(float(usual), float(rare), float(spells[is_rare].max()), float(share))
 
     def spell(self, like: Readings, gap: float, until: float) -> Readings:
         """Its longest spell alone, with the height 1, in readings `gap` apart up to `until`."""

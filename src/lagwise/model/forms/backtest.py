@@ -14,7 +14,7 @@ from scipy.optimize import isotonic_regression
 from lagwise.edges import INTERVAL
 from lagwise.equations.noise import Noise
 from lagwise.equations.parts import Target
-from lagwise.model.carry import Carry, Habits, Recall
+from lagwise.model.carry import ALIKE, Carry, Habits, Recall
 from lagwise.responses import Curve
 from lagwise.series.copies import copies
 from lagwise.series.readings import Times
@@ -83,6 +83,7 @@ class Backtest:
         self.habits = Habits(gap, tuple(spans.tolist()), tuple(seasons))
         self.leads = np.average(at.times[self.rows] - at.times[self.origins], 1, self.valid)
         self._importance = self.valid / _sizes(target)[self.rows]
+        self._has_unlike_entities = target.own_baselines
         self._stretches = _stretches(at.times[self.origins])
         self._recalls: dict[Noise, Recall] = {}
         # Forecasts that overlap tell much the same.
@@ -133,13 +134,23 @@ class Backtest:
             misses = rest - (changes[:, None] @ recollections)[:, 0]
         return np.asarray(changes + np.eye(count)[0])
 
+    def _own_spreads(self, misses: np.ndarray) -> np.ndarray | float:
+        """For each origin, how much more than the usual entity its own varies."""
+        if not self._has_unlike_entities:
+            return 1.0
+        entities, valid = self.series.at.entities()[self.origins], self.valid[0]
+        squares = misses[0] ** 2 / (np.mean(misses[0, valid] ** 2) + 1e-300)
+        sums, counts = (np.bincount(entities, one * valid) for one in (squares, 1.0))
+        return np.asarray(np.sqrt((sums + ALIKE) / (counts + ALIKE))[entities])
+
     def carry(self, score: Score) -> Carry:
         periods = [season.period for season in self.habits.seasons]
         spreads, errors, copy_errors = [], [], []
+        misses = score.misses / self._own_spreads(score.misses)
         for lead, valid in enumerate(self.valid):
             rows = self.rows[lead, valid]
             copied = copies(self.series, self.origins[valid], self.series.at.times[rows], periods)
-            spreads.append(np.quantile(np.abs(score.misses[lead, valid]), 0.95) / INTERVAL + 1e-150)
+            spreads.append(np.quantile(np.abs(misses[lead, valid]), 0.95) / INTERVAL + 1e-150)
             errors.append(float(score.errors[lead, valid].mean()))
             copy_errors.append(float(np.abs(copied - self.series.values[rows]).mean(1).min()))
         return Carry(

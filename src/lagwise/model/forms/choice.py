@@ -30,8 +30,8 @@ def chosen(fit: Fit, sources: Mapping[int, Source], freedom: Freedom) -> Trial:
     if not trial.bench.backtest:
         return trial
     steps, places = Steps(fit, target, sources, freedom), range(len(trial.form.causes))
-    for place in places:
-        trial = _best(trial, steps.ahead(trial, place), _BARELY)
+    for index in sources:
+        trial = _best(trial, steps.ahead(trial, index), _BARELY)
     trial = before = _with_scale_and_trend(trial, steps)
     trial = _best(trial, steps.sizes(trial), _CLEARLY)
     for place in places:

@@ -17,7 +17,7 @@ from lagwise.series.seasons import Profile
 
 # A planned cause may act so many days ahead, or so many of its readings if those are further apart.
 _STRIDES_AHEAD = 14
-# The chance that it is taken to act at any of those times, if it does not.
+# The chance that any size of an extra stands out, if all are truly 0.
 _FALSE_ALARMS = 0.05
 
 
@@ -46,7 +46,7 @@ def profile_of(trial: Trial, index: int, flag: Flag, source: Readings) -> Extra 
         return [replace(raised, profile=Profile(-float(means @ sizes), tuple(scaled)))]
 
     block = Block(Columns((table - means) * is_up[:, None]), shrinkage=np.array(shrinkage))
-    return Extra(block, responses)
+    return Extra(block, responses) if len(_standing_out(trial, block)) else None
 
 
 def _own_shape(trial: Trial, is_up: np.ndarray, flag: Flag) -> Candidate | None:
@@ -73,9 +73,7 @@ def ahead_of(
     if not taps:
         return None
     columns = Columns(np.column_stack([tap.of({index: source}, at) for tap in taps]))
-    design, values = trial.bench.design(trial.form.whitening), trial.bench.values(trial.form.scale)
-    scores = design.scores(values, [*trial.blocks, Block(columns, shrinkage=1e-3)], trial.residual)
-    if not len(standing := np.flatnonzero(np.abs(scores) > -ndtri(_FALSE_ALARMS / 2 / count))):
+    if not len(standing := _standing_out(trial, Block(columns, shrinkage=1e-3))):
         return None
     # What begins some time ahead goes on from then.
     taps = taps[: standing[-1] + 1]
@@ -87,3 +85,10 @@ def ahead_of(
         ]
 
     return Extra(Block(columns, np.eye(count)[:, : len(taps)], shrinkage=1e-3), responses)
+
+
+def _standing_out(trial: Trial, block: Block) -> np.ndarray:
+    """The regressors of a further block that chance does not account for."""
+    design, values = trial.bench.design(trial.form.whitening), trial.bench.values(trial.form.scale)
+    scores = design.scores(values, [*trial.blocks, block], trial.residual)
+    return np.flatnonzero(np.abs(scores) > -ndtri(_FALSE_ALARMS / 2 / block.count))

@@ -13,7 +13,7 @@ from lagwise.model.forms.harmonics import Clockwork
 from lagwise.model.residual import unwhitened
 from lagwise.responses import Curve
 from lagwise.series.calendar import Calendar
-from lagwise.series.flags import Flag
+from lagwise.series.flags import SELDOM, Flag
 from lagwise.series.readings import Readings
 
 
@@ -105,18 +105,18 @@ class Steps:
             yield profiled
             yield signed(_with_cause(profiled, place, Shaped(at_once, term.sign, self.target)))
 
-    def ahead(self, trial: Trial, place: int) -> Iterator[Trial]:
-        index = trial.form.causes[place].term.source
+    def ahead(self, trial: Trial, index: int) -> Iterator[Trial]:
         source = self.sources[index]
-        if not (source.is_planned and _is_first(trial, place)):
+        if not source.is_planned or source.readings.course.form == "impulse":
             return
         if extra := ahead_of(trial, index, source.readings, self.freedom.clockwork, source.flag):
             yield trial.but(extras=(*trial.form.extras, extra))
 
     def _slower(self, trial: Trial) -> Trial:
-        """With all shapes. Beside a drift that is free, only with those that earn their price.
+        """With all shapes, or where those could mimic the calendar, all that earn their price.
 
-        A slow response to a cause that shares the drift would forecast well, and be wrong.
+        A slow response to a cause that shares a drift, or to a flag that comes once a year, would
+        forecast well and be wrong.
         """
         causes = list(trial.form.causes)
         target = self.target
@@ -126,7 +126,8 @@ class Steps:
         for place, cause in enumerate(causes):
             if not (isinstance(cause, Shaped) and _is_free(cause.term)):
                 continue
-            if trial.form.trend.is_free:
+            flag = self.sources[cause.term.source].flag
+            if trial.form.trend.is_free or (flag and flag.share < SELDOM):
                 causes[place] = replace(cause, term=fit.shaped(cause.term, [cause.term])[0])
             else:
                 causes[place] = cause.with_all_shapes()

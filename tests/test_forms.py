@@ -151,6 +151,15 @@ def test_a_cause_that_stops_before_the_plan_does_widens_the_band(shop):
     assert coverage(unknown) > 0.9
 
 
+def test_a_skewed_cause_that_is_not_known_acts_by_its_mean():
+    rng = np.random.default_rng(0)
+    rain = rng.exponential(6, 3000) * (rng.random(3000) < 0.35)
+    table = daily(rain=rain, head=remembered(rain, 30) + rng.normal(0, 0.05, 3000))[300:]
+    result = lagwise.fit(table, ["rain -> head"])
+    far = result.predict(table, at=table["time"].iloc[-1] + pd.Timedelta("200D"), variables="head")
+    assert far["value"].item() == pytest.approx(6 * 0.35, rel=0.2)
+
+
 def test_a_plan_that_ends_too_early_gets_a_warning(shop):
     table, result = shop
     with pytest.warns(lagwise.LagwiseWarning, match="The plan for closed, sale ends"):

@@ -4,51 +4,21 @@ Where a cause's readings have stopped, what is expected of it takes their place.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtr
 
+from lagwise.answers.expected import Expected
+from lagwise.answers.guesses import Guess
 from lagwise.answers.simulator import simulate
 from lagwise.answers.totals import loop_variances, paths_in
 from lagwise.model.carry import ALIKE
-from lagwise.model.schema import Equation, Member
+from lagwise.model.schema import Member
 from lagwise.model.world import World, even_times
-from lagwise.responses import Curve, Lags, Paths, Response
+from lagwise.responses import Curve, Paths
 from lagwise.series.readings import Impulses, Readings, Times, merged
 from lagwise.series.sums import places_in
 
 _MOST_POINTS = 200_000
-
-
-@dataclass(frozen=True, eq=False)
-class Expected:
-    """A Gaussian law at some times, on the equation's `scale`.
-
-    With the chance `1 - openness` the value is 0. It is told `by_median`, or else by its mean.
-    """
-
-    scale: Curve
-    mean: np.ndarray
-    variance: np.ndarray
-    openness: np.ndarray | float = 1.0
-    by_median: bool = False
-
-    @property
-    def value(self) -> np.ndarray:
-        """The mean or the median, in the variable's own units."""
-        is_skewed = self.scale.shift is not None and not self.by_median
-        centre = self.mean + self.variance / 2 if is_skewed else self.mean
-        return np.asarray(self.openness * self.scale.inverse(centre))
-
-    def band(self, deviations: float) -> np.ndarray:
-        """Shape (3, times): the value, and the ends that lie so far below and above it."""
-        return np.array([self.value, self.end(-deviations), self.end(deviations)])
-
-    def end(self, deviations: float) -> np.ndarray:
-        end = self.scale.inverse(self.mean + deviations * np.sqrt(self.variance))
-        is_open = self.openness > ndtr(-deviations)
-        return np.where(is_open, end, 0.0 if deviations < 0 else self.value)
 
 
 class Forecast:
@@ -60,7 +30,7 @@ class Forecast:
         self.beyond: dict[int, Times] = {}
         self._ceilings: dict[int, float] = {}
         self._strides: dict[int, float] = {}
-        self._spreads: dict[int, Readings] = {}
+        self._guesses: dict[int, Guess] = {}
 
     def run(self, wanted: Mapping[int, Times]) -> None:
         """Carry on the causes of the `wanted` variables, as far as those need them."""
@@ -80,9 +50,9 @@ class Forecast:
         """In a loop the causes answer a variable's own noise, so their variances do not add up."""
         model = self.world.model
         outer = {cause for index in loop for cause in model.members[index].causes} - set(loop)
-        simulated = outer & self._spreads.keys()
+        simulated = outer & self._guesses.keys()
         passed = max(
-            [0.0, *(_unknown_share(self._spreads[i], model.members[i]) for i in simulated)]
+            [0.0, *(_unknown_share(self._guesses[i].spread, model.members[i]) for i in simulated)]
         )
         for index, own in zip(loop, loop_variances(model, loop), strict=True):
             member = model.members[index]
@@ -109,13 +79,7 @@ class Forecast:
         member, at = self.world.model.members[index], self.beyond[index]
         expected = self._expect(paths, index, at, self._strides[index] * (member.kind == "impulse"))
         if member.kind != "impulse":
-            # Off a lattice, a target's own noise already holds what half a gap leaves open of this.
-            is_read_alike = self.world.model.lattice and member.equation and member.equation.carry
-            held = 0.0 if is_read_alike else expected.variance.min() / 2
-            further = replace(expected, variance=expected.variance - held)
-            spread = ((further.end(1) - further.end(-1)) / 2).clip(max=member.deviation)
-            nothing = self.world.paths[index].with_values(0 * self.world.paths[index].values)
-            self._spreads[index] = merged(nothing, at, spread)
+            self._guesses[index] = Guess.of(self.world, index, at, expected)
         if member.once:
             # A step that has come, or that opens a case, is not to be expected again.
             due = np.diff(self.world.paths[index].at.starts)[at.entities()] == 0
@@ -146,11 +110,20 @@ class Forecast:
         # While the variable is read, its noise takes up an error in an effect's size too.
         unread = (variances / (equation.noise.steady.sum() + equation.noise.white)).clip(max=1)
         variance = equation.variance * variances + unread**2 * equation.variance_of(parts)
-        variance = np.maximum(variance, least) + self._passed_on(paths, equation, at)
+        passed = np.zeros(len(at))
+        for guess in self._guesses.values():
+            passed += guess.variance_in(equation, paths, at)
+            noise = noise + guess.bias_in(equation, at)
+        variance = np.maximum(variance, least) + passed
         if index in self._ceilings:
             variance = variance.clip(max=max(self._ceilings[index], variance.min(initial=np.inf)))
         return Expected(
-            equation.scale, mean + noise, variance, equation.openness(paths, at), equation.by_median
+            scale=equation.scale,
+            mean=mean + noise,
+            variance=variance,
+            openness=equation.openness(paths, at),
+            by_median=equation.by_median,
+            reach=member.high - member.low if equation.by_median else np.inf,
         )
 
     def _noise(
@@ -190,31 +163,6 @@ class Forecast:
             errors = equation.noise.filter(series.at).whitened(residual[own])
             size = _own_variances(errors / equation.variance**0.5, series.at, at)
         return noise, size * kalman.variances[wanted], size * spread**2
-
-    def _passed_on(self, paths: Paths, equation: Equation, at: Times) -> np.ndarray:
-        """The variance that comes from causes which are themselves only expected."""
-        variance = np.zeros(len(at))
-        for source, spread in self._spreads.items():
-            path, moved, shares = paths[source], np.zeros(len(at)), [0.0]
-            for response in equation.responses:
-                is_lagged = isinstance(response.shape, Lags) and not response.factors
-                if source not in response.sources or not (is_lagged or response.is_formula):
-                    continue
-                up, down = (
-                    response.cause({**paths, source: path.with_values(values)}, cleaned=False)
-                    for values in (path.values + spread.values, path.values - spread.values)
-                )
-                moved += response.to(up.with_values((up.values - down.values) / 2), at)
-                shares.append(_passed_share(equation, response, path.course.memory))
-            variance += moved**2 * max(shares)
-        return variance
-
-
-def _passed_share(equation: Equation, response: Response, memory: float) -> float:
-    """Equations without a backtest, as all were up to schema 2, take a response for one lag."""
-    if not isinstance(shape := response.shape, Lags):
-        return 1.0
-    return shape.variance_share(memory) if equation.carry else memory / (memory + shape.mean_lag)
 
 
 def _own_variances(errors: np.ndarray, read: Times, at: Times) -> np.ndarray:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from lagwise.edges import INTERVAL, RANGE, log_tail
-from lagwise.equations.calendars import with_fewer_calendar_terms
 from lagwise.equations.delays import log_tries
 from lagwise.equations.fit import Fit
 from lagwise.equations.parts import Term
@@ -17,7 +16,7 @@ from lagwise.responses import Lags
 
 def estimates_of(tests: Fit, settled: Settled, record: Record, reach: float) -> list[Estimate]:
     """The whitened fit `tests` holds the evidence for each cause."""
-    estimates, fit = [], with_fewer_calendar_terms(settled.fit)
+    estimates, fit = [], settled.fit
     for sized, tested in zip(settled.causes, tests.terms, strict=True):
         term, shape, edge = sized.term, sized.shape, sized.term.edge
         if term.sign and not shape.total:

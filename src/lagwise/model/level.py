@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lagwise.edges import MISFIT, Edge
-from lagwise.equations.calendars import with_fewer_calendar_terms
 from lagwise.equations.fit import Fit
 from lagwise.events.model import LEAST_EVENTS
 from lagwise.model.equations import Settled
@@ -100,7 +99,7 @@ def _is_found_beside_a_drift(tests: Fit) -> bool:
     """Then its effect is measured beside one too, since the cause may share that drift."""
     if all(not term.edge or term.edge.is_given for term in tests.terms):
         return False
-    return not with_fewer_calendar_terms(tests).target.calendar.recurring[1:].all()
+    return not tests.target.calendar.recurring[1:].all()
 
 
 def _scales(values: np.ndarray, present: Curve) -> tuple[Curve, ...]:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lagwise.edges import MISFIT, Edge, Scope, log_tail
+from lagwise.equations.calendars import with_fewer_calendar_terms
 from lagwise.equations.delays import Delays, log_tries
 from lagwise.equations.fit import Fit
 from lagwise.equations.parts import Term
@@ -32,7 +33,9 @@ class LevelFitter:
 
         Each term's `edge` has the delay that was fitted, and the `ends` of its range.
         """
-        return _with_known_effects(self.quick(target, edges, rows), self.record)
+        fit = _with_known_effects(self.quick(target, edges, rows), self.record)
+        plainer = with_fewer_calendar_terms(fit)
+        return fit if plainer is fit else plainer.refitted(1)
 
     def without_idle(self, fit: Fit, alpha: float) -> Fit:
         """Without the given causes that show no effect at the level `alpha`, the weakest first.

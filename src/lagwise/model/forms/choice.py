@@ -21,7 +21,7 @@ from lagwise.model.forms.steps import Freedom, Source, Steps, signed
 # The standard errors by which a form must win. A trend needs most, since its error has no bound.
 _BARELY, _CLEARLY, _SURELY = 0.0, 1.0, 2.5
 # A clear win also saves this share of the error. Less is not worth a less exact effect.
-_NOTABLE = 0.01
+_NOTABLE = 0.025
 
 
 def chosen(fit: Fit, sources: Mapping[int, Source], freedom: Freedom) -> Trial:
@@ -51,7 +51,7 @@ def chosen(fit: Fit, sources: Mapping[int, Source], freedom: Freedom) -> Trial:
 def _start(fit: Fit, target: Target, freedom: Freedom) -> tuple[Trial, list[Candidate]]:
     """The fit's terms, beside the seasons that show in what they leave; and the spare seasons.
 
-    Those are cycles of the target's own spectrum, which one of its causes may well account for.
+    Those are cycles of the target's own spectrum that the fit did without.
     """
     left = target.readings.with_values(target.values - fit.all_caused)
     seasons = candidates(left, freedom.clockwork, freedom.lines)

@@ -52,7 +52,7 @@ class Design:
         ends = np.cumsum(np.bincount(folds, minlength=len(CUTS) + 1))
         self._folds = list(map(slice, np.r_[0, ends[:-1]], ends))
         self._white: list[np.ndarray] = []
-        self._places: dict[Columns, np.ndarray] = {}
+        self._places: dict[Columns, slice] = {}
         self._gram = np.empty((len(ends), 0, 0))
 
     def sizes(self, target: Columns, blocks: Sequence[Block]) -> list[np.ndarray]:
@@ -79,18 +79,21 @@ class Design:
         """The Gram matrices of the regressors, with their penalties, and then the target."""
         blocks = [*blocks, Block(target)]
         self._add([block.columns for block in blocks])
-        mixes = np.zeros((self._gram.shape[1], sum(block.count for block in blocks)))
-        ends = np.cumsum([block.count for block in blocks])
-        spans = list(map(slice, np.r_[0, ends[:-1]], ends))
-        for block, span in zip(blocks, spans, strict=True):
-            mixes[self._places[block.columns], span] = (
-                np.eye(block.count) if block.mixes is None else block.mixes
-            )
-        gram = mixes.T @ self._gram @ mixes
-        penalties = [
-            one.penalty(gram[-1, span, span]) for one, span in zip(blocks, spans, strict=True)
-        ]
-        return np.asarray(gram + np.diag(np.concatenate(penalties)))
+        gram = self._mixed(self._mixed(self._gram, blocks).transpose(0, 2, 1), blocks)
+        first = 0
+        for block in blocks:
+            span = slice(first, first := first + block.count)
+            rows = np.arange(span.start, span.stop)
+            gram[:, rows, rows] += block.penalty(gram[-1, span, span])
+        return gram
+
+    def _mixed(self, table: np.ndarray, blocks: Sequence[Block]) -> np.ndarray:
+        """From shape (fits, all columns, any) to (fits, regressors, any)."""
+        parts = []
+        for block in blocks:
+            part = table[:, self._places[block.columns]]
+            parts.append(part if block.mixes is None else block.mixes.T @ part)
+        return np.concatenate(parts, axis=1)
 
     def _add(self, tables: Sequence[Columns]) -> None:
         new = [columns for columns in dict.fromkeys(tables) if columns not in self._places]
@@ -98,7 +101,7 @@ class Design:
             return
         known = total = self._gram.shape[1]
         for columns in new:
-            self._places[columns] = np.arange(total, total := total + columns.table.shape[1])
+            self._places[columns] = slice(total, total := total + columns.table.shape[1])
         white = self.whitening.of(Columns(np.hstack([columns.table for columns in new])))
         self._white.append(white if self._order is None else white[self._order])
         across = [

@@ -108,7 +108,6 @@ def test_a_released_result_can_be_backtested():
 )
 def test_a_backtest_that_cannot_be_made_says_why(ahead, variables, message):
     table = weekly(0, 300)
-    table["time"] += pd.Timedelta("17s")
     with pytest.raises(lagwise.InputError, match=message):
         lagwise.fit(table, ["x -> y"]).backtest(table, ahead, variables)
 
@@ -136,6 +135,27 @@ def test_the_command_tells_the_course_its_peaks_and_the_check(tmp_path, capsys):
     for text in (" ".join(capsys.readouterr().out.split()), page):
         assert f"at {peak}" in text and "Its low is 0 (0 to 0) at 2023-12-25" in text
         assert "Copying the last value or season had" in text
+
+
+@pytest.mark.parametrize(
+    ("frequency", "ahead", "zone"),
+    [("MS", "1y", None), ("ME", "6mo", None), ("B", "2w", None), ("D", "8w", "Europe/Berlin")],
+)
+def test_the_times_ahead_are_on_the_calendar_of_the_data(frequency, ahead, zone, tmp_path):
+    time = pd.date_range("2020-01-01", periods=130, freq=frequency)
+    weekly(0, 70).assign(time=time[:70]).to_csv(tmp_path / "data.csv", index=False)
+    flags = [
+        "--ahead",
+        ahead,
+        "--out",
+        str(tmp_path / "out"),
+        *(["--timezone", zone] if zone else []),
+    ]
+    assert not main(["predict", str(tmp_path / "data.csv"), "--variables", "y", *flags])
+    found = pd.to_datetime(pd.read_csv(tmp_path / "out/predictions.csv")["time"])
+    expected = pd.date_range(time[69], found.iloc[-1], freq=frequency.replace("B", "D"))[1:]
+    assert found.tolist() == expected.tolist()
+    assert len(found) == {"1y": 12, "6mo": 6, "2w": 14, "8w": 56}[ahead]
 
 
 @QUICK

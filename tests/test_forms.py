@@ -43,6 +43,38 @@ def test_a_profile_follows_the_local_clock_and_differs_on_flagged_days(kept):
     assert after_the_change["value"].max() > 100
 
 
+def test_the_band_of_a_flagged_day_is_no_wider_than_its_errors_ask_for():
+    table = shops.school(0)
+    rows = forecast(lagwise.fit(table[:1512], ["holiday -> load"]), table, 1512, "load")
+    flagged = rows[table["holiday"][1512:].to_numpy() == 1]
+    assert (flagged["high"] - flagged["low"]).max() < 70 and coverage(flagged) > 0.85
+
+
+def test_events_have_a_daily_profile():
+    rng = np.random.default_rng(0)
+    hours = np.sort(rng.uniform(0, 28 * 24, 24 * 28 * 24))
+    hours = hours[(np.abs(hours % 24 - 13) < 4) | (rng.random(len(hours)) < 0.05)]
+    other = rng.uniform(0, 28 * 24, 500)
+    log = pd.DataFrame(
+        {
+            "time": pd.Timestamp("2024-01-01") + pd.to_timedelta(np.r_[hours, other], unit="h"),
+            "event": ["visit"] * len(hours) + ["call"] * 500,
+        }
+    )
+    result = lagwise.discover(log, variable="event")
+    rows = result.predict(log, ["2024-01-30 03:00", "2024-01-30 12:00"], "visit")
+    np.testing.assert_allclose(rows["value"] * 3600, [1.2, 24], atol=3)
+
+
+def test_a_plan_that_nothing_uses_or_that_is_changed_in_the_future_gets_a_warning(shop):
+    table, result = shop
+    with pytest.warns(lagwise.LagwiseWarning, match="No edge leaves sale"):
+        lagwise.fit(table, ["price -> sales"], planned="sale")
+    plan = table.assign(sales=table["sales"][:1095])
+    with pytest.warns(lagwise.LagwiseWarning, match="record of sales ends before the change"):
+        result.what_if(plan, {"sale": 1}, start="2024-02-01")
+
+
 def test_a_profile_follows_recent_weeks():
     rng, day = np.random.default_rng(0), np.arange(728)
     profile = np.cumsum(rng.normal(0, 1.5, (104, 7)), axis=0).ravel()

@@ -102,15 +102,18 @@ class Check:
 def checked(result: Result, world: World, length: float, targets: Sequence[int]) -> Check:
     """Each forecast knows the record up to its origin, and the variables that are known ahead."""
     names = [world.model.names[index] for index in targets]
-    ends = [int(world.variables[index].clock.ticks.max()) for index in targets]
+    read = np.unique(np.concatenate([world.variables[index].clock.ticks for index in targets]))
+    end = int(read[-1])
     ticks = round(length * world.model.axis.tick / world.events.axis.tick)
     known_ahead = {world.model.names[index] for index in _known_ahead(world, targets)}
-    model, begin = unseen_time(result, world, max(ends), ticks)
+    model, begin = unseen_time(result, world, end, ticks)
     world = replace(world, model=model)
     series = {name: world.series(model.names.index(name)) for name in names}
     rows = sum(len(variable.clock) for variable in world.events.variables)
     shares = scattered(int(np.clip(_ROWS // rows, *_ORIGINS)))
-    origins = np.unique(begin + np.rint(shares * (max(ends) - ticks - begin)).astype(np.int64))
+    origins = begin + np.rint(shares * (end - ticks - begin)).astype(np.int64)
+    # As a real forecast does, each one starts from a row.
+    origins = np.unique(read[(np.searchsorted(read, origins, "right") - 1).clip(0)])
     misses: dict[str, list[pd.DataFrame]] = {name: [] for name in names}
     for origin in origins.tolist():
         view = _View.of(world, origin, ticks, known_ahead - set(names))

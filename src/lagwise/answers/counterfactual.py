@@ -11,7 +11,7 @@ from lagwise.answers import doubts, inputs, tables
 from lagwise.answers.changes import read_changes
 from lagwise.answers.rerun import Rerun
 from lagwise.edges import INTERVAL
-from lagwise.errors import InputError, collect_warnings
+from lagwise.errors import InputError, collect_warnings, warn
 from lagwise.model.world import World, rate_in
 from lagwise.result import Result
 from lagwise.series.readings import Impulses, Times
@@ -116,5 +116,12 @@ def _warn(result: Result, rerun: Rerun, values: Mapping[int, np.ndarray]) -> Non
             doubts.warn_if_outside(member, values[index], rerun.actual[index])
         elif (change := rerun.changes.get(index)) and member.low < member.high:
             doubts.warn_if_outside(member, change.applied(path.at, path.values), path.values)
+    start = min((change.start for change in rerun.changes.values()), default=-np.inf)
+    levels = (i for i in rerun.moved if i in rerun.world.variables and not model.members[i].cell)
+    if ended := [model.names[i] for i in levels if rerun.world.readings_at(i).times.max() < start]:
+        warn(
+            f"A what-if reruns what was recorded, and the record of {', '.join(ended)} ends before "
+            "the change. To try a plan, write it into the future rows and predict."
+        )
     doubts.warn_if_poor(model, [index for index in rerun.moved if index not in rerun.changes])
     doubts.warn_of_open_links(result, [model.names[index] for index in rerun.moved])

@@ -53,6 +53,8 @@ def world_from(result: Result, events: Events, reading: Mapping[str, Any]) -> Wo
 
 
 def _read(result: Result, data: Any, reading: Mapping[str, Any], epochs: bool) -> Events:
+    if "ahead" in reading:
+        raise InputError("Name the times of a forecast with at=. Only backtest takes ahead.")
     for name in reading.keys() - _READING:
         raise unknown("reading option", name, _READING)
     stated = {name: value for name, value in reading.items() if value is not None}

@@ -12,6 +12,7 @@ from lagwise.answers.times import wanted_times
 from lagwise.answers.totals import paths_in
 from lagwise.edges import INTERVAL
 from lagwise.errors import InputError, collect_warnings, option
+from lagwise.model.schema import Member
 from lagwise.model.world import World
 from lagwise.result import Result
 from lagwise.series.readings import Times
@@ -62,7 +63,10 @@ def predictions(
         for i, times in wanted.items()
         if (times.times > world.known_until(i)[times.entities()]).any()
     ]
-    doubts.warn_if_poor(model, unread)
+    # Where seasons or a trend carry the forecast, weak causes do not make it rough.
+    doubts.warn_if_poor(
+        model, [index for index in unread if not _has_a_clock(model.members[index])]
+    )
     for index in unread:
         doubts.warn_if_drifting(model.members[index], wanted[index].times)
     doubts.warn_if_unplanned(world, {index: wanted[index] for index in unread})
@@ -71,6 +75,10 @@ def predictions(
             [model.names[i] for i in unread if _loses_to_copy(world, i, wanted[i])]
         )
     return tables.answer(model, parts, targets)
+
+
+def _has_a_clock(member: Member) -> bool:
+    return bool(member.equation and (member.equation.seasons or member.equation.drift))
 
 
 def _loses_to_copy(world: World, index: int, at: Times) -> bool:

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from lagwise.answers import doubts, tables
+from lagwise.answers import doubts
+from lagwise.answers.ahead import times_ahead
 from lagwise.answers.backtests import Check, can_check, checked, length_of
 from lagwise.answers.prediction import predictions
 from lagwise.answers.times import in_model
@@ -13,13 +13,10 @@ from lagwise.answers.unseen import LEFT_OUT
 from lagwise.cli.console import console
 from lagwise.cli.questions import Question, in_local_time
 from lagwise.errors import InputError, collect_warnings, warn
-from lagwise.model.world import World, even_times
+from lagwise.model.world import World
 from lagwise.report.forecasts import of_predictions
 from lagwise.result import Result
 from lagwise.result.sentences import Wording
-
-# Each entity gets about so many times at most, and fewer if all together would have more rows.
-_TIMES, _MOST_ROWS = (200, 10_000), 200_000
 
 
 def run(ahead: str | None, at: list[str] | None, variables: list[str] | None, **flags: Any) -> None:
@@ -29,25 +26,12 @@ def run(ahead: str | None, at: list[str] | None, variables: list[str] | None, **
         question = Question.of("predictions", flags)
         result, world = question.fitted()
         with collect_warnings() as warnings:
-            times = at if ahead is None else _beyond(world, length_of(world.model, ahead))
+            times = at if ahead is None else times_ahead(world, length_of(world.model, ahead))
             table = predictions(result, world, times, variables, is_checked=True)
             check = _check(result, world, table)
         table = in_local_time(world, table, "time")
         answer = of_predictions(world, table, check, Wording(result))
         question.write(table, answer, warnings, result)
-
-
-def _beyond(world: World, length: float) -> Any:
-    """Even times after each entity's last row, about as dense as the readings."""
-    gap = min(member.course.gap for member in world.model.members)
-    most = np.clip(_MOST_ROWS // len(world.begin), *_TIMES)
-    stride, last = length / np.clip(round(length / gap), 1, most), world.present
-    if world.model.lattice and length >= gap:
-        # Daily readings are forecast for whole days.
-        stride = gap * np.ceil(length / gap / most)
-        length = stride * max(round(length / stride), 1)
-    at = even_times(last + stride, last + length, stride)
-    return tables.rows(world, at, tables.data_times(world, at)).pipe(_in_utc)
 
 
 def _check(result: Result, world: World, table: pd.DataFrame) -> Check | None:
@@ -67,9 +51,3 @@ def _check(result: Result, world: World, table: pd.DataFrame) -> Check | None:
         return None
     doubts.warn_if_beaten(check.beaten)
     return check
-
-
-def _in_utc(rows: Any) -> Any:
-    """The data's dates are in UTC, whatever zone its file was in."""
-    is_date = rows["time"].dtype.kind == "M"
-    return rows.assign(time=rows["time"].dt.tz_localize("UTC")) if is_date else rows

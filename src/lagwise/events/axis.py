@@ -19,7 +19,7 @@ _BOUNDARY_ULPS = 64
 _LONGEST_TICKS = 2**60
 _BLOCK = 2**20
 DAY, WEEK, YEAR = 86400.0, 7 * 86400.0, 365.2425 * 86400
-_YEARS = re.compile(r"(?i)\s*(\d+\.?\d*)\s*(y|yr|years?)\s*")
+_YEARS = re.compile(r"(?i)\s*(\d+\.?\d*)\s*(y|yr|years?|mo|months?)\s*")
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 
 
@@ -56,7 +56,7 @@ class TimeAxis:
         if number == 0:
             return 0.0
         if isinstance(given, str) and (years := _YEARS.fullmatch(given)):
-            return float(years[1]) * YEAR
+            return float(years[1]) * (YEAR if years[2].lower().startswith("y") else YEAR / 12)
         span = _as_timedelta(given) if number is None else pd.NaT
         if span is pd.NaT:
             raise InputError(

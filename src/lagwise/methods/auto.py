@@ -65,6 +65,7 @@ def discover_auto(
         options=options,
     )
 
+    _warn_of_idle_plans(model)
     finding = describe(graph, model, prepared)
     longest = {} if options.max_delay else {"max_delay": float(finding.windows.max())}
     chosen = (
@@ -72,6 +73,17 @@ def discover_auto(
     )
     finding = replace(finding, chosen=chosen, model=model).within(searched, len(events.names))
     return with_formulas(_in_order_of_columns(finding), formulas, model, events, knowledge.allowed)
+
+
+def _warn_of_idle_plans(model: Model) -> None:
+    sources = {edge.source for edge in model.graph}
+    if idle := [
+        one.name for k, one in enumerate(model.members) if one.planned and k not in sources
+    ]:
+        warn(
+            f"No edge leaves {', '.join(idle)}, so forecasts ignore that plan. If you know what it "
+            f"acts on, require the edge, like '{idle[0]}->B'."
+        )
 
 
 def _formulas(events: Events, knowledge: Knowledge) -> list[Formula]:

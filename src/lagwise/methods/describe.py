@@ -181,9 +181,10 @@ def _flags(model: Model) -> dict[str, list[dict[str, Any]]]:
         for index, source in ((cause, model.members[cause]) for cause in target.causes):
             own = [one for one in target.estimates if one.response.sources == (index,)]
             shapes = [one.response.shape for one in own]
-            is_brief = source.kind == "level" or any(0 < one.share < 1 for one in own)
+            is_cut_short = any(0 < one.share < 1 for one in own)
             facts = {
-                "spell": source.stay * tick if is_brief else 0,
+                "brief": source.kind == "level" and source.stay > 0,
+                "spell": source.stay * tick if is_cut_short else 0,
                 "ahead": -tick * min([0, *(one.delay for one in shapes if isinstance(one, Lags))]),
                 "closes": any(one in gates for one in own),
                 "reshapes": any(one.response.profile for one in own),

@@ -126,7 +126,9 @@ class _Fitter:
         if member.kind == "impulse":
             member = replace(member, others=tuple(one for one in found if not one.sized))
             sized = [one for one in found if one.sized]
-            return _with(member, equations.of_known(self.world, member, series, sized), model)
+            clockwork = None if member.once else self._clockwork
+            fitted = equations.of_known(self.world, member, series, sized, clockwork)
+            return _with(member, fitted, model)
         delays = {one.response.source: one.delay[1] for one in found}
         delays = {edge.source: delays.get(edge.source, edge.range[0]) for edge in edges}
         member = replace(member, others=tuple(found))

@@ -24,8 +24,6 @@ from lagwise.series.readings import Course, Readings
 
 # The share of its size that an idle cause keeps. A doubt is relative, so 0 could have none.
 _MUTED = 1e-6
-# An extra has its cause's doubt. A gate has none to lend, but the extra stood out about this far.
-_STANDS_OUT = 1 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +70,7 @@ class Settled:
     def equation(self, estimates: Sequence[Estimate]) -> Equation:
         """With these estimates of its causes."""
         trial, backtest = self.trial, self.trial.bench.backtest
-        doubts = {one.response.source: min(one.doubt, 1.0) for one in estimates}
-        extras = [Estimate(one, doubts.get(one.source, _STANDS_OUT)) for one in trial.extras]
+        extras = [Estimate(response, doubt) for response, doubt in trial.extras]
         equation = _equation(self.fit, trial.constant, trial.residual, [*estimates, *extras])
         return replace(
             equation,
@@ -99,15 +96,22 @@ def _equation(
 
 
 def of_known(
-    world: World, member: Member, series: Readings, estimates: Sequence[Estimate]
+    world: World,
+    member: Member,
+    series: Readings,
+    estimates: Sequence[Estimate],
+    clockwork: Clockwork | None = None,
 ) -> Regression:
-    """The responses are known. What they leave is a constant and noise."""
+    """The responses are known. They leave a constant and noise, and with a `clockwork` seasons."""
     parts = _parts(world, member, series, estimates)
     rest = series.values - parts.sum(0)
     # Responses that leave nothing would leave no noise to fit.
     rest[::2] += 1e-9 * series.values.std()
     fit = Fit.start(_plain_target(member, series.with_values(rest))).refitted()
-    equation = _equation(fit, float(fit.coefficients[0]), fit.residual, estimates)
+    if clockwork:
+        equation = Settled.of(fit, {}, Freedom(clockwork, fit.target.calendar)).equation(estimates)
+    else:
+        equation = _equation(fit, float(fit.coefficients[0]), fit.residual, estimates)
     return Regression(series, equation, parts)
 
 

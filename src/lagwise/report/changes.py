@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lagwise.answers.totals import paths_in
 from lagwise.model.schema import Member
 from lagwise.model.world import World
 from lagwise.report.answers import (
@@ -27,11 +28,13 @@ from lagwise.result.sentences import Wording
 def of_what_if(
     world: World, table: pd.DataFrame, changes: Mapping[str, Any], during: str, wording: Wording
 ) -> Answer:
-    parts, still = [], []
+    names, paths = np.array(world.model.names), paths_in(world.model)
+    reached = names[paths[np.isin(names, list(changes))].any(0)]
+    parts, still = [], list[str]()
     for member, rows in by_variable(world, table):
         moved = (rows["value"] - rows["actual"]).abs()
         if not moved.max() > 1e-9 * rows["actual"].abs().max():
-            still.append(wording.label(member.name))
+            still += [] if member.name in reached else [wording.label(member.name)]
             continue
         factor, unit = readable_scale(member, wording, rows)
         shown, whose = one_entity(rows, moved)

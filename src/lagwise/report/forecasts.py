@@ -39,7 +39,7 @@ def of_predictions(
     planned = [group for group in groups if group[0].name not in present]
     for member, rows in planned or sorted(groups, key=lambda group: not group[0].causes):
         factor, unit = readable_scale(member, wording, rows)
-        shown, whose = one_entity(rows, rows["value"].notna())
+        shown, whose = one_entity(rows, rows["value"].abs())
         shown = shown.assign(**{key: factor * shown[key] for key in ("value", "low", "high")})
         times, last, what = shown["time"].to_numpy(), shown.iloc[-1], answered(member, wording)
         lines = _recorded(world, member, last.get("entity"), times)
@@ -48,7 +48,7 @@ def of_predictions(
         end = f"At {time_text(last['time'])}{whose}, {what} is expected to be "
         end += f"{_amount(member, last, unit)}."
         notes = [
-            _checked(world, member, check, wording),
+            _checked(world, member, check, last.get("entity"), wording),
             skill_sentence(world.model, member, wording),
         ]
         # Where the readings are there, the chart tells their course.
@@ -68,7 +68,9 @@ def of_predictions(
         "A prediction uses the causes up to its time, and the variable's own readings before it. "
         "The band, and the range in brackets, should hold 95% of the readings."
     )
-    return Answer("What to expect", [], parts, key)
+    count = table["entity"].nunique() if "entity" in table else 1
+    summary = [f"Of {count} entities the largest is shown. The table has all."] if count > 1 else []
+    return Answer("What to expect", summary, parts, key)
 
 
 def _last_row(world: World, member: Member) -> Any:
@@ -111,15 +113,23 @@ def _course(member: Member, rows: pd.DataFrame, what: str, unit: str) -> str:
     return f"{opening}. {tops}. Its low is {told(int(values.argmin()))}."
 
 
-def _checked(world: World, member: Member, check: Check | None, wording: Wording) -> str:
+def _checked(
+    world: World, member: Member, check: Check | None, entity: str | None, wording: Wording
+) -> str:
+    """Of the `entity` that is shown, if it was checked; or else of all."""
     if not check or member.name not in check.totals.index:
         return ""
-    scores = check.totals.loc[member.name]
+    scores, rows = check.totals.loc[member.name], check.rows[check.rows["variable"] == member.name]
+    what = quantity(member, wording)
+    if entity and len(rows) > 1:
+        own = rows[rows["entity"] == entity]
+        scores = own.iloc[0] if len(own) else scores
+        what += f" for {entity}" if len(own) else " for all entities"
     factor, unit = scale_of(member, wording, max(scores["error"], scores["copy_error"]))
     error, copy_error = (figure(factor * scores[key]) for key in ("error", "copy_error"))
-    verdict = " So the copy is the better guide." if member.name in check.beaten else ""
+    verdict = " So the copy is the better guide." if scores["error"] > scores["copy_error"] else ""
     return (
-        f"In a backtest on time that the fit did not see, forecasts of {quantity(member, wording)} "
+        f"In a backtest on time that the fit did not see, forecasts of {what} "
         f"up to {wording.duration(check.length * world.model.axis.tick)} ahead had a mean error of "
         f"{f'{error} {unit}'.strip()}. Copying the last value or season had {copy_error}.{verdict} "
         f"The band held {scores['coverage']:.0%} of the readings."

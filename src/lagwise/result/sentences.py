@@ -42,7 +42,7 @@ class Wording:
         return self.terms[edge["source"]], self.terms[edge["target"]]
 
     def flag(self, edge: Edge) -> dict[str, Any]:
-        """As far as it has them: its longest `spell`, `ahead`, `closes` and `reshapes`."""
+        """As far as it has them: `brief`, `spell`, `ahead`, `closes` and `reshapes`."""
         return self._flags.get((edge["source"], edge["target"]), {})
 
     def is_signed(self, edge: Edge) -> bool:
@@ -120,7 +120,8 @@ class Wording:
         unit = source.unit or "unit"
         if source.kind == "counter":
             unit += f" per {self.period(1)[1]}"
-        return f"a {'rise' if spell else 'lasting rise'} of 1 {unit} in {source.quantity}{lasting}"
+        rise = "rise" if self.flag(edge).get("brief") else "lasting rise"
+        return f"a {rise} of 1 {unit} in {source.quantity}{lasting}"
 
     def measure(self, edge: Edge) -> tuple[float, str]:
         """A factor that makes the edge's effect readable, and what it is then counted in.

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
+from lagwise.edges import MISFIT
 from lagwise.equations.whitening import Columns
 from lagwise.events.axis import DAY
 from lagwise.model.forms.design import Block
@@ -26,7 +27,10 @@ def profile_of(trial: Trial, index: int, flag: Flag, source: Readings) -> Extra 
     series, seasons = trial.bench.target.readings, trial.seasons
     raised = Response(index, Curve(flag.usual), Lags(0.0, weights=(1 / (flag.rare - flag.usual),)))
     is_up = raised.of({index: source}, series.at)
-    if not seasons or not (is_up > 0.5).any():
+    if not (is_up > 0.5).any():
+        return None
+    seasons = tuple(one for one in seasons if _varies(one.of(series.at.times), is_up > 0.5))
+    if not seasons:
         return None
     columns, shrinkage = [one.of(series.at.times) for one in seasons], [1e-3] * len(seasons)
     own = _own_shape(trial, is_up, flag)
@@ -46,7 +50,13 @@ def profile_of(trial: Trial, index: int, flag: Flag, source: Readings) -> Extra 
         return [replace(raised, profile=Profile(-float(means @ sizes), tuple(scaled)))]
 
     block = Block(Columns((table - means) * is_up[:, None]), shrinkage=np.array(shrinkage))
-    return Extra(block, responses) if len(_standing_out(trial, block)) else None
+    surest = float(_scores(trial, block).max())
+    return Extra(block, responses, 1 / surest) if surest else None
+
+
+def _varies(values: np.ndarray, among: np.ndarray) -> bool:
+    """A flag that always meets a season at one phase tells nothing of that season's strength."""
+    return bool(values[among].var() > MISFIT * values.var())
 
 
 def _own_shape(trial: Trial, is_up: np.ndarray, flag: Flag) -> Candidate | None:
@@ -73,7 +83,8 @@ def ahead_of(
     if not taps:
         return None
     columns = Columns(np.column_stack([tap.of({index: source}, at) for tap in taps]))
-    if not len(standing := _standing_out(trial, Block(columns, shrinkage=1e-3))):
+    scores = _scores(trial, Block(columns, shrinkage=1e-3))
+    if not len(standing := np.flatnonzero(scores)):
         return None
     # What begins some time ahead goes on from then.
     taps = taps[: standing[-1] + 1]
@@ -84,11 +95,12 @@ def ahead_of(
             for k, size in enumerate(sizes.tolist(), 1)
         ]
 
-    return Extra(Block(columns, np.eye(count)[:, : len(taps)], shrinkage=1e-3), responses)
+    block = Block(columns, np.eye(count)[:, : len(taps)], shrinkage=1e-3)
+    return Extra(block, responses, float(1 / scores.max()))
 
 
-def _standing_out(trial: Trial, block: Block) -> np.ndarray:
-    """The regressors of a further block that chance does not account for."""
+def _scores(trial: Trial, block: Block) -> np.ndarray:
+    """The size of Student's t for each regressor of a further block; 0 unless it stands out."""
     design, values = trial.bench.design(trial.form.whitening), trial.bench.values(trial.form.scale)
-    scores = design.scores(values, [*trial.blocks, block], trial.residual)
-    return np.flatnonzero(np.abs(scores) > -ndtri(_FALSE_ALARMS / 2 / block.count))
+    scores = np.abs(design.scores(values, [*trial.blocks, block], trial.residual))
+    return np.where(scores > -ndtri(_FALSE_ALARMS / 2 / block.count), scores, 0.0)

@@ -24,10 +24,14 @@ from lagwise.series.seasons import Drift, Season
 
 @dataclass(frozen=True, eq=False)
 class Extra:
-    """More that a cause does, beside its response. `responses` makes those of the block's sizes."""
+    """More that a cause does, beside its response. `responses` makes those of the block's sizes.
+
+    Their relative standard error is about `doubt`.
+    """
 
     block: Block
     responses: Callable[[np.ndarray], list[Response]]
+    doubt: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,9 +151,12 @@ class Trial:
         return [cause.sized(self._whole(cause.block)) for cause in self.form.causes]
 
     @property
-    def extras(self) -> list[Response]:
+    def extras(self) -> list[tuple[Response, float]]:
+        """Each with its doubt."""
         return [
-            one for extra in self.form.extras for one in extra.responses(self._whole(extra.block))
+            (response, extra.doubt)
+            for extra in self.form.extras
+            for response in extra.responses(self._whole(extra.block))
         ]
 
     def has_size(self, cause: Shaped | Bent) -> bool:

@@ -1,6 +1,7 @@
 """A user's own incidents, simulations or forecasts: a folder with a case.json and its tables."""
 
 import json
+from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -53,13 +54,8 @@ class CaseFolder:
         }
 
 
-@dataclass(frozen=True)
-class CaseFiles:
-    """The case.json in `path` is a list of `Incident`s, or one `Simulation`."""
-
-    path: str
-    truth: str | None
-    reading: Any
+class _FromFiles(ABC):
+    """Data that is read once, and is the same for every seed."""
 
     def generate(self, seed: int, noise_ratio: float) -> Dataset:
         if noise_ratio:
@@ -69,6 +65,19 @@ class CaseFiles:
     def fingerprint(self) -> str:
         """Of all that is read from the files."""
         return fingerprint_of(self._whole)
+
+    @cached_property
+    @abstractmethod
+    def _whole(self) -> Dataset: ...
+
+
+@dataclass(frozen=True)
+class CaseFiles(_FromFiles):
+    """The case.json in `path` is a list of `Incident`s, or one `Simulation`."""
+
+    path: str
+    truth: str | None
+    reading: Any
 
     @cached_property
     def _whole(self) -> Dataset:
@@ -148,7 +157,7 @@ class ForecastFolder:
 
 
 @dataclass(frozen=True)
-class ForecastFile:
+class ForecastFile(_FromFiles):
     """A `Forecast` on the wide Parquet table in `path`."""
 
     path: str
@@ -156,15 +165,6 @@ class ForecastFile:
     causes: list[str]
     season: int
     horizon: int
-
-    def generate(self, seed: int, noise_ratio: float) -> Dataset:
-        if noise_ratio:
-            raise InputError("No noise is added to your own files. Set noise_ratios=[0].")
-        return self._whole
-
-    def fingerprint(self) -> str:
-        """Of all that is read from the files."""
-        return fingerprint_of(self._whole)
 
     @cached_property
     def _whole(self) -> Dataset:

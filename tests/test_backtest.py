@@ -90,6 +90,18 @@ def test_irregular_readings_counters_states_and_events_are_checked():
     assert (rows["coverage"] > 0.8).all()
 
 
+def test_the_steps_of_cases_are_not_judged():
+    rng = np.random.default_rng(0)
+    opened = rng.uniform(0, 1000, 300)
+    steps = [(case, time, "open") for case, time in enumerate(opened)]
+    steps += [(case, time + rng.uniform(1, 5), "call") for case, time in enumerate(opened)]
+    steps += [(case, time + rng.uniform(6, 9), "call") for case, time in enumerate(opened)]
+    log = pd.DataFrame(steps, columns=["case", "time", "step"])
+    result = lagwise.discover(log, entity="case", variable="step")
+    with pytest.raises(lagwise.InputError, match="a step of a case"):
+        result.backtest(log, 10, "call")
+
+
 def test_a_released_result_can_be_backtested():
     result = lagwise.load(plants.__file__.replace("plants.py", "result_with_curves.json"))
     rows = result.backtest(plants.workshop(1, rows=600), 5, "logged")

@@ -51,8 +51,10 @@ def length_of(model: Model, ahead: Any) -> float:
 
 
 def can_check(world: World, index: int) -> bool:
+    """A step of a case has nothing to copy: most cases are over before the next origin."""
     member = world.model.members[index]
-    return index in world.variables and bool(member.equation) and not member.once
+    is_step = member.once or (member.kind == "impulse" and world.model.horizon > 0)
+    return index in world.variables and bool(member.equation) and not is_step
 
 
 def _targets(result: Result, world: World, variables: Any) -> list[int]:
@@ -68,7 +70,7 @@ def _targets(result: Result, world: World, variables: Any) -> list[int]:
         if not can_check(world, index):
             raise InputError(
                 f"{members[index].name} has no course to forecast. It is constant or rare, or "
-                "comes once in a case."
+                "a step of a case."
             )
     if not targets:
         raise InputError("No variable in this data has a course to forecast.")

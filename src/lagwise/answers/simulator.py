@@ -85,7 +85,7 @@ def _settle_loop(
         move = newton_krylov(
             mismatch, start, rdiff=1e-6, maxiter=_NEWTON_STEPS, f_tol=_TOLERANCE, inner_maxiter=60
         )
-    except (NoConvergence, ValueError):
+    except (NoConvergence, ValueError, OverflowError):
         # A switch defeats Newton's method. But each round settles one more delay from the start.
         move = start
         for _ in range(_ROUNDS):

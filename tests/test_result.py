@@ -30,7 +30,9 @@ def test_tables_have_the_promised_columns(result):
     pair, test = ["source", "target", "kind", "mark"], ["strength", "p_value"]
     assert list(result.links) == [*pair, "window_low", "window_high", *test]
     effect = ["effect", "effect_low", "effect_high", "mean_delay"]
-    assert list(result.edges) == [*pair, "delay", "delay_low", "delay_high", *test, *effect]
+    delays = ["delay", "delay_low", "delay_high"]
+    assert list(result.edges) == [*pair, *delays, *test, *effect, "grade"]
+    assert set(result.edges["grade"]) == {""}
     assert result.edges[effect].isna().all(axis=None)
     assert result.edges[pair].to_numpy().tolist() == [
         ["a", "b", "lagged", "-->"],

@@ -34,7 +34,7 @@ class PairEvidence:
 class Finding:
     """Its tables have the columns of the result's.
 
-    Each link also has the delays, and any effect, that it would give its edge.
+    Each link also has the delays, and any effect and `grade`, that it would give its edge.
     `chosen` holds the options that the method settled, such as each variable's kind. `model`
     is the one to predict with, if the method has one.
     """

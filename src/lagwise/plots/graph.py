@@ -92,7 +92,7 @@ def _draw_arrow(axes: Axes, arrow: layout.Arrow, scale: float) -> None:
                 markersize=size * scale,
                 markeredgewidth=scale,
                 color=arrow.colour,
-                markerfacecolor="white" if mark == "o" else arrow.colour,
+                markerfacecolor="white" if mark == "o" or arrow.is_weak else arrow.colour,
                 zorder=3,
             )
     style = (0, (2.5, 1.5)) if arrow.edge["kind"] == "instant" else "-"
@@ -109,9 +109,10 @@ def _draw_key(axes: Axes, drawing: layout.Drawing, edges: int, scale: float) -> 
     used = {arrow.colour for arrow in drawing.arrows}
     marks = {arrow.edge["mark"] for arrow in drawing.arrows}
     instant = any(arrow.edge["kind"] == "instant" for arrow in drawing.arrows)
+    weak = any(arrow.is_weak for arrow in drawing.arrows)
     up, down = (
         ("raises", "lowers")
-        if marks == {"-->"} and not instant
+        if marks == {"-->"} and not instant and not weak
         else ("rise together", "move oppositely")
     )
     meanings = {layout.POSITIVE: up, layout.NEGATIVE: down, layout.UNSIGNED: "no clear sign"}
@@ -120,6 +121,10 @@ def _draw_key(axes: Axes, drawing: layout.Drawing, edges: int, scale: float) -> 
     ]
     if instant:
         keys.append(Line2D([], [], color="black", ls="--", label="instant"))
+    if weak:
+        keys.append(
+            Line2D([], [], color="black", mfc="white", ls="", marker=">", label="weak direction")
+        )
     if layout.HIDDEN in used:
         keys.append(Patch(label="not recorded", **_HIDDEN_NODE))
     for mark, (marker, meaning) in _END_KEYS.items():

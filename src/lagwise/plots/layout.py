@@ -72,6 +72,11 @@ class Arrow:
             return 1
         return (1 + 4 * min(abs(self.edge["strength"]), 1)) / (3 if self.row < 0 else 1)
 
+    @property
+    def is_weak(self) -> bool:
+        """Whether its direction has the grade "weak", which gives it a hollow head."""
+        return self.edge.get("grade") == "weak"
+
     def ends(self) -> list[tuple[str, Point, int]]:
         """For the source's end and the target's: its mark, its point, and which way it faces.
 
@@ -302,9 +307,8 @@ def _heights(
 def _pack(parts: list[Drawing], room: float) -> Drawing:
     """Put the parts on shelves, left to right."""
     area = sum((part.width + _GAP) * part.height for part in parts)
-    room = max(
-        *(part.width for part in parts), min(max((2 * area) ** 0.5, 400), room - 2 * _MARGIN)
-    )
+    widest_part = max((part.width for part in parts), default=0)
+    room = max(widest_part, min(max((2 * area) ** 0.5, 400), room - 2 * _MARGIN))
     nodes, arrows = [], []
     x = y = shelf = widest = 0.0
     for part in parts:

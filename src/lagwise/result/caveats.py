@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from lagwise.result.grades import DOUBTFUL
 from lagwise.result.sentences import Edge, Wording
 from lagwise.result.tables import in_numbers
 
@@ -19,6 +20,12 @@ MARKS = {
     "o->": "the first drives the second, or something unrecorded drives both",
     "<->": "neither drives the other: something unrecorded drives both",
     "x->": "the second does not drive the first, and it is unclear whether the first drives it",
+}
+_ARROWS = {
+    "known": "It follows from what you stated.",
+    "strong": "The data clearly favours {source} as the cause.",
+    "fair": "{source} is the likelier cause, but it could be the other way round.",
+    "weak": "The data only leans to {source} as the cause. It could well be the other way round.",
 }
 
 # A p-value within this factor of alpha is a close call, on either side.
@@ -41,7 +48,7 @@ class Caveats:
             return []
         parts = self.wording.parts(edge)
         found = [
-            self._direction(parts),
+            "" if self.wording.grade(edge) else self._ungraded_direction(parts),
             self._feedback(edge),
             self._hidden_driver(edge),
             self._evidence(parts),
@@ -52,19 +59,28 @@ class Caveats:
         ]
         return [text for text in found if text]
 
-    def _direction(self, parts: list[Edge]) -> str:
+    def direction(self, edge: Edge) -> str:
+        """What the grade of the edge's finding means for it. Without a grade it is empty."""
+        grade, parts = self.wording.grade(edge), self.wording.parts(edge)
+        if not grade:
+            return ""
+        if edge["target"] in self.wording.formulas:
+            return "It follows from the formula."
+        if edge["mark"] != "-->":
+            return f"{MARKS[edge['mark']].capitalize()}."
+        text = _ARROWS[grade].format(source=self.wording.ends(edge)[0].name)
+        if grade != "known" and (doubt := _instant_doubt(parts)):
+            return f"{text} {doubt.capitalize()}, and something else could drive both."
+        return text
+
+    def _ungraded_direction(self, parts: list[Edge]) -> str:
         edge = parts[0]
         if edge["mark"] != "-->":
             return f"{MARKS[edge['mark']].capitalize()}."
         is_given = (self.options.get("knowledge") or {}).get("complete") is True
         is_planned = edge["source"] in np.atleast_1d(self.options.get("planned") or [])
-        if (
-            is_given
-            or is_planned
-            or max(parts, key=lambda part: abs(part["strength"]))["kind"] != "instant"
-        ):
+        if is_given or is_planned or not (doubt := _instant_doubt(parts)):
             return ""
-        doubt = "most of the link is instant" if parts[1:] else "neither is seen to move first"
         return (
             f"{self.wording.ends(edge)[0].name} is the likelier cause, but {doubt}. "
             "It could be the other way round, or something else could drive both."
@@ -80,7 +96,8 @@ class Caveats:
         back = self.wording.edges.get((edge["target"], edge["source"], "lagged"))
         if back is None or back["mark"] != "-->":
             return ""
-        return f"{target} also acts on {source}, which makes each effect harder to measure."
+        acts = "may also act" if self.wording.grade(back) in DOUBTFUL else "also acts"
+        return f"{target} {acts} on {source}, which makes each effect harder to measure."
 
     def _hidden_driver(self, edge: Edge) -> str:
         ends = {edge["source"], edge["target"]}
@@ -159,6 +176,13 @@ class Caveats:
             f"The delay runs up to the longest that was searched "
             f"({self.wording.duration(self.longest)}), so the effect may take longer still."
         )
+
+
+def _instant_doubt(parts: list[Edge]) -> str:
+    """Why the order in time tells little of this finding's direction, if that is so."""
+    if max(parts, key=lambda part: abs(part["strength"]))["kind"] != "instant":
+        return ""
+    return "most of the link is instant" if parts[1:] else "neither is seen to move first"
 
 
 def listed(names: list[str]) -> str:

@@ -61,6 +61,6 @@ def as_plain_graph(result: "Result") -> networkx.MultiDiGraph:
         rows.append({"source": driver, "target": variable, "kind": "hidden", "mark": "-->", **row})
     for key, row in enumerate(rows):
         source, target = row.pop("source"), row.pop("target")
-        known = {name: value for name, value in row.items() if value is not None}
+        known = {name: value for name, value in row.items() if value not in (None, "")}
         graph.add_edge(source, target, key, weight=abs(row["strength"]), **known)
     return graph

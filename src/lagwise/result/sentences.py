@@ -5,6 +5,7 @@ import re
 from typing import TYPE_CHECKING, Any
 
 from lagwise.result.digits import delay_text, effect_texts, figure, rough_delay
+from lagwise.result.grades import DOUBTFUL, OPEN_MARKS, least_sure
 from lagwise.result.tables import to_records
 from lagwise.result.terms import Term, terms_of
 
@@ -70,6 +71,10 @@ class Wording:
         parts = [part for part in both if part and part["mark"] == edge["mark"]]
         return parts if len(parts) == 2 and edge in parts else [edge]
 
+    def grade(self, edge: Edge) -> str:
+        """The grade of the edge's finding, or an empty text."""
+        return least_sure(part["grade"] for part in self.parts(edge))
+
     def told(self, edge: Edge) -> list[Edge]:
         """The edge's finding, as the edges that get a sentence each.
 
@@ -97,6 +102,10 @@ class Wording:
         if edge["target"] in self.formulas:
             return self.formula(edge["target"])
         text = ". In addition, ".join(map(self._clause, self.told(edge)))
+        # An instant link is only said to go with its target, which claims no direction.
+        is_lagged = any(part["kind"] == "lagged" for part in self.parts(edge))
+        if is_lagged and self.grade(edge) in DOUBTFUL and edge["strength"]:
+            text = f"if {self.ends(edge)[0].name} is the cause, {text}"
         return f"{text[0].upper()}{text[1:]}."
 
     def formula(self, variable: str) -> str:
@@ -172,8 +181,8 @@ class Wording:
             )
         if not edge["strength"]:
             return (
-                f"the data shows a link from {source.name} to {target.name}, but cannot settle "
-                f"whether {source.name} raises or lowers {target.name}"
+                f"the data shows a link between {source.name} and {target.name}, but cannot "
+                f"settle whether {source.name} raises or lowers {target.name}"
             )
         if not self.has_clear_effect(edge):
             return self._association(edge, source, target)
@@ -187,6 +196,9 @@ class Wording:
             cause, effect = source.raised, target.moved(edge["strength"] > 0)
         if edge["kind"] == "instant":
             return f"{cause} goes with {effect} at the same time"
+        if edge["mark"] in OPEN_MARKS:
+            lead = f"If {source.name} moves first, it leads by about {self._delay(edge)}"
+            return f"{cause} goes with {effect}. {lead}"
         return f"{cause} is followed by {effect}, about {self._delay(edge)} later"
 
     def _size(self, edge: Edge) -> tuple[str, str, str]:

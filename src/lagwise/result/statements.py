@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 MAIN, ONE_ROW, COMPUTED = "Findings", "Links among the columns of one row", "Computed columns"
 # In their order, each with what a reader should know of it.
 SECTIONS = {
-    MAIN: "The surest come first.",
+    MAIN: "The surest links come first.",
     ONE_ROW: "Like the nutrients of one meal or the readings of one gauge, these may move together "
     "only because they describe the same thing.",
     COMPUTED: "These follow from other columns, so only those others were searched.",
@@ -22,12 +22,17 @@ SECTIONS = {
 
 @dataclass(frozen=True)
 class Statement:
-    """One finding. `rows` are its rows of `edges`, the main one first."""
+    """One finding. `rows` are its rows of `edges`, the main one first.
+
+    `direction` says what its `grade` means for it. Both are empty if the method gives no grade.
+    """
 
     rows: list[int]
     section: str
     sentence: str
     caveats: list[str]
+    grade: str
+    direction: str
 
 
 def statements(result: "Result", wording: Wording) -> list[Statement]:
@@ -44,8 +49,15 @@ def statements(result: "Result", wording: Wording) -> list[Statement]:
     found = []
     for rows in groups.values():
         edge = edges[rows[0]]
-        section = _section([edges[row] for row in rows], wording)
-        found.append(Statement(rows, section, wording.sentence(edge), caveats.of(edge)))
+        statement = Statement(
+            rows=rows,
+            section=_section([edges[row] for row in rows], wording),
+            sentence=wording.sentence(edge),
+            caveats=caveats.of(edge),
+            grade=wording.grade(edge),
+            direction=caveats.direction(edge),
+        )
+        found.append(statement)
     return sorted(found, key=lambda statement: list(SECTIONS).index(statement.section))
 
 

@@ -11,7 +11,7 @@ _PAIR = ["source", "target", "kind", "mark"]
 _EDGE = [*_PAIR, "delay", "delay_low", "delay_high", "strength", "p_value"]
 _EFFECT = ["effect", "effect_low", "effect_high"]
 COLUMNS = {
-    "edges": [*_EDGE, *_EFFECT, "mean_delay"],
+    "edges": [*_EDGE, *_EFFECT, "mean_delay", "grade"],
     "links": [*_PAIR, "window_low", "window_high", "strength", "p_value"],
     "profiles": ["source", "target", "delay", "strength"],
     "windows": ["window_low", "window_high"],
@@ -20,7 +20,7 @@ COLUMNS = {
         *["median_gap", "longest_gap", "histogram", "unit"],
     ],
     "periods": ["period", "start", "end", "events"],
-    "timeline": ["period", *_EDGE, *_EFFECT, "mean_delay"],
+    "timeline": ["period", *_EDGE, *_EFFECT, "mean_delay", "grade"],
     "hidden": ["driver", "variable", "delay", "strength"],
     "pairs": ["source", "target", "score", "p_value", "verdict", "explained_by"],
     "responses": ["source", "target", "delay", *_EFFECT, "kind"],
@@ -29,7 +29,8 @@ COLUMNS = {
 }
 # A stored result may lack these tables, and a method may have no value for these columns.
 OPTIONAL_TABLES = ("hidden", "pairs", "responses", "curves", "derived")
-_BLANKS: dict[str, Any] = dict.fromkeys([*_EFFECT, "mean_delay"], np.nan) | {"unit": "", "kind": ""}
+_BLANKS: dict[str, Any] = dict.fromkeys([*_EFFECT, "mean_delay"], np.nan)
+_BLANKS |= dict.fromkeys(["unit", "kind", "grade"], "")
 DELAYS = {"delay", "delay_low", "delay_high", "window_low", "window_high", "mean_delay"}
 GAPS = {"median_gap", "longest_gap"}
 _NUMBERS = DELAYS | GAPS | {"strength", "p_value", "stability", "score", "value", *_EFFECT}

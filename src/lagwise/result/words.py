@@ -9,6 +9,7 @@ import pandas as pd
 
 from lagwise.result.caveats import MARKS, listed
 from lagwise.result.digits import delay_text, effect_texts, range_text
+from lagwise.result.grades import grade_legend
 from lagwise.result.sentences import Edge, Wording
 from lagwise.result.statements import MAIN, SECTIONS, Statement, statements
 from lagwise.result.tables import in_numbers, to_records
@@ -51,6 +52,7 @@ def readable_edges(result: "Result", wording: Wording) -> pd.DataFrame:
             "p_value": f"{edge['p_value']:.2g}" if edge["p_value"] > 1e-300 else "<1e-300",
             "stability": f"{edge['stability']:.0%}" if "stability" in edge else "",
             "effect": _effect_cell(edge, wording),
+            "grade": edge["grade"],
         }
         rows.append(row)
     table = pd.DataFrame(rows)
@@ -91,7 +93,7 @@ def scope(result: "Result", wording: Wording) -> str:
         risk = f"It aims for at most a {alpha} risk that any edge is due to chance."
     return (
         "An edge is a direct link between two variables. The search covered effects that take up "
-        f"to {longest} to arrive{chosen}. {risk}"
+        f"to {longest} to arrive{chosen}. {risk} An arrow can still point the wrong way."
     )
 
 
@@ -101,17 +103,25 @@ def legend(result: "Result", table: pd.DataFrame) -> list[str]:
         "delay": "how long the effect takes; instant is too quick for the readings to show",
         "range": "the shortest and longest delay that fit the data; for events, when they come",
         "strength": "how closely the two are tied, from 0 to 1, with the sign of the effect",
-        "p_value": "the smaller it is, the surer it is that the link is not chance",
+        "p_value": "the smaller it is, the surer it is that the link is not chance. It tells "
+        "that there is a link, not which way it runs",
         "stability": f"how often it was found again in {result.options['resamples']} random "
         "parts of the data",
         "effect": "the change in the target for one more unit of the source, or one event or "
         "switch of it",
+        "grade": "how far the direction can be trusted",
     }
     marks = sorted(set(result.edges["mark"]) - {"-->"})
     return [
         *(f"{column}: {text}." for column, text in meanings.items() if column in table),
         *(f"{mark}: {MARKS[mark]}." for mark in marks),
     ]
+
+
+def grades(result: "Result") -> list[str]:
+    """What the grades in this result mean, under a title. It is empty if there are none."""
+    lines = grade_legend(result.edges["grade"])
+    return ["The grades of a direction:", *lines] if lines else []
 
 
 def glossary(sampling: list[dict[str, Any]]) -> list[str]:
@@ -191,6 +201,7 @@ def summary(result: "Result") -> str:
     if found:
         rows = [row for statement in found for row in statement.rows]
         blocks += [["All edges:", *text_table(table.iloc[rows]).split("\n")], legend(result, table)]
+        blocks.append(grades(result))
     elif not len(result.timeline):
         blocks.append([NOTHING])
     if len(result.periods):
@@ -201,7 +212,10 @@ def summary(result: "Result") -> str:
 def _bullets(told: list[Statement]) -> list[str]:
     lines = []
     for statement in told:
-        lines += [f"- {statement.sentence}", *(f"    Note: {text}" for text in statement.caveats)]
+        lines.append(f"- {statement.sentence}")
+        if statement.grade:
+            lines.append(f"    Direction: {statement.grade}. {statement.direction}")
+        lines += [f"    Note: {text}" for text in statement.caveats]
     return lines
 
 

@@ -18,7 +18,8 @@ function verdictOn(i, j) {
     forbidden: "no edge: you ruled it out",
     untested: "it could not be tested, as when one of them was left out, is computed, or only comes along in the rows of another",
   }[pairs.verdicts[pairs.verdict[i][j]]];
-  return `From ${from} to ${to}, ${text}${p < 0 ? "" : ` (p-value ${p || "<1e-300"})`}.`;
+  const evidence = ` Its p-value of ${p || "<1e-300"} tells whether there is a link, not which way it runs.`;
+  return `From ${from} to ${to}, ${text}.${p < 0 ? "" : evidence}`;
 }
 
 function lookUp() {

@@ -8,6 +8,7 @@ from typing import Any
 from lagwise.api import discover, with_graph
 from lagwise.cli.console import console
 from lagwise.cli.flags import as_options
+from lagwise.cli.open_directions import print_open_directions
 from lagwise.errors import InputError, progress
 from lagwise.reading.sources import expand
 from lagwise.report.outputs import OUTPUTS, write_outputs
@@ -32,6 +33,7 @@ def run(files: list[str], out: str | None, track: bool, graph: str | None, **fla
         from lagwise.pipeline.tracking import track_discovery
 
         print(f"Logged to MLflow as run {track_discovery(result, inputs)}. See it with: lagwise ui")
+    print_open_directions(result)
 
 
 def check_folder(folder: Path, inputs: list[Path], outputs: Sequence[str]) -> None:

@@ -5,7 +5,7 @@ import io
 import json
 import shlex
 from collections.abc import Iterable
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from typing import Any
 
 from lagwise.options import CHOICES, TESTS, Options
@@ -13,7 +13,26 @@ from lagwise.options import CHOICES, TESTS, Options
 _DEFAULTS = {option.name: option.default for option in fields(Options)}
 
 
+@dataclass(frozen=True)
+class Run:
+    """A command or a Python call, cut in two where a further option would go."""
+
+    before: str
+    after: str
+    in_python: bool
+
+
 def repeat_run(options: dict[str, Any]) -> str:
+    run = _run(options)
+    return run.before + run.after
+
+
+def around_knowledge(options: dict[str, Any]) -> Run:
+    """The run with all its options but the knowledge."""
+    return _run(options | {"knowledge": None})
+
+
+def _run(options: dict[str, Any]) -> Run:
     given = {
         name: value
         for name, value in options.items()
@@ -25,12 +44,12 @@ def repeat_run(options: dict[str, Any]) -> str:
     if not options["files"] or own_objects:
         arguments = [f"{name}={value!r}" for name, value in given.items()]
         data = repr(options["files"]) if options["files"] else "data"
-        return f"lagwise.discover({', '.join([data, *arguments])})"
+        return Run(f"lagwise.discover({', '.join([data, *arguments])}", ")", in_python=True)
     words = ["lagwise", "discover", *options["files"]]
     for name, value in given.items():
         flag = f"--{name.replace('_', '-')}"
         words += [flag] if value is True else [f"{flag}={text}" for text in _texts(name, value)]
-    return shlex.join([*words, "--out", "lagwise-results"])
+    return Run(shlex.join(words), " --out lagwise-results", in_python=False)
 
 
 def _texts(name: str, value: Any) -> list[str]:

@@ -11,6 +11,7 @@ from lagwise.plots import layout
 from lagwise.report import chart, courses
 from lagwise.report.answers import Answer
 from lagwise.report.command import repeat_run
+from lagwise.report.editing import editing
 from lagwise.report.explained import explained
 from lagwise.report.findings import edge_rows, findings
 from lagwise.report.matrix import matrix
@@ -41,6 +42,7 @@ def write_report(result: Result, path: Path) -> None:
         sampling=to_records(result.sampling),
         periods=to_records(result.periods),
         command=repeat_run(result.options),
+        editing=editing(result, wording, found),
     )
     with atomic(path) as scratch:
         scratch.write_text(page, encoding="utf-8", errors="replace")

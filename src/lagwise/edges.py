@@ -22,7 +22,7 @@ def log_tail(squared: float) -> float:
 class Edge:
     """One part of what `source` does to `target`. Of an edge that the user gives, no more is known.
 
-    test      "joint", "equation" or "rates": the model that found it. Or "given".
+    test      "joint", "window", "equation" or "rates": the one that found it. Or "given".
     log_p     allows for the delays and series that were tried, but not for other pairs
     strength  a partial correlation.
     delay     a first guess of when the response begins; into events, of its median
@@ -75,7 +75,8 @@ class Scope:
 
     An edge needs a p-value under `level`. It must be `allowed`, with a delay from `low` to `high`,
     and no more than `longest`. An instant link needs the log odds `sure` for a direction. If the
-    scope is `complete`, the `required` edges are all, and no other is searched for.
+    scope is `complete`, the `required` edges are all, and no other is searched for. The user asks
+    only for the causes of the `targets`.
     """
 
     names: list[str]
@@ -89,6 +90,7 @@ class Scope:
     sure: float
     drivers: int | None
     complete: bool = False
+    targets: np.ndarray | None = None
 
     @property
     def pairs(self) -> int:

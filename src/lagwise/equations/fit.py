@@ -292,13 +292,17 @@ class Fit:
     def inflation(self, direction: np.ndarray) -> float:
         """How much more the score along a whitened column varies than the regression assumes.
 
-        It is the largest of three sandwich estimates: with errors that are all alike, that differ
-        (White, 1980), and that also hang together within stretches of time.
+        It is the largest of four sandwich estimates: with errors that are all alike, that differ
+        (White, 1980), that also hang together within stretches of time, and that do so across
+        entities (Driscoll and Kraay, 1998).
         """
         scores, curvature = direction * self.errors, self.whitening.curvature
         sums = sums_over_stretches(scores)
         assumed = self.variance * (direction @ direction) + 1e-300
-        spread = max(scores @ scores, sums @ sums) / assumed
+        across = (
+            sums if (order := self.target.by_time) is None else sums_over_stretches(scores[order])
+        )
+        spread = max(scores @ scores, sums @ sums, across @ across) / assumed
         return float(max(spread / curvature, 1) / curvature)
 
     def own_part(self, terms: Sequence[Term]) -> np.ndarray:

@@ -146,6 +146,6 @@ def improved(noise: Noise, at: Times, residual: np.ndarray, weights: np.ndarray)
     return noise
 
 
-def sample_of(readings: int) -> np.ndarray:
-    """A mask of about `ENOUGH_READINGS` of them, in evenly spread stretches."""
-    return np.arange(readings) * _STRETCHES % readings < ENOUGH_READINGS
+def sample_of(readings: int, enough: int = ENOUGH_READINGS) -> np.ndarray:
+    """A mask of about `enough` of them, in evenly spread stretches."""
+    return np.arange(readings) * _STRETCHES % readings < enough

@@ -54,6 +54,12 @@ class Target:
         """What one more parameter must take off the deviance (Schwarz, 1978)."""
         return float(np.log(len(self)))
 
+    @cached_property
+    def by_time(self) -> np.ndarray | None:
+        """The order of the readings in time, where there are several entities."""
+        at = self.readings.at
+        return np.argsort(at.times, kind="stable") if len(at.starts) > 2 else None
+
     def with_all_shapes(self) -> "Target":
         wider = replace(self, shapes=self.all_shapes)
         # The very same columns, so that they need no new whitening.
@@ -90,6 +96,11 @@ class Term:
     @property
     def sources(self) -> tuple[int, ...]:
         return tuple(factor.variable for factor in self.factors) or (self.source,)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the window test found it."""
+        return self.edge is not None and self.edge.test == "window"
 
     @property
     def is_at_once(self) -> bool:

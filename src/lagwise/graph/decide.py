@@ -8,7 +8,7 @@ import numpy as np
 from lagwise.edges import Edge, Scope
 from lagwise.equations.fit import Fit
 from lagwise.errors import InputError, option
-from lagwise.graph.marks import Direction, case_of
+from lagwise.graph.marks import Direction, case_of, grade_of
 from lagwise.graph.verdicts import Graph, Pair, Verdicts
 from lagwise.options import Options
 
@@ -37,7 +37,8 @@ def decide(
             edges.append(next((e for e in allowed if e.pair == pair), None) or _refuse(pair, scope))
     ruled_out = [e for e, kept in zip(every, known, strict=True) if not kept and e.log_p <= bar]
     ruled_out = [replace(e, mark=case_of(_way_of(e, ways), scope.sure).mark) for e in ruled_out]
-    return Graph(_marked(edges, ways, scope), verdicts, adjustment, ruled_out)
+    grades = _marked(edges, ways, scope)
+    return Graph(list(grades), verdicts, adjustment, ruled_out, grades)
 
 
 def _refuse(pair: Sequence[int], scope: Scope) -> Edge:
@@ -61,13 +62,15 @@ def _way_of(edge: Edge, ways: Mapping[Pair, Direction]) -> Direction:
     return ways.get(edge.pair, Direction(edge.odds))
 
 
-def _marked(edges: Sequence[Edge], ways: Mapping[Pair, Direction], scope: Scope) -> list[Edge]:
-    """The known and then the surest come first, so that the least sure arrow of a circle yields.
+def _marked(edges: Sequence[Edge], ways: Mapping[Pair, Direction], scope: Scope) -> dict[Edge, str]:
+    """Each edge with its mark, and its grade. A pair keeps its instant link only one way.
 
-    A pair keeps its instant link only one way.
+    The known and then the surest come first, so that the least sure arrow of a circle yields.
     """
+    pairs = {edge.pair for edge in edges}
     instant = {edge.pair for edge in edges if edge.instant}
-    reaches, marked, taken = np.eye(len(scope.names), dtype=bool), [], set[Pair]()
+    reaches, taken = np.eye(len(scope.names), dtype=bool), set[Pair]()
+    marked: dict[Edge, str] = {}
     for edge in sorted(edges, key=lambda edge: (_is_open(edge, scope), edge.log_p)):
         i, j = edge.pair
         if edge.instant and (j, i) in taken:
@@ -76,13 +79,15 @@ def _marked(edges: Sequence[Edge], ways: Mapping[Pair, Direction], scope: Scope)
             _way_of(edge, ways),
             known=not _is_open(edge, scope),
             opposed=edge.instant and (j, i) in instant,
+            in_loop=(j, i) in pairs,
         )
         if edge.instant and case_of(way, scope.sure).mark == "-->":
             way = replace(way, circular=bool(reaches[j, i]))
-        marked.append(replace(edge, mark=case_of(way, scope.sure).mark))
+        mark = case_of(way, scope.sure).mark
+        marked[replace(edge, mark=mark)] = grade_of(way, scope.sure)
         if edge.instant:
             taken.add((i, j))
-        if edge.instant and marked[-1].mark == "-->":
+        if edge.instant and mark == "-->":
             reaches |= np.outer(reaches[:, i], reaches[j])
     return marked
 

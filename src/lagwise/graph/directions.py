@@ -4,32 +4,43 @@ The joint model gives the log odds of its direction. The equations give their ow
 is fitted with and without the other, and the direction that gains more log-likelihood is the
 likelier. That one score holds which comes first (Granger, 1969), which way a curve fits (Hoyer et
 al., 2009) and which residual is less Gaussian. Its error is that of Vuong's (1989) test.
+The window test compares what each end gains from the other too, with far fewer assumptions.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lagwise.edges import MISFIT, Edge, log_tail
+from lagwise.edges import CONFIRMED, MISFIT, Edge, log_tail
 from lagwise.equations.fit import Fit, sums_over_stretches
 from lagwise.equations.noise import ENOUGH_READINGS, sample_of
 from lagwise.equations.parts import Term
 from lagwise.equations.scan import Window
 from lagwise.equations.terms import new_term
 from lagwise.equations.whitening import Columns, Whitening
-from lagwise.graph.marks import Direction, runs_back
+from lagwise.graph.foretelling import Seen, lean_of
+from lagwise.graph.marks import Direction, runs_back, window_leans_back
 from lagwise.graph.search import Search
 from lagwise.lazy import cached_property
+from lagwise.series.readings import Readings
+
+# A well's head tells a little of the coming rain. The window test gives such an echo up to this
+# share of what it gives the edge itself.
+_FAINT_BACK = 2 * MISFIT
 
 
 @dataclass(frozen=True, eq=False)
 class End:
-    """One variable of a pair as the target: its `search`, its `fit`, and the other's `window`."""
+    """One variable of a pair as the target: its `search`, its `fit`, and the other's `window`.
+
+    If the two are read together, the window test has `seen` what the other adds.
+    """
 
     search: Search
     fit: Fit
     other: int
     window: Window
+    seen: Seen | None
 
     @cached_property
     def terms(self) -> list[Term]:
@@ -79,29 +90,47 @@ def weighed(one: End, other: End) -> Weighed:
         )
     if _is_feedback(effect, cause):
         return Weighed(effect.other, cause.other, Direction(), both_ways=True)
-    if proposed and not _read_together(effect.fit, cause.fit):
+    if proposed and not effect.seen:
         # The series that is read more often foretells the other, whichever is the cause. Only the
         # joint model allows for that.
         effect, cause = (cause, effect) if cause.odds > effect.odds else (effect, cause)
         return Weighed(effect.other, cause.other, Direction(effect.odds))
-    if _is_plain(effect, cause):
-        return Weighed(effect.other, cause.other, Direction())
+    lean = _lean(effect, cause)
+    if _is_plain(effect, cause) and not window_leans_back(Direction(lean=lean)):
+        return Weighed(effect.other, cause.other, Direction(lean=lean))
     forward, back = _compared(effect, cause), _compared(cause, effect)
-    way = Direction(_odds(effect, cause, forward, back), _vuong(forward, back))
-    if runs_back(way, scope.sure):
+    way = Direction(_odds(effect, cause, forward, back), _vuong(forward, back), lean)
+    # A link that does not show the other way is left as it was found. Turned, it would be lost.
+    shows_back = log_tail(back[0].evidence(back[0].terms_of(cause.other))) < CONFIRMED
+    if runs_back(way, scope.sure) and shows_back:
         effect, cause, forward, way = cause, effect, back, way.turned()
     return Weighed(effect.other, cause.other, way, term=_further_term(effect, cause, forward[0]))
 
 
-def _read_together(one: Fit, other: Fit) -> bool:
-    times, others = one.target.readings.at.times, other.target.readings.at.times
+def read_together(one: Readings, other: Readings) -> bool:
+    times, others = one.at.times, other.at.times
     return bool(2 * np.isin(times, others).sum() > max(len(times), len(others)))
+
+
+def _lean(effect: End, cause: End) -> float | None:
+    """The window test has no say on a product, which it cannot see."""
+    is_product = any(term.factors for end in (effect, cause) for term in end.terms)
+    if is_product or not effect.seen or not cause.seen:
+        return None
+    return lean_of(effect.seen, cause.seen, effect.search.scope.bar)
 
 
 def _is_feedback(strong: End, weak: End) -> bool:
     """An edge back must come after a delay, and be more than the strong one's misfit could give."""
-    later = [term for term in weak.terms if not term.is_at_once]
+    later = [term for term in weak.terms if not term.is_at_once and not term.is_plain]
     if not later or all(term.is_at_once for term in strong.terms):
+        return False
+    if (
+        _lean(strong, weak)
+        and weak.seen
+        and strong.seen
+        and weak.seen.alone.gain < _FAINT_BACK * strong.seen.alone.gain
+    ):
         return False
     evidence = weak.fit.evidence(later)
     return log_tail(evidence - MISFIT * strong.evidence) < weak.search.scope.bar

@@ -1,6 +1,6 @@
 """Adding to an equation the causes that the joint model missed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +13,7 @@ from lagwise.equations.parts import Term
 from lagwise.equations.scan import NOTABLE, Scan, Window
 from lagwise.equations.terms import new_product, new_term
 from lagwise.graph.keeping import stays
+from lagwise.graph.plain import with_plain_causes
 from lagwise.graph.search import Search
 
 _CANDIDATES, _PRODUCTS = 8, 4
@@ -20,7 +21,29 @@ _CANDIDATES, _PRODUCTS = 8, 4
 _MANY_LEVELS = 16
 
 
-def extended(search: Search, fit: Fit, windows: Mapping[int, Window]) -> Fit:
+def extended(
+    search: Search,
+    fit: Fit,
+    windows: Mapping[int, Window],
+    effects: Collection[int],
+    driven: Collection[int],
+) -> Fit:
+    """With more of the sources that have these `windows`, but for the target's own `effects`.
+
+    The window test looks first. The equation then tries the fainter ones, but for all that the
+    target has `driven` along a chain, which it could not tell from causes.
+    """
+    few = len(search.record.readings) <= _CANDIDATES + 1
+    causes = {source for term in fit.terms for source in term.sources}
+    free = sorted(windows.keys() - causes - set(effects), key=lambda i: (-windows[i].z, i))
+    allowed = [i for i in free if search.scope.allowed[i, search.target]]
+    # Beside a hidden driver everything foretells everything, so those pairs are the joint model's.
+    likely = [i for i in allowed if not search.confounded[i] and (few or windows[i].z > NOTABLE)]
+    fit = with_plain_causes(search, fit, likely[:_CANDIDATES])
+    return _with_faint_causes(search, fit, {i: windows[i] for i in windows if i not in driven})
+
+
+def _with_faint_causes(search: Search, fit: Fit, windows: Mapping[int, Window]) -> Fit:
     """Try the best of these sources together. They may add to the terms, or displace some."""
     record, few = search.record, len(search.record.readings) <= _CANDIDATES + 1
     free = sorted((i for i in windows if not fit.terms_of(i)), key=lambda i: -windows[i].z)
@@ -36,7 +59,7 @@ def extended(search: Search, fit: Fit, windows: Mapping[int, Window]) -> Fit:
         return fit
     wider = wider.unweighted().refitted(2)
     for place in range(len(fit.terms), len(wider.terms)):
-        wider = search.polished(wider, place, windows[wider.terms[place].source])
+        wider = search.polished(wider, place, windows[wider.terms[place].source].width)
     wider = search.pruned(wider.weighted().refitted(2))
     if {term.source for term in wider.terms} <= {term.source for term in fit.terms}:
         return fit
@@ -74,7 +97,7 @@ def _with_flags(
         if log_tail(saved) > CONFIRMED:
             break
         trial = calendars.without_calendar_terms_of(fit.unweighted().with_term(term), term)
-        trial = search.polished(trial.refitted(2), len(fit.terms), windows[term.source])
+        trial = search.polished(trial.refitted(2), len(fit.terms), windows[term.source].width)
         trial = trial.weighted().refitted(2)
         fit = trial if search.stays(trial, trial.terms[-1]) else fit
     return fit

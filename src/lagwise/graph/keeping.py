@@ -17,6 +17,7 @@ class Standing:
     log_tries      the log of the tests that its delays and curves are worth
     required       it is the one term for an edge that the user requires
     proposed       the joint model, or an earlier stage, has made it an edge
+    plain          the window test has made it an edge
     beside_driver  its two ends share a hidden driver
     faint          it is too faint to show in the sample of a long record
     further        its source has another term too
@@ -30,6 +31,7 @@ class Standing:
     log_tries: float = 0.0
     required: bool = False
     proposed: bool = False
+    plain: bool = False
     beside_driver: bool = False
     faint: bool = False
     further: bool = False
@@ -54,6 +56,7 @@ CASES = (
     Case("too faint for the sample", lambda t: t.proposed and t.faint, "nothing"),
     # Only the difference of two such terms is known, and each may have any size.
     Case("cancelled", lambda t: t.cancelled, "too much"),
+    Case("plain by the window test", lambda t: t.plain, "confirmation"),
     Case(
         "known, and straight", lambda t: (t.proposed or t.further) and not t.curved, "confirmation"
     ),

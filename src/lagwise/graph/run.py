@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from lagwise.edges import Edge, Scope
+from lagwise.equations.record import Record
 from lagwise.graph import levels as stages
 from lagwise.graph import switches
 from lagwise.graph.decide import decide
@@ -25,6 +26,7 @@ def find_graph(data: Observed, scope: Scope, options: Options) -> Graph:
     of_rates = _apart(rates.edges, rows) if rates else []
     if not data.record:
         return decide([replace(rates, edges=of_rates)] if rates else [], {}, {}, scope, options)
+    of_rates = [_counted_once(edge, data.record) for edge in of_rates]
     sure = [edge for edge in of_rates if edge.log_p < scope.bar]
 
     joint = _propose(data, scope)
@@ -45,6 +47,13 @@ def find_graph(data: Observed, scope: Scope, options: Options) -> Graph:
         kept = [edge for edge in of_rates if not _is_echo(edge, effects, data, fits, scope)]
         verdicts.insert(0, replace(rates, edges=kept))
     return decide(verdicts, ways, fits, scope, options)
+
+
+def _counted_once(edge: Edge, record: Record) -> Edge:
+    """The model of rates takes a holiday in forty shops for forty holidays."""
+    if not record.is_repeated(edge.pair):
+        return edge
+    return replace(edge, log_p=edge.log_p / float(record.copies[edge.pair]))
 
 
 def _propose(data: Observed, scope: Scope) -> Verdicts:

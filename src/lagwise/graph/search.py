@@ -40,7 +40,9 @@ class Search:
                 # The joint model takes a state for Gaussian, and may miss that it acts at once.
                 is_state = self.record.readings[edge.source].course.form == "state"
                 delays = [edge.delay, 0.0] if is_state else [edge.delay]
-                fit = fit.with_term(new_term(fit, self.record, edge.source, delays, edge)[0])
+                # The joint model takes entities that share one record for as many records.
+                trusted = None if self.record.is_repeated(edge.pair) else edge
+                fit = fit.with_term(new_term(fit, self.record, edge.source, delays, trusted)[0])
             fits.append(self._with_bends(fit.refitted()))
         fits = [fit.weighted().refitted(2) for fit in fits]
         return fits[0] if len(fits) == 1 else max(fits, key=lambda fit: fit.free_log_density.sum())
@@ -51,9 +53,9 @@ class Search:
                 fit = with_bends(fit, self.record, fit.terms[place])
         return fit
 
-    def polished(self, fit: Fit, place: int, window: Window) -> Fit:
-        """With the best delay and curve for the term in this place."""
-        fit = with_best_delay(fit, self.record, fit.terms[place], window.width / 2, (0, self.reach))
+    def polished(self, fit: Fit, place: int, width: float) -> Fit:
+        """With the best delay and curve for the term in this place, from a window this wide."""
+        fit = with_best_delay(fit, self.record, fit.terms[place], width / 2, (0, self.reach))
         return with_best_curve(fit, self.record, fit.terms[place])
 
     def with_source(self, fit: Fit, source: int, window: Window) -> Fit:
@@ -61,7 +63,7 @@ class Search:
         # Weights that were set without the source would mute the very readings that it explains.
         fit = fit.unweighted()
         fit = fit.with_term(new_term(fit, self.record, source, [0.0, window.begin])[0]).refitted(2)
-        return self.polished(fit, len(fit.terms) - 1, window).weighted().refitted()
+        return self.polished(fit, len(fit.terms) - 1, window.width).weighted().refitted()
 
     def with_stated(self, fit: Fit, source: int, window: Window) -> Fit:
         """Look within the delays that the user states, whatever acts outside them."""
@@ -105,6 +107,7 @@ class Search:
             log_tries=log_tries(term, self.record, self.reach),
             required=bool(self.scope.required[term.source, self.target]) and stated == [term],
             proposed=edge is not None and is_linear,
+            plain=term.is_plain,
             beside_driver=by_joint and bool(self.confounded[term.source]),
             faint=by_joint and self.record.sampled and log_tail(expected) > self.scope.bar,
             further=len(siblings) > 1 and not term.factors,

@@ -204,6 +204,7 @@ def _scope(events: Events, options: Options, knowledge: Knowledge) -> Scope:
         sure=float(np.log(_ODDS[options.collider_rule])),
         drivers=0 if knowledge.complete else options.hidden_drivers,
         complete=knowledge.complete,
+        targets=knowledge.targets,
     )
 
 

@@ -7,6 +7,7 @@ from lagwise.events import Amounts, Events, Variable
 from lagwise.events.axis import describe_time
 from lagwise.events.model import LEAST_EVENTS, is_initial
 from lagwise.options import Options
+from lagwise.series.doses import is_dose
 
 MAX_NODES = 5000
 
@@ -32,6 +33,7 @@ def usable_variables(events: Events, options: Options) -> list[int]:
             continue
         impulse = variable.counted or (options.kinds or {}).get(variable.name) == "impulse"
         impulse = impulse or isinstance(variable, Amounts)
+        impulse = impulse or (variable.clock.comes_once and is_dose(variable, events))
         impulse = impulse or (
             variable.values[0] == 1
             and _has_own_times(variable, events)
@@ -90,6 +92,8 @@ def _check_stray_times(events: Events) -> None:
 def _check_overlap(variables: list[Variable]) -> None:
     spans = {c: (c.ticks.min(), c.ticks.max()) for c in {v.clock for v in variables}}
     first, last = np.array([spans[variable.clock] for variable in variables]).T
+    # One dose for each entity may well come before all that is read.
+    last[[variable.clock.comes_once for variable in variables]] = last.max()
     meetings = ((first[:, None] <= last) & (first <= last[:, None])).sum(1)
     alone = [v.name for v, count in zip(variables, meetings, strict=True) if count == 1]
     if alone and len(variables) > 1:

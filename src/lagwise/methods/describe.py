@@ -30,6 +30,7 @@ class _Row:
 
     edge: Edge
     effect: Effect | None = None
+    grade: str = "known"
 
     @property
     def size(self) -> np.ndarray:
@@ -60,15 +61,16 @@ def delay_bins(resolution: float, reach: float) -> np.ndarray:
 def describe(graph: Graph, model: Model, prepared: Sequence[Prepared]) -> Finding:
     """Of the variables that were searched."""
     tick, bins = model.axis.tick, delay_bins(graph.resolution, graph.reach)
-    rows = [_signed(row) for row in _rows(graph.edges, model)]
+    rows = [_signed(row) for row in _rows(graph, model)]
     links = _links([*rows, *_own_pasts(prepared)], bins, graph.adjustment, tick)
     lagged = [row for row in rows if not row.edge.instant and row.edge.strength]
     sized = [(row, row.effect) for row in rows if row.effect and row.effect.sized]
+    pairs = _pairs(graph, rows, prepared)
     return Finding(
         links=links,
         profiles=_table([(row, _profile(row)) for row in lagged], ("delay", "strength"), tick),
         windows=bins * tick,
-        pairs=_pairs(graph, rows, prepared),
+        pairs=pairs,
         responses=_table(
             [(row, np.vstack([one.delays, one.course()])) for row, one in sized],
             ("delay", *_EFFECT),
@@ -80,17 +82,20 @@ def describe(graph: Graph, model: Model, prepared: Sequence[Prepared]) -> Findin
             1,
         ),
         hidden=_hidden(graph.verdicts, tick),
-        chosen=_products([row.edge for row in rows], model.names) | _flags(model),
+        chosen=_products([row.edge for row in rows], model.names)
+        | _flags(model)
+        | _rivals(graph, pairs, model.names),
     )
 
 
-def _rows(edges: Sequence[Edge], model: Model) -> list[_Row]:
+def _rows(graph: Graph, model: Model) -> list[_Row]:
     """One for each kind of edge that a pair has. An edge that was given has the fit's evidence."""
     rows: dict[tuple[int, int, bool], _Row] = {}
-    for edge in sorted(edges, key=lambda edge: edge.log_p):
+    for edge in sorted(graph.edges, key=lambda edge: edge.log_p):
         fitted = effects(model, *edge.pair)
         if not edge.is_given or not fitted:
-            rows.setdefault((*edge.pair, edge.instant), _Row(edge, fitted.get(edge.instant)))
+            row = _Row(edge, fitted.get(edge.instant), graph.grades.get(edge, "known"))
+            rows.setdefault((*edge.pair, edge.instant), row)
             continue
         for instant, effect in fitted.items():
             tested = replace(
@@ -173,6 +178,16 @@ def _products(edges: Sequence[Edge], names: Sequence[str]) -> dict[str, list[lis
     return {"products": rows} if rows else {}
 
 
+def _rivals(graph: Graph, pairs: PairEvidence, names: Sequence[str]) -> dict[str, list[list[str]]]:
+    """The edges that a hidden driver explains as well, and those whose ends share a calendar."""
+    found = sorted({edge.pair for edge in graph.edges if not edge.is_given})
+    doubted = frozenset[int]().union(*(verdicts.doubted for verdicts in graph.verdicts))
+    rows = [[names[i], names[j], "driver"] for i, j in found if {i, j} <= doubted]
+    if pairs.by_calendar is not None:
+        rows += [[names[i], names[j], "calendar"] for i, j in found if pairs.by_calendar[i, j]]
+    return {"rivals": rows} if rows else {}
+
+
 def _flags(model: Model) -> dict[str, list[dict[str, Any]]]:
     """What a sentence must add to the effect of a flag, or of a planned cause."""
     rows, tick = [], model.axis.tick
@@ -214,6 +229,7 @@ def _links(rows: Sequence[_Row], bins: np.ndarray, adjustment: float, tick: floa
         "p_value": np.exp(np.minimum(column("log_p", float) + adjustment, 0)),
         **dict(zip(("delay", "delay_low", "delay_high"), delay * tick, strict=True)),
         **dict(zip(_EFFECT, np.reshape([row.size for row in rows], (-1, 3)).T, strict=True)),
+        "grade": np.array([row.grade for row in rows], str),
         "mean_delay": np.array([row.mean_delay for row in rows], float) * tick,
     }
 
@@ -228,9 +244,8 @@ def _own_pasts(prepared: Sequence[Prepared]) -> list[_Row]:
             r = np.corrcoef(series.values[known], earlier(series.values, series.clock)[known])[0, 1]
             log_p = np.log(2 * ndtr(-abs(r) * known.sum() ** 0.5) + 1e-300)
             gap = float(np.median(gaps[known]))
-            rows.append(
-                _Row(Edge(series.variable, series.variable, log_p=log_p, strength=r, delay=gap))
-            )
+            edge = Edge(series.variable, series.variable, log_p=log_p, strength=r, delay=gap)
+            rows.append(_Row(edge, grade=""))
     return rows
 
 

@@ -27,6 +27,13 @@ _ARROWS = {
     "fair": "{source} is the likelier cause, but it could be the other way round.",
     "weak": "The data only leans to {source} as the cause. It could well be the other way round.",
 }
+_RIVALS = {
+    "driver": "Something that was not recorded, and drives both, would explain this as well.",
+    "calendar": (
+        "Both follow the same cycle or trend. That is allowed for, but some of this link may still "
+        "come from it."
+    ),
+}
 
 # A p-value within this factor of alpha is a close call, on either side.
 NEAR = 10
@@ -51,6 +58,7 @@ class Caveats:
             "" if self.wording.grade(edge) else self._ungraded_direction(parts),
             self._feedback(edge),
             self._hidden_driver(edge),
+            self._rival(edge),
             self._evidence(parts),
             self._size(edge),
             self._ahead(edge),
@@ -108,6 +116,10 @@ class Caveats:
             f"Something that was not recorded ({listed(drivers)}) drives both. That is allowed "
             "for, but some of this link may still come from it."
         )
+
+    def _rival(self, edge: Edge) -> str:
+        ends, rows = {edge["source"], edge["target"]}, self.options["chosen"].get("rivals", [])
+        return next((_RIVALS[rival] for *pair, rival in rows if set(pair) == ends), "")
 
     def _evidence(self, parts: list[Edge]) -> str:
         shares = [part["stability"] for part in parts if "stability" in part]

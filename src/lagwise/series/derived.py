@@ -43,6 +43,14 @@ class Formula:
         sources = tuple(places[source] for source in self.sources)
         return replace(self, variable=places[self.variable], sources=sources)
 
+    def of(self, inputs: np.ndarray) -> np.ndarray:
+        """Its value in each row of the `inputs` (sources, rows). A bound gives its mean."""
+        weights = np.array(self.weights)
+        if self.product:
+            return np.asarray(self.offset * np.prod(inputs ** weights[:, None], axis=0))
+        means = np.convolve(weights @ inputs, np.full(self.rows, 1 / self.rows))
+        return self.offset + means[self.lead : self.lead + inputs.shape[1]]
+
     def text(self, names: Sequence[str]) -> str:
         first = names[self.sources[0]]
         if self.bound:
@@ -90,7 +98,8 @@ def find_formulas(events: Events) -> list[Formula]:
     formulas: list[Formula] = []
     for table in _tables(events):
         for find in (_rolling, _linear, _products, _extremes):
-            formulas += find(table.without({formula.variable for formula in formulas}))
+            found = find(table.without({formula.variable for formula in formulas}))
+            formulas += [formula for formula in found if _holds_throughout(formula, events)]
     return formulas
 
 
@@ -122,10 +131,10 @@ def _tables(events: Events) -> Iterator[_Table]:
             yield _Table(group, values, np.array([_rounding(column) for column in values]))
 
 
-def _at_rows(variable: Variable, rows: Clock) -> np.ndarray:
+def _at_rows(variable: Variable, rows: Clock, most: int | None = _MOST_ROWS) -> np.ndarray:
     if variable.clock is rows:
-        return variable.values[:_MOST_ROWS].astype(float)
-    ticks = rows.ticks[:_MOST_ROWS]
+        return variable.values[:most].astype(float)
+    ticks = rows.ticks[:most]
     entities = np.searchsorted(rows.starts, np.arange(len(ticks)), "right") - 1
     places = variable.clock.locate(entities, ticks)
     inside = places < variable.clock.starts[entities + 1]
@@ -148,6 +157,21 @@ def _holds(errors: np.ndarray, allowed: float, spread: float) -> bool:
     errors = np.abs(errors[np.isfinite(errors)])
     within = errors <= min(1.01 * allowed, _CLOSE * spread)
     return len(errors) >= _LEAST_ROWS and bool(within.mean() >= _HOLDS)
+
+
+def _holds_throughout(formula: Formula, events: Events) -> bool:
+    """A formula is found in the first rows, and may end with them."""
+    computed = events.variables[formula.variable]
+    inputs = np.array(
+        [_at_rows(events.variables[k], computed.clock, None) for k in formula.sources]
+    )
+    with np.errstate(all="ignore"):
+        errors = computed.values - formula.of(inputs)
+    if formula.bound:
+        errors = errors.clip(min=0) if formula.bound == "lowest" else errors.clip(max=0)
+    # The first rows of each entity have no whole window.
+    whole = computed.clock.positions() >= formula.rows - 1 - formula.lead
+    return _holds(errors[whole], np.inf, float(computed.values.std()))
 
 
 def _linear(table: _Table) -> Iterator[Formula]:
@@ -276,8 +300,8 @@ def _extremes(table: _Table) -> Iterator[Formula]:
     below = np.zeros_like(close)
     for i, j in np.argwhere(close):
         gaps = values[j] - values[i]
-        touch = np.quantile(gaps, 0.01) < gaps.mean() / 3
-        below[i, j] = touch and np.mean(gaps >= 0) > 0.995 and np.mean(gaps > 0) > 0.5
+        is_below = np.mean(gaps >= 0) > 0.995 and np.mean(gaps > 0) > 0.5
+        below[i, j] = is_below and _nearly_meet(values[i], values[j])
     found = []
     for middle in range(len(values)):
         for low in np.flatnonzero(below[:, middle]).tolist():
@@ -293,3 +317,14 @@ def _extremes(table: _Table) -> Iterator[Formula]:
             taken |= {low, middle, high}
             for end, bound in ((low, "lowest"), (high, "highest")):
                 yield Formula(table.variables[end], (table.variables[middle],), (1.0,), bound=bound)
+
+
+def _nearly_meet(low: np.ndarray, high: np.ndarray) -> bool:
+    """Whether some rows have a small part of the gap that is usual at their height.
+
+    Orders are a share of visits, and meet them only where both are near 0.
+    """
+    upper = high >= np.median(high)
+    gaps, heights = (high - low)[upper], np.c_[np.ones(upper.sum()), high[upper]]
+    usual = heights @ np.linalg.lstsq(heights, gaps)[0]
+    return bool(np.mean(gaps < usual / 2) > 0.01)

@@ -1,12 +1,11 @@
 """What a variable's rows mean: a level, an impulse, a state, a counter or a category."""
 
-import re
-
 import numpy as np
+from scipy.special import bdtrc
 
 from lagwise.errors import InputError
 from lagwise.events import Events, TimeAxis, Variable
-from lagwise.events.model import is_initial
+from lagwise.series.doses import is_dose
 from lagwise.series.memory import earlier, near
 
 _MOST_READINGS = 100_000
@@ -14,8 +13,8 @@ MOST_LABELS = 20
 # Numbers with more distinct values than this are measurements, unless the user says otherwise.
 MOST_CODES = 5
 _DAY = 86400
-# Like doses at fixed hours look just like a level that is polled. Only their name tells.
-_DOSE_NAME = re.compile(r"(?i)(^|[\W_])(doses?|bolus|amt)$")
+# In days: the same date, or the same weekday of the same week, a year later.
+_YEARS = (364, 365, 366, 371)
 
 
 def kind_of(variable: Variable, events: Events, stated: str | None) -> str:
@@ -29,12 +28,10 @@ def kind_of(variable: Variable, events: Events, stated: str | None) -> str:
         )
     if stated or variable.counted:
         return stated or "impulse"
-    own_times = len(events.clocks) > 1 and not variable.labels and not is_initial(variable, events)
-    is_dose = bool(_DOSE_NAME.search(variable.name)) and variable.values.min() > 0
-    if own_times and (is_dose or variable.clock.comes_once or (variable.values == 1).all()):
+    if is_dose(variable, events):
         return "impulse"
     head = _head(variable)
-    if _is_state(head) and not _marks_rows(head, events):
+    if _is_flag(variable) or (_is_state(head) and not _marks_rows(head, events)):
         return "state"
     if variable.labels:
         return "category"
@@ -45,13 +42,39 @@ def kind_of(variable: Variable, events: Events, stated: str | None) -> str:
 
 
 def follows_the_date(state: Variable, axis: TimeAxis) -> bool:
-    """Whether a state that is read within the day switches only at midnight, as a holiday does."""
+    """Whether only the calendar can be what sets a state, as it sets a holiday."""
     if axis.kind != "datetime":
         return False
-    day, ticks = round(_DAY / axis.tick), state.clock.ticks
+    day = round(_DAY / axis.tick)
     switches = np.flatnonzero((np.diff(state.values) != 0) & (state.clock.positions()[1:] > 0)) + 1
-    new_day = ticks[switches] // day > ticks[switches - 1] // day
-    return bool(len(switches) and new_day.all() and np.median(state.clock.gaps()) < day / 3)
+    if not len(switches):
+        return False
+    dates = state.clock.ticks // day
+    at_midnight = (dates[switches] > dates[switches - 1]).all()
+    if np.median(state.clock.gaps()) < day / 3:
+        return bool(at_midnight)
+    rises = switches[state.values[switches] > state.values[switches - 1]]
+    return any(_recur(np.unique(dates[rises]), np.unique(dates), lags) for lags in (_YEARS, (7,)))
+
+
+def _recur(days: np.ndarray, read: np.ndarray, lags: tuple[int, ...]) -> bool:
+    """Whether most of these days come again after one of the `lags`, far more often than others."""
+
+    def again(some: np.ndarray) -> np.ndarray:
+        later = some[:, None] + np.array(lags)
+        return np.asarray(np.isin(later[np.isin(later, read).any(1)], days).any(1))
+
+    ours, others = again(days), again(np.setdiff1d(read, days))
+    if not len(ours) or not len(others):
+        return False
+    by_chance = bdtrc(ours.sum() - 1, len(ours), (others.sum() + 1) / (len(others) + 1))
+    return bool(ours.mean() > 0.5 and by_chance < 0.001)
+
+
+def _is_flag(variable: Variable) -> bool:
+    """A column of 0 and 1, however briefly it is at either."""
+    values = variable.values
+    return not variable.labels and bool(((values == 0) | (values == 1)).all() and np.ptp(values))
 
 
 def _head(variable: Variable) -> Variable:

@@ -97,6 +97,7 @@ def judge_levels(
         reach=screened.farthest * step,
         hidden=hidden,
         leaks=by_variable(leaks, np.add, 0.0),
+        doubted=frozenset().union(*(solved.doubted for solved in fits)),
     )
 
 

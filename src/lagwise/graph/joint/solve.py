@@ -25,19 +25,23 @@ _SHARED = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Solved:
-    """What one block says of its core. `absent` is by (row, core), `leaks` by (row, row)."""
+    """What one block says of its core. `absent` is by (row, core), `leaks` by (row, row).
+
+    The `doubted` variables are those that a hidden driver would explain as well as their edges do.
+    """
 
     edges: list[Edge]
     absent: np.ndarray
     leaks: np.ndarray
     hidden: list[tuple[int, int, float, float]]
     rested: bool
+    doubted: set[int]
 
 
 def solve(
     block: Block, data: Spectra, rules: Rules, series: Sequence[Series], paths: Paths, scope: Scope
 ) -> Solved:
-    fitted, rested = best_model(data.positive(), rules, scope.drivers)
+    fitted, rested, rival = best_model(data.positive(), rules, scope.drivers)
     fitted, odds = turned(fitted, rules, series, paths)
     fitted = with_required(fitted, rules)
     reader, core = Reader(fitted, rules, series, paths.grid, odds), np.isin(block.rows, block.core)
@@ -51,7 +55,15 @@ def solve(
     hidden = reader.hidden()
     strongest = {row[0]: row[1] for row in sorted(hidden, key=lambda row: abs(row[3]))}
     hidden = [row for row in hidden if strongest[row[0]] in variables]
-    return Solved(edges, absent_log_p(fitted, rules)[:, core], reader.leaks(), hidden, rested)
+    reached = rival.model.target[rival.model.hidden] if rival else []
+    return Solved(
+        edges=edges,
+        absent=absent_log_p(fitted, rules)[:, core],
+        leaks=reader.leaks(),
+        hidden=hidden,
+        rested=rested,
+        doubted={series[row].variable for row in reached if row < len(series)},
+    )
 
 
 def rules_of(

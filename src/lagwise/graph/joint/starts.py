@@ -22,10 +22,12 @@ _MOST_DRIVERS = 6
 _GLANCE = 4
 
 
-def best_model(data: Spectra, rules: Rules, stated_drivers: int | None) -> tuple[Fit, bool]:
-    """The fitted model, and whether its search came to rest."""
+def best_model(
+    data: Spectra, rules: Rules, stated_drivers: int | None
+) -> tuple[Fit, bool, Fit | None]:
+    """The fitted model; whether its search came to rest; and one with drivers that does as well."""
     unlinked = fit(Model.unlinked(data), rules.reach, 4)
-    start = unlinked
+    start, rival = unlinked, None
     for _ in range(min(stated_drivers or 0, len(data))):
         start = drivers.with_driver(start, rules)
     best, rested = search(start.model, rules, _GLANCE)
@@ -33,8 +35,24 @@ def best_model(data: Spectra, rules: Rules, stated_drivers: int | None) -> tuple
         if ordered := with_sparsest_instant_links(best.model, rules):
             trial = search(ordered, rules, _GLANCE)
             best, rested = trial if _saving(trial[0], best, rules) > 0 else (best, rested)
-        best, rested = _with_drivers(unlinked, best, rules) or (best, rested)
-    return (best, True) if rested else search(best.model, rules)
+        driven = _with_drivers(unlinked, best, rules)
+        if driven and _edges_do_as_well(driven[0], best, unlinked, rules):
+            rival = driven[0]
+        elif driven:
+            best, rested = driven
+    best, rested = (best, True) if rested else search(best.model, rules)
+    return best, rested, rival
+
+
+def _edges_do_as_well(driven: Fit, plain: Fit, unlinked: Fit, rules: Rules) -> bool:
+    """They do if the drivers add no more than misfit, or each is all but one recorded series.
+
+    The sun and the power of a solar array are so alike that a driver of both is the sun itself.
+    """
+    if not driven.model.drivers:
+        return False
+    adds_little = _saving(driven, plain, rules) < MISFIT * _saving(driven, unlinked, rules)
+    return adds_little or bool(drivers.shares(driven).max(0).min() > 1 - MISFIT)
 
 
 def _with_drivers(unlinked: Fit, best: Fit, rules: Rules) -> tuple[Fit, bool] | None:

@@ -23,7 +23,9 @@ def test_nonlinear_links(options):
     links = ("squared", "cosine", "threshold")
     data = PaperStream(variables=6, graph=[[1, 2], [3, 4], [5, 6]], links=links).generate(1, 0.5)
     assert pairs(lagwise.discover(data.frame, test="nonlinear", **options)) == true_pairs(data)
-    assert pairs(lagwise.discover(data.frame, **options)) & true_pairs(data) == {("F5", "F6")}
+    # Without that test, only the default method's window test sees links with no straight part.
+    seen = {("F5", "F6")} if options else true_pairs(data)
+    assert pairs(lagwise.discover(data.frame, **options)) & true_pairs(data) == seen
 
 
 @both_methods

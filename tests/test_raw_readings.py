@@ -175,6 +175,5 @@ def test_nothing_causes_a_column_that_the_calendar_fixes(rows_a_day):
     open_day = (times.day_of_week < 5) & np.repeat(rng.random(500) > 0.04, rows_a_day)
     visits = 20 + 2 * open_day + drifting(rng, len(times), 0.4)
     result = lagwise.discover(pd.DataFrame({"time": times, "open": open_day * 1, "visits": visits}))
-    # With one row a day, nothing shows that the column switches at midnight.
-    assert listed(result, "mark") == [["open", "visits", "-->" if rows_a_day > 1 else "o-o"]]
+    assert listed(result, "mark") == [["open", "visits", "-->"]]
     assert result.edges["effect"][0] == pytest.approx(2, rel=0.2)

@@ -330,11 +330,15 @@ class Fit:
         """The deviance that would be lost without these terms."""
         return self._tested(terms)[0]
 
-    def evidence(self, terms: Sequence[Term]) -> float:
-        """Wald's statistic that these terms do nothing, made robust, as if they were one column."""
+    def evidence(self, terms: Sequence[Term], copies: float = 1.0) -> float:
+        """Wald's statistic that these terms do nothing, made robust, as if they were one column.
+
+        The readings are known to repeat the evidence `copies` times.
+        """
         if not terms:
             return 0.0
         (saved, inflation), readings = self._tested(terms), self.target.focus.sum()
+        inflation = max(inflation, copies)
         further = sum(len(term.chosen) + len(term.curve.bends) for term in terms) - 1
         return max(float(readings * np.log1p(saved / readings) / inflation) - 2 * further, 0.0)
 

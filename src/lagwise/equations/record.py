@@ -19,7 +19,7 @@ from lagwise.series import Prepared, cleaning, trends
 from lagwise.series.calendar import Calendar
 from lagwise.series.memory import Memory, fit_memory
 from lagwise.series.readings import Course, Readings, Times
-from lagwise.series.shared import design_effects
+from lagwise.series.shared import Sharing
 from lagwise.series.spacing import choose_step, typical_gap
 
 # In gaps. Over so long a time, a path between two rows is a straight line.
@@ -40,7 +40,7 @@ class Record:
     Delays are told apart to about a `step`, and on a `lattice` are whole steps. Tick `origin` of
     the data is time 0. The `labelled` variables have codes with no order for their values, and
     the `flags` have two values. If the record is `sampled`, it holds only a
-    part of the data. Its entities repeat the evidence on each pair of variables `copies` times.
+    part of the data. Its entities may be `sharing` some variables.
     """
 
     readings: dict[int, Readings]
@@ -54,7 +54,7 @@ class Record:
     lattice: bool
     origin: int
     sampled: bool
-    copies: np.ndarray
+    sharing: Sharing
 
     def alone(self, index: int) -> list[Fit]:
         """The level without causes, on each of its scales."""
@@ -65,10 +65,6 @@ class Record:
     def is_instant(self, shape: Lags) -> bool:
         """Whether it begins with the cause's own row, or off a lattice is over in half a step."""
         return (shape.delay if self.lattice else shape.mean_delay) < self.step / 2
-
-    def is_repeated(self, pair: tuple[int, int]) -> bool:
-        """Whether a test that takes the entities as independent counts the evidence twice over."""
-        return bool(self.copies[pair] > 2)
 
     def rounded(self, delay: float) -> float:
         """To whole steps, on a lattice."""
@@ -97,7 +93,7 @@ def make_record(
         lattice=lattice,
         origin=int(events.first.min()),
         sampled=cuts is not None,
-        copies=np.ones((len(prepared), len(prepared))),
+        sharing=Sharing.of({}, step, len(prepared)),
     )
     present = [k for k, one in enumerate(prepared) if one.series and len(events.variables[k].clock)]
     courses = thread_map(lambda k: _course(events.variables[k], prepared[k], step), present)
@@ -127,7 +123,12 @@ def make_record(
     ]
     for index, (targets, noises) in zip(levels, thread_map(fitted_alone, levels), strict=True):
         record.targets[index], record.noises[index] = targets, noises
-    return replace(record, copies=design_effects(record.readings, step, len(prepared)))
+    held = {
+        index: (one.at, one.values)
+        for index, one in record.readings.items()
+        if one.course.form != "impulse"
+    }
+    return replace(record, sharing=Sharing.of(held, step, len(prepared)))
 
 
 def _course(variable: Variable, prepared: Prepared, step: float) -> Course:

@@ -81,7 +81,7 @@ class Foretelling:
     """The tests of one `target`, at delays up to `reach`."""
 
     def __init__(self, record: Record, target: int, reach: float) -> None:
-        self._record, self._reach = record, reach
+        self._record, self._reach, self._index = record, reach, target
         self._target, scores = record.targets[target][0], ranked(record.readings[target])
         usable = (steps_of(scores.at) > 0) & self._target.focus
         rows = usable & sample_of(len(usable), _MOST_READINGS)
@@ -109,18 +109,20 @@ class Foretelling:
         table = np.column_stack([self._values, columns])
         table = _left(table, np.hstack(held)) if held else table
         taken = self._known_columns.shape[1] + sum(one.shape[1] for one in held)
-        spare = max(len(table) - taken, 1)
+        spare = max(len(table) - taken, 1) / self._record.sharing.copies(source, self._index)
 
         parts = np.array_split(table, min(STRETCHES, len(table)))
         grams = np.array([part.T @ part for part in parts])
         windows, begins, widths = _windows(bins, columns.shape[1])
         log_tries = np.log(_TRIES * (1 + begins) * np.log(1 + bins.ends[-1]))
-        log_ps = _log_p_values(grams, windows, spare) + log_tries
-        best = log_ps.argmin()
+        by_regression, over_stretches = _log_p_values(grams, windows, spare)
+        log_p = (np.maximum(by_regression, over_stretches) + log_tries).min()
+        # The t-test levels off as the evidence grows, so the regression tells the delay.
+        best = (by_regression + log_tries).argmin()
         is_straight = windows[best, : len(bins.ends)].any()
         return Foretold(
             gain=(spare * _explained(grams.sum(0)) - columns.shape[1]) / self._share,
-            log_p=min(float(log_ps[best]), 0.0),
+            log_p=min(float(log_p), 0.0),
             log_tries=float(log_tries[best]),
             delay=float(begins[best] * bins.gap),
             width=float(widths[best] * bins.gap),
@@ -199,11 +201,13 @@ def _windows(bins: Bins, columns: int) -> tuple[np.ndarray, np.ndarray, np.ndarr
     return weights, np.tile(begins[low], forms), np.tile(ends[high] - begins[low], forms)
 
 
-def _log_p_values(grams: np.ndarray, windows: np.ndarray, spare: int) -> np.ndarray:
+def _log_p_values(
+    grams: np.ndarray, windows: np.ndarray, spare: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Of each window. `grams` are those of the target and the bins, for each stretch of time.
 
-    A p-value is the larger of the regression's, and that of a t-test over the stretches. So a
-    window has to help throughout the record, and not in one episode.
+    They are the regression's, and that of a t-test over the stretches. To pass both, a window has
+    to help throughout the record, and not in one episode.
     """
     across = grams[:, 0, 1:] @ windows.T
     squares = np.vecdot(windows @ grams[:, 1:, 1:], windows)
@@ -213,5 +217,4 @@ def _log_p_values(grams: np.ndarray, windows: np.ndarray, spare: int) -> np.ndar
     free = (size**2 / ((squares**2).sum(0) + 1e-18) - 1).clip(0.1)
     scores = across - squares * total / size
     t = np.abs(total) / np.sqrt((scores**2).sum(0) * (free + 1) / free + 1e-18)
-    over_stretches = np.log(stdtr(free, -t) + 1e-300)
-    return np.asarray(np.log(2) + np.maximum(log_ndtr(-z), over_stretches))
+    return np.log(2) + log_ndtr(-z), np.log(2 * stdtr(free, -t) + 1e-300)

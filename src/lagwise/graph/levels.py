@@ -117,7 +117,8 @@ def _searches(record: Record, joint: Verdicts, scope: Scope) -> dict[int, Search
         reached[driver, variable] = True
     confounded = reached.T @ reached
     leaks = np.zeros((count, count)) if joint.leaks is None else joint.leaks.copy()
-    leaks /= record.copies
+    for i, j in np.argwhere(np.outer(record.sharing.alike, record.sharing.alike)):
+        leaks[i, j] /= record.sharing.repeats(i, j)
     for edge in joint.edges:
         # The joint model takes events and states for Gaussian, so its edges into them are rough.
         # Such an edge must not rule out the reverse.

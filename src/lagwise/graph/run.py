@@ -51,9 +51,9 @@ def find_graph(data: Observed, scope: Scope, options: Options) -> Graph:
 
 def _counted_once(edge: Edge, record: Record) -> Edge:
     """The model of rates takes a holiday in forty shops for forty holidays."""
-    if not record.is_repeated(edge.pair):
+    if not record.sharing.is_repeated(*edge.pair):
         return edge
-    return replace(edge, log_p=edge.log_p / float(record.copies[edge.pair]))
+    return replace(edge, log_p=edge.log_p / record.sharing.repeats(*edge.pair))
 
 
 def _propose(data: Observed, scope: Scope) -> Verdicts:

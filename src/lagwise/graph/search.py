@@ -41,7 +41,7 @@ class Search:
                 is_state = self.record.readings[edge.source].course.form == "state"
                 delays = [edge.delay, 0.0] if is_state else [edge.delay]
                 # The joint model takes entities that share one record for as many records.
-                trusted = None if self.record.is_repeated(edge.pair) else edge
+                trusted = None if self.record.sharing.is_repeated(*edge.pair) else edge
                 fit = fit.with_term(new_term(fit, self.record, edge.source, delays, trusted)[0])
             fits.append(self._with_bends(fit.refitted()))
         fits = [fit.weighted().refitted(2) for fit in fits]
@@ -103,7 +103,7 @@ class Search:
         levels = [t for t in fit.terms if t is not term and t.cause.course.form == "level"]
         curves = [fit.target.scale, *(other.curve for other in levels)]
         return Standing(
-            evidence=fit.evidence([term]),
+            evidence=fit.evidence([term], self.record.sharing.copies(term.source, self.target)),
             log_tries=log_tries(term, self.record, self.reach),
             required=bool(self.scope.required[term.source, self.target]) and stated == [term],
             proposed=edge is not None and is_linear,
@@ -125,7 +125,8 @@ class Search:
     def log_p(self, fit: Fit, terms: Sequence[Term]) -> float:
         """By this equation alone, allowing for the delays, curves and factors that were tried."""
         first = min(terms, key=lambda term: term.delay)
-        return min(log_tail(fit.evidence(terms)) + log_tries(first, self.record, self.reach), 0)
+        evidence = fit.evidence(terms, self.record.sharing.copies(first.source, self.target))
+        return min(log_tail(evidence) + log_tries(first, self.record, self.reach), 0)
 
     def edges(self, fit: Fit) -> list[Edge]:
         """One for each term. A source that acts in a product has only that."""

@@ -20,6 +20,8 @@ from lagwise.graph.joint.spectra import Spectra
 _MOST_DRIVERS = 6
 # The rounds of a search that only serves to compare starts.
 _GLANCE = 4
+# Among so few series, a driver and edges have about as many parameters.
+_NARROW = 5
 
 
 def best_model(
@@ -45,11 +47,11 @@ def best_model(
 
 
 def _edges_do_as_well(driven: Fit, plain: Fit, unlinked: Fit, rules: Rules) -> bool:
-    """They do if the drivers add no more than misfit, or each is all but one recorded series.
+    """Whether the drivers are narrow, and add only misfit or are all but recorded.
 
     The sun and the power of a solar array are so alike that a driver of both is the sun itself.
     """
-    if not driven.model.drivers:
+    if not driven.model.drivers or drivers.breadth(driven).max().round() > _NARROW:
         return False
     adds_little = _saving(driven, plain, rules) < MISFIT * _saving(driven, unlinked, rules)
     return adds_little or bool(drivers.shares(driven).max(0).min() > 1 - MISFIT)

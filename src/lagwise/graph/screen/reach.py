@@ -12,6 +12,8 @@ from lagwise.graph.screen.grid import make_grid
 from lagwise.graph.screen.paths import Paths, make_paths
 from lagwise.graph.screen.peaks import Peaks, find_peaks
 from lagwise.series import Series
+from lagwise.series.readings import Times
+from lagwise.series.shared import Sharing
 from lagwise.series.spacing import choose_step
 
 # In cells. An edge that the screen misses is still found within the least reach. A few
@@ -67,7 +69,7 @@ def screen(events: Events, series: Sequence[Series], scope: Scope) -> Screened:
     late = direct & (peaks.lag > 0.85 * min(longest, farthest))
     for i, j in sorted(np.argwhere(late).tolist(), key=lambda pair: -peaks.z[*pair])[:3]:
         source, target = (scope.names[series[end].variable] for end in (i, j))
-        if source != target:
+        if source != target and not _is_one_record(series[i], series[j], step):
             delay = events.axis.describe(peaks.lag[i, j] * step * events.axis.tick)
             warn(
                 f"{source} may act on {target} after about {delay}, at or past the end of the "
@@ -75,3 +77,9 @@ def screen(events: Events, series: Sequence[Series], scope: Scope) -> Screened:
             )
     chains = peaks.lag[peaks.clear & (peaks.lag < 3 * reach)].max(initial=0) * 1.25
     return Screened(paths, peaks, reach, max(reach, min(chains, most)), min(farthest, longest))
+
+
+def _is_one_record(one: Series, other: Series, step: float) -> bool:
+    """The screen overrates a pair that all entities share."""
+    both = {k: (Times.of(end.clock, 0), end.values) for k, end in enumerate((one, other))}
+    return Sharing.of(both, step, 2).copies(0, 1) > 1

@@ -75,6 +75,7 @@ def test_an_effect_with_no_straight_part_is_found(seed):
     temp = drifting(rng, 1500, 0.5)
     result = on_rows(temp=temp, load=np.abs(np.roll(temp, 3)) + drifting(rng, 1500, 0.3) / 2)
     assert listed(result, "mark", "delay") == [["temp", "load", "-->", 3]]
+    assert "load is lowest where temp is near" in " ".join(str(result).split())
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -103,7 +104,7 @@ def test_near_copies_of_a_recorded_cause_are_linked_with_a_caveat():
     assert result.hidden.empty
     assert {name for edge in listed(result) for name in edge} == set(noise)
     assert {row[2] for row in result.options["chosen"]["rivals"]} == {"driver"}
-    assert "would explain this as well" in result.summary()
+    assert "would explain this as well" in " ".join(str(result).split())
 
 
 def shops(seed, effect):

@@ -34,7 +34,10 @@ def extended(
     target has `driven` along a chain, which it could not tell from causes.
     """
     few = len(search.record.readings) <= _CANDIDATES + 1
-    causes = {source for term in fit.terms for source in term.sources}
+    # A faint straight term may be all that shows of a strong U.
+    causes = {
+        i for term in fit.terms for i in term.sources if term.factors or search.is_edge(fit, i)
+    }
     free = sorted(windows.keys() - causes - set(effects), key=lambda i: (-windows[i].z, i))
     allowed = [i for i in free if search.scope.allowed[i, search.target]]
     # Beside a hidden driver everything foretells everything, so those pairs are the joint model's.

@@ -23,7 +23,7 @@ def with_plain_causes(search: Search, fit: Fit, sources: Sequence[int]) -> Fit:
     causes = {source for term in fit.terms for source in term.sources}
     given, wider = [i for i in sorted(causes) if search.scope.allowed[i, target]], fit
     while True:
-        found = {source: tests.test(source, given) for source in left}
+        found = {source: tests.test(source, [i for i in given if i != source]) for source in left}
         left = [source for source in left if _is_plain(found[source], search, source)]
         if not left:
             break

@@ -9,6 +9,8 @@ from lagwise.result.sentences import Edge, Wording
 from lagwise.result.tables import in_numbers
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from lagwise.result.model import Result
 
 _CONFLICT = "the two are linked, but the evidence on which drives which conflicts"
@@ -43,7 +45,7 @@ _MOST_NAMES = 12
 class Caveats:
     def __init__(self, result: "Result", wording: Wording) -> None:
         self.wording, self.options = wording, result.options
-        self.curved = set(zip(result.curves["source"], result.curves["target"], strict=True))
+        self.curves = dict(iter(result.curves.groupby(["source", "target"])))
         self.longest = in_numbers(result.windows)["window_high"].max()
         self.reached = {
             driver: set(rows["variable"]) for driver, rows in result.hidden.groupby("driver")
@@ -141,6 +143,11 @@ class Caveats:
                 f"{source.name} also changes the profile of {target.name} over the day, week or "
                 "year. This size is the mean."
             )
+        if pair in self.curves and (turn := _turn(self.curves[pair])):
+            return (
+                f"The response turns: {target.name} is {turn[0]} where {source.name} is near "
+                f"{turn[1]:.3g}. This size averages both sides, and so says little."
+            )
         sized = [part for part in wording.told(edge) if wording.has_effect(part)]
         if not sized:
             return ""
@@ -148,8 +155,8 @@ class Caveats:
             return "Its overall size is unclear, and could be zero."
         if target.logged and source.kind == "state":
             return f"It acts as a percentage, so it is larger when {target.name} is high."
-        if pair in self.curved or source.logged or target.logged:
-            varying = source if pair in self.curved or source.logged else target
+        if pair in self.curves or source.logged or target.logged:
+            varying = source if pair in self.curves or source.logged else target
             return (
                 f"The response is not a straight line. This size is an average over the middle "
                 f"80% of readings, and differs when {varying.name} is very high or low."
@@ -195,6 +202,16 @@ def _instant_doubt(parts: list[Edge]) -> str:
     if max(parts, key=lambda part: abs(part["strength"]))["kind"] != "instant":
         return ""
     return "most of the link is instant" if parts[1:] else "neither is seen to move first"
+
+
+def _turn(curve: "pd.DataFrame") -> tuple[str, float] | None:
+    """Where a curve is lowest or highest, if both sides come back by a third of its range."""
+    for _, part in curve.groupby("kind"):
+        effects = part["effect"].to_numpy()
+        for word, way in (("lowest", effects), ("highest", -effects)):
+            if min(way[0], way[-1]) - way.min() > np.ptp(way) / 3:
+                return word, float(part["value"].iloc[way.argmin()])
+    return None
 
 
 def listed(names: list[str]) -> str:

@@ -17,6 +17,7 @@ MARKS = {
     "the reading may be why it happened": (Direction(simultaneous=True), "o-o"),
     "the window test leans back": (Direction(odds=9, z=9, lean=-0.1), "o-o"),
     "the window test is clear": (Direction(odds=0, z=-4, lean=0.8), "-->"),
+    "the equations are sure, and the odds lean back": (Direction(odds=-1, z=4), "x-x"),
     "the equations are sure, and the window test has no tie": (Direction(0, 4, 0.1), "-->"),
     "neither is sure": (Direction(odds=1, z=4, lean=0), "o-o"),
     "only the joint model sees a delay": (Direction(odds=np.inf, z=0.5), "o-o"),

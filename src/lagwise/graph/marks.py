@@ -86,6 +86,11 @@ CASES = (
     Case("the window test leans back", lambda way, sure: window_leans_back(way), "o-o"),
     Case("the window test is clear", lambda way, sure: _window_is_clear(way), "-->"),
     Case(
+        "the equations are sure, and the odds lean back",
+        lambda way, sure: _equations_are_sure(way) and way.odds < -sure / 2,
+        "x-x",
+    ),
+    Case(
         "the equations are sure, and the window test has no tie",
         lambda way, sure: _equations_are_sure(way) and not _window_ties(way),
         "-->",

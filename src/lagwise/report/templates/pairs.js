@@ -18,7 +18,7 @@ function verdictOn(i, j) {
     forbidden: "no edge: you ruled it out",
     untested: "it could not be tested, as when one of them was left out, is computed, or only comes along in the rows of another",
   }[pairs.verdicts[pairs.verdict[i][j]]];
-  const evidence = ` Its p-value of ${p || "<1e-300"} tells whether there is a link, not which way it runs.`;
+  const evidence = ` Its p-value is ${p || "<1e-300"}. That is about whether there is a link, not which way it runs.`;
   return `From ${from} to ${to}, ${text}.${p < 0 ? "" : evidence}`;
 }
 

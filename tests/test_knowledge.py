@@ -42,6 +42,18 @@ def test_a_required_edge_that_holds_is_a_finding():
     assert "was required" not in str(lagwise.discover(FRAME, knowledge={"required": ["a->b"]}))
 
 
+def test_a_required_circle_of_instant_links_is_refused_by_lpcmci():
+    frame = FRAME.assign(e=FRAME["d"] + FRAME["e"])
+    knowledge = {"required": ["a->d", "d->e", "e->a"]}
+    with pytest.raises(lagwise.InputError, match="a->d->e->a are all instant"):
+        lagwise.discover(frame, knowledge=knowledge, **METHODS["lpcmci"])
+
+
+def test_a_required_edge_that_is_only_instant_names_the_conflict():
+    with pytest.raises(lagwise.InputError, match="only as an instant link"):
+        lagwise.discover(FRAME, knowledge={"required": ["a->d"], "instant": False})
+
+
 def test_exogenous_orients_an_instant_edge(knowing):
     result = knowing(exogenous=["d", "c"])
     assert pairs(result, "instant") == {("d", "a")}

@@ -34,17 +34,24 @@ def decide(
         edges = confirmed(edges, fits, options)
     for pair in map(tuple, np.argwhere(scope.required).tolist()):
         if not any(edge.pair == pair for edge in edges):
-            edges.append(next((e for e in allowed if e.pair == pair), None) or _refuse(pair, scope))
+            best = next((edge for edge in allowed if edge.pair == pair), None)
+            edges.append(best or _refuse(pair, every, scope))
     ruled_out = [e for e, kept in zip(every, known, strict=True) if not kept and e.log_p <= bar]
     ruled_out = [replace(e, mark=case_of(_way_of(e, ways), scope.sure).mark) for e in ruled_out]
     grades = _marked(edges, ways, scope)
     return Graph(list(grades), verdicts, adjustment, ruled_out, grades)
 
 
-def _refuse(pair: Sequence[int], scope: Scope) -> Edge:
+def _refuse(pair: Sequence[int], found: Sequence[Edge], scope: Scope) -> Edge:
+    name = f"{scope.names[pair[0]]}->{scope.names[pair[1]]}"
+    if not scope.instant and any(edge.instant and edge.pair == pair for edge in found):
+        raise InputError(
+            f"{name} is required, but the data shows it only as an instant link, and instant "
+            "edges are off. Allow them, or do not require this edge."
+        )
     raise InputError(
-        f"{scope.names[pair[0]]}->{scope.names[pair[1]]} is required, but no window with events "
-        f"lies in its delay range. Widen the range or {option('max_delay')}."
+        f"{name} is required, but no window with events lies in its delay range. Widen the range "
+        f"or {option('max_delay')}."
     )
 
 

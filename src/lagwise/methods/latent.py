@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import networkx as nx
 import numpy as np
 from tigramite.data_processing import DataFrame
 from tigramite.lpcmci import LPCMCI
@@ -54,6 +55,16 @@ class _AsTigramiteTest:
         return strength, p, p <= alpha_or_thres
 
 
+def _refuse_circles(instant: np.ndarray, names: list[str]) -> None:
+    """`instant` marks the required links that have no delay."""
+    if circle := next(nx.simple_cycles(nx.DiGraph(instant)), None):
+        path = "->".join(names[index] for index in [*circle, circle[0]])
+        raise InputError(
+            f"The required edges {path} are all instant, and method 'lpcmci' allows no instant "
+            "circle. Give one of them a delay range, or do not require it."
+        )
+
+
 def discover_latent(events: Events, options: Options, knowledge: Knowledge) -> Finding:
     bounds, n = window_bounds(options, events.axis), len(events.variables)
     steps = np.arange(len(bounds))[:, None] + [0, 1]
@@ -68,6 +79,7 @@ def discover_latent(events: Events, options: Options, knowledge: Knowledge) -> F
         )
     data = through_windows(events, options)
     allowed, required = link_masks(data, knowledge)
+    _refuse_circles(required[..., 0], data.names)
     assumptions: dict[int, dict[Node, str]] = {j: {} for j in range(n)}
     for i, j, lag in np.argwhere(allowed).tolist():
         one_way = lag > 0 or not allowed[j, i, 0]

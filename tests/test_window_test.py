@@ -10,7 +10,8 @@ from systems import drifting, listed, on_rows
 import lagwise
 from lagwise.graph import run
 from lagwise.graph.bins import Bins
-from lagwise.graph.foretelling import Foretelling
+from lagwise.graph.foretelling import Foretelling, Foretold
+from lagwise.graph.plain import is_plain
 from lagwise.series.readings import Course, Readings, Times
 
 
@@ -67,6 +68,21 @@ def test_the_gain_is_the_share_that_the_source_explains(monkeypatch):
     found = Foretelling(record, place["y"], np.inf).test(place["x"])
     assert found.gain == pytest.approx(4000 * 0.25 / 1.25, rel=0.12)
     assert (found.delay / record.step, found.sign) == (2, -1)
+
+
+@pytest.mark.parametrize(
+    ("gain", "log_p", "leak", "expected"),
+    [
+        pytest.param(200, -8, 0, True, id="a large gain that is an edge"),
+        pytest.param(200, -6, 0, False, id="a large gain in one episode"),
+        pytest.param(200, -50, 90, False, id="a large gain that a chain would leak"),
+        pytest.param(60, -8, 0, False, id="a small gain that is just an edge"),
+        pytest.param(60, -15, 0, True, id="a small gain that is overwhelming"),
+    ],
+)
+def test_what_is_plain(gain, log_p, leak, expected):
+    found = Foretold(gain=gain, log_p=log_p, log_tries=3, delay=0, width=1, sign=1)
+    assert is_plain(found, readings=2000, leak=leak, bar=-7) == expected
 
 
 @pytest.mark.parametrize("seed", range(3))

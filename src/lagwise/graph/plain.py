@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from lagwise.edges import CONFIRMED, Edge, log_tail
+from lagwise.edges import CONFIRMED, MISFIT, Edge, log_tail
 from lagwise.equations.fit import Fit
 from lagwise.equations.terms import new_term, with_bends
 from lagwise.graph.foretelling import Foretelling, Foretold
@@ -14,7 +14,7 @@ _CRUDER = 2
 
 def with_plain_causes(search: Search, fit: Fit, sources: Sequence[int]) -> Fit:
     """The surest of these sources is taken first, and then held fixed for the others."""
-    record, target = search.record, search.target
+    record, target, readings = search.record, search.target, len(fit.target)
     if not sources:
         return fit
     tests = Foretelling(record, target, search.reach)
@@ -24,7 +24,7 @@ def with_plain_causes(search: Search, fit: Fit, sources: Sequence[int]) -> Fit:
     given, wider = [i for i in sorted(causes) if search.scope.allowed[i, target]], fit
     while True:
         found = {source: tests.test(source, [i for i in given if i != source]) for source in left}
-        left = [source for source in left if _is_plain(found[source], search, source)]
+        left = [i for i in left if is_plain(found[i], readings, search.leaks[i], search.scope.bar)]
         if not left:
             break
         best = max(left, key=lambda source: found[source].gain)
@@ -34,10 +34,14 @@ def with_plain_causes(search: Search, fit: Fit, sources: Sequence[int]) -> Fit:
     return fit if wider is fit else search.pruned(wider.weighted().refitted(2))
 
 
-def _is_plain(found: Foretold, search: Search, source: int) -> bool:
-    """It must also gain more than noise in the other causes, or a hidden driver, would give it."""
-    beyond_leaks = max(max(found.gain, 0) ** 0.5 - (_CRUDER * search.leaks[source]) ** 0.5, 0) ** 2
-    return max(found.log_p, log_tail(beyond_leaks) + found.log_tries) < search.scope.bar
+def is_plain(found: Foretold, readings: int, leak: float, bar: float) -> bool:
+    """It must also gain more than noise in the other causes, or a hidden driver, would give it.
+
+    A small gain may be the misfit of so crude a model, so it needs the evidence of two edges.
+    """
+    needed = 2 * bar if found.gain < MISFIT * readings else bar
+    beyond_leaks = max(max(found.gain, 0) ** 0.5 - (_CRUDER * leak) ** 0.5, 0) ** 2
+    return max(found.log_p, log_tail(beyond_leaks) + found.log_tries) < needed
 
 
 def _with_term(search: Search, fit: Fit, source: int, found: Foretold) -> Fit:

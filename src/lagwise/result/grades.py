@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 # On real files with known answers: the arrows that pointed the right way, and all of that grade.
-MEASURED = {"strong": (16, 16), "fair": (80, 82), "weak": (33, 49)}
+MEASURED = {"strong": (14, 14), "fair": (75, 77), "weak": (36, 53)}
 
 # From the surest to the least sure.
 MEANINGS = {

@@ -72,13 +72,18 @@ def case_of(term: Standing) -> Case:
     return next(case for case in CASES if case.applies(term))
 
 
+def beyond_leaks(evidence: float, leak: float) -> float:
+    """The evidence that is left if the leak acts the same way. Their square roots add up."""
+    return float(max(max(evidence, 0) ** 0.5 - leak**0.5, 0) ** 2)
+
+
 def stays(term: Standing, bar: float) -> bool:
     """`bar` is the log p-value that an edge needs."""
-    beyond_leaks = max(term.evidence**0.5 - term.leak**0.5, 0) ** 2
+    left = beyond_leaks(term.evidence, term.leak)
     return {
         "nothing": True,
         "confirmation": log_tail(term.evidence) < CONFIRMED,
         "an edge": log_tail(term.evidence) + term.log_tries < bar,
-        "an edge beyond leaks": log_tail(beyond_leaks) + term.log_tries < bar,
+        "an edge beyond leaks": log_tail(left) + term.log_tries < bar,
         "too much": False,
     }[case_of(term).need]

@@ -6,6 +6,7 @@ from lagwise.edges import CONFIRMED, MISFIT, Edge, log_tail
 from lagwise.equations.fit import Fit
 from lagwise.equations.terms import new_term, with_bends
 from lagwise.graph.foretelling import Foretelling, Foretold
+from lagwise.graph.keeping import beyond_leaks
 from lagwise.graph.search import Search
 
 # Bins hold the other causes fixed less well than an equation does, so that more leaks past them.
@@ -40,8 +41,8 @@ def is_plain(found: Foretold, readings: int, leak: float, bar: float) -> bool:
     A small gain may be the misfit of so crude a model, so it needs the evidence of two edges.
     """
     needed = 2 * bar if found.gain < MISFIT * readings else bar
-    beyond_leaks = max(max(found.gain, 0) ** 0.5 - (_CRUDER * leak) ** 0.5, 0) ** 2
-    return max(found.log_p, log_tail(beyond_leaks) + found.log_tries) < needed
+    left = beyond_leaks(found.gain, _CRUDER * leak)
+    return max(found.log_p, log_tail(left) + found.log_tries) < needed
 
 
 def _with_term(search: Search, fit: Fit, source: int, found: Foretold) -> Fit:

@@ -1,0 +1,34 @@
+"""Whether the entities of a log are cases: short stories with a beginning, like orders or claims."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lagwise.events.model import LEAST_EVENTS, Amounts, Events, Variable, is_initial
+
+# Where a step comes more often than this in a typical case, several of its events act at once.
+_MOST_REPEATS = 5
+
+
+def is_trait(variable: Variable, events: Events) -> bool:
+    """Whether it describes a case, like an order's amount: one value, known at the first step."""
+    is_step = variable.counted or isinstance(variable, Amounts)
+    return not is_step and len(events.first) > 1 and is_initial(variable, events)
+
+
+def are_cases(steps: Sequence[Variable], events: Events) -> bool:
+    """Whether many entities begin with other `steps` than they go on with, and repeat few.
+
+    A card's first payment is like any later one. An order begins with being placed.
+    """
+    if len(events.first) < LEAST_EVENTS or not steps:
+        return False
+    clocks = [step.clock for step in steps]
+    counts = np.array([len(clock) for clock in clocks])
+    first = np.array([np.sum(clock.ticks == clock.spread(events.first)) for clock in clocks])
+    later = counts - first
+    if not first.any() or not later.any():
+        return False
+    shared = np.minimum(first / first.sum(), later / later.sum()).sum()
+    having = sum(np.count_nonzero(clock.counts) for clock in clocks)
+    return bool(shared < 0.5 and counts.sum() <= _MOST_REPEATS * having)

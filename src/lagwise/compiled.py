@@ -6,9 +6,10 @@ from typing import Any
 from numba import njit
 
 
-def compiler(fastmath: set[str]) -> Callable[[Callable[..., Any]], Any]:
+def compiler(fastmath: set[str], inline: bool = False) -> Callable[[Callable[..., Any]], Any]:
     """A decorator that compiles a function, and caches it on disk if a folder can be written."""
     settings: dict[str, Any] = {"nogil": True, "fastmath": fastmath, "error_model": "numpy"}
+    settings["inline"] = "always" if inline else "never"
 
     def compile_function(function: Callable[..., Any]) -> Any:
         try:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lagwise.answers import doubts, inputs, tables
+from lagwise.answers.cases.backtest import scores_of_steps
 from lagwise.answers.expectation import Forecast
 from lagwise.answers.unseen import unseen_time
 from lagwise.edges import INTERVAL
@@ -33,7 +34,8 @@ def backtest(
         world = inputs.world_of(result, data, reading)
         length = length_of(world.model, ahead)
         targets = _targets(result, world, variables)
-        inputs.require_causes(world, targets, simulated=True)
+        if not world.model.process:
+            inputs.require_causes(world, targets, simulated=True)
         check = checked(result, world, length, targets)
         if check.rows.empty:
             raise InputError(
@@ -51,7 +53,9 @@ def length_of(model: Model, ahead: Any) -> float:
 
 
 def can_check(world: World, index: int) -> bool:
-    """A step of a case has nothing to copy: most cases are over before the next origin."""
+    """Only a process foretells steps. They have nothing to copy, as most cases are soon over."""
+    if world.model.process:
+        return any(edge.target == index for edge in world.model.graph)
     member = world.model.members[index]
     is_step = member.once or (member.kind == "impulse" and world.model.horizon > 0)
     return index in world.variables and bool(member.equation) and not is_step
@@ -70,7 +74,7 @@ def _targets(result: Result, world: World, variables: Any) -> list[int]:
         if not can_check(world, index):
             raise InputError(
                 f"{members[index].name} has no course to forecast. It is constant or rare, or "
-                "a step of a case."
+                "a step of a case that the model does not foretell."
             )
     if not targets:
         raise InputError("No variable in this data has a course to forecast.")
@@ -104,6 +108,8 @@ class Check:
 def checked(result: Result, world: World, length: float, targets: Sequence[int]) -> Check:
     """Each forecast knows the record up to its origin, and the variables that are known ahead."""
     names = [world.model.names[index] for index in targets]
+    if world.model.process:
+        return Check(length, scores_of_steps(result, world, length, names))
     read = np.unique(np.concatenate([world.variables[index].clock.ticks for index in targets]))
     end = int(read[-1])
     ticks = round(length * world.model.axis.tick / world.events.axis.tick)

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.linalg import hadamard
 
 from lagwise.answers import doubts, inputs, tables
+from lagwise.answers.cases.rerun import rerun_cases
 from lagwise.answers.changes import read_changes
 from lagwise.answers.rerun import Rerun
 from lagwise.edges import INTERVAL
@@ -30,6 +31,8 @@ def what_if(
 
 
 def reruns(result: Result, world: World, changes: Any, window: tuple[Any, Any]) -> pd.DataFrame:
+    if world.model.process:
+        return rerun_cases(result, world, changes, window)
     model, made = world.model, read_changes(world, changes, window)
     for index, change in made.items():
         if index not in world.variables and not (change.series and model.members[index].cell):

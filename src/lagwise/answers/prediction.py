@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lagwise.answers import doubts, inputs, tables
+from lagwise.answers.cases.outlook import outlook
 from lagwise.answers.expectation import Forecast
 from lagwise.answers.times import wanted_times
 from lagwise.answers.totals import paths_in
@@ -31,6 +32,8 @@ def predictions(
 ) -> pd.DataFrame:
     """If it `is_checked` by a backtest of its own, that of the fit needs no warning."""
     model = world.model
+    if model.process:
+        return outlook(result, world, at, variables)
     if variables is None:
         numeric = [i for i in _computable(world) if len(model.members[i].labels) <= 2]
         targets = tables.in_order(result, [i for i in numeric if not model.members[i].planned])

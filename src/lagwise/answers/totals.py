@@ -10,9 +10,11 @@ from scipy.sparse.csgraph import shortest_path
 from lagwise.answers.doubts import warn_of_open_links
 from lagwise.answers.inputs import model_of
 from lagwise.answers.tables import in_order
+from lagwise.edges import INTERVAL
 from lagwise.errors import InputError
 from lagwise.model.effects import gain
 from lagwise.model.schema import Estimate, Member, Model
+from lagwise.rates.cases.process import Process
 from lagwise.responses import Windows
 from lagwise.result import Result
 
@@ -34,6 +36,8 @@ def total_effects(result: Result) -> pd.DataFrame:
     Holding a source at its new value cuts the loops through it, which divides by the diagonal.
     """
     model = model_of(result)
+    if model.process:
+        return _of_cases(result, model, model.process)
     reached, count = paths_in(model), len(model.members)
     for loop in {tuple(np.flatnonzero(row).tolist()) for row in reached & reached.T}:
         require_stable(model, loop)
@@ -70,6 +74,22 @@ def total_effects(result: Result) -> pd.DataFrame:
             "held_out": [model.members[target].held_out for target in targets],
         }
     )
+
+
+def _of_cases(result: Result, model: Model, process: Process) -> pd.DataFrame:
+    """A contrast takes in all paths already."""
+    places = [result.variables.index(name) for name in model.names]
+    contrasts = (one for one in process.contrasts if len(model.members[one.source].labels) <= 2)
+    rows = []
+    for one in sorted(contrasts, key=lambda one: (places[one.source], places[one.target])):
+        ends = one.effect + INTERVAL * one.effect_error * np.array([0, -1, 1])
+        sizes = ends.clip(-1, 1 if one.effect <= 1 else None) / (np.subtract(*one.values) or np.inf)
+        names = model.names[one.source], model.names[one.target]
+        per, held_out = _per(model, one.source, one.target), model.members[one.target].held_out
+        rows.append([*names, *sizes, per, held_out])
+    warn_of_open_links(result, {str(name) for row in rows for name in row[:2]})
+    columns = ["source", "target", "effect", "effect_low", "effect_high", "per", "held_out"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def _per(model: Model, source: int, target: int) -> str:

@@ -54,11 +54,13 @@ def _refitted(result: Result, model: Model, earlier: Events, whole: Events) -> M
     earlier = earlier.only(k for k in read if earlier.names[k] in model.names)
     members = [member for member in model.members if member.name in earlier.names]
     pairs = [(model.names[cause], member.name) for member in members for cause in member.causes]
+    if model.process:
+        pairs = [(model.names[edge.source], model.names[edge.target]) for edge in model.graph]
     names = set(earlier.names)
-    edges = [(source, target) for source, target in pairs if source in names and source != target]
+    edges = [pair for pair in pairs if set(pair) <= names and pair[0] != pair[1]]
     stated: dict[str, Any] = {name: result.options.get(name) for name in _OF_A_FIT}
     stated["transforms"] = {k: v for k, v in (stated["transforms"] or {}).items() if k in names}
-    kinds = {one.name: one.kind for one in members if len(one.labels) <= 2}
+    kinds = {one.name: one.kind for one in members if len(one.labels) <= 2 and one.kind != "trait"}
     options = Options(
         knowledge={"required": edges, "complete": True},
         kinds=kinds,

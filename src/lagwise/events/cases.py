@@ -1,4 +1,4 @@
-"""Whether the entities of a log are cases: short stories with a beginning, like orders or claims."""
+"""Whether the entities of a log are cases, which begin and go through steps, like orders."""
 
 from collections.abc import Sequence
 

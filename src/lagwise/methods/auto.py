@@ -10,8 +10,10 @@ from lagwise.errors import InputError, progress, warn
 from lagwise.events import Events
 from lagwise.events.record import InMemory, Record
 from lagwise.graph import find_graph, given_graph
+from lagwise.graph.cases import untested_cases
 from lagwise.graph.joint import level_delays
 from lagwise.knowledge import Knowledge
+from lagwise.methods import cases
 from lagwise.methods.describe import delay_bins, describe, with_formulas
 from lagwise.methods.finding import Finding
 from lagwise.methods.window import longest_delay
@@ -36,6 +38,8 @@ def discover_auto(
     events: Events, options: Options, knowledge: Knowledge, parts: Parts | None = None
 ) -> Finding:
     """With `parts`, the `events` are what `hold_record` kept of a longer record."""
+    if not parts and (roles := cases.steps_and_traits(events, options)):
+        return _of_cases(events, *roles, options, knowledge)
     readings = [len(variable.clock) for variable in events.variables]
     in_focus = any(clock.focus is not None for clock in events.clocks)
     if not parts and not in_focus and is_long(readings, sample_share(readings), options):
@@ -73,6 +77,21 @@ def discover_auto(
     )
     finding = replace(finding, chosen=chosen, model=model).within(searched, len(events.names))
     return with_formulas(_in_order_of_columns(finding), formulas, model, events, knowledge.allowed)
+
+
+def _of_cases(
+    events: Events, steps: list[int], traits: list[int], options: Options, knowledge: Knowledge
+) -> Finding:
+    part = events.only(order := [*steps, *traits])
+    scope = _scope(part, options, knowledge.among(order))
+    record = cases.record_of(part, len(steps), scope, options)
+    found = _found_before(knowledge.fitted, part)
+    finding = cases.discover_cases(part, record, scope, options, found)
+    longest = {} if options.max_delay else {"max_delay": float(finding.windows.max())}
+    finding = replace(
+        finding, chosen=cases.kinds_of(events, steps) | dict(finding.chosen) | longest
+    )
+    return _in_order_of_columns(finding.within(order, len(order)))
 
 
 def _warn_of_idle_plans(model: Model) -> None:
@@ -155,6 +174,12 @@ def preview_auto(
     events: Events, options: Options, knowledge: Knowledge
 ) -> tuple[np.ndarray, dict[str, Any]]:
     """The bins of delay that a run would search, and each variable's kind and transform."""
+    if roles := cases.steps_and_traits(events, options):
+        part = events.only(order := [*roles[0], *roles[1]])
+        scope = _scope(part, options, knowledge.among(order))
+        untested = untested_cases(cases.record_of(part, len(roles[0]), scope, options), scope)
+        bins = delay_bins(untested.resolution, untested.reach)
+        return bins * events.axis.tick, cases.kinds_of(events, roles[0])
     prepared, scope = _prepare(events, options), _scope(events, options, knowledge)
     series = [own for variable in prepared for own in variable.series]
     ranges = [sources_of(events, series, scope).delays] if has_rates(series) else []

@@ -121,6 +121,8 @@ def _copies(variables: list[Variable]) -> dict[str, str]:
     copies: dict[str, str] = {}
     for clock in dict.fromkeys(variable.clock for variable in variables):
         group = [v for v in variables if v.clock is clock and not _constant(v.values)]
+        # The steps of a case may all bear its amount, and still are steps of their own.
+        group = [v for v in group if not (isinstance(v, Amounts) and clock.comes_once)]
         if len(group) < 2:
             continue
         glimpse = np.array([v.values[:: len(clock) // 128 + 1] for v in group])

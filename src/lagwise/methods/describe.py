@@ -137,7 +137,7 @@ def _pairs(graph: Graph, rows: Sequence[_Row], prepared: Sequence[Prepared]) -> 
         p_value=np.exp(np.minimum(log_p + graph.adjustment, 0)),
         linked=linked,
         forbidden=ruled_out,
-        by_calendar=shared_calendars([one.shares for one in prepared]),
+        by_calendar=shared_calendars([one.shares for one in prepared]) if prepared else None,
     )
 
 

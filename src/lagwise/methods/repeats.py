@@ -150,7 +150,8 @@ def _search_each(
 ) -> Iterator[Columns | str]:
     """Each part's edges, or why it has none. Parts keep what was chosen for the whole."""
     if kinds := whole.chosen.get("kinds"):
-        options = replace(options, kinds={name: k for name, k in kinds.items() if k != "category"})
+        stated = {name: kind for name, kind in kinds.items() if kind not in ("category", "trait")}
+        options = replace(options, kinds=stated)
     with workers(options.n_jobs, options.cluster) as mapper:
         for done, found in enumerate(
             mapper(partial(_search, options, whole.chosen.get("max_delay")), parts), 1

@@ -18,7 +18,7 @@ from lagwise.model.level import Level
 from lagwise.model.levels import LevelFitter
 from lagwise.model.members import horizon_of, member_of
 from lagwise.model.rates import fit_rate
-from lagwise.model.schema import Member, Model
+from lagwise.model.schema import Estimate, Member, Model
 from lagwise.model.skill import Regression, with_skill
 from lagwise.model.spells import spells_of
 from lagwise.model.usual import Usual
@@ -66,6 +66,16 @@ def with_left_out(model: Model, everything: Events, kinds: Mapping[str, str]) ->
             member = _with(member, equations.of_known(alone, member, series, ()), model)
         model = replace(model, members=(*model.members, member))
     return model
+
+
+def with_responses(world: World, index: int, estimates: Sequence[Estimate]) -> Member:
+    """A step of a case, with the equation of these known responses."""
+    members = world.model.members
+    linear = [one for one in estimates if one.sized and members[one.response.source].cell]
+    if not (series := _series(world, index)):
+        return replace(members[index], others=tuple(estimates))
+    member = replace(members[index], others=tuple(one for one in estimates if one not in linear))
+    return _with(member, equations.of_known(world, member, series, linear), world.model)
 
 
 def _without_equations(events: Events, data: Observed, options: Options) -> Model:

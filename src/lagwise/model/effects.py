@@ -83,7 +83,10 @@ class Effect:
             if estimate.share < 1:
                 reached = estimate.share * abs(shape.total)
                 part = part.clip(-reached, reached)
-            if isinstance(shape, Windows) and model.members[self.source].kind != "impulse":
+            if isinstance(shape, Windows) and model.members[self.source].kind not in (
+                "impulse",
+                "trait",
+            ):
                 # A rate is per unit of the data's time, and not per tick.
                 part = part / model.axis.tick
             parts.append(part * gain(model, model.members[self.target], estimate, self.source))
@@ -94,6 +97,8 @@ class Effect:
         parts, limit = self._parts(), self.lead.limit
         doubts = np.array([estimate.doubt for estimate in self.estimates])
         effect, half = parts.sum(0), INTERVAL * np.linalg.norm(doubts[:, None] * parts, axis=0)
+        if self.lead.errors:
+            half = INTERVAL * np.array(self.lead.errors)
         return np.array([effect, effect - half, effect + half]).clip(-limit, limit)
 
     def size(self) -> np.ndarray:

@@ -14,6 +14,7 @@ from lagwise.events import TimeAxis
 from lagwise.lazy import cached_property
 from lagwise.model.carry import Carry
 from lagwise.model.usual import Usual
+from lagwise.rates.cases.process import Process
 from lagwise.responses import Curve, Paths, Response
 from lagwise.series.calendar import Calendar
 from lagwise.series.readings import Course, Readings, Times
@@ -35,6 +36,7 @@ class Estimate:
     log_p     the fit's own evidence for it, with the `strength` of that
     share     of its lasting effect that the longest spell of a flag reaches. That is its effect.
     worth     of one unit of the equation's scale in the target's own units, while a flag is up
+    errors    the standard errors by each end of its windows, if those are not in proportion
     """
 
     response: Response
@@ -47,6 +49,7 @@ class Estimate:
     strength: float = 0.0
     share: float = 1.0
     worth: float | None = None
+    errors: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -171,6 +174,7 @@ class Member:
     counter   its rise per unit of time
     state     its readings; or if it is logged on change, its value at the end of each `cell`
     impulse   its events per tick, in each `cell`. One that comes `once` has a chance in each case.
+    trait     nothing: it describes a case, and has no equation
 
     Its values, or an impulse's sizes, ran from `low` to `high`, with this `mean` and standard
     `deviation`. Its series cannot pass its `bounds`. It was never without a row for longer than
@@ -246,7 +250,7 @@ class Model:
 
     A case is watched for at least the `horizon`. All entities together last the `duration`.
     `roles` are the reading options that were worked out from the data. `graph` is what was fitted,
-    to data that went up to the time `end`.
+    to data that went up to the time `end`. The steps of cases follow a `process`.
     """
 
     axis: TimeAxis
@@ -259,6 +263,7 @@ class Model:
     roles: dict[str, Any]
     graph: tuple[Edge, ...] = ()
     end: float = np.inf
+    process: Process | None = None
 
     @property
     def names(self) -> list[str]:

@@ -13,7 +13,7 @@ import numpy as np
 from lagwise.errors import InputError
 from lagwise.model.schema import Model
 
-SCHEMA = 3
+SCHEMA = 4
 
 Content = dict[str, Any]
 
@@ -89,9 +89,9 @@ def _response_1(old: Content) -> Content:
     }
 
 
-def _from_2(model: Content) -> Content:
-    """Schema 3 only adds fields. With their defaults, a model answers as it did."""
+def _as_it_is(model: Content) -> Content:
+    """Schemas 3 and 4 only add fields. With their defaults, a model answers as it did."""
     return model
 
 
-_UPGRADES: list[Callable[[Content], Content]] = [_from_1, _from_2]
+_UPGRADES: list[Callable[[Content], Content]] = [_from_1, _as_it_is, _as_it_is]

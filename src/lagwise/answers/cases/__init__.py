@@ -1,0 +1,1 @@
+"""Questions about cases, which the process answers. See docs/payments.md."""

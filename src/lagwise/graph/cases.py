@@ -1,0 +1,36 @@
+"""The search for the causes of the steps of cases."""
+
+import numpy as np
+
+from lagwise.edges import Edge, Scope
+from lagwise.errors import progress
+from lagwise.graph.verdicts import Verdicts
+from lagwise.parallel import thread_map
+from lagwise.rates.cases.causes import edge_of
+from lagwise.rates.cases.search import CaseRecord, Search
+
+
+def untested_cases(record: CaseRecord, scope: Scope) -> Verdicts:
+    layout = record.log.layout
+    reach = min(layout.longest, scope.longest or np.inf)
+    # Delays are reported in bins, which need not be as fine as a clock that counts nanoseconds.
+    gaps = (record.log.until - record.log.exact)[~record.log.is_last]
+    finest = max(layout.resolution, float(np.quantile(gaps, 0.01)))
+    return Verdicts.untested(len(scope.names), min(finest, reach), reach)
+
+
+def judge_cases(record: CaseRecord, scope: Scope) -> Verdicts:
+    verdicts = untested_cases(record, scope)
+
+    def edges_into(step: int) -> list[Edge]:
+        progress.info("fitting step %d of %d", record.targets.index(step) + 1, len(record.targets))
+        search = Search(record, step, scope)
+        fit = search.run()
+        causes = search.causes(fit)
+        for source in set(search.sources) - set(causes):
+            verdicts.log_p[source, step] = search.evidence(fit, source)[1]
+            verdicts.linked[source, step] = search.is_linked(source)
+        return [edge_of(search, fit, source) for source in causes]
+
+    verdicts.edges.extend(edge for own in thread_map(edges_into, record.targets) for edge in own)
+    return verdicts

@@ -1,0 +1,55 @@
+"""What a step's fitted hazard says of each of its causes, as an edge."""
+
+import numpy as np
+
+from lagwise.edges import Edge
+from lagwise.rates.cases.fit import Fit
+from lagwise.rates.cases.log import precedence
+from lagwise.rates.cases.search import Search
+from lagwise.rates.readout import strength_of
+
+# In standard errors of a sign test: from here on, two steps have a usual order.
+_USUAL_ORDER = 2.0
+
+
+def edge_of(search: Search, fit: Fit, source: int) -> Edge:
+    """The delays are a first guess: those of the events that the source brings, or else of all."""
+    log, (gain, log_p) = search.record.log, search.evidence(fit, source)
+    before = np.flatnonzero(log.following == search.step)
+    weights, sign = np.ones(len(before)), 1.0
+    began = log.rows.age[before] if source < log.layout.steps else np.full(len(before), -1.0)
+    if (place := search.place_of(fit, source)) is not None:
+        before, weights = before[fit.tables[place].events], fit.shares[place] + 1e-12
+        began = log.states[before, source]
+    else:
+        sign = np.sign(fit.log_ratios[search.record.owners[list(fit.chosen)] == source].sum())
+    # The source's event is tied with the target's if it was spread within the same moment.
+    is_tied = began >= log.rows.age[before + 1]
+    delays = np.maximum(log.exact[before + 1] - began, log.layout.resolution)
+    low, median, high = np.quantile(
+        delays, [0.01, 0.5, 0.99], weights=weights, method="inverted_cdf"
+    ).tolist()
+    instant = bool(search.scope.instant and weights @ is_tied > weights.sum() / 2)
+    if place is None and not instant:
+        # A condition holds for as long as the wait runs.
+        low, high = 0.0, log.layout.longest
+        median = min(median, search.scope.longest or np.inf)
+    return Edge(
+        source=source,
+        target=search.step,
+        test="rates",
+        instant=instant,
+        log_p=min(log_p, 0.0),
+        strength=float(strength_of(gain, fit.events) * sign),
+        delay=0.0 if instant else median,
+        ends=None if instant else (low, high),
+        odds=np.inf if not instant or _comes_first(search, source) else -np.inf,
+    )
+
+
+def _comes_first(search: Search, source: int) -> bool:
+    """Of two steps that mostly share their time: whether the source leads where they do not."""
+    log = search.record.log
+    firsts = log.rows.firsts(len(log.watched), log.layout.steps)[:, [source, search.step]]
+    before = precedence(firsts)[0]
+    return bool(before[0, 1] - before[1, 0] > _USUAL_ORDER * np.sqrt(before.sum()))

@@ -1,0 +1,237 @@
+"""Stepwise search for the causes of one step, by penalised likelihood."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import xlogy
+from scipy.stats import chi2
+
+from lagwise.edges import MISFIT, Scope
+from lagwise.lazy import cached_property
+from lagwise.rates.cases.fit import Fit
+from lagwise.rates.cases.log import CaseLog
+from lagwise.rates.cases.process import BEGINNING, ODD_BEGINNING, Condition
+from lagwise.rates.cases.tables import Table, Waiting
+
+# The log-likelihood that a condition must gain. A wait must gain 1 for each bin, as by Akaike.
+_PER_CONDITION = 3.0
+# So many of the most promising moves are fitted in full. The others get only so many rounds.
+_RIVALS, _GLANCE = 3, 4
+
+
+@dataclass(frozen=True, eq=False)
+class CaseRecord:
+    """A `log`, all `conditions` that can be asked of it, and the times in which each wait runs."""
+
+    log: CaseLog
+    conditions: Sequence[Condition]
+
+    @cached_property
+    def waiting(self) -> dict[int, Waiting]:
+        sources = [*range(self.log.layout.steps), BEGINNING, ODD_BEGINNING]
+        return {source: Waiting.of(self.log, source, self.conditions) for source in sources}
+
+    @cached_property
+    def owners(self) -> np.ndarray:
+        """The variable of each condition."""
+        return np.array([condition.variable for condition in self.conditions])
+
+    @property
+    def targets(self) -> list[int]:
+        """The steps that ever follow another."""
+        return np.unique(self.log.following[self.log.following >= 0]).tolist()
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """Of the terms, those of the `step` itself and of the case's beginning are no edges."""
+
+    record: CaseRecord
+    step: int
+    scope: Scope
+
+    @cached_property
+    def sources(self) -> list[int]:
+        """The variables that may be causes."""
+        admitted = self.scope.required if self.scope.complete else self.scope.allowed
+        return [v for v in np.flatnonzero(admitted[:, self.step]).tolist() if v != self.step]
+
+    @cached_property
+    def tables(self) -> dict[int, Table]:
+        """By source. Where the opener may be a cause, it stands for the beginning of its cases."""
+        log = self.record.log
+        beginning = ODD_BEGINNING if log.layout.opener in self.sources else BEGINNING
+        steps = [source for source in self.sources if source < log.layout.steps]
+        found = {
+            source: Table.of(log, self.record.waiting[source], self.step, self._delays(source))
+            for source in (beginning, self.step, *steps)
+        }
+        return {source: table for source, table in found.items() if table}
+
+    def _delays(self, source: int) -> tuple[float, float]:
+        scope, resolution = self.scope, self.record.log.layout.resolution
+        if source not in self.sources:
+            return 0.0, np.inf
+        high = min(scope.high[source, self.step], scope.longest or np.inf)
+        low = scope.low[source, self.step] - resolution
+        return max(low, 0.0 if scope.instant else resolution), high + resolution
+
+    @cached_property
+    def columns(self) -> list[int]:
+        """The conditions that may be used. That a case has moved on can only stop a repeat."""
+        return [
+            column
+            for column, one in enumerate(self.record.conditions)
+            if one.variable == self.step or (one.variable in self.sources and one.kind != "moved")
+        ]
+
+    @cached_property
+    def ceilings(self) -> np.ndarray:
+        """The highest log ratio of each condition. In a search, another step can only inhibit.
+
+        A step that is needed would else let every earlier one start a wait, to mark a case's pace.
+        Among given causes it may: where two must both have come, neither enables the step alone.
+        """
+        owners = self.record.owners
+        inhibits = (owners < self.record.log.layout.steps) & (owners != self.step)
+        return np.where(inhibits & (not self.scope.complete), 0, np.inf)
+
+    def run(self) -> Fit:
+        fit = self.pruned(self._start())
+        while True:
+            trials = [trial.fitted() for trial in self._moves(fit)]
+            # A new source may earn its price only in the place of an old one.
+            best = self.pruned(max(trials, key=self.score, default=fit))
+            if self.score(best) < self.score(fit) + 1:
+                return fit
+            fit = best
+
+    @cached_property
+    def _bare(self) -> Fit:
+        """With the step's own terms alone."""
+        log = self.record.log
+        events, time = int(np.sum(log.following == self.step)), (log.until - log.exact).sum()
+        return self._with_source(Fit(events, 1 / time, self.ceilings), self.step).fitted()
+
+    def _start(self) -> Fit:
+        """With the causes that are required, and the one wait that explains most."""
+        fit = self._bare
+        for variable in np.flatnonzero(self.scope.required[:, self.step]).tolist():
+            fit = self._with_source(fit, variable)
+        tables = [table for source, table in self.tables.items() if source not in self._waits(fit)]
+        return max((one.fitted() for one in (fit, *map(fit.with_wait, tables))), key=self.score)
+
+    def _columns_of(self, variable: int) -> list[int]:
+        return [column for column in self.columns if self.record.owners[column] == variable]
+
+    def _with_source(self, fit: Fit, variable: int) -> Fit:
+        """A step gets its wait and its conditions, and a trait its best condition."""
+        if variable in self.tables and variable not in self._waits(fit):
+            fit = fit.with_wait(self.tables[variable])
+        columns = self._columns_of(variable)
+        if columns and variable >= self.record.log.layout.steps:
+            columns = [columns[self._condition_gains(fit.fitted(_GLANCE))[columns].argmax()]]
+        return fit.with_conditions(columns)
+
+    def _waits(self, fit: Fit) -> list[int]:
+        return [table.source for table in fit.tables]
+
+    def place_of(self, fit: Fit, source: int) -> int | None:
+        """Of the source's wait in the fit, if it has one."""
+        return self._waits(fit).index(source) if source in self._waits(fit) else None
+
+    def causes(self, fit: Fit) -> list[int]:
+        used = {*self._waits(fit), *self.record.owners[list(fit.chosen)].tolist()}
+        return sorted(used & set(self.sources))
+
+    def score(self, fit: Fit) -> float:
+        return fit.log_likelihood - self._cost(fit)
+
+    def _cost(self, fit: Fit) -> float:
+        terms = sum(table.bins for table in fit.tables) + _PER_CONDITION * len(fit.chosen)
+        return terms + sum(map(self._price, self.causes(fit)))
+
+    def _price(self, variable: int) -> float:
+        """What a cause must gain beyond its terms.
+
+        Every earlier step tells a little about a case's pace, which no bins catch in full. In a
+        long log that is beyond chance, so a step must also gain more than such misfit.
+        """
+        if self.scope.required[variable, self.step]:
+            return 0.0
+        log, by_chance = self.record.log, np.log(self.tries(variable)) - self.scope.bar - 2
+        if variable >= log.layout.steps:
+            return float(by_chance)
+        return float(max(by_chance, MISFIT * min(log.counts[[variable, self.step]])))
+
+    def tries(self, variable: int) -> int:
+        return len(self._columns_of(variable)) + (variable in self.tables)
+
+    def _moves(self, fit: Fit) -> list[Fit]:
+        """The most promising fits with one more wait or condition."""
+        gains = self._condition_gains(fit)
+        moves = []
+        for variable in (self.step, *self.sources):
+            if columns := [one for one in self._columns_of(variable) if one not in fit.chosen]:
+                best = columns[gains[columns].argmax()]
+                moves.append((gains[best], variable, fit.with_conditions([best])))
+        for source, table in self.tables.items():
+            if source not in self._waits(fit):
+                gain = fit.with_wait(table).fitted(_GLANCE).log_likelihood - fit.log_likelihood
+                moves.append((gain - table.bins / 2, source, self._with_source(fit, source)))
+        new = set(self.sources) - set(self.causes(fit))
+        worth = [gain - (self._price(v) / 2 if v in new else 0) for gain, v, _ in moves]
+        return [moves[k][2] for k in np.argsort(worth)[::-1][:_RIVALS] if moves[k][0] > 1]
+
+    def _condition_gains(self, fit: Fit) -> np.ndarray:
+        """About what each would gain: the likelihood ratio of the events seen and due under it."""
+        seen, due = np.zeros((2, len(self.record.conditions)))
+        for table, own_seen, own_due in zip(fit.tables, fit.seen, fit.due, strict=True):
+            seen, due = seen + own_seen @ table.holds, due + own_due @ table.holds
+        total = sum(one.sum() for one in fit.seen)
+        due = due * total / max(sum(one.sum() for one in fit.due), 1e-300)
+        sides = (seen, due), ((total - seen).clip(0), total - due)
+        gains = sum(xlogy(some, some / others.clip(1e-9)) for some, others in sides)
+        return np.where((seen < due) | (self.ceilings > 0), gains, 0)
+
+    def pruned(self, fit: Fit) -> Fit:
+        """Drop each cause and each term that does not earn its price, the oldest first."""
+        drops = [([v], self._columns_of(v)) for v in self.causes(fit) if self.terms_of(fit, v) > 1]
+        drops += [([source], []) for source in self._waits(fit)]
+        drops += [([], [column]) for column in fit.chosen]
+        required = {v for v in self.causes(fit) if self.scope.required[v, self.step]}
+        for sources, columns in drops:
+            rest = fit.without(sources, columns)
+            if required <= set(self.causes(rest)) and rest.parameters < fit.parameters:
+                rest = rest.fitted(needed=self.score(fit) + self._cost(rest))
+                fit = max(fit, rest, key=self.score)
+        return fit
+
+    def _without(self, fit: Fit, variable: int) -> Fit:
+        return fit.without([variable], self._columns_of(variable))
+
+    def terms_of(self, fit: Fit, variable: int) -> int:
+        return self._waits(fit).count(variable) + len(
+            set(fit.chosen) & set(self._columns_of(variable))
+        )
+
+    def evidence(self, fit: Fit, variable: int) -> tuple[float, float]:
+        """The log-likelihood that a variable gains beside the other causes, and its log p-value."""
+        if variable in self.causes(fit):
+            whole, rest = fit, self._without(fit, variable).fitted()
+        else:
+            whole, rest = self._with_source(fit, variable).fitted(_GLANCE), fit
+        return self._compared(whole, rest, variable)
+
+    def is_linked(self, variable: int) -> bool:
+        """Whether it tells anything of the step, beside the step's own terms alone."""
+        whole = self._with_source(self._bare, variable).fitted(_GLANCE)
+        return self._compared(whole, self._bare, variable)[1] < self.scope.bar
+
+    def _compared(self, whole: Fit, rest: Fit, variable: int) -> tuple[float, float]:
+        gain = max(whole.log_likelihood - rest.log_likelihood, 0.0)
+        freedom = max(whole.parameters - rest.parameters, 1)
+        # Far out, the tail underflows, and its logarithm is all but the gain itself.
+        log_p = chi2.logsf(2 * gain, freedom) if gain < 500 else -gain
+        return gain, float(log_p + np.log(max(self.tries(variable), 1)))

@@ -1,0 +1,155 @@
+"""The time at risk and the events of a step, summed by condition and by the time waited.
+
+These sums are all that the likelihood needs, so its cost does not depend on how long cases wait.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from lagwise.rates.cases.log import CaseLog
+from lagwise.rates.cases.process import Condition
+
+_MOST_BINS = 24
+# The first and the last bin of a wait hold about so many events.
+_IN_A_TAIL = 3
+# A trait's numbers are cut into so many groups of equal size.
+_GROUPS = 20
+
+
+def conditions_of(log: CaseLog, labelled: Sequence[bool]) -> list[Condition]:
+    """All that could be asked of a wait. `labelled` tells which variables hold labels."""
+    found = []
+    for step in range(log.layout.steps):
+        found += [Condition("since", step), Condition("ever", step), Condition("moved", step)]
+    for trait in range(log.layout.steps, log.traits.shape[1]):
+        values = log.traits[:, trait][np.isfinite(log.traits[:, trait])]
+        if labelled[trait]:
+            found += [Condition("equals", trait, code) for code in np.unique(values).tolist()]
+        elif len(values):
+            cuts = np.unique(np.quantile(values, np.arange(_GROUPS) / _GROUPS, method="lower"))
+            found += [Condition("above", trait, cut) for cut in cuts[cuts < values.max()].tolist()]
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class Waiting:
+    """The `rows` of a log after which a wait of `source` runs, from time `begin` to `end` of it.
+
+    Each has one `pattern`, whose row in `holds` (patterns, conditions) tells what is true of it.
+    """
+
+    source: int
+    rows: np.ndarray
+    begin: np.ndarray
+    end: np.ndarray
+    pattern: np.ndarray
+    holds: np.ndarray
+
+    @classmethod
+    def of(cls, log: CaseLog, source: int, conditions: Sequence[Condition]) -> "Waiting":
+        rows = np.flatnonzero(np.isfinite(log.states[:, source]))
+        states, traits = np.asfortranarray(log.states[rows]), log.traits[log.rows.case[rows]]
+        holds = np.zeros((len(conditions), len(rows)), bool)
+        for truth, condition in zip(holds, conditions, strict=True):
+            if condition.is_of_trait:
+                truth[:] = condition.of_traits(traits)
+            elif condition.kind != "moved" or condition.variable == source:
+                truth[:] = condition.of_states(source, states)
+        pattern = np.zeros(len(rows), np.int64)
+        for eight in np.packbits(holds, axis=0):
+            pattern = pd.factorize(256 * pattern + eight)[0]
+        examples = np.unique(pattern, return_index=True)[1]
+        began = states[:, source]
+        begin, end = log.exact[rows] - began, log.until[rows] - began
+        return cls(source, rows, begin, end, pattern, holds.T[examples])
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """One wait for one step, in the bins between the `ends`.
+
+    `exposure` (patterns, bins) is the time at risk, and `holds` (patterns, conditions) what each
+    pattern means. The step's `events` that fall within the wait have a `pattern` and a `bin`.
+    """
+
+    source: int
+    ends: np.ndarray
+    exposure: np.ndarray
+    holds: np.ndarray
+    events: np.ndarray
+    pattern: np.ndarray
+    bin: np.ndarray
+
+    @classmethod
+    def of(
+        cls, log: CaseLog, waiting: Waiting, step: int, delays: tuple[float, float]
+    ) -> "Table | None":
+        """None if the step never follows within these `delays`."""
+        low, high = delays[0], min(delays[1], log.layout.longest)
+        closes = (log.following[waiting.rows] == step) & (low < waiting.end) & (waiting.end <= high)
+        if not closes.any():
+            return None
+        waits = waiting.end[closes]
+        ends = np.unique(np.r_[low, _cuts(waits), high].clip(low, high))
+        patterns = len(waiting.holds)
+        exposure = _time_in_bins(waiting.end, waiting.pattern, patterns, ends)
+        exposure -= _time_in_bins(waiting.begin, waiting.pattern, patterns, ends)
+        return cls(
+            source=waiting.source,
+            ends=ends,
+            exposure=exposure.clip(0),
+            holds=waiting.holds,
+            events=np.searchsorted(np.flatnonzero(log.following == step), waiting.rows[closes]),
+            pattern=waiting.pattern[closes],
+            bin=np.searchsorted(ends, waits) - 1,
+        )
+
+    @property
+    def bins(self) -> int:
+        return len(self.ends) - 1
+
+    def rebinned(self, kept: np.ndarray) -> "Table":
+        """With only the `kept` ones of its ends, from the first on. It stops at the last."""
+        within = self.bin < kept[-1]
+        return replace(
+            self,
+            ends=self.ends[kept],
+            exposure=np.add.reduceat(self.exposure[:, : kept[-1]], kept[:-1], axis=1),
+            events=self.events[within],
+            pattern=self.pattern[within],
+            bin=np.searchsorted(kept, self.bin[within], "right") - 1,
+        )
+
+
+def _cuts(waits: np.ndarray) -> np.ndarray:
+    """Quantiles that grow finer towards both tails, where a rare source or a slow case shows.
+
+    As for a histogram, their number grows with the cube root of the events. Two more enclose all
+    events, so that a step which always comes within some time is not expected outside it.
+    """
+    if len(waits) < _IN_A_TAIL:
+        return np.empty(0)
+    count = min(int(1.2 * len(waits) ** (1 / 3)), _MOST_BINS - 3)
+    reach = np.log(max(len(waits) / _IN_A_TAIL - 1, 1))
+    inner = np.quantile(waits, expit(np.linspace(-reach, reach, count)))
+    # A further event would lie about one gap beyond those that were seen.
+    least, most = waits.min(), waits.max()
+    below, above = (inner[0] - least) / _IN_A_TAIL, (most - inner[-1]) / _IN_A_TAIL
+    return np.r_[least - below, inner, most + above]
+
+
+def _time_in_bins(
+    times: np.ndarray, pattern: np.ndarray, patterns: int, ends: np.ndarray
+) -> np.ndarray:
+    """Shape (patterns, bins): the parts of the spans from 0 to each of `times`, summed."""
+    times, bins = times.clip(ends[0], ends[-1]), len(ends) - 1
+    place = (np.searchsorted(ends, times) - 1).clip(0)
+    cell = pattern * bins + place
+    within = np.bincount(cell, times - ends[place], patterns * bins).reshape(patterns, bins)
+    counts = np.bincount(cell, minlength=patterns * bins).reshape(patterns, bins)
+    beyond = counts.sum(1, keepdims=True) - counts.cumsum(1)
+    return np.asarray(within + beyond * np.diff(ends))

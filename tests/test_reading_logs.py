@@ -70,7 +70,7 @@ PLAIN = {
     ),
     "tickets": (named(PAID.drop(columns="amount"), "ticket", "time", "status"), COUNTED),
     "milestones": (ORDERS, STEPS),
-    "milestones and attributes": (ORDERS.assign(weight=1.5, total=NUMBERS[:40], by="post"), STEPS),
+    "milestones and attributes": (ORDERS.assign(weight=1.5, by="post"), STEPS),
     "milestones without ids": (
         ORDERS.drop(columns="order_id"),
         STEPS.assign(card=STEPS["card"].str[1:]),

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -59,20 +60,28 @@ def _read(result: Result, data: Any, reading: Mapping[str, Any], epochs: bool) -
         raise unknown("reading option", name, _READING)
     stated = {name: value for name, value in reading.items() if value is not None}
     stored = {name: value for name in _READING if (value := result.options.get(name)) is not None}
+    model = model_of(result)
+    roles = {name: value for name, value in model.roles.items() if value}
+    # A trait that the model left out is still no value of the events.
+    modelled = [member.name for member in model.members if member.kind == "trait"]
+    traits = list(dict.fromkeys([*modelled, *roles.pop("traits", [])]))
+    read = partial(
+        read_events, data, epochs=epochs, traits=traits, milestones=roles.pop("milestones", [])
+    )
     if isinstance(data, pd.DataFrame) and set(data) - {"entity", "value"} == {"time", "variable"}:
         # This is the form that `lagwise.read` gives, whatever the result's own files were like.
         numeric = data["time"].dtype.kind in "iuf"
         stored = {name: stored[name] for name in stored.keys() & {"time_unit"} if numeric}
     else:
-        stored = {name: value for name, value in model_of(result).roles.items() if value} | stored
+        stored = roles | stored
     try:
-        return read_events(data, ReadOptions(**(stored | stated)), epochs)
+        return read(ReadOptions(**(stored | stated)))
     except InputError:
         # New data need not have every column that was chosen or left out then.
         if not (choices := stored.keys() & {"columns", "exclude"}):
             raise
         rest = {name: value for name, value in stored.items() if name not in choices}
-        return read_events(data, ReadOptions(**(rest | stated)), epochs)
+        return read(ReadOptions(**(rest | stated)))
 
 
 def index_of(model: Model, name: Any) -> int:

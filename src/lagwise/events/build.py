@@ -29,7 +29,7 @@ class Readings:
 def build_events(tables: Sequence[Readings], notes: Sequence[str] = ()) -> Events:
     """Sort the tables and put them on one time axis. A variable may be in one table only."""
     axis, ticks = to_ticks([table.times for table in tables])
-    names, codes = _entity_codes(tables)
+    names, codes = entity_codes(tables)
     n_entities = max(len(names), 1)
     variables: list[Variable] = []
     clocks: dict[tuple[int, int], list[Clock]] = {}
@@ -41,7 +41,7 @@ def build_events(tables: Sequence[Readings], notes: Sequence[str] = ()) -> Event
         rows = Clock(times[order], starts)
         tied = bool((rows.gaps() == 0).any())
         for name, column in table.columns.items():
-            values, labels = _as_floats(name, column, len(times))
+            values, labels = as_floats(name, column, len(times))
             clock, values, repeats = _observed(rows, values[order], tied, bool(labels))
             shared, unit = shared_clock(clock, clocks), table.units.get(name, "")
             variables.append(Variable(name, shared, values, repeats, labels, column is None, unit))
@@ -57,7 +57,7 @@ def build_events(tables: Sequence[Readings], notes: Sequence[str] = ()) -> Event
     return Events(tuple(variables), axis, first, last, names, all_notes)
 
 
-def _entity_codes(tables: Sequence[Readings]) -> tuple[tuple[str, ...], list[np.ndarray | None]]:
+def entity_codes(tables: Sequence[Readings]) -> tuple[tuple[str, ...], list[np.ndarray | None]]:
     """The entities' names in sorted order, and each table's rows as indices into them."""
     labelled = [table.entities for table in tables if table.entities is not None]
     if not labelled:
@@ -89,7 +89,7 @@ def _sorting(ticks: np.ndarray, entities: np.ndarray | None) -> np.ndarray | sli
     return slice(None) if in_order else np.lexsort((ticks, entities))
 
 
-def _as_floats(
+def as_floats(
     name: str, column: np.ndarray | pd.Categorical | None, size: int
 ) -> tuple[np.ndarray, tuple[str, ...]]:
     if column is None:

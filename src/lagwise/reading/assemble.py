@@ -1,7 +1,7 @@
 """From the user's input to `Events`: read each table, name the variables, and join them."""
 
-from collections.abc import Iterator, Mapping, Set
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence, Set
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,11 @@ from lagwise.errors import InputError, option, unknown
 from lagwise.events import Events, TimeAxis, build_events
 from lagwise.events.model import as_amounts
 from lagwise.options import MAX_VARIABLES
+from lagwise.reading.case_columns import with_candidates_aside, with_traits_aside
+from lagwise.reading.case_logs import find_traits, with_known_traits, with_long_traits
 from lagwise.reading.groups import split_groups
 from lagwise.reading.layouts import apply_layout
-from lagwise.reading.log_shapes import find_log
+from lagwise.reading.log_shapes import find_log, known_milestones
 from lagwise.reading.logs import Log, refuse_unclear
 from lagwise.reading.naming import name_apart
 from lagwise.reading.options import ReadOptions, as_names
@@ -24,7 +26,7 @@ from lagwise.reading.table import Table, folded, is_blank
 from lagwise.reading.ties import check_ties, is_crowded
 from lagwise.reading.times import find_date_order, time_cells
 from lagwise.reading.values import TableReadings
-from lagwise.reading.variables import read_variables, skip_incomplete
+from lagwise.reading.variables import chooser, read_variables, skip_incomplete
 
 # The name of each variable that the data offers, with the ways in which an option may spell it.
 Offered = dict[str, set[str]]
@@ -32,38 +34,124 @@ _Part = tuple[Table, Roles, ReadOptions]
 _Read = Mapping[Table, list[TableReadings]]
 
 
+@dataclass(frozen=True, eq=False)
+class _Reading:
+    """The events of some tables, with what they were made of."""
+
+    events: Events
+    logs: Mapping[Table, Log | None]
+    read: _Read
+    offered: Offered
+
+
 def read_events(
-    data: Any, options: ReadOptions, epochs: bool | None = None, row_order: bool = False
+    data: Any,
+    options: ReadOptions,
+    epochs: bool | None = None,
+    row_order: bool = False,
+    traits: Sequence[str] | None = None,
+    milestones: Sequence[str] = (),
 ) -> Events:
     """Read any supported input.
 
     `epochs` says whether large numeric times may be taken for dates; by default only in files.
-    With `row_order`, a table needs no times.
+    With `row_order`, a table needs no times. New data may be too short to show its layout, so
+    `traits` may name the columns that describe each case, and `milestones` those with the times
+    of its steps. With `traits` given, even as none, no others are sought.
     """
-    events = _read_whole(data, options, epochs, row_order)
+    events = _read_whole(data, options, epochs, row_order, traits, milestones)
     pa.default_memory_pool().release_unused()
     return events
 
 
-def _read_whole(data: Any, options: ReadOptions, epochs: bool | None, row_order: bool) -> Events:
+def _read_whole(
+    data: Any,
+    options: ReadOptions,
+    epochs: bool | None,
+    row_order: bool,
+    traits: Sequence[str] | None,
+    milestones: Sequence[str],
+) -> Events:
     tables = load_tables(data, options)
     dropped = {name for table in tables for name in _drop_excluded(table, options)}
     tables = stack_periods(stack_entities(tables, options), options)
     columns = [name for table in tables for name in table.columns]
-    stated = {table: apply_layout(table, options) for table in tables}
-    logs = {table: find_log(table, own, len(tables) > 1) for table, own in stated.items()}
+    if traits is None and (cases := _read_cases(tables, options, epochs)):
+        refuse_unclear(cases.logs, data, options)
+        check_names(options, cases.offered, dropped, columns)
+        return cases.events
+    if traits:
+        tables = [with_traits_aside(t, options, traits, not milestones) for t in tables]
+    stated, logs = _find_logs(tables, options, milestones)
     refuse_unclear(logs, data, options)
-    for table, log in logs.items():
-        if log is not None:
-            table.note(log.describe())
     parts = [part for t in tables for part in _parts(t, stated[t], logs[t], row_order)]
     zone = _zone_of(parts)
     read, offered = _read_parts(parts, options, epochs, several=len(tables) > 1)
+    wanted = {t: [*filter(chooser(t, options, offered), t.aside)] for t in read}
     check_names(options, offered, dropped, columns)
-    _check_count(read, several=len(tables) > 1)
+    _check_count(read, several=len(tables) > 1, known_log=bool(traits))
+    events = replace(_build(parts, read, zone), roles=_roles_of(logs))
+    if traits:
+        events = with_known_traits(events, read, wanted, options)
+    return with_long_traits(events) if traits is None or traits else events
+
+
+def _find_logs(
+    tables: list[Table], options: ReadOptions, milestones: Sequence[str] = ()
+) -> tuple[dict[Table, ReadOptions], dict[Table, Log | None]]:
+    """For each table, the options that its layout implies, and the log that it is."""
+    stated = {table: apply_layout(table, options) for table in tables}
+    logs = {}
+    for table, own in stated.items():
+        # To choose an amount as a trait does not make the table wide.
+        aside = set(map(folded, table.aside))
+        chosen = [name for name in as_names(own.columns) if folded(name) not in aside]
+        log = known_milestones(table, own, milestones)
+        logs[table] = log = log or find_log(table, replace(own, columns=chosen), len(tables) > 1)
+        if log is not None:
+            table.note(log.describe())
+    return stated, logs
+
+
+def _roles_of(logs: Mapping[Table, Log | None]) -> dict[str, Any]:
     found = [{**log.roles, "exclude": log.skipped} if log else {} for log in logs.values()]
-    alike = all(roles == found[0] for roles in found)
-    return replace(_build(parts, read, zone), roles=found[0] if alike else {})
+    return found[0] if all(roles == found[0] for roles in found) else {}
+
+
+def _read_cases(tables: list[Table], options: ReadOptions, epochs: bool | None) -> _Reading | None:
+    """The tables as a log of cases with traits, if they are one. They are left as they were."""
+    try:
+        steps = _read_steps(tables, options, epochs)
+    except InputError:
+        # The columns that were set aside may be needed. If not, the error comes again.
+        return None
+    if steps is None:
+        return None
+    found = find_traits(steps.events, steps.read, options, steps.offered)
+    if found is None:
+        return None
+    roles = _roles_of(steps.logs)
+    roles["exclude"] = [*roles.get("exclude", []), *found.skipped]
+    roles["traits"] = found.names
+    if milestones := [name for log in steps.logs.values() if log for name in log.steps]:
+        roles["milestones"] = milestones
+    return replace(steps, events=replace(found.events, roles=roles))
+
+
+def _read_steps(tables: list[Table], options: ReadOptions, epochs: bool | None) -> _Reading | None:
+    """The events without the columns that may describe cases. None if there are no such."""
+    several = len(tables) > 1
+    tables = [with_candidates_aside(table, options, several) for table in tables]
+    if not any(table.aside for table in tables):
+        return None
+    stated, logs = _find_logs(tables, options)
+    parts = [part for t in tables for part in _parts(t, stated[t], logs[t], row_order=False)]
+    if not all(roles.are_events for _, roles, _ in parts):
+        return None
+    zone = _zone_of(parts)
+    read, offered = _read_parts(parts, options, epochs, several)
+    _check_count(read, several)
+    return _Reading(_build(parts, read, zone), logs, read, offered)
 
 
 def read_part(
@@ -174,10 +262,12 @@ def _parts(table: Table, options: ReadOptions, log: Log | None, row_order: bool)
         yield part, roles, options
 
 
-def _check_count(read: _Read, several: bool) -> None:
+def _check_count(read: _Read, several: bool, known_log: bool = False) -> None:
     readings = [part for own in read.values() for part in own]
     columns = {name: column for part in readings for name, column in part.columns.items()}
-    if len(columns) < 2 and not any(isinstance(c, np.ndarray) for c in columns.values()):
+    # New cases may all be at their first step.
+    least = 1 if known_log else 2
+    if len(columns) < least and not any(isinstance(c, np.ndarray) for c in columns.values()):
         named = [name for name, column in columns.items() if column is not None]
         named += [key for table in read for key in table.keys]
         hints = [f"Give {option('variable', name)} to count its events." for name in named]

@@ -106,7 +106,7 @@ def _categories(
     distinct = text.str.lower().nunique()
     if not distinct:
         table.note(f"skipped {name!r}, which has no values.")
-    elif distinct > min(MAX_LABELS, max(len(text) // 2, 2)):
+    elif distinct > min(MAX_LABELS, max(len(text) // 2, 2)) and name not in table.traits:
         table.note(
             f"skipped {name!r}: it holds {distinct} different texts, too many for "
             f"categories (at most {MAX_LABELS}, each seen more than once). To keep it, group them "

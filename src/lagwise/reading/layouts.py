@@ -44,11 +44,13 @@ def apply_layout(table: Table, options: ReadOptions) -> ReadOptions:
     return options
 
 
+def is_long_form(table: Table) -> bool:
+    """Whether it is what `lagwise.read` gives: each column is named after its role."""
+    return set(table.columns) - {"entity", "value"} == {"time", "variable"}
+
+
 def _long_form(table: Table, options: ReadOptions, taken: set[str], wide: bool) -> dict[str, str]:
-    """What `lagwise.read` gives: each column is named after its role."""
-    names = set(table.columns)
-    is_long = names - {"entity", "value"} == {"time", "variable"}
-    return {name: name for name in names} if is_long and not wide else {}
+    return {name: name for name in table.columns} if is_long_form(table) and not wide else {}
 
 
 def _keep(table: Table, names: set[str]) -> None:
@@ -70,7 +72,8 @@ def _home_assistant(
     return roles
 
 
-def _xes(table: Table, options: ReadOptions, taken: set[str], wide: bool) -> dict[str, str]:
+def xes_roles(table: Table) -> dict[str, str]:
+    """The columns of a process log with XES names, by role. Empty for any other table."""
     roles = {
         role: name
         for name in table.columns
@@ -78,7 +81,11 @@ def _xes(table: Table, options: ReadOptions, taken: set[str], wide: bool) -> dic
         for role, pattern in _XES.items()
         if re.fullmatch(pattern, name, re.IGNORECASE)
     }
-    if wide or not {"variable", "time"} <= roles.keys():
+    return roles if {"variable", "time"} <= roles.keys() else {}
+
+
+def _xes(table: Table, options: ReadOptions, taken: set[str], wide: bool) -> dict[str, str]:
+    if wide or not (roles := xes_roles(table)):
         return {}
     if options.variable is None:
         for name in [name for name in table.columns if name.endswith("lifecycle:transition")]:

@@ -1,6 +1,7 @@
 """Tables whose shape tells what they are: logs of events, transactions, trades and milestones."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +16,7 @@ from lagwise.reading.names import (
 )
 from lagwise.reading.options import ReadOptions, as_names
 from lagwise.reading.shape import Shape, shape_of
-from lagwise.reading.table import Table, folded, listed
+from lagwise.reading.table import Table, folded, is_blank, listed
 from lagwise.reading.time_columns import time_sort
 
 _PRICE = re.compile(r"(trade |last )?(price|px)")
@@ -45,10 +46,21 @@ def find_log(table: Table, options: ReadOptions, several: bool) -> Log | None:
         # Only the entity is left to find.
         log = _events(shape)
         return log if log and "entity" in log.roles else None
-    return _milestones(shape) or _trades(shape) or _events(shape)
+    return find_milestones(shape) or _trades(shape) or _events(shape)
 
 
-def _milestones(shape: Shape) -> Log | None:
+def known_milestones(table: Table, options: ReadOptions, names: Sequence[str]) -> Log | None:
+    """New data for a table of milestones. Its cases may all be at their first step."""
+    found = [column for name in names if (column := table.find(name))]
+    steps = [name for name in found if not is_blank(table.columns[name]).all()]
+    if not steps:
+        return None
+    cases = table.require_all(as_names(options.entity))
+    others = [name for name in table.columns if name not in (*steps, *cases)]
+    return Log(f"the events {listed(steps)} of each {listed(cases) or 'row'}", {}, others, steps)
+
+
+def find_milestones(shape: Shape) -> Log | None:
     """One row for each case, with a column for the time of each of its steps."""
     steps, rows = shape.times, len(shape.table)
     unique = [name for name in shape.ids if shape.distinct(name) > _UNIQUE * rows]
@@ -99,7 +111,7 @@ class _Candidates:
 
 
 def _candidates(shape: Shape) -> _Candidates:
-    found = _entities(shape)
+    found = find_entities(shape)
     entity = shape.stated("entity") or found[:1]
     amounts = shape.stated("value") or _named(shape.numeric, AMOUNT_NAME)
     named = _named_types(shape, bool(amounts))
@@ -170,7 +182,7 @@ def _named(names: list[str], pattern: re.Pattern[str]) -> list[str]:
     return [name for name in names if pattern.fullmatch(folded(name))]
 
 
-def _entities(shape: Shape) -> list[str]:
+def find_entities(shape: Shape) -> list[str]:
     """The ids that recur. Names like "card" go before those like "merchant_id"."""
     if shape.options.entity is not None or shape.options.entity_per_file:
         return []

@@ -63,6 +63,9 @@ def _melt(table: Table, steps: list[str], options: ReadOptions) -> ReadOptions:
     table.columns = {
         name: cells.iloc[rows].reset_index(drop=True) for name, cells in table.columns.items()
     }
+    table.aside = {
+        name: cells.iloc[rows].reset_index(drop=True) for name, cells in table.aside.items()
+    }
     table.columns |= {_STEP: names, _TIME: times}
     table.lines = rows if table.lines is None else table.lines[rows]
     table.stems = None if table.stems is None else table.stems[rows]

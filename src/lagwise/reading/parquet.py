@@ -10,9 +10,10 @@ from lagwise.errors import InputError, option
 from lagwise.options import MAX_VARIABLES
 from lagwise.reading.decoding import too_large
 from lagwise.reading.frames import fill_from_frame, to_frame
-from lagwise.reading.names import has_log_name
+from lagwise.reading.names import CASE_NAME, TIME_NAME, has_log_name
 from lagwise.reading.numbers import MISSING
 from lagwise.reading.options import ReadOptions, as_names
+from lagwise.reading.pieces import piece_named
 from lagwise.reading.table import Table, folded
 
 MAX_CELLS = 500_000_000
@@ -141,16 +142,25 @@ def _is_text(own: pa.DataType) -> bool:
 def read_parquet(table: Table, path: Path, options: ReadOptions) -> Table:
     """Put the rows of the file or folder into the empty `table`."""
     dataset, columns, table.keys = open_parquet(path, options)
+    # A key like class=gold/ may describe the cases of a log. One like month=3/ only splits it.
+    may_be_log = options.variable is not None or any(map(CASE_NAME.search, columns))
+    keys = [n for n in table.keys if may_be_log and n not in columns and not _is_period(n)]
     try:
         if dataset.count_rows() * len(columns) > MAX_CELLS:
             raise too_large(table.origin, f"{MAX_CELLS:,} cells")
-        frame = to_frame(_rows(dataset, columns), self_destruct=True)
+        frame = to_frame(_rows(dataset, columns + keys), self_destruct=True)
         # Arrow keeps what it frees for itself, where NumPy cannot use it.
         pa.default_memory_pool().release_unused()
     except pa.ArrowException as error:
         raise table.error(f"cannot be read as Parquet ({error}).") from error
     table.unread = [name for name in dataset.schema.names if name not in columns]
-    return fill_from_frame(table, frame)
+    table = fill_from_frame(table, frame)
+    table.unused_keys = {name: table.columns.pop(name) for name in keys if name in table.columns}
+    return table
+
+
+def _is_period(name: str) -> bool:
+    return bool(piece_named(name) or TIME_NAME.search(name))
 
 
 def _rows(dataset: Any, columns: list[str]) -> pa.Table:

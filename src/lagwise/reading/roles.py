@@ -6,7 +6,14 @@ import pandas as pd
 
 from lagwise.errors import option
 from lagwise.reading.column import MAX_LABELS
-from lagwise.reading.names import CASE_NAME, ENTITY_NAME, UNIT_NAMES, VALUE_NAMES, VARIABLE_NAMES
+from lagwise.reading.names import (
+    AMOUNT_NAME,
+    CASE_NAME,
+    ENTITY_NAME,
+    UNIT_NAMES,
+    VALUE_NAMES,
+    VARIABLE_NAMES,
+)
 from lagwise.reading.numbers import sample_text
 from lagwise.reading.options import ReadOptions, as_names
 from lagwise.reading.table import Table, as_text, folded, is_blank, is_text
@@ -24,6 +31,13 @@ class Roles:
     variable: str | None
     value: str | None
     rest: list[str]
+
+    @property
+    def are_events(self) -> bool:
+        """Whether each row is an event, with an amount or without any value."""
+        if self.variable is None:
+            return not self.rest
+        return self.value is None or bool(AMOUNT_NAME.fullmatch(folded(self.value)))
 
 
 def find_roles(table: Table, options: ReadOptions, row_order: bool) -> Roles:
@@ -97,6 +111,9 @@ def _long_form(table: Table, rest: list[str], value: str | None) -> tuple[str | 
 
 def _value(table: Table, rest: list[str], excluded: list[str]) -> str | None:
     """The value column of a long table. Without one, the rows are events to count."""
+    if table.traits:
+        # The steps of cases with traits are events, so other numbers were skipped before too.
+        rest = [name for name in rest if AMOUNT_NAME.fullmatch(folded(name))]
     found = [name for name in rest if folded(name) in VALUE_NAMES] or [
         name for name in rest if not is_wordy(table.columns[name]) and not ENTITY_NAME.search(name)
     ]

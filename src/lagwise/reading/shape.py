@@ -68,6 +68,13 @@ def shape_of(table: Table, options: ReadOptions, several: bool) -> Shape | None:
     numbers = (not (is_wordy(table.columns[n]) or time_sort(table.columns[n])) for n in free[1:])
     if not any(map(has_log_name, free)) and any(numbers):
         return None
+    return sort_columns(table, options, several)
+
+
+def sort_columns(table: Table, options: ReadOptions, several: bool) -> Shape | None:
+    """The shape of any table. None if it has no time."""
+    taken = table.require_all(as_names(options.entity))
+    free = [name for name in table.columns if name not in taken]
     # Finding the time may join columns, so it is done on a copy.
     copy, times = replace(table, columns=dict(table.columns), notes=[]), []
     try:

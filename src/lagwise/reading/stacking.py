@@ -65,6 +65,7 @@ def _stacked(tables: list[Table]) -> Table:
         stems=pd.Categorical.from_codes(owners, [table.stem for table in tables]),
         units={name: unit for table in tables for name, unit in table.units.items()},
         unread=[name for table in tables for name in table.unread],
+        unused_keys={},
         notes=[note for table in tables for note in table.notes],
     )
 

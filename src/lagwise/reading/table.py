@@ -26,7 +26,9 @@ class Table:
     the columns that each joined column was made of. `decimal` is the mark that the cells show,
     or "", once that is looked up. `unread` are the columns of Parquet data that were not loaded,
     and `keys` a folder's partition keys that have no role. A table that `is_part` is one file of
-    a folder that is read in parts.
+    a folder that is read in parts. `aside` holds the columns that may describe the cases of a log,
+    row by row as the others. `traits` names those that are known to, from earlier data.
+    `unused_keys` holds the cells of `keys` that are no columns, but may be traits.
     """
 
     origin: str
@@ -45,6 +47,9 @@ class Table:
     unread: list[str] = field(default_factory=list)
     keys: list[str] = field(default_factory=list)
     is_part: bool = False
+    aside: dict[str, pd.Series] = field(default_factory=dict)
+    traits: list[str] = field(default_factory=list)
+    unused_keys: dict[str, pd.Series] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
@@ -79,6 +84,7 @@ class Table:
     def keep(self, rows: np.ndarray) -> None:
         """Keep only the rows where the mask is true."""
         self.columns = {name: cells[rows] for name, cells in self.columns.items()}
+        self.aside = {name: cells[rows] for name, cells in self.aside.items()}
         self.lines = None if self.lines is None else self.lines[rows]
         self.stems = None if self.stems is None else self.stems[rows]
 

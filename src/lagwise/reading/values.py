@@ -27,12 +27,14 @@ Wanted = Callable[[str], bool]
 class TableReadings(Readings):
     """Readings that know their rows: all, or in a long table those where `names` is `name`.
 
-    `sized` says that the values come from a column of amounts.
+    `sized` says that the values come from a column of amounts. `whole` has the times and entities
+    of all rows, where the table has columns aside.
     """
 
     names: pd.Categorical | None = None
     name: str = ""
     sized: bool = False
+    whole: Readings | None = None
 
     @property
     def rows(self) -> np.ndarray | slice:
@@ -110,6 +112,7 @@ def long_readings(
     order = np.argsort(names.codes, kind="stable")
     starts = np.searchsorted(names.codes[order], np.arange(len(names.categories) + 1))
     parsed = parse_cells(table, roles.value, options) if roles.value else None
+    whole = rows if table.aside else None
     for code in chosen:
         name, at = names.categories[code], _as_slice(order[starts[code] : starts[code + 1]])
         column, unit, sized = None, "", False
@@ -122,7 +125,7 @@ def long_readings(
                 column, sized = _with_usual_amounts(table, name, column), True
         entities = None if rows.entities is None else rows.entities[at]
         yield TableReadings(
-            rows.times[at], {name: column}, entities, {name: unit}, names, name, sized
+            rows.times[at], {name: column}, entities, {name: unit}, names, name, sized, whole
         )
 
 

@@ -16,7 +16,7 @@ from lagwise.reading.options import ReadOptions, as_names
 from lagwise.reading.roles import Roles
 from lagwise.reading.table import Table, as_text, folded, is_blank, is_text
 from lagwise.reading.times import parse_times, time_cells
-from lagwise.reading.values import TableReadings, long_readings, wide_readings
+from lagwise.reading.values import TableReadings, Wanted, long_readings, wide_readings
 from lagwise.reading.zones import in_utc
 
 _FOOTER = r"(?i)(grand )?(totals?|sum(me)?|mean|average|gesamt)\b.*|end( of .*)?|\(?\d+ rows?.*"
@@ -39,6 +39,21 @@ def skip_incomplete(table: Table, roles: Roles) -> None:
         raise table.error(" ".join(["no row is complete.", *table.notes]))
 
 
+def chooser(table: Table, options: ReadOptions, offered: dict[str, set[str]]) -> Wanted:
+    """What tells whether `columns` and `exclude` keep a variable, and adds it to `offered`."""
+    chosen = {folded(name) for name in as_names(options.columns)}
+    excluded = {folded(name) for name in as_names(options.exclude)}
+
+    def wanted(name: str) -> bool:
+        spellings = {folded(name), folded(f"{table.stem}.{name}"), folded(table.stem)}
+        offered.setdefault(name, set()).update(spellings)
+        if excluded & spellings:
+            return False
+        return options.columns is None or bool(chosen & spellings)
+
+    return wanted
+
+
 def read_variables(
     table: Table,
     roles: Roles,
@@ -52,15 +67,7 @@ def read_variables(
     `offered` collects each variable's name with the ways in which `columns` may spell it.
     """
     chosen = {folded(name) for name in as_names(options.columns)}
-    excluded = {folded(name) for name in as_names(options.exclude)}
-
-    def wanted(name: str) -> bool:
-        spellings = {folded(name), folded(f"{table.stem}.{name}"), folded(table.stem)}
-        offered.setdefault(name, set()).update(spellings)
-        if excluded & spellings:
-            return False
-        return options.columns is None or bool(chosen & spellings)
-
+    wanted = chooser(table, options, offered)
     entities: np.ndarray | pd.Categorical | None = None
     if options.entity_per_file:
         entities = table.stems

@@ -171,6 +171,14 @@ def test_a_measurement_still_makes_a_log_unclear():
         events_of(LOG.assign(cost=RNG.uniform(size=len(LOG))))
 
 
+@pytest.mark.parametrize("name", ["amount", "weight"])
+def test_a_bad_cell_is_named_and_the_traits_are_not_blamed(name):
+    log = LOG.assign(amount=LOG["weight"] * 9)
+    log.loc[0, name] = np.inf
+    with pytest.raises(lagwise.InputError, match="infinite value"):
+        events_of(log)
+
+
 def outcome(data, traits, options):
     try:
         events = events_of(data, traits, **options)

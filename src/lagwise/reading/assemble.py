@@ -76,13 +76,24 @@ def _read_whole(
     dropped = {name for table in tables for name in _drop_excluded(table, options)}
     tables = stack_periods(stack_entities(tables, options), options)
     columns = [name for table in tables for name in table.columns]
-    if traits is None and (cases := _read_cases(tables, options, epochs)):
-        refuse_unclear(cases.logs, data, options)
-        check_names(options, cases.offered, dropped, columns)
-        return cases.events
+    steps, problem = None, None
+    try:
+        steps = _read_steps(tables, options, epochs) if traits is None else None
+    except InputError as error:
+        # The columns that were set aside may be needed, so the tables get a second chance.
+        problem = error
+    if steps and (cases := _as_cases(steps, options)):
+        refuse_unclear(steps.logs, data, options)
+        check_names(options, steps.offered, dropped, columns)
+        return cases
+    # They are no cases, and need not stay in memory while the tables are read again.
+    del steps
     if traits:
         tables = [with_traits_aside(t, options, traits, not milestones) for t in tables]
     stated, logs = _find_logs(tables, options, milestones)
+    if problem and any(log and log.doubts for log in logs.values()):
+        # A bad cell is the cause, and not the traits that now seem to be measurements.
+        raise problem
     refuse_unclear(logs, data, options)
     parts = [part for t in tables for part in _parts(t, stated[t], logs[t], row_order)]
     zone = _zone_of(parts)
@@ -118,15 +129,8 @@ def _roles_of(logs: Mapping[Table, Log | None]) -> dict[str, Any]:
     return found[0] if all(roles == found[0] for roles in found) else {}
 
 
-def _read_cases(tables: list[Table], options: ReadOptions, epochs: bool | None) -> _Reading | None:
-    """The tables as a log of cases with traits, if they are one. They are left as they were."""
-    try:
-        steps = _read_steps(tables, options, epochs)
-    except InputError:
-        # The columns that were set aside may be needed. If not, the error comes again.
-        return None
-    if steps is None:
-        return None
+def _as_cases(steps: _Reading, options: ReadOptions) -> Events | None:
+    """The steps with their traits, and with the roles that new data needs."""
     found = find_traits(steps.events, steps.read, options, steps.offered)
     if found is None:
         return None
@@ -135,11 +139,14 @@ def _read_cases(tables: list[Table], options: ReadOptions, epochs: bool | None) 
     roles["traits"] = found.names
     if milestones := [name for log in steps.logs.values() if log for name in log.steps]:
         roles["milestones"] = milestones
-    return replace(steps, events=replace(found.events, roles=roles))
+    return replace(found.events, roles=roles)
 
 
 def _read_steps(tables: list[Table], options: ReadOptions, epochs: bool | None) -> _Reading | None:
-    """The events without the columns that may describe cases. None if there are no such."""
+    """The events without the columns that may describe cases. None if there are no such.
+
+    The tables are left as they were.
+    """
     several = len(tables) > 1
     tables = [with_candidates_aside(table, options, several) for table in tables]
     if not any(table.aside for table in tables):

@@ -79,7 +79,8 @@ def total_effects(result: Result) -> pd.DataFrame:
 def _of_cases(result: Result, model: Model, process: Process) -> pd.DataFrame:
     """A contrast takes in all paths already."""
     places = [result.variables.index(name) for name in model.names]
-    contrasts = (one for one in process.contrasts if len(model.members[one.source].labels) <= 2)
+    contrasts = [one for one in process.contrasts if one.effect or one.effect_error]
+    contrasts = [one for one in contrasts if len(model.members[one.source].labels) <= 2]
     rows = []
     for one in sorted(contrasts, key=lambda one: (places[one.source], places[one.target])):
         ends = one.effect + INTERVAL * one.effect_error * np.array([0, -1, 1])

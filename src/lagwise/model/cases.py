@@ -137,7 +137,7 @@ class _Reader:
     ) -> Estimate:
         """That of a trait is for one unit of it."""
         source, units = self.members[edge.source], (values[0] - values[1]) or np.inf
-        effects, errors = (one / units for one in comparison.course())
+        effects, errors = (one / units for one in comparison.course)
         shape = Windows(tuple(comparison.delays.tolist()), tuple(effects.tolist()))
         limits = self.scope.low[edge.pair], self.scope.high[edge.pair]
         median, low, high = np.clip(comparison.timing(), *limits).tolist()

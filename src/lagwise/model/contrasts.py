@@ -39,8 +39,8 @@ class Outcomes:
         return np.nan_to_num([medians(one) for one in self.waits]) * (self.chances > _LEAST_CHANCE)
 
     def change_by(self, delays: np.ndarray) -> np.ndarray:
-        """Shape (draws, delays): the change in the chance that the target has come."""
-        has_come = (self.waits[..., None] <= delays).mean(2)
+        """Shape (draws, paths, delays): the change in whether the target has come."""
+        has_come = (self.waits[..., None] <= delays).astype(np.float32)
         return np.asarray(has_come[0] - has_come[1])
 
 
@@ -69,14 +69,15 @@ class Comparison:
         shares = np.sin(np.linspace(0, np.pi / 2, _POINTS)) ** 2
         return np.unique(np.r_[0, np.quantile(waits, shares) if len(waits) else 1])
 
+    @cached_property
     def course(self) -> tuple[np.ndarray, np.ndarray]:
         """The effect by each of the `delays`, and its standard error."""
-        change = self.fitted.change_by(self.delays)[0]
-        of_paths = np.abs(change) * (1 - np.abs(change)) / _PATHS
-        variance = self.drawn.change_by(self.delays).var(0) + of_paths
+        paths = self.fitted.change_by(self.delays)[0]
+        change = paths.mean(0, float)
+        variance = _of_draws(self.drawn.change_by(self.delays)) + paths.var(0, float) / len(paths)
         if self.scale > 1:
-            gained = -np.diff(self.drawn.counts.mean(2), axis=0)[0] / self.scale
-            variance = np.maximum(variance, gained.var() * (change / change[-1]) ** 2)
+            gained = _of_draws(-np.diff(self.drawn.counts, axis=0)[0]) / self.scale**2
+            variance = np.maximum(variance, gained * (change / change[-1]) ** 2)
         return self.scale * change, self.scale * np.sqrt(variance)
 
     def timing(self) -> tuple[float, float, float]:
@@ -84,7 +85,7 @@ class Comparison:
 
         Of a target that is lost, they are those at which it would have come.
         """
-        change, (waits, without) = self.fitted.change_by(self.delays)[0], self.fitted.waits[:, 0]
+        change, (waits, without) = self.course[0], self.fitted.waits[:, 0]
         is_moved = abs(change[-1]) <= np.abs(change).max() / 2
         is_lost = change[-1] < 0 and not is_moved
         delays = without[np.isinf(waits)] if is_lost else waits[waits != without]
@@ -94,7 +95,7 @@ class Comparison:
         return median, low, high
 
     def contrast(self, source: int, target: int, values: tuple[float, float]) -> Contrast:
-        effect, error = self.course()
+        effect, error = self.course
         chances, waits = self.fitted.chances[:, 0], self.fitted.medians[:, 0]
         return Contrast(
             source=source,
@@ -107,6 +108,12 @@ class Comparison:
             effect_error=float(error[-1]),
             values=values,
         )
+
+
+def _of_draws(changes: np.ndarray) -> np.ndarray:
+    """The variance of the mean over the paths (axis 1) among the draws, less that of few paths."""
+    between, within = changes.mean(1, float).var(0), changes.var(0, float).mean(0)
+    return np.asarray(between - within / changes.shape[1]).clip(between / 4)
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,7 +22,7 @@ from lagwise.result import Result
 T = TypeVar("T")
 
 # All cases share so many paths, within the bounds for one. So many are in memory at a time.
-_PATHS, _PATHS_OF_ONE, _AT_ONCE = 400_000, (2 * DRAWS, 256 * DRAWS), 50_000
+_PATHS, _PATHS_OF_ONE, _AT_ONCE = 400_000, (2 * DRAWS, 2048 * DRAWS), 50_000
 
 
 @dataclass(frozen=True, eq=False)

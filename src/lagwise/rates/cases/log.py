@@ -148,7 +148,7 @@ def precedence(firsts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def layout_of(events: Events, rows: Rows, steps: int, allowed: np.ndarray) -> Layout:
-    """`allowed` (source, target) is the user's knowledge, which settles the order of ties first."""
+    """`allowed` (source, target) is the user's knowledge."""
     firsts, longest = rows.firsts(len(events.first), steps), float(rows.age.max())
     clocks = list(dict.fromkeys(variable.clock for variable in events.variables[:steps]))
     resolution = max(lattice_step(events, clocks), _FINEST * longest, 1e-3)
@@ -166,12 +166,12 @@ def layout_of(events: Events, rows: Rows, steps: int, allowed: np.ndarray) -> La
 def _order_of_ties(firsts: np.ndarray, allowed: np.ndarray) -> tuple[int, ...]:
     """Steps that share a time go in the order that they have when they do not.
 
-    Of two that never come apart, the one that also comes without the other goes first.
+    Two that never come apart go as is `allowed`, or else the commoner one first.
     """
     before, tied = precedence(firsts)
     having = tied.diagonal()
     leads = np.sign(having[:, None] - having)
-    for table in (before, allowed.astype(int)):
+    for table in (allowed.astype(int), before):
         leads = np.where(table != table.T, np.sign(table - table.T), leads)
     wronged, left, order = tied * (leads > 0), list(range(len(tied))), []
     while left:

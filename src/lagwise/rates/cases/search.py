@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from scipy.special import xlogy
@@ -109,17 +110,18 @@ class Search:
 
     @cached_property
     def _bare(self) -> Fit:
-        """With the step's own terms alone."""
+        """With the step's own conditions, and no wait."""
         log = self.record.log
         events, time = int(np.sum(log.following == self.step)), (log.until - log.exact).sum()
-        return self._with_source(Fit(events, 1 / time, self.ceilings), self.step).fitted()
+        return Fit(events, 1 / time, self.ceilings).with_conditions(self._columns_of(self.step))
 
     def _start(self) -> Fit:
-        """With the causes that are required, and the one wait that explains most."""
+        """With the causes that are required, and the one other wait that explains most."""
         fit = self._bare
         for variable in np.flatnonzero(self.scope.required[:, self.step]).tolist():
             fit = self._with_source(fit, variable)
-        tables = [table for source, table in self.tables.items() if source not in self._waits(fit)]
+        taken = [self.step, *self._waits(fit)]
+        tables = [table for source, table in self.tables.items() if source not in taken]
         return max((one.fitted() for one in (fit, *map(fit.with_wait, tables))), key=self.score)
 
     def _columns_of(self, variable: int) -> list[int]:
@@ -150,7 +152,9 @@ class Search:
 
     def _cost(self, fit: Fit) -> float:
         terms = sum(table.bins for table in fit.tables) + _PER_CONDITION * len(fit.chosen)
-        return terms + sum(map(self._price, self.causes(fit)))
+        # Were its own wait free, a steady run of a step would hide what starts and ends it.
+        repeats = self.step in self._waits(fit) and not self.scope.complete
+        return terms + sum(map(self._price, self.causes(fit) + [self.step] * repeats))
 
     def _price(self, variable: int) -> float:
         """What a cause must gain beyond its terms.
@@ -226,8 +230,14 @@ class Search:
 
     def is_linked(self, variable: int) -> bool:
         """Whether it tells anything of the step, beside the step's own terms alone."""
-        whole = self._with_source(self._bare, variable).fitted(_GLANCE)
-        return self._compared(whole, self._bare, variable)[1] < self.scope.bar
+        whole = self._with_source(self._plain, variable).fitted(_GLANCE)
+        return self._compared(whole, self._plain, variable)[1] < self.scope.bar
+
+    @cached_property
+    def _plain(self) -> Fit:
+        """With the waits that are no edges."""
+        tables = (table for source, table in self.tables.items() if source not in self.sources)
+        return reduce(Fit.with_wait, tables, self._bare).fitted()
 
     def _compared(self, whole: Fit, rest: Fit, variable: int) -> tuple[float, float]:
         gain = max(whole.log_likelihood - rest.log_likelihood, 0.0)

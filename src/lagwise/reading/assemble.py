@@ -100,7 +100,7 @@ def _read_whole(
     read, offered = _read_parts(parts, options, epochs, several=len(tables) > 1)
     wanted = {t: [*filter(chooser(t, options, offered), t.aside)] for t in read}
     check_names(options, offered, dropped, columns)
-    _check_count(read, several=len(tables) > 1, known_log=bool(traits))
+    _check_count(read, several=len(tables) > 1, known_log=traits is not None)
     events = replace(_build(parts, read, zone), roles=_roles_of(logs))
     if traits:
         events = with_known_traits(events, read, wanted, options)

@@ -83,10 +83,10 @@ class Cases:
             raise InputError(f"{member.name} {why}, so it has no chance to give. Name a step.")
         return steps
 
-    def each(self, runs: Runs, read: Callable[[slice, Paths], T]) -> list[T]:
+    def each(self, runs: Runs, read: Callable[[slice, Paths], T], paths: int = _PATHS) -> list[T]:
         """What is `read` from the paths of some cases at a time. The paths take turns at draws."""
         count = len(runs.states)
-        each = int(np.clip(_PATHS // max(count, 1), *_PATHS_OF_ONE)) // DRAWS * DRAWS
+        each = int(np.clip(paths // max(count, 1), *_PATHS_OF_ONE)) // DRAWS * DRAWS
         draws = 1 + np.arange(each) % DRAWS
 
         def of_block(block: slice) -> T:

@@ -10,12 +10,15 @@ from lagwise.answers.cases.asked import Cases, Chances
 from lagwise.answers.times import wanted_times
 from lagwise.edges import INTERVAL
 from lagwise.errors import warn
+from lagwise.events.model import LEAST_EVENTS
 from lagwise.model.world import World
 from lagwise.rates.cases.loops import Runs
 from lagwise.rates.cases.process import Process
 from lagwise.rates.cases.simulation import Paths, quantiles
 from lagwise.result import Result
 
+# Few cases of a whole log end in a silence with less than this chance. Many of a cut one do.
+_UNLIKELY = 0.05
 _WHEN = {"when": 0.5, "when_low": 0.025, "when_high": 0.975}
 
 
@@ -97,15 +100,11 @@ def _from_now(cases: Cases) -> Runs:
     has_rows, last = np.diff(log.starts) > 0, log.starts[1:] - 1
     states = np.where(has_rows[:, None], np.vstack([log.states, log.blank[:1]])[last], log.blank)
     since = np.where(has_rows, np.append(log.rows.age, 0)[last], 0) + log.layout.resolution
-    silent, further = (
-        simulator.events_due(simulator.onwards(states, log.traits, *ages))
-        for ages in ((since, log.watched), (log.watched, log.watched + log.layout.longest))
-    )
-    # Of a hazard H, a case that is watched passes H * exp(-H) in silence, which is at most 1 / e.
-    is_cut_short = silent > 2 * len(log.exact) / np.e + 10 and silent > 10 * further
+    silence = simulator.silence(simulator.onwards(states, log.traits, since, log.watched))
+    is_cut_short = np.sum(silence < _UNLIKELY) > max(len(silence) / 3, LEAST_EVENTS)
     if is_cut_short:
         warn(
-            "These cases are silent for far longer than cases wait, so each is taken to be known "
+            "Many cases are silent for far longer than cases wait, so each is taken to be known "
             "only up to its own last row, and not up to the end of the data."
         )
     now = since if is_cut_short else log.watched

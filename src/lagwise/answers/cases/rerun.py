@@ -17,6 +17,9 @@ from lagwise.rates.cases.loops import Runs
 from lagwise.rates.cases.simulation import Paths, medians, some_of
 from lagwise.result import Result
 
+# Fewer than for a forecast, since what is asked for is mostly a share of all cases.
+_PATHS = 100_000
+
 
 def rerun_cases(
     result: Result, world: World, changes: Any, window: tuple[Any, Any]
@@ -29,7 +32,7 @@ def rerun_cases(
     def read(_: slice, paths: Paths) -> tuple[Chances, np.ndarray, np.ndarray]:
         return Chances.of(np.isfinite(paths.first)), medians(paths.first), paths.first[:, 0]
 
-    chances, whens, examples = zip(*cases.each(some_of(runs, touched), read), strict=True)
+    chances, whens, examples = zip(*cases.each(some_of(runs, touched), read, _PATHS), strict=True)
     moved, actual = Chances.joined(list(chances)), np.isfinite(cases.firsts).astype(float)
     band, when = np.array([actual] * 3), cases.firsts.copy()
     band[:, touched], when[touched] = moved.band(), np.concatenate(whens)

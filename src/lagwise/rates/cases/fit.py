@@ -28,7 +28,8 @@ class Fit:
     """For a step with so many `events`: its waits' `tables` and `rates`, and its conditions.
 
     `chosen` are those conditions' columns in the tables, each with its one of the `log_ratios`.
-    No log ratio passes its column's one of the `ceilings`.
+    No log ratio passes its column's one of the `ceilings`. So that an event which no wait explains
+    is not impossible, there is a `stray` rate, which amounts to one event in the whole log.
     """
 
     events: int
@@ -199,7 +200,6 @@ class Fit:
             conditions=tuple(conditions[column] for column in self.chosen),
             log_ratios=tuple(self.log_ratios.tolist()),
             covariance=tuple(map(tuple, np.linalg.inv(self._derivatives()[1]).tolist())),
-            stray=self.stray,
         )
 
 

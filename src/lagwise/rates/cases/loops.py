@@ -39,7 +39,6 @@ class Terms(NamedTuple):
     kinds: np.ndarray
     variables: np.ndarray
     ratios: np.ndarray
-    stray: np.ndarray
 
 
 class Runs(NamedTuple):
@@ -187,7 +186,8 @@ def _run(
         elif runs.forced[row]:
             chance, row = 1.0, row + 1
         else:
-            chance = change * (new + terms.stray[step]) / (old + terms.stray[step])
+            # What the process does not explain, like a case's first step, stays as it was.
+            chance = change * new / old if old > 0 else change
             recorded[step], row = age, row + 1
         if _uniform(seed, waits, event) < chance:
             state[step], first[step] = age, min(first[step], age)
@@ -211,15 +211,15 @@ def run_all(
 
 
 @_compiled
-def events_due(terms: Terms, runs: Runs) -> float:
-    """The integral of all hazards, summed over the cases, while each stays in its state."""
-    due = 0.0
+def events_due(terms: Terms, runs: Runs) -> np.ndarray:
+    """For each case, the integral of all hazards while it stays in its state."""
+    due = np.zeros(len(runs.states))
     for case in range(len(runs.states)):
         state = runs.states[case]
         for wait in range(len(terms.sources)):
             factor = _factor(terms, 0, wait, state, runs.holds[case])
             if factor > 0:
                 began = state[terms.sources[wait]]
-                due += factor * _total(terms, 0, wait, runs.end[case] - began)
-                due -= factor * _total(terms, 0, wait, runs.begin[case] - began)
+                due[case] += factor * _total(terms, 0, wait, runs.end[case] - began)
+                due[case] -= factor * _total(terms, 0, wait, runs.begin[case] - began)
     return due

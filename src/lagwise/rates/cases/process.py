@@ -70,17 +70,13 @@ class Wait:
 
 @dataclass(frozen=True)
 class Hazard:
-    """Of one `step`. The `log_ratios` of its `conditions` have this `covariance`.
-
-    An event that no wait explains has the rate `stray`, which amounts to one event in the log.
-    """
+    """Of one `step`. The `log_ratios` of its `conditions` have this `covariance`."""
 
     step: int
     waits: tuple[Wait, ...]
     conditions: tuple[Condition, ...]
     log_ratios: tuple[float, ...]
     covariance: tuple[tuple[float, ...], ...]
-    stray: float
 
 
 @dataclass(frozen=True)

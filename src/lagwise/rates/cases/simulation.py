@@ -62,9 +62,9 @@ class Simulator:
         loops.run_all(self.terms, runs, draws.astype(np.int64), seeds, paths.first, paths.counts)
         return paths
 
-    def events_due(self, runs: Runs) -> float:
-        """The integral of all hazards, while each case stays in its state."""
-        return float(loops.events_due(self.terms, runs))
+    def silence(self, runs: Runs) -> np.ndarray:
+        """For each case, the chance that no step comes."""
+        return np.asarray(np.exp(-loops.events_due(self.terms, runs)))
 
     @cached_property
     def terms(self) -> Terms:
@@ -82,8 +82,6 @@ class Simulator:
             rates[:, place, 1 : 1 + own.shape[1]] = own
         totals = np.zeros_like(rates)
         totals[..., 1:] = np.cumsum(rates[..., :-1] * np.diff(ends), axis=2)
-        stray = np.ones(len(steps) - 1)
-        stray[[hazard.step for hazard in hazards]] = [hazard.stray for hazard in hazards]
         conditions = self.process.conditions
         return Terms(
             waits=np.searchsorted(targets, steps),
@@ -96,7 +94,6 @@ class Simulator:
             kinds=np.array([_KINDS.get(one.kind, loops.OF_TRAIT) for one in conditions], np.int64),
             variables=np.array([one.variable for one in conditions], np.int64),
             ratios=np.hstack([np.empty((1 + DRAWS, 0)), *(ratios for ratios, _ in drawn)]),
-            stray=stray,
         )
 
 

@@ -8,14 +8,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
+from lagwise.rates.cases.cuts import cuts_of
 from lagwise.rates.cases.log import CaseLog
 from lagwise.rates.cases.process import Condition
 
-_MOST_BINS = 24
-# The first and the last bin of a wait hold about so many events.
-_IN_A_TAIL = 3
 # A trait's numbers are cut into so many groups of equal size.
 _GROUPS = 20
 
@@ -94,7 +91,7 @@ class Table:
         if not closes.any():
             return None
         waits = waiting.end[closes]
-        ends = np.unique(np.r_[low, _cuts(waits), high].clip(low, high))
+        ends = np.unique(np.r_[low, cuts_of(waits), high].clip(low, high))
         patterns = len(waiting.holds)
         exposure = _time_in_bins(waiting.end, waiting.pattern, patterns, ends)
         exposure -= _time_in_bins(waiting.begin, waiting.pattern, patterns, ends)
@@ -123,23 +120,6 @@ class Table:
             pattern=self.pattern[within],
             bin=np.searchsorted(kept, self.bin[within], "right") - 1,
         )
-
-
-def _cuts(waits: np.ndarray) -> np.ndarray:
-    """Quantiles that grow finer towards both tails, where a rare source or a slow case shows.
-
-    As for a histogram, their number grows with the cube root of the events. Two more enclose all
-    events, so that a step which always comes within some time is not expected outside it.
-    """
-    if len(waits) < _IN_A_TAIL:
-        return np.empty(0)
-    count = min(int(1.2 * len(waits) ** (1 / 3)), _MOST_BINS - 3)
-    reach = np.log(max(len(waits) / _IN_A_TAIL - 1, 1))
-    inner = np.quantile(waits, expit(np.linspace(-reach, reach, count)))
-    # A further event would lie about one gap beyond those that were seen.
-    least, most = waits.min(), waits.max()
-    below, above = (inner[0] - least) / _IN_A_TAIL, (most - inner[-1]) / _IN_A_TAIL
-    return np.r_[least - below, inner, most + above]
 
 
 def _time_in_bins(

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import bdtrc
 
 from lagwise.errors import InputError
-from lagwise.events import Events, TimeAxis, Variable
+from lagwise.events import Amounts, Clock, Events, TimeAxis, Variable
 from lagwise.series.doses import is_dose
 from lagwise.series.memory import earlier, near
 
@@ -31,6 +31,8 @@ def kind_of(variable: Variable, events: Events, stated: str | None) -> str:
     if is_dose(variable, events):
         return "impulse"
     head = _head(variable)
+    if isinstance(variable, Amounts) and not _is_balance(head):
+        return "impulse"
     if _is_flag(variable) or (_is_state(head) and not _marks_rows(head, events)):
         return "state"
     if variable.labels:
@@ -126,14 +128,32 @@ def _is_counter(variable: Variable) -> bool:
 
 def _is_impulse(variable: Variable) -> bool:
     """Sizes keep one sign, spread out from zero, come at uneven times and are unlike the last."""
-    values, clock, gaps = variable.values, variable.clock, variable.clock.gaps()
+    values, gaps = variable.values, variable.clock.gaps()
     if values.min() < 0 < values.max() or values.std() < 0.3 * abs(values.mean()) or not len(gaps):
         return False
     # A polled level with missing readings has uneven gaps too, but most are the shortest one.
     if np.quantile(gaps, 0.5) < 1.1 * np.quantile(gaps, 0.1):
         return False
-    ranks = np.searchsorted(np.sort(values), values) / len(values)
+    return not _remembers(values, variable.clock)
+
+
+def _is_balance(amounts: Variable) -> bool:
+    """Amounts are the sizes of events, unless each goes on from the last, as a balance does.
+
+    A price is like the last one too. But it takes few values or mostly stays as it was, and what
+    sets one entity's apart from another's is no memory.
+    """
+    values, clock = amounts.values, amounts.clock
+    moves = (values != earlier(values, clock))[clock.positions() > 0]
+    if len(np.unique(values)) <= MOST_CODES or 2 * moves.sum() <= len(moves):
+        return False
+    means = np.bincount(clock.entities(), values, len(clock.counts)) / clock.counts.clip(1)
+    return _is_counter(amounts) or _remembers(values - clock.spread(means), clock)
+
+
+def _remembers(values: np.ndarray, clock: Clock) -> bool:
+    """Close readings of a level agree, however fast it moves."""
+    ranks, gaps = np.searchsorted(np.sort(values), values) / len(values), clock.gaps()
     ranks = ranks - ranks.mean()
-    # Close readings of a level agree, however fast it moves.
     close = np.flatnonzero(clock.positions() > 0)[gaps <= np.quantile(gaps, 0.25)]
-    return bool((ranks * earlier(ranks, clock))[close].mean() / (ranks.var() or 1) < 0.4)
+    return bool((ranks * earlier(ranks, clock))[close].mean() / (ranks.var() or 1) >= 0.4)

@@ -161,10 +161,12 @@ def make_timeline(
     rows = np.sum([clock.counts for clock in clocks], axis=0)
     opener, longest_case = _opener(events, series), 1.1 * np.quantile(spans, 0.999)
     wait = _waits(events, clocks) / unit if opener is None else np.full(len(spans), longest_case)
-    before = (
-        np.minimum(wait, (events.first - events.first.min()) / unit) if opener is None else wait
+    early, late = (
+        (events.first - events.first.min()) / unit,
+        (events.last.max() - events.last) / unit,
     )
-    after = np.minimum(wait, (events.last.max() - events.last) / unit)
+    before = _watched_beyond(early, wait) if opener is None else wait
+    after = _watched_beyond(late, wait) if opener is None else np.minimum(wait, late)
     before, after = np.ceil(before) + 1, np.ceil(after)
     lengths = before + spans + after
     typical = lengths @ rows / rows.sum()
@@ -207,6 +209,21 @@ def _waits(events: Events, clocks: Sequence[Clock]) -> np.ndarray:
     halves = np.bincount(entity, gaps**2 / 2, len(spans))
     usual = np.median(halves[spans > 0] / spans[spans > 0])
     return (halves + usual**2) / (spans + usual)
+
+
+def _watched_beyond(room: np.ndarray, wait: np.ndarray) -> np.ndarray:
+    """For how long each entity is watched beyond its outermost row, of the `room` in the log.
+
+    By itself that is one `wait`, give or take as much. But entities whose ends differ by no more
+    than that share one end, so each is drawn to the common one (empirical Bayes). An end that
+    follows the entity's own last event puts a silence after it, which looks like inhibition.
+    """
+    if not wait.all():
+        return np.minimum(wait, room)
+    between = max(room.var() - np.mean(wait**2), 0)
+    unwatched, variances = room - wait, between + wait**2
+    common = np.average(unwatched, weights=1 / variances)
+    return np.asarray(room - common - (unwatched - common) * between / variances).clip(0, room)
 
 
 def _gap_between_changes(series: Series) -> float:

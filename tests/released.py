@@ -1,4 +1,7 @@
-"""Questions to two stored results. released_answers.json has those of release `5935e0a`."""
+"""Questions to two stored results. released_answers.json has those of release `5935e0a`.
+
+Only the forecast of `alarm` is a later one: that release expected its cause in lumps.
+"""
 
 import pandas as pd
 import plants

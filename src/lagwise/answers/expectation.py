@@ -4,6 +4,7 @@ Where a cause's readings have stopped, what is expected of it takes their place.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from lagwise.model.carry import ALIKE
 from lagwise.model.schema import Member
 from lagwise.model.world import World, even_times
 from lagwise.responses import Curve, Paths
-from lagwise.series.readings import Impulses, Readings, Times, merged
+from lagwise.series.readings import Flow, Impulses, Readings, Times, merged
 from lagwise.series.sums import places_in
 
 _MOST_POINTS = 200_000
@@ -70,7 +71,8 @@ class Forecast:
         stride = max(stride, (until - begin).clip(0).sum() / _MOST_POINTS)
         # While other variables go on, an ordinary gap is no stop.
         stopped = (until > self.world.end) | (until > known + member.patience) | bool(member.cell)
-        stopped &= until > begin + stride / 2
+        # A reading holds for a while, but the next event may come at once.
+        stopped &= until > (begin if member.kind == "impulse" else begin + stride / 2)
         at = even_times(begin + stride, np.where(stopped, until + stride, -np.inf), stride)
         if len(at):
             self.beyond[index], self._strides[index] = at, stride
@@ -90,8 +92,8 @@ class Forecast:
         path, at = self.world.paths[index], self.beyond[index]
         if not isinstance(path, Impulses):
             return merged(path, at, values)
-        counts = values * self._strides[index]
-        return merged(path, at, counts * self.world.model.members[index].mean, counts)
+        size = self.world.model.members[index].mean
+        return replace(path, flow=Flow.of(at, values, self._strides[index], size))
 
     def expect(self, index: int, at: Times) -> Expected:
         return self._expect(self.paths, index, at, 0.0)

@@ -13,7 +13,7 @@ import numpy as np
 
 from lagwise.responses.curve import Curve
 from lagwise.responses.shapes import Lags, Rows, Windows
-from lagwise.series.readings import Impulses, Readings, Times
+from lagwise.series.readings import Flow, Impulses, Readings, Times
 from lagwise.series.seasons import Profile
 
 Paths = Mapping[int, Readings]
@@ -66,7 +66,19 @@ class Response:
     def to(self, cause: Readings, at: Times, width: float = 0.0) -> np.ndarray:
         """The same, of what enters the shape."""
         part = self.shape.of(cause, at, width)
+        if isinstance(cause, Impulses) and cause.flow:
+            part = part + self._to_flow(cause.flow, at, width)
         return part * self.profile.of(at.times) if self.profile else part
+
+    def _to_flow(self, flow: Flow, at: Times, width: float) -> np.ndarray:
+        """The response to one event, integrated over the rate at which they are expected."""
+        if isinstance(self.shape, Windows):
+            return self.shape.of_rates(flow.rates, at, width)
+        if isinstance(self.shape, Lags):
+            size = self.curve(np.array([flow.size]))
+            return np.asarray(size * self.shape.of_rates(flow.rates, at))
+        # A formula reads rows, and a flow has none.
+        return np.zeros(len(at))
 
     def _product(self, paths: Paths, foresight: bool) -> Readings:
         """At the readings of any factor, from what was known of the others by then."""

@@ -65,6 +65,10 @@ class Lags:
         lags = cause.lagged(at, self.delay, np.array(self.spans), foresight=self.delay < 0)
         return lags @ np.array(self.weights)
 
+    def of_rates(self, rates: Readings, at: Times) -> np.ndarray:
+        """Of events of size one that come at these `rates`. Events act through the lags alone."""
+        return replace(self, weights=(0.0, *self.weights[1:])).of(rates, at)
+
     def step(self, delays: np.ndarray) -> np.ndarray:
         return (delays >= self.delay) * (self.total - self._left(delays) @ self.weights[1:])
 
@@ -133,6 +137,20 @@ class Windows:
                 part += bend * (sums.ramps(at, delay) - sums.ramps(at, delay + width)) / width
             else:
                 part += bend * sums.steps(at, delay)
+        return part
+
+    def of_rates(self, rates: Readings, at: Times, width: float = 0.0) -> np.ndarray:
+        """Of events that come at these `rates`: each window's effect times the mean rate in it.
+
+        A `width` blurs a window. The wider of the two is averaged over, about their joint middle,
+        which loses no event and is exact where the rate is a straight line.
+        """
+        sums, part = RunningSums.of(rates), np.zeros(len(at))
+        lengths = np.diff(self.ends).clip(width)
+        begins = self._middles + (width - lengths) / 2
+        for begin, length, effect in zip(begins, lengths, np.diff(self.effects), strict=True):
+            if effect:
+                part += effect * (sums.ramps(at, begin) - sums.ramps(at, begin + length)) / length
         return part
 
     def step(self, delays: np.ndarray) -> np.ndarray:

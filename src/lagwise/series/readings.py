@@ -108,10 +108,35 @@ class Readings:
 
 
 @dataclass(frozen=True, eq=False)
+class Flow:
+    """Events that are only expected. They have no times, but `rates` per tick, and one `size`.
+
+    Each rate holds until the next, and an entity's first is 0.
+    """
+
+    rates: Readings
+    size: float
+
+    @classmethod
+    def of(cls, cells: Times, rates: np.ndarray, width: float, size: float) -> "Flow":
+        """Of the mean `rates` over the `width` before each of the `cells`."""
+        begins, having = cells.times - width, np.diff(cells.starts) > 0
+        firsts = cells.starts[:-1][having]
+        times = np.insert(begins, firsts, begins[firsts] - width)
+        at = Times(times, cells.starts + np.r_[0, np.cumsum(having)])
+        held = Course("state", width, width, width)
+        return cls(Readings(at, np.insert(rates, firsts, 0.0), held), size)
+
+
+@dataclass(frozen=True, eq=False)
 class Impulses(Readings):
-    """`values` are the events' sizes. Each row stands for `counts` events, or a share of one."""
+    """`values` are the events' sizes. Each row stands for `counts` events, or a share of one.
+
+    Where the rows have ended, a `flow` may go on.
+    """
 
     counts: np.ndarray
+    flow: Flow | None = None
 
 
 def merged(

@@ -76,4 +76,38 @@ def incident(given):
             show(f"an incident in {part}", taken, times_discover=taken / searched)
 
 
-CASES = (predict, well, incident)
+def two_recordings(requests):
+    """Ten minutes each, a month apart. Half of the requests bring an error."""
+    rng, parts = np.random.default_rng(0), []
+    for run, day in enumerate(pd.to_datetime(["2025-01-06", "2025-02-05"])):
+        request = rng.uniform(0, 600, requests)
+        error = (request + rng.gamma(8, 0.01, requests))[rng.random(requests) < 0.5]
+        for name, seconds in {"request": request, "error": error}.items():
+            time = day + pd.to_timedelta(seconds, unit="s")
+            parts.append(pd.DataFrame({"entity": f"run {run}", "time": time, "variable": name}))
+    return pd.concat(parts)
+
+
+def recordings(given):
+    """The cost of an answer must follow the events, and not the time between them."""
+    apart = two_recordings(max(3000 // given.shrink, 100))
+    joined = apart.drop(columns="entity")
+    cases = {
+        "one entity": (joined, joined),
+        "two entities": (apart, apart),
+        "one entity, fitted to its first recording": (joined[joined["time"] < "2025-02"], joined),
+    }
+    for case, (fitted, table) in cases.items():
+        result = lagwise.discover(fitted)
+        questions = {
+            "what if": partial(result.what_if, table, {"request": "*0.5"}),
+            "predict": partial(result.predict, table),
+            "contributions": partial(result.contributions, table, "error"),
+        }
+        searched, *times = in_turns(partial(lagwise.discover, table), *questions.values(), turns=1)
+        show(f"{len(table):,} events in two recordings as {case}, discover", searched)
+        for question, taken in zip(questions, times, strict=True):
+            show(f"the same, {question}", taken, times_discover=taken / searched)
+
+
+CASES = (predict, well, incident, recordings)

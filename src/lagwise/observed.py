@@ -14,7 +14,8 @@ from lagwise.options import Options
 from lagwise.rates.record import RateRecord, has_rates, make_rate_record
 from lagwise.series import Prepared, Series
 from lagwise.series.long import Parts, sample_share
-from lagwise.series.pieces import Piece, spread
+from lagwise.series.pieces import Piece, as_events, cut, spread
+from lagwise.series.recordings import recordings, watched_time
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +42,26 @@ def observe(
     part, series = _within(events, every, options.max_samples)
     cuts, record, rates = _sample(events, options, parts), None, None
     if has_rates(series):
-        rates = make_rate_record(part, parts.throughout(part, series) if parts else series, scope)
+        throughout = parts.throughout(part, series) if parts else series
+        rates = make_rate_record(*_without_breaks(part, throughout), scope)
     if any(one.form == "level" for one in series):
         record = make_record(events, prepared, options.transforms or {}, cuts)
     return Observed(part, prepared, series, record, rates, parts, cuts)
+
+
+def _without_breaks(events: Events, series: list[Series]) -> Piece:
+    """With each recording as an entity. Else all events would seem to share a hidden cause."""
+    rows = as_events(events, series)
+    cuts = recordings(rows, watched := watched_time(rows))
+    if not (breaks := len(cuts.entity) - len(events.first)):
+        return events, series
+    missed = ((events.last - events.first).sum(dtype=float) - watched) * events.axis.tick
+    warn(
+        f"No variable has a row for {events.axis.describe(missed)}"
+        f"{f', in {breaks} stretches' if breaks > 1 else ''}, which is longer than all the rest. "
+        "That is taken for a break in the recording, so rates are those of the time outside it."
+    )
+    return cut(events, series, cuts)
 
 
 def _sample(events: Events, options: Options, parts: Parts | None) -> Cuts | None:

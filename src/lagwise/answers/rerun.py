@@ -14,7 +14,7 @@ from lagwise.answers.expectation import Forecast
 from lagwise.answers.simulator import simulate
 from lagwise.answers.totals import paths_in
 from lagwise.model.schema import Member
-from lagwise.model.world import World, rate_in
+from lagwise.model.world import World, even_times, rate_in
 from lagwise.responses import Paths, Response, Rows
 from lagwise.series.readings import Course, Impulses, Readings, Times, merged
 from lagwise.series.sums import interpolated, places_in
@@ -84,7 +84,9 @@ class Rerun:
             return world.cells(member.cell)
         at, step = world.paths[index].at, world.model.step
         points = _POINTS_PER_READING * max(len(path.at) for path in world.paths.values())
-        grid = world.cells(step * max(np.ceil((world.end - world.begin).sum() / step / points), 1))
+        stride = step * max(np.ceil((world.end - world.begin).sum() / step / points), 1)
+        # A level goes on through a break in the recording, so these are no cells.
+        grid = even_times(world.begin, world.end, stride)
         further = [grid.keep(grid.times <= world.end[grid.entities()])]
         change = self.changes.get(index)
         if change and change.series:

@@ -29,6 +29,7 @@ from lagwise.parallel import thread_map
 from lagwise.series.derived import Formula
 from lagwise.series.kinds import kind_of
 from lagwise.series.readings import Readings
+from lagwise.series.recordings import recordings, watched_time
 from lagwise.series.spacing import typical_gap
 
 # An equation that is no level's own is fitted to the first so many values of its series.
@@ -58,9 +59,10 @@ def fit_model(
 def with_left_out(model: Model, everything: Events, kinds: Mapping[str, str]) -> Model:
     """With the variables that were read and not searched, each by itself."""
     others = [one for one in everything.variables if one.name not in model.names and len(one.clock)]
+    cuts = recordings(everything, model.duration)
     for variable in others:
         kind = kind_of(variable, everything, kinds.get(variable.name))
-        member = member_of(variable, kind, None, everything, model.step)
+        member = member_of(variable, kind, None, everything, model.step, cuts)
         alone = World(replace(model, members=(member,)), everything)
         if series := _series(alone, 0):
             member = _with(member, equations.of_known(alone, member, series, ()), model)
@@ -72,6 +74,8 @@ def _without_equations(events: Events, data: Observed, options: Options) -> Mode
     record, finest = data.record, min(typical_gap(clock) for clock in events.clocks)
     step = record.step if record else max(min(finest, np.ptp(events.last) + 1) / 2, 1.0)
     courses = {index: one.course for index, one in record.readings.items()} if record else {}
+    duration = watched_time(events)
+    cuts = recordings(events, duration)
 
     def member(index: int) -> Member:
         variable = events.variables[index]
@@ -79,7 +83,7 @@ def _without_equations(events: Events, data: Observed, options: Options) -> Mode
             kind = data.prepared[index].kind
         else:
             kind = kind_of(variable, events, (options.kinds or {}).get(variable.name))
-        member = member_of(variable, kind, courses.get(index), events, step)
+        member = member_of(variable, kind, courses.get(index), events, step, cuts)
         spells = spells_of(record, index) if record and index in record.readings else None
         stay = spells.stay if spells else 0.0
         return replace(member, planned=variable.name in options.planned_names, stay=stay)
@@ -94,7 +98,7 @@ def _without_equations(events: Events, data: Observed, options: Options) -> Mode
         lattice=bool(record and record.lattice),
         roles=dict(events.roles),
         horizon=horizon_of(events),
-        duration=float((events.last - events.first).sum(dtype=float)),
+        duration=duration,
         members=tuple(thread_map(member, range(len(events.variables)))),
     )
 

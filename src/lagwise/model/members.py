@@ -1,11 +1,13 @@
 """What is kept of each variable beside its equation."""
 
 import zlib
+from dataclasses import replace
 
 import numpy as np
 
 from lagwise.equations.record import course_of, raw_variable
 from lagwise.events import Events, Variable
+from lagwise.events.cuts import Cuts
 from lagwise.model.schema import Member
 from lagwise.series.readings import Course
 
@@ -25,12 +27,17 @@ def horizon_of(events: Events) -> float:
 
 
 def member_of(
-    variable: Variable, kind: str, course: Course | None, events: Events, step: float
+    variable: Variable, kind: str, course: Course | None, events: Events, step: float, cuts: Cuts
 ) -> Member:
-    """`course` is the one that the search used, if the variable took part in it."""
-    raw, clock = raw_variable(variable, kind, events), variable.clock
+    """`course` is the one that the search used, if the variable took part in it.
+
+    Its cells and its silences are those of the recordings, which are the `cuts` of the `events`.
+    """
+    raw, recorded = raw_variable(variable, kind, events), replace(events, variables=(variable,))
     raw = raw if len(raw.clock) else variable
-    spans = (events.last - events.first).astype(float).clip(horizon_of(events))
+    recorded = recorded.pieces(*cuts) if len(cuts.entity) > len(events.first) else recorded
+    first, clock = recorded.first, recorded.variables[0].clock
+    spans = (recorded.last - first).astype(float).clip(horizon_of(events))
     varies = len(raw.clock) > 2 and np.ptp(raw.values) > 0
     if course is None and (varies or kind == "impulse"):
         course = course_of(raw, kind, step)
@@ -41,7 +48,7 @@ def member_of(
         wait = spans.sum() / len(clock) / (1 if kind == "impulse" else _CELLS_PER_STAY)
         cell = min(max(wait, spans.sum() / _MOST_CELLS), spans.mean() / _LEAST_CELLS)
         cell = max(float(cell), 1.0)
-    last = np.where(clock.counts > 0, np.r_[0, clock.ticks][clock.starts[1:]], events.first)
+    last = np.where(clock.counts > 0, np.r_[0, clock.ticks][clock.starts[1:]], first)
     bounds, some = _bounds(raw.values, kind), raw.values[:: len(raw.values) // 100_000 + 1]
     return Member(
         name=variable.name,
@@ -52,11 +59,11 @@ def member_of(
         deviation=float(raw.values.std()),
         low=float(raw.values.min()),
         high=float(raw.values.max()),
-        silence=float(max(clock.gaps().max(initial=0), (events.first - last + spans).max())),
+        silence=float(max(clock.gaps().max(initial=0), (first - last + spans).max())),
         stillness=_longest_run(variable.values, bounds),
         quantiles=tuple(np.quantile(some, [0.005, 0.1, 0.5, 0.9, 0.995]).tolist()),
         cell=cell,
-        once=kind == "impulse" and clock.comes_once,
+        once=kind == "impulse" and variable.clock.comes_once,
         labels=raw.labels,
         bounds=bounds,
         checksum=checksum_of(variable),

@@ -244,7 +244,8 @@ class Member:
 class Model:
     """Delays are told apart to about a `step`, and on a `lattice` are whole steps.
 
-    A case is watched for at least the `horizon`. All entities together last the `duration`.
+    A case is watched for at least the `horizon`. All entities together were watched for the
+    `duration`, and a longer silence is a break in the recording.
     `roles` are the reading options that were worked out from the data. `graph` is what was fitted,
     to data that went up to the time `end`.
     """

@@ -9,9 +9,11 @@ import numpy as np
 from lagwise.equations.record import raw_variable
 from lagwise.errors import warn
 from lagwise.events import Events, Variable
+from lagwise.events.cuts import Cuts
 from lagwise.lazy import cached_property
 from lagwise.model.schema import Member, Model
 from lagwise.series.readings import Impulses, Readings, Times
+from lagwise.series.recordings import recordings
 from lagwise.series.sums import RunningSums, places_in
 
 
@@ -87,8 +89,23 @@ class World:
         return Readings(at, values, member.course)
 
     def cells(self, width: float, end: np.ndarray | None = None) -> Times:
-        """The ends of cells that cover each entity. The first cell ends at its beginning."""
-        return even_times(self.begin, self.end if end is None else end, width)
+        """The ends of cells that cover each entity's recordings, and not the breaks between them.
+
+        The first cell of a recording ends at its beginning. The last recording lasts until `end`.
+        """
+        entity, begin, stop = self._recordings
+        until = (self.end if end is None else end)[entity]
+        is_last = np.diff(entity, append=-1) != 0
+        until = np.where(is_last, until, np.minimum(until, self.times(stop - 1)))
+        cells = even_times(self.times(begin), until, width)
+        firsts = np.searchsorted(entity, np.arange(len(self.begin) + 1))
+        return Times(cells.times, cells.starts[firsts])
+
+    @cached_property
+    def _recordings(self) -> Cuts:
+        """Of a silence that outlasts all the fitted time, the model can know nothing."""
+        ratio = self.model.axis.tick / self.events.axis.tick
+        return recordings(self.events, self.model.duration * ratio)
 
     def series(self, index: int, until: np.ndarray | None = None) -> Readings:
         """What the variable's equation explains. Cells go on `until` it is no longer known."""

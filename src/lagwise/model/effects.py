@@ -2,11 +2,12 @@
 
 An effect is a response's size times its `gain`. That of a level or a state is the change after a
 lasting rise of one unit. That of an event is its peak in a level, or the events that it adds.
-A flag's is what its longest spell does, since nothing longer was seen.
+A flag's is what its longest spell does, since nothing longer was seen. That of a level on a state
+is the change in its chance of being on.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -142,14 +143,41 @@ class Effect:
 def effects(model: Model, source: int, target: int) -> dict[bool, Effect]:
     """The pair's instant effect and its lagged one, as far as it has them, by `instant`.
 
-    Those on a state are on how often it switches. A source in a product has only that.
+    Those of events on a state are on how often it switches. A source in a product has only that.
     """
     member = model.members[target]
     switches = member.kind == "state" and not any(one.is_formula for one in member.responses)
     every = member.others if switches else member.estimates + member.others
     own = [one for one in every if source in one.response.sources and one.share]
     own = [estimate for estimate in own if estimate.response.factors] or own
+    if switches and own and model.members[source].kind in ("level", "counter"):
+        own = _on_the_chance(model, member, Effect(model, source, target, own).lead) or own
     return {
         instant: Effect(model, source, target, [one for one in own if one.instant == instant])
         for instant in {estimate.instant for estimate in own}
     }
+
+
+def _on_the_chance(model: Model, state: Member, switches: Estimate) -> list[Estimate]:
+    """What a level does in the state's equation, with the delay and the evidence of its `switches`.
+
+    There is none if the two differ in sign, as when a heater is on while the room is warm, but
+    switches on when it is cold.
+    """
+    source = switches.response.source
+    # Only two values reach this bound on the variance (Bhatia and Davis, 2000).
+    widest = (state.mean - state.low) * (state.high - state.mean)
+    if not np.isclose(state.deviation**2, widest, atol=0):
+        return []
+    return [
+        replace(
+            switches,
+            response=one.response,
+            doubt=one.doubt,
+            sized=True,
+            worth=1 / (state.high - state.low),
+        )
+        for one in state.estimates
+        if one.response.sources == (source,)
+        and one.response.shape.total * gain(model, state, one, source) * switches.strength > 0
+    ]

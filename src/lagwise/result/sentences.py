@@ -139,7 +139,7 @@ class Wording:
         """
         source, target = self.ends(edge)
         counted = "events" if target.kind == "impulse" else "switches"
-        if source.kind == "impulse" and target.once:
+        if _is_on_chance(source, target):
             return 100, "percentage points"
         if source.kind == "impulse" and target.happens:
             return 1, counted
@@ -209,12 +209,13 @@ class Wording:
     def _effect_on_events(self, edge: Edge, source: Term, target: Term) -> str:
         size, interval, unit = self._size(edge)
         cause, up, instant = self.cause(edge), edge["effect"] > 0, _is_instant(edge)
-        if source.kind == "impulse" and target.once:
+        if _is_on_chance(source, target):
             amount = f"{size} {unit} ({interval})"
+            chance = f"chance of {target.name}" + ("" if target.once else f" at {target.on}")
             if instant:
-                chance = f"chance of {target.name} at the same time"
+                chance += " at the same time"
                 return f"{cause} goes with a {'higher' if up else 'lower'} {chance}, by {amount}"
-            change = f"{'raises' if up else 'lowers'} the chance of {target.name} by {amount}"
+            change = f"{'raises' if up else 'lowers'} the {chance} by {amount}"
             return f"{cause} {change}, usually after {self._delay(edge)}"
         count = f"{size} ({interval}) {target.happenings(up)}"
         if source.kind != "impulse":
@@ -257,6 +258,13 @@ class Wording:
 
     def _with_unit(self, text: str) -> str:
         return f"{text} time unit{'s' * (text != '1')}" if self.time_unit == "number" else text
+
+
+def _is_on_chance(source: Term, target: Term) -> bool:
+    """Whether an effect is on the chance that a step comes, or that a state is on."""
+    if target.kind == "state":
+        return source.kind in ("level", "counter")
+    return source.kind == "impulse" and target.once
 
 
 def _is_instant(edge: Edge) -> bool:

@@ -110,4 +110,47 @@ def recordings(given):
             show(f"the same, {question}", taken, times_discover=taken / searched)
 
 
-CASES = (predict, well, incident, recordings)
+def fines(cases):
+    """Paid at once, or else sent, and then paid, or given a penalty and collected. In whole days."""
+    rng, parts = np.random.default_rng(0), []
+    day, is_open = rng.integers(0, 3000, cases), np.ones(cases, bool)
+    vehicle = rng.choice(["car", "truck"], cases)
+    stages = [
+        ("create", (0, 1), np.where(vehicle == "car", 0.3, 0.5), 15),
+        ("send", (40, 130), 0.0, 2),
+        ("notify", (5, 30), 0.2, 59),
+        ("penalty", (60, 61), 0.25, 200),
+        ("collection", (300, 500), 0.0, 2),
+    ]
+    for step, wait, chance, within in stages:
+        day = day + rng.integers(*wait, cases)
+        pays = is_open & (rng.random(cases) < chance)
+        rows = {step: (is_open, day), "payment": (pays, day + rng.integers(1, within, cases))}
+        for name, (has, days) in rows.items():
+            time = pd.Timestamp("2010-01-01") + pd.to_timedelta(days, unit="D")
+            table = {"case": np.arange(cases), "time": time, "activity": name, "vehicle": vehicle}
+            parts.append(pd.DataFrame(table)[has & (days < 3000)])
+        is_open = is_open & ~pays
+    return pd.concat(parts)
+
+
+def cases(given):
+    """The cost of an answer about cases, and how it grows with their number."""
+    smaller = {}
+    for count in (10_000, 100_000):
+        table = fines(max(count // given.shrink, 100))
+        result = lagwise.discover(table)
+        questions = {
+            "discover": partial(lagwise.discover, table),
+            "what if": partial(result.what_if, table, {"payment": 0}),
+            "predict": partial(result.predict, table),
+        }
+        times = dict(zip(questions, in_turns(*questions.values(), turns=1), strict=True))
+        for question, taken in times.items():
+            ratios = {"times_discover": taken / times["discover"]}
+            ratios |= {"times_a_tenth": taken / smaller[question]} if smaller else {}
+            show(f"{len(table):,} events of fines, {question}", taken, **ratios)
+        smaller = times
+
+
+CASES = (predict, well, incident, recordings, cases)

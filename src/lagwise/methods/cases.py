@@ -7,7 +7,7 @@ import numpy as np
 
 from lagwise.edges import INTERVAL, Edge, Scope
 from lagwise.errors import option, warn
-from lagwise.events import Amounts, Events
+from lagwise.events import Events
 from lagwise.events.cases import are_cases, is_trait
 from lagwise.events.model import LEAST_EVENTS
 from lagwise.graph import Graph
@@ -38,9 +38,7 @@ def steps_and_traits(events: Events, options: Options) -> tuple[list[int], list[
         stated = (options.kinds or {}).get(variable.name)
         if stated != "impulse" and is_trait(variable, events):
             traits.append(index)
-        elif (isinstance(variable, Amounts) and not stated) or (
-            kind_of(variable, events, stated) == "impulse"
-        ):
+        elif kind_of(variable, events, stated) == "impulse":
             steps.append(index)
         else:
             return None

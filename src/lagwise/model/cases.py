@@ -23,6 +23,7 @@ from lagwise.rates.cases.process import Contrast, Hazard, Process
 from lagwise.rates.cases.search import CaseRecord, Search
 from lagwise.rates.cases.simulation import Simulator
 from lagwise.responses import Curve, Response, Windows
+from lagwise.series.recordings import recordings
 
 # The equations tell apart about so many delays within the longest case.
 _STEPS = 1000
@@ -35,8 +36,12 @@ def fit_case_model(
     progress.info("fitting the effects")
     layout, origin = record.log.layout, int(events.first.min())
     step = max(layout.longest / _STEPS, layout.resolution)
+    duration = float((events.last - events.first).sum(dtype=float))
+    cuts = recordings(events, duration)
     members = tuple(
-        member_of(variable, "impulse" if index < layout.steps else "trait", None, events, step)
+        member_of(
+            variable, "impulse" if index < layout.steps else "trait", None, events, step, cuts
+        )
         for index, variable in enumerate(events.variables)
     )
     process, estimates = _fit_process(record, edges, scope, members)
@@ -48,7 +53,7 @@ def fit_case_model(
         lattice=False,
         roles=dict(events.roles),
         horizon=horizon_of(events),
-        duration=float((events.last - events.first).sum(dtype=float)),
+        duration=duration,
         members=members,
         graph=tuple(edges),
         process=process,

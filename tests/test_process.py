@@ -10,7 +10,7 @@ from statsmodels.duration.survfunc import CumIncidenceRight
 from lagwise.rates.cases.fit import Fit
 from lagwise.rates.cases.log import log_of
 from lagwise.rates.cases.process import Condition, Hazard, Layout, Process, Wait
-from lagwise.rates.cases.search import CaseRecord
+from lagwise.rates.cases.record import CaseRecord
 from lagwise.rates.cases.simulation import Simulator
 from lagwise.rates.cases.tables import Table, conditions_of
 from lagwise.reading import ReadOptions, read_events

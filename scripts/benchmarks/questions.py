@@ -111,7 +111,7 @@ def recordings(given):
 
 
 def fines(cases):
-    """Paid at once, or else sent, and then paid, or given a penalty and collected. In whole days."""
+    """Paid at once, or else sent, and then paid, or given a penalty and collected."""
     rng, parts = np.random.default_rng(0), []
     day, is_open = rng.integers(0, 3000, cases), np.ones(cases, bool)
     vehicle = rng.choice(["car", "truck"], cases)

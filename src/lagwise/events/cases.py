@@ -6,8 +6,8 @@ import numpy as np
 
 from lagwise.events.model import LEAST_EVENTS, Amounts, Events, Variable, is_initial
 
-# Where a step comes more often than this in a typical case, several of its events act at once.
-_MOST_REPEATS = 5
+# A case remembers only the last event of each step. With more repeats, several would act at once.
+_MOST_REPEATS = 10
 
 
 def is_trait(variable: Variable, events: Events) -> bool:

@@ -6,8 +6,9 @@ from lagwise.edges import Edge, Scope
 from lagwise.errors import progress
 from lagwise.graph.verdicts import Verdicts
 from lagwise.parallel import thread_map
-from lagwise.rates.cases.causes import edge_of
-from lagwise.rates.cases.search import CaseRecord, Search
+from lagwise.rates.cases.causes import edge_of, evidence, without_causes
+from lagwise.rates.cases.record import CaseRecord
+from lagwise.rates.cases.search import Search
 
 
 def untested_cases(record: CaseRecord, scope: Scope) -> Verdicts:
@@ -26,10 +27,10 @@ def judge_cases(record: CaseRecord, scope: Scope) -> Verdicts:
         progress.info("fitting step %d of %d", record.targets.index(step) + 1, len(record.targets))
         search = Search(record, step, scope)
         fit = search.run()
-        causes = search.causes(fit)
+        causes, plain = search.causes(fit), without_causes(search)
         for source in set(search.sources) - set(causes):
-            verdicts.log_p[source, step] = search.evidence(fit, source)[1]
-            verdicts.linked[source, step] = search.is_linked(source)
+            verdicts.log_p[source, step] = evidence(search, fit, source)[1]
+            verdicts.linked[source, step] = evidence(search, plain, source)[1] < scope.bar
         return [edge_of(search, fit, source) for source in causes]
 
     verdicts.edges.extend(edge for own in thread_map(edges_into, record.targets) for edge in own)

@@ -20,7 +20,7 @@ from lagwise.model.schema import Model
 from lagwise.options import Options
 from lagwise.rates.cases.log import CaseLog, log_of
 from lagwise.rates.cases.process import Contrast
-from lagwise.rates.cases.search import CaseRecord
+from lagwise.rates.cases.record import CaseRecord
 from lagwise.rates.cases.tables import conditions_of
 from lagwise.series.kinds import kind_of
 from lagwise.series.order import position_of

@@ -20,7 +20,8 @@ from lagwise.rates.cases.bins import lean
 from lagwise.rates.cases.causes import edge_of
 from lagwise.rates.cases.log import CaseLog
 from lagwise.rates.cases.process import Contrast, Hazard, Process
-from lagwise.rates.cases.search import CaseRecord, Search
+from lagwise.rates.cases.record import CaseRecord
+from lagwise.rates.cases.search import Search
 from lagwise.rates.cases.simulation import Simulator
 from lagwise.responses import Curve, Response, Windows
 from lagwise.series.recordings import recordings

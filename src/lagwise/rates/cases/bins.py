@@ -37,18 +37,17 @@ def _score(fit: Fit) -> float:
 
 
 def _with_fewer_bins(search: Search, fit: Fit) -> Fit:
-    for source in [table.source for table in fit.tables]:
-        fit = _cut_short(search, fit, source)
+    for source in fit.sources:
+        fit = _cut_short(fit, source)
     fit = search.pruned(fit)
     for place in range(len(fit.tables)):
         fit = fit.rebinned(place, _merged(fit.counts[place], fit.exposures[place], _price(fit)))
     return fit.fitted()
 
 
-def _cut_short(search: Search, fit: Fit, source: int) -> Fit:
+def _cut_short(fit: Fit, source: int) -> Fit:
     """The wait ends where the other waits explain its further events as well."""
-    place, best, trial = search.place_of(fit, source), fit, fit
-    assert place is not None
+    place, best, trial = fit.sources.index(source), fit, fit
     # Its last bin lies beyond all events. Merging decides whether the rate goes on there.
     for bins in range(fit.tables[place].bins - 2, 0, -1):
         trial = trial.rebinned(place, np.arange(bins + 1))

@@ -1,24 +1,47 @@
-"""What a step's fitted hazard says of each of its causes, as an edge."""
+"""What a step's fitted hazard says of each of its causes, as evidence and as an edge."""
+
+from functools import reduce
 
 import numpy as np
+from scipy.stats import chi2
 
 from lagwise.edges import Edge
 from lagwise.rates.cases.fit import Fit
 from lagwise.rates.cases.log import precedence
-from lagwise.rates.cases.search import Search
+from lagwise.rates.cases.search import GLANCE, Search
 from lagwise.rates.readout import strength_of
 
 # In standard errors of a sign test: from here on, two steps have a usual order.
 _USUAL_ORDER = 2.0
 
 
+def evidence(search: Search, fit: Fit, variable: int) -> tuple[float, float]:
+    """The log-likelihood that a variable gains beside the other causes, and its log p-value."""
+    if variable in search.causes(fit):
+        whole, rest = fit, fit.without([variable], search.columns_of(variable)).fitted()
+    else:
+        whole, rest = search.with_source(fit, variable).fitted(GLANCE), fit
+    gain = max(whole.log_likelihood - rest.log_likelihood, 0.0)
+    freedom = max(whole.parameters - rest.parameters, 1)
+    # Far out, the tail underflows, and its logarithm is all but the gain itself.
+    log_p = chi2.logsf(2 * gain, freedom) if gain < 500 else -gain
+    return gain, float(log_p + np.log(max(search.tries(variable), 1)))
+
+
+def without_causes(search: Search) -> Fit:
+    """With the terms that are no edges."""
+    tables = (table for source, table in search.tables.items() if source not in search.sources)
+    return reduce(Fit.with_wait, tables, search.bare).fitted()
+
+
 def edge_of(search: Search, fit: Fit, source: int) -> Edge:
     """The delays are a first guess: those of the events that the source brings, or else of all."""
-    log, (gain, log_p) = search.record.log, search.evidence(fit, source)
+    log, (gain, log_p) = search.record.log, evidence(search, fit, source)
     before = np.flatnonzero(log.following == search.step)
     weights, sign = np.ones(len(before)), 1.0
     began = log.rows.age[before] if source < log.layout.steps else np.full(len(before), -1.0)
-    if (place := search.place_of(fit, source)) is not None:
+    if source in fit.sources:
+        place = fit.sources.index(source)
         before, weights = before[fit.tables[place].events], fit.shares[place] + 1e-12
         began = log.states[before, source]
     else:
@@ -30,7 +53,7 @@ def edge_of(search: Search, fit: Fit, source: int) -> Edge:
         delays, [0.01, 0.5, 0.99], weights=weights, method="inverted_cdf"
     ).tolist()
     instant = bool(search.scope.instant and weights @ is_tied > weights.sum() / 2)
-    if place is None and not instant:
+    if source not in fit.sources and not instant:
         # A condition holds for as long as the wait runs.
         low, high = 0.0, log.layout.longest
         median = min(median, search.scope.longest or np.inf)

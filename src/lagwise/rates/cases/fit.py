@@ -41,6 +41,11 @@ class Fit:
     log_ratios: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
     @property
+    def sources(self) -> list[int]:
+        """Of its waits."""
+        return [table.source for table in self.tables]
+
+    @property
     def parameters(self) -> int:
         return sum(table.bins for table in self.tables) + len(self.chosen)
 

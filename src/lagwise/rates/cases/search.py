@@ -1,47 +1,23 @@
 """Stepwise search for the causes of one step, by penalised likelihood."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 from scipy.special import xlogy
-from scipy.stats import chi2
 
 from lagwise.edges import MISFIT, Scope
 from lagwise.lazy import cached_property
 from lagwise.rates.cases.fit import Fit
-from lagwise.rates.cases.log import CaseLog
-from lagwise.rates.cases.process import BEGINNING, ODD_BEGINNING, Condition
-from lagwise.rates.cases.tables import Table, Waiting
+from lagwise.rates.cases.process import BEGINNING, ODD_BEGINNING
+from lagwise.rates.cases.record import CaseRecord
+from lagwise.rates.cases.tables import Table
 
 # The log-likelihood that a condition must gain. A wait must gain 1 for each bin, as by Akaike.
 _PER_CONDITION = 3.0
+# So much of what a p-value needs is already gained by paying for the terms.
+_IN_THE_TERMS = 2.0
 # So many of the most promising moves are fitted in full. The others get only so many rounds.
-_RIVALS, _GLANCE = 3, 4
-
-
-@dataclass(frozen=True, eq=False)
-class CaseRecord:
-    """A `log`, all `conditions` that can be asked of it, and the times in which each wait runs."""
-
-    log: CaseLog
-    conditions: Sequence[Condition]
-
-    @cached_property
-    def waiting(self) -> dict[int, Waiting]:
-        sources = [*range(self.log.layout.steps), BEGINNING, ODD_BEGINNING]
-        return {source: Waiting.of(self.log, source, self.conditions) for source in sources}
-
-    @cached_property
-    def owners(self) -> np.ndarray:
-        """The variable of each condition."""
-        return np.array([condition.variable for condition in self.conditions])
-
-    @property
-    def targets(self) -> list[int]:
-        """The steps that ever follow another."""
-        return np.unique(self.log.following[self.log.following >= 0]).tolist()
+_RIVALS, GLANCE = 3, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,42 +85,35 @@ class Search:
             fit = best
 
     @cached_property
-    def _bare(self) -> Fit:
+    def bare(self) -> Fit:
         """With the step's own conditions, and no wait."""
         log = self.record.log
         events, time = int(np.sum(log.following == self.step)), (log.until - log.exact).sum()
-        return Fit(events, 1 / time, self.ceilings).with_conditions(self._columns_of(self.step))
+        return Fit(events, 1 / time, self.ceilings).with_conditions(self.columns_of(self.step))
 
     def _start(self) -> Fit:
         """With the causes that are required, and the one other wait that explains most."""
-        fit = self._bare
+        fit = self.bare
         for variable in np.flatnonzero(self.scope.required[:, self.step]).tolist():
-            fit = self._with_source(fit, variable)
-        taken = [self.step, *self._waits(fit)]
+            fit = self.with_source(fit, variable)
+        taken = [self.step, *fit.sources]
         tables = [table for source, table in self.tables.items() if source not in taken]
         return max((one.fitted() for one in (fit, *map(fit.with_wait, tables))), key=self.score)
 
-    def _columns_of(self, variable: int) -> list[int]:
+    def columns_of(self, variable: int) -> list[int]:
         return [column for column in self.columns if self.record.owners[column] == variable]
 
-    def _with_source(self, fit: Fit, variable: int) -> Fit:
+    def with_source(self, fit: Fit, variable: int) -> Fit:
         """A step gets its wait and its conditions, and a trait its best condition."""
-        if variable in self.tables and variable not in self._waits(fit):
+        if variable in self.tables and variable not in fit.sources:
             fit = fit.with_wait(self.tables[variable])
-        columns = self._columns_of(variable)
+        columns = self.columns_of(variable)
         if columns and variable >= self.record.log.layout.steps:
-            columns = [columns[self._condition_gains(fit.fitted(_GLANCE))[columns].argmax()]]
+            columns = [columns[self._condition_gains(fit.fitted(GLANCE))[columns].argmax()]]
         return fit.with_conditions(columns)
 
-    def _waits(self, fit: Fit) -> list[int]:
-        return [table.source for table in fit.tables]
-
-    def place_of(self, fit: Fit, source: int) -> int | None:
-        """Of the source's wait in the fit, if it has one."""
-        return self._waits(fit).index(source) if source in self._waits(fit) else None
-
     def causes(self, fit: Fit) -> list[int]:
-        used = {*self._waits(fit), *self.record.owners[list(fit.chosen)].tolist()}
+        used = {*fit.sources, *self.record.owners[list(fit.chosen)].tolist()}
         return sorted(used & set(self.sources))
 
     def score(self, fit: Fit) -> float:
@@ -153,7 +122,7 @@ class Search:
     def _cost(self, fit: Fit) -> float:
         terms = sum(table.bins for table in fit.tables) + _PER_CONDITION * len(fit.chosen)
         # Were its own wait free, a steady run of a step would hide what starts and ends it.
-        repeats = self.step in self._waits(fit) and not self.scope.complete
+        repeats = self.step in fit.sources and not self.scope.complete
         return terms + sum(map(self._price, self.causes(fit) + [self.step] * repeats))
 
     def _price(self, variable: int) -> float:
@@ -164,26 +133,29 @@ class Search:
         """
         if self.scope.required[variable, self.step]:
             return 0.0
-        log, by_chance = self.record.log, np.log(self.tries(variable)) - self.scope.bar - 2
+        log, by_chance = (
+            self.record.log,
+            np.log(self.tries(variable)) - self.scope.bar - _IN_THE_TERMS,
+        )
         if variable >= log.layout.steps:
             return float(by_chance)
         return float(max(by_chance, MISFIT * min(log.counts[[variable, self.step]])))
 
     def tries(self, variable: int) -> int:
-        return len(self._columns_of(variable)) + (variable in self.tables)
+        return len(self.columns_of(variable)) + (variable in self.tables)
 
     def _moves(self, fit: Fit) -> list[Fit]:
         """The most promising fits with one more wait or condition."""
         gains = self._condition_gains(fit)
         moves = []
         for variable in (self.step, *self.sources):
-            if columns := [one for one in self._columns_of(variable) if one not in fit.chosen]:
+            if columns := [one for one in self.columns_of(variable) if one not in fit.chosen]:
                 best = columns[gains[columns].argmax()]
                 moves.append((gains[best], variable, fit.with_conditions([best])))
         for source, table in self.tables.items():
-            if source not in self._waits(fit):
-                gain = fit.with_wait(table).fitted(_GLANCE).log_likelihood - fit.log_likelihood
-                moves.append((gain - table.bins / 2, source, self._with_source(fit, source)))
+            if source not in fit.sources:
+                gain = fit.with_wait(table).fitted(GLANCE).log_likelihood - fit.log_likelihood
+                moves.append((gain - table.bins / 2, source, self.with_source(fit, source)))
         new = set(self.sources) - set(self.causes(fit))
         worth = [gain - (self._price(v) / 2 if v in new else 0) for gain, v, _ in moves]
         return [moves[k][2] for k in np.argsort(worth)[::-1][:_RIVALS] if moves[k][0] > 1]
@@ -200,10 +172,13 @@ class Search:
         return np.where((seen < due) | (self.ceilings > 0), gains, 0)
 
     def pruned(self, fit: Fit) -> Fit:
-        """Drop each cause and each term that does not earn its price, the oldest first."""
-        drops = [([v], self._columns_of(v)) for v in self.causes(fit) if self.terms_of(fit, v) > 1]
-        drops += [([source], []) for source in self._waits(fit)]
+        """Drop each cause and each term that does not earn its price, the oldest first.
+
+        A required cause keeps one term. Conditions go before waits, so that it is no idle one.
+        """
+        drops = [([variable], self.columns_of(variable)) for variable in self.causes(fit)]
         drops += [([], [column]) for column in fit.chosen]
+        drops += [([source], []) for source in fit.sources]
         required = {v for v in self.causes(fit) if self.scope.required[v, self.step]}
         for sources, columns in drops:
             rest = fit.without(sources, columns)
@@ -211,37 +186,3 @@ class Search:
                 rest = rest.fitted(needed=self.score(fit) + self._cost(rest))
                 fit = max(fit, rest, key=self.score)
         return fit
-
-    def _without(self, fit: Fit, variable: int) -> Fit:
-        return fit.without([variable], self._columns_of(variable))
-
-    def terms_of(self, fit: Fit, variable: int) -> int:
-        return self._waits(fit).count(variable) + len(
-            set(fit.chosen) & set(self._columns_of(variable))
-        )
-
-    def evidence(self, fit: Fit, variable: int) -> tuple[float, float]:
-        """The log-likelihood that a variable gains beside the other causes, and its log p-value."""
-        if variable in self.causes(fit):
-            whole, rest = fit, self._without(fit, variable).fitted()
-        else:
-            whole, rest = self._with_source(fit, variable).fitted(_GLANCE), fit
-        return self._compared(whole, rest, variable)
-
-    def is_linked(self, variable: int) -> bool:
-        """Whether it tells anything of the step, beside the step's own terms alone."""
-        whole = self._with_source(self._plain, variable).fitted(_GLANCE)
-        return self._compared(whole, self._plain, variable)[1] < self.scope.bar
-
-    @cached_property
-    def _plain(self) -> Fit:
-        """With the waits that are no edges."""
-        tables = (table for source, table in self.tables.items() if source not in self.sources)
-        return reduce(Fit.with_wait, tables, self._bare).fitted()
-
-    def _compared(self, whole: Fit, rest: Fit, variable: int) -> tuple[float, float]:
-        gain = max(whole.log_likelihood - rest.log_likelihood, 0.0)
-        freedom = max(whole.parameters - rest.parameters, 1)
-        # Far out, the tail underflows, and its logarithm is all but the gain itself.
-        log_p = chi2.logsf(2 * gain, freedom) if gain < 500 else -gain
-        return gain, float(log_p + np.log(max(self.tries(variable), 1)))

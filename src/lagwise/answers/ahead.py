@@ -39,6 +39,13 @@ def times_ahead(world: World, length: float) -> pd.DataFrame:
     return rows.assign(time=times)
 
 
+def end_of_log(world: World, ahead: float = 0.0) -> np.ndarray:
+    """One time, `ahead` ticks after the last row of any case. All cases share that present."""
+    events = world.events
+    ticks = round(ahead * world.model.axis.tick / events.axis.tick)
+    return events.axis.times(events.last.max(keepdims=True) + ticks)
+
+
 def _gap(world: World) -> tuple[float, bool]:
     """That of the variable which is read most often, and whether most of its gaps are alike."""
     members = world.model.members

@@ -34,6 +34,14 @@ def warn_if_beaten(names: Collection[str]) -> None:
         )
 
 
+def warn_if_base_rate_wins(names: Collection[str]) -> None:
+    if len(names):
+        warn(
+            f"In cases that the fit did not see, the base rate foretold {', '.join(names)} better "
+            "than the model did."
+        )
+
+
 def warn_if_unplanned(world: World, wanted: Mapping[int, Times]) -> None:
     """Of the planned causes whose rows stop before the times that are asked for."""
     members, lacking = world.model.members, set()
@@ -86,6 +94,8 @@ def warn_of_open_links(result: Result, moved: Collection[str], incoming: bool = 
     end = "target" if incoming else "source"
     edges, model = result.edges, result._model.get(result.options["method"])
     fitted = {(model.names[i], one.name) for one in model.members for i in one.causes}
+    if model.process:
+        fitted = {(model.names[edge.source], model.names[edge.target]) for edge in model.graph}
     for edge in edges[edges["source"].isin(moved) | edges["target"].isin(moved)].itertuples():
         if edge.mark != "-->":
             warn(

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from lagwise.api import events_for, split_options
@@ -12,8 +13,10 @@ from lagwise.events import Events
 from lagwise.events.axis import describe_delay, describe_time
 from lagwise.events.sampling import describe_sampling
 from lagwise.methods import preview
+from lagwise.methods.cases import steps_and_traits
 from lagwise.options import Options
 from lagwise.parallel import threads
+from lagwise.result.cases.phrases import counted, percent
 from lagwise.result.caveats import listed
 from lagwise.result.digits import rough_delay
 from lagwise.result.words import fitted, glossary, text_table
@@ -35,7 +38,12 @@ def run(files: list[str], **flags: Any) -> None:
         except InputError:
             _print_variables(events, {}, options)
             raise
-    _print_variables(events, chosen, options)
+    kinds = chosen.get("kinds", {})
+    searched = [index for index, name in enumerate(events.names) if name in kinds]
+    if searched and steps_and_traits(events.only(searched), options):
+        _print_cases(events, kinds, options)
+    else:
+        _print_variables(events, chosen, options)
     unit = "rows" if options.method == "pcmciplus" else events.axis.unit
     longest = rough_delay(windows.max(), unit) + " time units" * (unit == "number")
     text = f"The search would cover effects that take up to {longest} to arrive."
@@ -45,6 +53,30 @@ def run(files: list[str], **flags: Any) -> None:
     elif options.method == "auto" and options.max_delay is None:
         text += " That limit is chosen from the data, and --max-delay sets another."
     print(f"\n{fitted(text)}")
+
+
+def _print_cases(events: Events, kinds: dict[str, str], options: Options) -> None:
+    """Gaps and overlaps tell nothing of steps that come once in a case."""
+    axis, cases = events.axis, len(events.first)
+    steps, traits = (list(kinds.values()).count(kind) for kind in ("impulse", "trait"))
+    parts = counted(steps, "step") + (f" and {counted(traits, 'trait')}" if traits else "")
+    print(f"A log of {counted(cases, 'case')}, with {parts}. {_TIMES[axis.kind]}\n")
+    shown = [
+        {
+            "variable": variable.name,
+            "label": (options.labels or {}).get(variable.name, ""),
+            "kind": kinds.get(variable.name, "left out"),
+            "cases": percent(np.count_nonzero(variable.clock.counts) / cases),
+            "readings": row["events"],
+            **{key: describe_time(row[key], axis.unit) for key in ("first", "last")},
+            "unit": (options.units or {}).get(variable.name, row["unit"]),
+        }
+        for variable, row in zip(events.variables, describe_sampling(events), strict=True)
+    ]
+    table = pd.DataFrame(shown)
+    print(text_table(table.loc[:, (table != "").any()]), end="\n\n")
+    used = [{"kind": kind, "transform": "none"} for kind in kinds.values()]
+    print("\n".join(map(fitted, glossary(used, are_cases=True))))
 
 
 def _print_variables(events: Events, chosen: dict[str, Any], options: Options) -> None:

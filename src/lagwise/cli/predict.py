@@ -5,15 +5,16 @@ from typing import Any
 import pandas as pd
 
 from lagwise.answers import doubts
-from lagwise.answers.ahead import times_ahead
+from lagwise.answers.ahead import end_of_log, times_ahead
 from lagwise.answers.backtests import Check, can_check, checked, length_of
 from lagwise.answers.prediction import predictions
 from lagwise.answers.times import in_model
 from lagwise.answers.unseen import LEFT_OUT
 from lagwise.cli.console import console
-from lagwise.cli.questions import Question, in_local_time
+from lagwise.cli.questions import Question, in_local_time, rounded_chances
 from lagwise.errors import InputError, collect_warnings, warn
 from lagwise.model.world import World
+from lagwise.report.cases.outlook import of_outlook
 from lagwise.report.forecasts import of_predictions
 from lagwise.result import Result
 from lagwise.result.sentences import Wording
@@ -25,6 +26,9 @@ def run(ahead: str | None, at: list[str] | None, variables: list[str] | None, **
             raise InputError("Give --ahead or --at, not both.")
         question = Question.of("predictions", flags)
         result, world = question.fitted()
+        if world.model.process:
+            _of_cases(question, result, world, ahead, at, variables)
+            return
         with collect_warnings() as warnings:
             times = at if ahead is None else times_ahead(world, length_of(world.model, ahead))
             table = predictions(result, world, times, variables, is_checked=True)
@@ -32,6 +36,48 @@ def run(ahead: str | None, at: list[str] | None, variables: list[str] | None, **
         table = in_local_time(world, table, "time")
         answer = of_predictions(world, table, check, Wording(result))
         question.write(table, answer, warnings, result)
+
+
+def _of_cases(
+    question: Question,
+    result: Result,
+    world: World,
+    ahead: str | None,
+    at: Any,
+    variables: list[str] | None,
+) -> None:
+    """Most cases are over, so the file leaves out the steps that are not going to come."""
+    if ahead is not None:
+        at = pd.Series(end_of_log(world, length_of(world.model, ahead)))
+        at = at.dt.tz_localize("UTC") if at.dtype.kind == "M" else at
+    with collect_warnings() as warnings:
+        table = predictions(result, world, at, variables)
+        check = _check_cases(result, world, table)
+    is_past = table["time"] <= end_of_log(world)[0]
+    for column in ("time", "when", "when_low", "when_high"):
+        table = in_local_time(world, table, column)
+    answer = of_outlook(world, table, check, Wording(result), has_horizon=at is not None)
+    kept = table[(table["chance"] > 0) | (is_past & (table["value"] > 0))]
+    question.write(rounded_chances(kept), answer, warnings, result)
+
+
+def _check_cases(result: Result, world: World, table: pd.DataFrame) -> Check | None:
+    asked = map(world.model.names.index, table["variable"].unique())
+    targets = [index for index in asked if can_check(world, index)]
+    (ended,) = in_model(world, end_of_log(world))
+    beyond = in_model(world, table["time"].to_numpy()).max() - ended
+    if not targets or beyond <= 0:
+        return None
+    try:
+        check = checked(result, world, min(beyond, LEFT_OUT * (ended - world.begin.min())), targets)
+    except InputError as error:
+        warn(f"The predictions are not checked against later cases. {error}")
+        return None
+    if check.rows.empty:
+        warn("The predictions are not checked: no later case was watched for so long.")
+        return None
+    doubts.warn_if_base_rate_wins(check.beaten)
+    return check
 
 
 def _check(result: Result, world: World, table: pd.DataFrame) -> Check | None:

@@ -34,7 +34,7 @@ def add_question_flags(parser: argparse.ArgumentParser, command: str) -> None:
             "--at",
             type=comma_separated,
             metavar="T1,T2",
-            help="the times (default: those of the readings)",
+            help="the times (default: those of the readings; for cases, until they end)",
         )
         add(
             "--variables",

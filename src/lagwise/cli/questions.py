@@ -30,6 +30,12 @@ def in_local_time(world: World, table: pd.DataFrame, column: str) -> pd.DataFram
     return table.assign(**{column: local(world, table[column].to_numpy())})
 
 
+def rounded_chances(table: pd.DataFrame) -> pd.DataFrame:
+    """Of a table on cases. Its chances are shares of some paths, so more digits are noise."""
+    chances = ("value", "low", "high", "chance", "chance_low", "chance_high")
+    return table.round(dict.fromkeys(chances, 4))
+
+
 @dataclass(frozen=True)
 class Question:
     """The outputs are `name`.csv and `name`.html in `folder`. `options` are those of `discover`."""
@@ -82,14 +88,17 @@ class Question:
     ) -> None:
         """No output replaces an older one until both are complete."""
         paths = self.folder / f"{self.name}.csv", self.folder / f"{self.name}.html"
-        with atomic(paths[0]) as rows, atomic(paths[1]) as page:
-            spreadsheet_safe(table).to_csv(rows, index=False)
+        with atomic(paths[0]) as file, atomic(paths[1]) as page:
+            spreadsheet_safe(table).to_csv(file, index=False)
             text = answer_page(answer, warnings, result.warnings)
             page.write_text(text, encoding="utf-8", errors="replace")
         lines = [answer.title, *answer.summary, ""]
         for part in answer.parts[:_MOST_PRINTED]:
             lines += [f"- {part.sentence}", *(f"    {note}" for note in part.notes)]
+            if part.table:
+                rows = pd.DataFrame(part.table.rows, columns=part.table.header)
+                lines += ["", *(f"    {row}" for row in words.text_table(rows).split("\n")), ""]
         if (more := len(answer.parts) - _MOST_PRINTED) > 0:
             lines.append(f"{more} more are on the page.")
-        print("\n".join(map(words.fitted, lines)))
+        print("\n".join(map(words.fitted, lines)).rstrip("\n"))
         print(f"\nWrote {paths[0]}. Open {paths[1]}.")

@@ -9,8 +9,9 @@ from lagwise.answers.counterfactual import reruns
 from lagwise.answers.inputs import index_of, world_of
 from lagwise.answers.tables import data_times
 from lagwise.cli.console import console
-from lagwise.cli.questions import Question, in_local_time
+from lagwise.cli.questions import Question, in_local_time, rounded_chances
 from lagwise.errors import InputError, collect_warnings
+from lagwise.report.cases.what_if import changed_rows, of_rerun
 from lagwise.report.changes import of_what_if
 from lagwise.result import Result
 from lagwise.result.sentences import Wording
@@ -29,7 +30,13 @@ def run(change: list[str], start: str | None, end: str | None, **flags: Any) -> 
             table = reruns(result, world, changes, (start, end))
         table = in_local_time(world, table, "time")
         during = f" from {start}" * bool(start) + f" until {end}" * bool(end)
-        answer = of_what_if(world, table, changes, during, Wording(result))
+        if world.model.process:
+            answer = of_rerun(result, table, changes, during)
+            for column in ("actual_when", "when"):
+                table = in_local_time(world, table, column)
+            table = rounded_chances(changed_rows(table))
+        else:
+            answer = of_what_if(world, table, changes, during, Wording(result))
         question.write(table, answer, warnings, result)
 
 

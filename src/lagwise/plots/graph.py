@@ -24,6 +24,11 @@ _LEAST_WIDTH = 430
 _FOOT = 80
 _NODE: dict[str, Any] = {"fc": "#f3f4f6", "ec": "#6b7280"}
 _HIDDEN_NODE: dict[str, Any] = {"fc": "white", "ec": layout.HIDDEN, "ls": "--"}
+_ENDING: dict[str, Any] = {"fc": layout.ENDING, "ec": "#111827"}
+_KEY_OF_CASES = (
+    "A box gives its share of the cases. Thicker arrows move more cases.\n"
+    "Labels give the chance and the usual wait, or how they change."
+)
 _END_MARKERS = {"o": "o", "x": "X"}
 _FACINGS = {0: (">", 1, 0), 90: ("v", 0, 1), 180: ("<", -1, 0), 270: ("^", 0, -1)}
 _END_KEYS = {
@@ -51,6 +56,7 @@ def plot_graph(
 ) -> Figure:
     drawing = layout.lay_out(result, variables, min_strength)
     width, height = max(drawing.width, _LEAST_WIDTH), drawing.height + _FOOT
+    height += layout.LABEL_FONT * 2 if drawing.of_cases else 0
     if axes is None:
         own = _ShownFigure(figsize=(width / 72, height / 72), dpi=150 if width < 2000 else 100)
         axes = own.add_axes((0, 0, 1, 1))
@@ -66,10 +72,12 @@ def plot_graph(
         _draw_arrow(axes, arrow, scale)
     for node in drawing.nodes:
         corner = (node.x - node.width / 2, node.y - node.height / 2)
-        look = _HIDDEN_NODE if node.hidden else _NODE
+        look = _HIDDEN_NODE if node.hidden else _ENDING if node.box.is_ending else _NODE
+        line = scale * (2.5 if node.box.is_ending else 1)
         shape = "round,pad=0,rounding_size=6"
-        axes.add_patch(FancyBboxPatch(corner, node.width, node.height, shape, lw=scale, **look))
-        _write(axes, (node.x, node.y), node.text, size=layout.NODE_FONT * scale)
+        axes.add_patch(FancyBboxPatch(corner, node.width, node.height, shape, lw=line, **look))
+        for text, y, font in node.lines:
+            _write(axes, (node.x, y), text, size=font * scale)
     _draw_key(axes, drawing, len(result.edges), scale)
     if path is not None:
         with atomic(Path(path)) as scratch:
@@ -115,6 +123,8 @@ def _draw_key(axes: Axes, drawing: layout.Drawing, edges: int, scale: float) -> 
         if marks == {"-->"} and not instant and not weak
         else ("rise together", "move oppositely")
     )
+    if drawing.of_cases:
+        up, down = "likelier or sooner", "less likely or later"
     meanings = {layout.POSITIVE: up, layout.NEGATIVE: down, layout.UNSIGNED: "no clear sign"}
     keys: list[Artist] = [
         Line2D([], [], color=c, lw=2, label=word) for c, word in meanings.items() if c in used
@@ -125,6 +135,8 @@ def _draw_key(axes: Axes, drawing: layout.Drawing, edges: int, scale: float) -> 
         keys.append(
             Line2D([], [], color="black", mfc="white", ls="", marker=">", label="weak direction")
         )
+    if any(node.box.is_ending for node in drawing.nodes):
+        keys.append(Patch(label="ending: nothing follows", lw=2 * scale, **_ENDING))
     if layout.HIDDEN in used:
         keys.append(Patch(label="not recorded", **_HIDDEN_NODE))
     for mark, (marker, meaning) in _END_KEYS.items():
@@ -132,7 +144,8 @@ def _draw_key(axes: Axes, drawing: layout.Drawing, edges: int, scale: float) -> 
             keys.append(
                 Line2D([], [], color="black", mfc="white", ls="", marker=marker, label=meaning)
             )
-    title = "Labels give the delay. Thicker is stronger." if edges else "No edge was found."
+    key = _KEY_OF_CASES if drawing.of_cases else "Labels give the delay. Thicker is stronger."
+    title = key if edges else "No edge was found."
     axes.legend(
         handles=keys,
         title=f"{title}\n{drawing.note}".strip(),

@@ -8,7 +8,7 @@ wide for its room is turned to run downwards, if that makes it narrower. Units a
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from numbers import Real
 from typing import Any
@@ -16,7 +16,9 @@ from typing import Any
 import numpy as np
 
 from lagwise.errors import InputError, unknown
+from lagwise.plots.cases import Box, flow_of
 from lagwise.result import Result
+from lagwise.result.cases.facts import case_facts
 from lagwise.result.digits import delay_text
 from lagwise.result.sentences import Wording
 from lagwise.result.tables import to_records
@@ -25,6 +27,7 @@ from lagwise.result.words import left_out
 NODE_FONT, LABEL_FONT = 11, 9
 POSITIVE, NEGATIVE, UNSIGNED = "#c2410c", "#1d4ed8", "#4b5563"
 HIDDEN, COMPUTED = "#a78bca", "#8b929e"
+ENDING = "#d1d5db"
 
 # The widths of a page and of a phone.
 WIDE, NARROW = 960, 360
@@ -34,6 +37,7 @@ _MOST_HIDDEN_ARROWS = 24
 _LONGEST_NAME = 32
 _GAP = 32
 _NODE_HEIGHT, _NODE_SPACE, _PORT = 24, 10, 10
+_DETAIL_HEIGHT = 11
 _MARGIN = 14
 _HIDDEN_ARROW = {"kind": "hidden", "mark": "-->", "label": "", "colour": HIDDEN}
 
@@ -49,6 +53,18 @@ class Node:
     width: float
     height: float
     hidden: bool = False
+    box: Box = field(default_factory=Box)
+
+    @property
+    def lines(self) -> list[tuple[str, float, int]]:
+        """Each text with its height on the page and its font size."""
+        if not self.box.detail:
+            return [(self.text, self.y, NODE_FONT)]
+        half = _DETAIL_HEIGHT / 2
+        return [
+            (self.text, self.y - half, NODE_FONT),
+            (self.box.detail, self.y + half + 2, LABEL_FONT),
+        ]
 
 
 @dataclass(frozen=True)
@@ -70,7 +86,8 @@ class Arrow:
     def thickness(self) -> float:
         if self.edge.get("computed"):
             return 1
-        return (1 + 4 * min(abs(self.edge["strength"]), 1)) / (3 if self.row < 0 else 1)
+        weight = self.edge.get("weight", abs(self.edge["strength"]))
+        return (1 + 4 * min(weight, 1)) / (3 if self.row < 0 else 1)
 
     @property
     def is_weak(self) -> bool:
@@ -97,6 +114,7 @@ class Drawing:
     width: float
     height: float
     note: str = ""
+    of_cases: bool = False
 
 
 def lay_out(
@@ -117,7 +135,14 @@ def lay_out(
         if own["variable"] in names:
             ends = {"source": own["driver"], "target": own["variable"]}
             reached[~row] = own | ends | _HIDDEN_ARROW
-    drawn, notes = {}, []
+    drawn, notes, boxes = {}, [], {}
+    if facts := case_facts(result.options):
+        flow = flow_of(facts, wording)
+        edges = {
+            row: _restyled(edges[row], own) for row, own in flow.arrows.items() if row in edges
+        }
+        boxes = {name: replace(b, detail=shortened(b.detail)) for name, b in flow.boxes.items()}
+        notes += [flow.note] if flow.note else []
     for found, most, what in (
         (edges, _MOST_EDGES, "edges"),
         (reached, _MOST_HIDDEN_ARROWS, "arrows from hidden drivers"),
@@ -133,11 +158,12 @@ def lay_out(
     for group, rows in groups:
         texts = {name: shortened(wording.label(name)) for name in group}
         arrows = {row: drawn[row] for row in rows}
-        part = _component(texts, arrows, downwards=False)
+        part = _component(texts, boxes, arrows, downwards=False)
         if part.width + 2 * _MARGIN > room:
-            part = min(part, _component(texts, arrows, downwards=True), key=lambda x: x.width)
+            turned = _component(texts, boxes, arrows, downwards=True)
+            part = min(part, turned, key=lambda x: x.width)
         parts.append(part)
-    return replace(_pack(parts, room), note=" ".join(notes))
+    return replace(_pack(parts, room), note=" ".join(notes), of_cases=bool(facts))
 
 
 def _chosen(result: Result, variables: Iterable[str] | None) -> dict[str, None]:
@@ -160,6 +186,7 @@ def _strongest(edges: dict[int, dict[str, Any]], least: float) -> list[int]:
     """Rows by strength. The first arrow of each hidden driver leads, so that every one is drawn."""
     rows = [row for row, edge in edges.items() if abs(edge["strength"]) >= least]
     rows.sort(key=lambda row: ("computed" in edges[row], -abs(edges[row]["strength"])))
+    rows.sort(key=lambda row: edges[row].get("rank", 0))
     first = {edges[row]["source"]: row for row in reversed(rows) if row < 0}
     return list(dict.fromkeys([*first.values(), *rows]))
 
@@ -200,7 +227,9 @@ def _depths(names: list[str], edges: dict[int, dict[str, Any]]) -> dict[str, int
     return depth
 
 
-def _component(texts: dict[str, str], edges: dict[int, dict[str, Any]], downwards: bool) -> Drawing:
+def _component(
+    texts: dict[str, str], boxes: dict[str, Box], edges: dict[int, dict[str, Any]], downwards: bool
+) -> Drawing:
     """It is laid out from left to right. To run downwards, its texts lie on their side for that."""
     names = list(texts)
     column: dict[Any, int] = dict(_depths(names, edges))
@@ -218,8 +247,10 @@ def _component(texts: dict[str, str], edges: dict[int, dict[str, Any]], downward
         routes[row] = [edge["source"], *way, edge["target"]]
     for name in names:
         busiest = max((len(side) for side in _sides(name, routes, column).values()), default=0)
-        length = text_width(texts[name], NODE_FONT) + 16
-        along, across = (_NODE_HEIGHT, length) if downwards else (length, _NODE_HEIGHT)
+        detail = boxes.get(name, Box()).detail
+        length = max(text_width(texts[name], NODE_FONT), text_width(detail, LABEL_FONT)) + 16
+        tall = _NODE_HEIGHT + (_DETAIL_HEIGHT if detail else 0)
+        along, across = (tall, length) if downwards else (length, tall)
         sizes[name] = along, max(across, _PORT * busiest + 4) + _NODE_SPACE
     columns = [
         [item for item in column if column[item] == at] for at in range(max(column.values()) + 1)
@@ -229,8 +260,17 @@ def _component(texts: dict[str, str], edges: dict[int, dict[str, Any]], downward
     x = np.cumsum([width + _GAP for width in widths]) - _GAP - np.array(widths) / 2
     drivers = {edge["source"] for row, edge in edges.items() if row < 0}
     nodes = [
-        Node(n, texts[n], x[column[n]], y[n], sizes[n][0], sizes[n][1] - _NODE_SPACE, n in drivers)
-        for n in names
+        Node(
+            name=name,
+            text=texts[name],
+            x=x[column[name]],
+            y=y[name],
+            width=sizes[name][0],
+            height=sizes[name][1] - _NODE_SPACE,
+            hidden=name in drivers,
+            box=boxes.get(name, Box()),
+        )
+        for name in names
     ]
     arrows = []
     for row, route in routes.items():
@@ -334,6 +374,14 @@ def _look(edge: dict[str, Any], wording: Wording) -> dict[str, Any]:
     label = "instant" if edge["kind"] == "instant" else delay_text(edge, wording.time_unit)
     signed = POSITIVE if edge["strength"] >= 0 else NEGATIVE
     return {"label": label, "colour": signed if wording.is_signed(edge) else UNSIGNED}
+
+
+def _restyled(edge: dict[str, Any], arrow: dict[str, Any]) -> dict[str, Any]:
+    """An edge between steps, with the look that `flow_of` gives it."""
+    if "sign" not in arrow:
+        return edge | arrow
+    signed = POSITIVE if arrow["sign"] > 0 else NEGATIVE
+    return edge | arrow | {"colour": signed if arrow["sign"] else UNSIGNED}
 
 
 def shortened(name: str) -> str:

@@ -11,6 +11,7 @@ from lagwise.model.schema import Member
 from lagwise.model.world import World
 from lagwise.report.courses import Course
 from lagwise.report.explained import scale_of
+from lagwise.report.table import Table
 from lagwise.result.sentences import Wording
 
 
@@ -22,6 +23,7 @@ class Part:
     sentence: str
     notes: list[str] = field(default_factory=list)
     charts: list[Course] = field(default_factory=list)
+    table: Table | None = None
 
 
 @dataclass(frozen=True)

@@ -57,7 +57,7 @@ def of_what_if(
         parts.append(Part(wording.label(member.name), sentence, notes, charts))
     changed = [wording.label(name) for name in changes]
     parts.sort(key=lambda part: part.name not in changed)
-    stated = joined([_change_text(wording.label(name), change) for name, change in changes.items()])
+    stated = joined([change_text(wording.label(name), change) for name, change in changes.items()])
     key = (
         "All that the model does not explain is kept as it was recorded. The band, and the range "
         "in brackets, is the 95% interval that the doubt about the effects' sizes leaves."
@@ -103,7 +103,7 @@ def _change_sentence(
     )
 
 
-def _change_text(label: str, change: Any) -> str:
+def change_text(label: str, change: Any) -> str:
     if isinstance(change, pd.Series):
         return f"{label} had followed another course"
     text = str(change).strip()

@@ -18,9 +18,9 @@ Curves = dict[tuple[str, str], list[np.ndarray]]
 
 
 def findings(result: Result, wording: Wording, found: list[Statement]) -> dict[str, list[Any]]:
-    """By section, each statement with its strongest edge's strength and its charts."""
-    profiles, responses = _curves(result.profiles), _curves(result.responses)
-    bends, evidence = _curves(result.curves), result._evidence.content
+    """By section, each statement with its strongest edge's strength, its charts and no table."""
+    profiles, responses = curves_of(result.profiles), curves_of(result.responses)
+    bends, evidence = curves_of(result.curves), result._evidence.content
     edges, sections = to_records(result.edges), defaultdict(list)
     for statement in found:
         parts, charts = [edges[row] for row in statement.rows], []
@@ -30,7 +30,7 @@ def findings(result: Result, wording: Wording, found: list[Statement]) -> dict[s
             if average := evidence.get("averages", {}).get(str(statement.rows[0])):
                 charts += _averages(parts[0], average, evidence["unit"], wording)
         strength = max(abs(part["strength"]) for part in parts)
-        sections[statement.section].append((statement, strength, charts))
+        sections[statement.section].append((statement, strength, charts, None))
     return sections
 
 
@@ -47,7 +47,7 @@ def edge_rows(result: Result, table: pd.DataFrame, found: list[Statement]) -> li
     ]
 
 
-def _curves(table: pd.DataFrame) -> Curves:
+def curves_of(table: pd.DataFrame) -> Curves:
     """By pair, a curve for each of its edges: the table's numbers as the rows of an array."""
     found = {}
     numbers = in_numbers(table).drop(columns="kind", errors="ignore")

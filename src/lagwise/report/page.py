@@ -10,6 +10,7 @@ from lagwise.files import atomic
 from lagwise.plots import layout
 from lagwise.report import chart, courses
 from lagwise.report.answers import Answer
+from lagwise.report.cases.findings import case_findings, steps_table
 from lagwise.report.command import repeat_run
 from lagwise.report.editing import editing
 from lagwise.report.explained import explained
@@ -17,26 +18,31 @@ from lagwise.report.findings import edge_rows, findings
 from lagwise.report.matrix import matrix
 from lagwise.report.series import series
 from lagwise.result import Result, words
+from lagwise.result.cases.facts import case_facts
 from lagwise.result.digits import rough_delay
 from lagwise.result.sentences import Wording
-from lagwise.result.statements import MAIN, SECTIONS, statements
+from lagwise.result.statements import MAIN, statements
 from lagwise.result.tables import to_records
 
 
 def write_report(result: Result, path: Path) -> None:
     wording = Wording(result)
     found, table = statements(result, wording), words.readable_edges(result, wording)
+    facts = case_facts(result.options)
     page = _render(
         "report.html",
         result,
         wording=wording,
-        sections=findings(result, wording, found),
+        sections=case_findings(result, facts, wording, found)
+        if facts
+        else findings(result, wording, found),
+        steps=steps_table(facts, wording) if facts else None,
         table=table,
         edges=edge_rows(result, table, found),
         narrow_drawing=layout.lay_out(result, room=layout.NARROW),
-        explained=explained(result, wording),
+        explained=[] if facts else explained(result, wording),
         matrix=matrix(result, wording),
-        series=series(result._evidence.content, wording),
+        series=None if facts else series(result._evidence.content, wording),
         left_out=words.left_out(result),
         hidden=to_records(result.hidden),
         sampling=to_records(result.sampling),
@@ -52,7 +58,7 @@ def notebook_view(result: Result) -> str:
     """A piece of HTML without scripts or a style sheet, which notebooks strip or share."""
     wording = Wording(result)
     found = statements(result, wording)
-    sections, rest = words.leading(found)
+    sections, rest = words.leading(result, found)
     rows = [row for statement in found for row in statement.rows]
     table = words.readable_edges(result, wording).iloc[rows]
     return _render(
@@ -85,6 +91,6 @@ def _render(template: str, result: Result, **content: Any) -> str:
     environment.filters["delay"] = lambda x: "" if x is None else rough_delay(x, gap_unit)
     environment.filters["stamp"] = lambda x: describe_time(x, gap_unit)
     environment.globals |= {"words": words, "layout": layout, "size": (chart.WIDTH, chart.HEIGHT)}
-    environment.globals |= {"MAIN": MAIN, "SECTIONS": SECTIONS}
+    environment.globals |= {"MAIN": MAIN}
     drawing = layout.lay_out(result)
     return environment.get_template(template).render(result=result, drawing=drawing, **content)

@@ -69,6 +69,13 @@ class Caveats:
         ]
         return [text for text in found if text]
 
+    def of_steps(self, edges: list[Edge]) -> list[str]:
+        """On a finding in a log of cases. What is said of sizes and delays is for other data."""
+        if self.wording.only_required(edges[0]):
+            return []
+        found = [self._rival(edges[0]), self._evidence(edges)]
+        return [text for text in found if text]
+
     def direction(self, edge: Edge) -> str:
         """What the grade of the edge's finding means for it. Without a grade it is empty."""
         grade, parts = self.wording.grade(edge), self.wording.parts(edge)
@@ -214,8 +221,8 @@ def _turn(curve: "pd.DataFrame") -> tuple[str, float] | None:
     return None
 
 
-def listed(names: list[str]) -> str:
+def listed(names: list[str], last: str = "and") -> str:
     """As in "a, b and c". A long list ends with the number of the rest."""
     if len(names) > _MOST_NAMES:
         names = [*names[: _MOST_NAMES - 1], f"{len(names) - _MOST_NAMES + 1} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    return f" {last} ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from lagwise.result.grades import OPEN_MARKS
+from lagwise.result.grades import OPEN_MARKS, least_sure
 from lagwise.result.stated import Pair
 from lagwise.result.statements import COMPUTED, MAIN, Statement
 from lagwise.result.tables import to_records
@@ -17,12 +17,13 @@ _ARROWS = ("-->", "o->", "x->")
 
 @dataclass(frozen=True)
 class Link:
-    """One finding.
+    """One finding, or one of the pairs in a finding such as an ending.
 
     row          its main row of `edges`
     strength     the size of that of its strongest part
     is_main      it is not just a link among the columns of one row
     arrows_also  the arrows that other findings draw between the same two variables
+    is_mutual    its ends are steps that stop each other, so both ways hold
     """
 
     row: int
@@ -33,6 +34,7 @@ class Link:
     strength: float
     is_main: bool
     arrows_also: tuple[Pair, ...]
+    is_mutual: bool = False
 
     @property
     def pair(self) -> Pair:
@@ -48,29 +50,33 @@ class Link:
 
     @property
     def is_unsettled(self) -> bool:
-        return self.mark in OPEN_MARKS or self.grade == "weak"
+        return self.mark in OPEN_MARKS or (self.grade == "weak" and not self.is_mutual)
 
 
 def links_in(result: "Result", found: list[Statement]) -> list[Link]:
     """In the order of the findings. No knowledge changes a formula, so those are left out."""
     edges = to_records(result.edges)
-    searched = [(one, edges[one.rows[0]]) for one in found if one.section != COMPUTED]
-    arrows = Counter(
-        (edge["source"], edge["target"]) for _, edge in searched if edge["mark"] in _ARROWS
-    )
+    searched = []
+    for statement in (one for one in found if one.section != COMPUTED):
+        by_pair: dict[Pair, list[int]] = {}
+        for row in statement.rows:
+            by_pair.setdefault((edges[row]["source"], edges[row]["target"]), []).append(row)
+        searched += [(statement, pair, rows) for pair, rows in by_pair.items()]
+    arrows = Counter(pair for _, pair, rows in searched if edges[rows[0]]["mark"] in _ARROWS)
     links = []
-    for statement, edge in searched:
-        pair = edge["source"], edge["target"]
+    for statement, pair, rows in searched:
+        edge = edges[rows[0]]
         own = Counter([pair] if edge["mark"] in _ARROWS else [])
         link = Link(
-            row=statement.rows[0],
+            row=rows[0],
             source=edge["source"],
             target=edge["target"],
             mark=edge["mark"],
-            grade=statement.grade,
-            strength=max(abs(edges[row]["strength"]) for row in statement.rows),
+            grade=least_sure(edges[row]["grade"] for row in rows),
+            strength=max(abs(edges[row]["strength"]) for row in rows),
             is_main=statement.section == MAIN,
             arrows_also=tuple(way for way in (pair, pair[::-1]) if arrows[way] > own[way]),
+            is_mutual=rows[0] in statement.mutual,
         )
         links.append(link)
     return links

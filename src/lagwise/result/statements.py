@@ -3,7 +3,12 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from lagwise.result.caveats import Caveats
+from lagwise.result.cases.facts import CaseFacts, case_facts
+from lagwise.result.cases.groups import Group, groups_of
+from lagwise.result.cases.phrases import step_name
+from lagwise.result.cases.sentences import CaseWording
+from lagwise.result.caveats import Caveats, listed
+from lagwise.result.grades import least_sure
 from lagwise.result.sentences import Edge, Wording
 from lagwise.result.tables import to_records
 
@@ -11,9 +16,11 @@ if TYPE_CHECKING:
     from lagwise.result.model import Result
 
 MAIN, ONE_ROW, COMPUTED = "Findings", "Links among the columns of one row", "Computed columns"
+SMALL = "Small effects"
 # In their order, each with what a reader should know of it.
 SECTIONS = {
     MAIN: "The surest links come first.",
+    SMALL: "These are links too, but no large change in a chance or a wait is sure.",
     ONE_ROW: "Like the nutrients of one meal or the readings of one gauge, these may move together "
     "only because they describe the same thing.",
     COMPUTED: "These follow from other columns, so only those others were searched.",
@@ -25,6 +32,7 @@ class Statement:
     """One finding. `rows` are its rows of `edges`, the main one first.
 
     `direction` says what its `grade` means for it. Both are empty if the method gives no grade.
+    Steps that stop each other have no direction to settle: those rows are `mutual`.
     """
 
     rows: list[int]
@@ -33,6 +41,7 @@ class Statement:
     caveats: list[str]
     grade: str
     direction: str
+    mutual: tuple[int, ...] = ()
 
 
 def statements(result: "Result", wording: Wording) -> list[Statement]:
@@ -41,6 +50,9 @@ def statements(result: "Result", wording: Wording) -> list[Statement]:
     Strength only breaks ties: on a densely read target even a large effect has little of it.
     """
     edges, caveats = to_records(result.edges), Caveats(result, wording)
+    if facts := case_facts(result.options):
+        told = [_of_cases(group, facts, wording, caveats) for group in groups_of(facts, wording)]
+        return sorted(told, key=lambda statement: statement.section == SMALL)
     groups: dict[tuple[str, ...], list[int]] = {}
     for row in sorted(range(len(edges)), key=lambda row: _rank(edges[row], wording)):
         source, target, mark = (edges[row][key] for key in ("source", "target", "mark"))
@@ -59,6 +71,31 @@ def statements(result: "Result", wording: Wording) -> list[Statement]:
         )
         found.append(statement)
     return sorted(found, key=lambda statement: list(SECTIONS).index(statement.section))
+
+
+def _of_cases(group: Group, facts: CaseFacts, wording: Wording, caveats: Caveats) -> Statement:
+    """One step is seen to follow another, so only a direction that is in doubt gets a remark."""
+    mutual = tuple(
+        row
+        for row, edge in group.edges.items()
+        if row in group.effects and facts.stop_each_other(edge["source"], edge["target"])
+    )
+    one_way = [edge for row, edge in group.edges.items() if row not in mutual]
+    doubted = [edge for edge in one_way if edge["grade"] in ("weak", "open")]
+    direction = caveats.direction(doubted[0]) if doubted else ""
+    if doubted and doubted[0]["mark"] == "-->":
+        targets = listed([step_name(edge["target"], wording) for edge in doubted])
+        opening = "It" if len(doubted) == len(group.edges) else f"For {targets}, it"
+        direction = f"{opening} could well be the other way round."
+    return Statement(
+        rows=list(group.edges),
+        section=SMALL if group.is_small else MAIN,
+        sentence=CaseWording(facts, wording).sentence(group),
+        caveats=caveats.of_steps(list(group.edges.values())),
+        grade=least_sure(edge["grade"] for edge in one_way),
+        direction=direction,
+        mutual=mutual,
+    )
 
 
 def _rank(edge: Edge, wording: Wording) -> tuple[bool, float, float]:

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from lagwise.result.cases import summary as of_cases
+from lagwise.result.cases.facts import case_facts
 from lagwise.result.caveats import MARKS, listed
 from lagwise.result.digits import delay_text, effect_texts, range_text
 from lagwise.result.grades import grade_legend
@@ -29,29 +31,35 @@ _GLOSSARY = {
     "state": "keeps its value until its next row, like on or off",
     "counter": "a running total; its rate of increase is what is searched",
     "category": "a label with no order, like the type of a meal",
+    "trait": "describes a case and is known when it begins, like the amount of an order",
     "log": "it is taken to change by percentages, and not by fixed amounts",
     "detrend": "its slow trend and its regular cycles are not counted as evidence",
 }
-_MOST_TOLD = 10
+_STEP = "a step that a case goes through, like a payment"
+# A finding on cases takes a line or two, and a process is not understood from half its steps.
+_MOST_TOLD, _MOST_TOLD_OF_CASES = 10, 20
 _WIDEST = 100
 
 
 def readable_edges(result: "Result", wording: Wording) -> pd.DataFrame:
     """The edges as text, with the names and units of the sentences, and no empty column."""
-    rows = []
+    rows, facts = [], case_facts(result.options)
     for edge in to_records(result.edges):
         lagged = edge["kind"] == "lagged"
         strength = f"{edge['strength']:{'+' if wording.is_signed(edge) else ''}.2f}"
+        delays = {
+            "delay": delay_text(edge, result.time_unit) if lagged else "instant",
+            "range": range_text(edge, result.time_unit) if lagged else "",
+        }
         row = {
             "source": wording.label(edge["source"]),
             "mark": edge["mark"],
             "target": wording.label(edge["target"]),
-            "delay": delay_text(edge, result.time_unit) if lagged else "instant",
-            "range": range_text(edge, result.time_unit) if lagged else "",
+            **(of_cases.cells(edge, facts, wording) if facts else delays),
             "strength": strength if edge["strength"] else "unknown",
             "p_value": f"{edge['p_value']:.2g}" if edge["p_value"] > 1e-300 else "<1e-300",
             "stability": f"{edge['stability']:.0%}" if "stability" in edge else "",
-            "effect": _effect_cell(edge, wording),
+            "effect": "" if facts else _effect_cell(edge, wording),
             "grade": edge["grade"],
         }
         rows.append(row)
@@ -69,6 +77,8 @@ def _effect_cell(edge: Edge, wording: Wording) -> str:
 
 
 def headline(result: "Result") -> str:
+    if facts := case_facts(result.options):
+        return of_cases.headline(facts, Wording(result))
     count, variables = len(result.edges), len(result.variables) - len(left_out(result))
     found = f"{count} edge{'s' * (count > 1)}" if count else "No edge found"
     return f"{found} among {variables} variable{'s' * (variables > 1)}"
@@ -91,15 +101,30 @@ def scope(result: "Result", wording: Wording) -> str:
         risk = f"It aims for at most {alpha} of the edges to be due to chance."
     else:
         risk = f"It aims for at most a {alpha} risk that any edge is due to chance."
+    ends = "from a step or a trait of a case to a step" if "cases" in options["chosen"] else ""
     return (
-        "An edge is a direct link between two variables. The search covered effects that take up "
-        f"to {longest} to arrive{chosen}. {risk} An arrow can still point the wrong way."
+        f"An edge is a direct link {ends or 'between two variables'}. The search covered effects "
+        f"that take up to {longest} to arrive{chosen}. {risk} An arrow can still point the wrong "
+        "way."
     )
+
+
+def preface(result: "Result", section: str) -> str:
+    """What a reader should know of a section of the findings."""
+    is_of_cases = section == MAIN and "cases" in result.options["chosen"]
+    return of_cases.PREFACE if is_of_cases else SECTIONS[section]
+
+
+def endings(result: "Result", wording: Wording) -> str:
+    """How cases end. For other data it is empty."""
+    facts = case_facts(result.options)
+    return of_cases.endings(facts, wording) if facts else ""
 
 
 def legend(result: "Result", table: pd.DataFrame) -> list[str]:
     """What the columns and the marks mean in `table`, which comes from `readable_edges`."""
     meanings = {
+        **of_cases.COLUMNS,
         "delay": "how long the effect takes; instant is too quick for the readings to show",
         "range": "the shortest and longest delay that fit the data; for events, when they come",
         "strength": "how closely the two are tied, from 0 to 1, with the sign of the effect",
@@ -124,10 +149,11 @@ def grades(result: "Result") -> list[str]:
     return ["The grades of a direction:", *lines] if lines else []
 
 
-def glossary(sampling: list[dict[str, Any]]) -> list[str]:
+def glossary(sampling: list[dict[str, Any]], are_cases: bool = False) -> list[str]:
     """What the kinds and transforms in these rows mean."""
     used = {word for row in sampling for word in (row["kind"], *row["transform"].split("+"))}
-    return [f"{word}: {meaning}." for word, meaning in _GLOSSARY.items() if word in used]
+    meanings = _GLOSSARY | {"impulse": _STEP} if are_cases else _GLOSSARY
+    return [f"{word}: {meaning}." for word, meaning in meanings.items() if word in used]
 
 
 def left_out(result: "Result") -> list[str]:
@@ -141,11 +167,12 @@ def left_out(result: "Result") -> list[str]:
     return [name for name in result.variables if name not in searched]
 
 
-def leading(found: list[Statement]) -> tuple[dict[str, list[Statement]], str]:
+def leading(result: "Result", found: list[Statement]) -> tuple[dict[str, list[Statement]], str]:
     """By section, the findings that a short view has room for, and a sentence on the rest."""
     sections: dict[str, list[Statement]] = {}
+    most = _MOST_TOLD_OF_CASES if "cases" in result.options["chosen"] else _MOST_TOLD
     for statement in found:
-        if len(told := sections.setdefault(statement.section, [])) < _MOST_TOLD:
+        if len(told := sections.setdefault(statement.section, [])) < most:
             told.append(statement)
     if not (more := len(found) - sum(map(len, sections.values()))):
         return sections, ""
@@ -191,12 +218,14 @@ def summary(result: "Result") -> str:
     """The findings with their caveats, and then every edge in a table."""
     wording = Wording(result)
     found = statements(result, wording)
-    sections, rest = leading(found)
-    blocks = [[f"{headline(result)}.", scope(result, wording)]]
+    sections, rest = leading(result, found)
+    blocks = [[f"{headline(result)}.", scope(result, wording)], [endings(result, wording)]]
     table = readable_edges(result, wording)
     for title, told in sections.items():
         sized = title == MAIN and "effect" in table
-        blocks.append([f"{title}. {SECTIONS[title]}" + f" {BRACKETS}" * sized, *_bullets(told)])
+        blocks.append(
+            [f"{title}. {preface(result, title)}" + f" {BRACKETS}" * sized, *_bullets(told)]
+        )
     blocks += [[rest], remarks(result, wording)]
     if found:
         rows = [row for statement in found for row in statement.rows]
@@ -213,7 +242,7 @@ def _bullets(told: list[Statement]) -> list[str]:
     lines = []
     for statement in told:
         lines.append(f"- {statement.sentence}")
-        if statement.grade:
+        if statement.direction:
             lines.append(f"    Direction: {statement.grade}. {statement.direction}")
         lines += [f"    Note: {text}" for text in statement.caveats]
     return lines

@@ -1,0 +1,146 @@
+"""What is still to come in the open cases, as sentences and tables."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lagwise.answers.ahead import end_of_log
+from lagwise.answers.backtests import Check
+from lagwise.answers.cases.asked import Cases
+from lagwise.answers.tables import local
+from lagwise.model.world import World
+from lagwise.report.answers import Answer, Part, time_text
+from lagwise.report.table import Table
+from lagwise.result.cases.phrases import counted, percent, step_name
+from lagwise.result.caveats import listed
+from lagwise.result.sentences import Wording
+
+# A case is open if some step has at least this chance. Below it lie the model's stray events.
+_OPEN = 0.05
+# A step has at least the chance of any that it leads to, but for the scatter of the paths.
+_AS_LIKELY = 0.9
+_MOST_NAMED = 3
+_KEY = (
+    "Each case is simulated onwards from its recorded steps, and from how long it has waited. "
+    "Cases that have not begun yet are not counted."
+)
+
+
+def of_outlook(
+    world: World, table: pd.DataFrame, check: Check | None, wording: Wording, has_horizon: bool
+) -> Answer:
+    """The last time in the `table` is told. Without a horizon, cases run their course."""
+    (now,), until = local(world, end_of_log(world)), table["time"].max()
+    rows = table[table["time"] == until] if has_horizon else table
+    rows = rows[rows["chance"] > 0]
+    horizon = f" by {time_text(until)}" if has_horizon else ""
+    likely = rows[rows["chance"] >= _OPEN]
+    summary = [
+        f"The log ends at {time_text(now)}. Of its {counted(len(world.begin), 'case')}, "
+        f"{likely['entity'].nunique():,} may well go on{horizon}: some step has a chance of at "
+        f"least {_OPEN:.0%}.",
+        "The file has a row for each case and step that can still come.",
+    ]
+    parts = (
+        [_to_come(rows, now, horizon, wording), _next(world, likely, now, wording)]
+        if len(likely)
+        else []
+    )
+    parts += [_backtest(world, check, wording)] if check else []
+    return Answer("What to expect of the open cases", summary, parts, _KEY)
+
+
+def _to_come(rows: pd.DataFrame, now: Any, horizon: str, wording: Wording) -> Part:
+    counts = rows.groupby("variable")["chance"].sum().sort_values(ascending=False)
+    counts = counts[counts >= _OPEN]
+    cells = []
+    for step, count in counts.items():
+        own = rows[rows["variable"] == step]
+        likely = f"{(own['chance'] >= 0.5).sum():,}"
+        cells.append([wording.label(str(step)), _count(count), likely, _typical(own, now)])
+    named = [
+        f"{step_name(str(step), wording)} in about {counted(round(count), 'case')}"
+        for step, count in counts[counts >= 0.5].head(_MOST_NAMED).items()
+    ]
+    sentence = f"Expect {listed(named)}" if named else "No step is expected in a whole case"
+    header = ["step", "cases expected", "more likely than not", "typically around"]
+    table = Table(header, cells, [[count / counts.max()] for count in counts], ["cases expected"])
+    return Part("Steps to come", f"{sentence}{horizon}.", table=table)
+
+
+def _next(world: World, rows: pd.DataFrame, now: Any, wording: Wording) -> Part:
+    """Of the steps that are about as likely as a case's likeliest, the next is the earliest."""
+    best = rows.groupby("entity")["chance"].transform("max")
+    nearest = rows[rows["chance"] >= _AS_LIKELY * best].sort_values("when")
+    nearest = nearest.drop_duplicates("entity")
+    groups = nearest.groupby([nearest["entity"].map(_last_steps(world)).fillna(""), "variable"])
+    cells = [
+        [
+            wording.label(str(last)),
+            wording.label(str(step)),
+            f"{len(own):,}",
+            percent(own["chance"].mean()),
+            _typical(own, now),
+        ]
+        for (last, step), own in sorted(groups, key=lambda group: -len(group[1]))
+    ]
+    header = ["last step", "likeliest next", "cases", "mean chance", "typically around"]
+    sentence = "Where these cases stand, and the step that each is likeliest to take next."
+    return Part("Next steps", sentence, table=Table(header, cells))
+
+
+def _backtest(world: World, check: Check, wording: Wording) -> Part:
+    totals, length = check.totals, wording.duration(check.length * world.model.axis.tick)
+    cells = [
+        [
+            wording.label(str(step)),
+            f"{100 * scores['error']:.1f}",
+            f"{100 * scores['copy_error']:.1f}",
+            f"{scores['coverage']:.0%}",
+        ]
+        for step, scores in totals.iterrows()
+    ]
+    better = (totals["error"] < totals["copy_error"]).sum()
+    sentence = (
+        f"In a backtest on later cases that the fit did not see, the chance of a step within "
+        f"{length} was nearer the truth than the base rate for {better} of "
+        f"{counted(len(totals), 'step')}."
+    )
+    note = (
+        "Errors are means, in percentage points. The base rate is how often the step came that "
+        "soon in the earlier cases. The range of times should hold 95% of what happened."
+    )
+    header = ["step", "model's error", "base rate's error", "in the range"]
+    errors = totals[["copy_error", "error"]].to_numpy()
+    bars = (errors / (errors.max() or 1)).tolist()
+    return Part(
+        "Backtest", sentence, [note], table=Table(header, cells, bars, ["base rate", "model"])
+    )
+
+
+def _last_steps(world: World) -> dict[str, str]:
+    log = Cases(world).log
+    cases, steps = log.rows.case[log.is_last], log.rows.step[log.is_last]
+    entities, names = world.events.entities, world.model.names
+    return {entities[case]: names[step] for case, step in zip(cases, steps, strict=True)}
+
+
+def _count(cases: float) -> str:
+    return f"{cases:,.0f}" if cases >= 10 else f"{cases:.1f}"
+
+
+def _typical(rows: pd.DataFrame, now: Any) -> str:
+    """The median of the cases' times, each weighed by its chance. A far one needs no clock time."""
+    rows = rows.dropna(subset="when").sort_values("when")
+    if rows.empty:
+        return ""
+    so_far = rows["chance"].cumsum().to_numpy()
+    when = rows["when"].iloc[int(np.searchsorted(so_far, so_far[-1] / 2))]
+    if isinstance(when, pd.Timestamp):
+        wait = when - now
+        unit = (
+            "D" if wait > pd.Timedelta(days=3) else "min" if wait > pd.Timedelta(hours=1) else "s"
+        )
+        return time_text(when.floor(unit))
+    return time_text(when)

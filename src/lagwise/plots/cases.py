@@ -5,7 +5,7 @@ from typing import Any
 
 from lagwise.result.cases.facts import CaseFacts, Effect
 from lagwise.result.cases.groups import Group, groups_of
-from lagwise.result.cases.phrases import chance_texts, counted, percent
+from lagwise.result.cases.phrases import chance_texts, counted, percent, value_text
 from lagwise.result.sentences import Edge, Wording
 
 
@@ -56,9 +56,9 @@ def _box(name: str, facts: CaseFacts, groups: list[Group], wording: Wording) -> 
     stopped = sum(len(group.edges) for group in own if group.kind == "stops")
     details = [percent(facts.share(name))]
     if len(rivals) == 1:
-        details.append(f"or else {wording.label(*rivals)}")
+        details.append(f"excludes {wording.label(*rivals)}")
     elif rivals:
-        details.append(f"or else one of {len(rivals)}")
+        details.append(f"excludes {len(rivals)} steps")
     if stopped:
         details.append(f"stops {stopped} steps")
     return Box(", ".join(details), is_ending, next(iter(own[0].edges)) if own else None)
@@ -81,7 +81,10 @@ def _arrow(edge: Edge, effect: Effect, facts: CaseFacts, wording: Wording) -> di
         label = "stops"
     elif effect.shift > 0 >= effect.gain or not effect.gain:
         label = f"{wording.duration(abs(effect.shift))} {'later' if sign < 0 else 'sooner'}"
-    elif effect.values or effect.gain < 0:
+    elif effect.values:
+        one, other = (value_text(value, edge["source"], wording) for value in effect.values)
+        label = f"{chance} ({one}) vs {usual} ({other})"
+    elif effect.gain < 0:
         label = f"{chance} vs {usual}"
     elif edge["kind"] == "instant":
         label = f"{chance}, at once"
@@ -94,7 +97,7 @@ def _arrow(edge: Edge, effect: Effect, facts: CaseFacts, wording: Wording) -> di
         "label": label,
         "sign": 0 if is_label else sign,
         "weight": weight,
-        "rank": order - weight,
+        "rank": order - facts.share(edge["source"]) * abs(effect.gain),
     }
 
 
@@ -109,4 +112,4 @@ def _direct(edge: Edge, effect: Effect, facts: CaseFacts) -> float:
         if first and second and min(first.gain, second.gain) > 0:
             is_earlier = (first.waits[0] or 0) < (effect.waits[0] or 0)
             detours.append(first.chances[0] * second.chances[0] if is_earlier else 0.0)
-    return max(effect.chances[0] - max(detours), 0.0)
+    return min(max(effect.chances[0] - max(detours), 0.0), effect.size)

@@ -123,9 +123,10 @@ def _draw_key(axes: Axes, drawing: layout.Drawing, edges: int, scale: float) -> 
         if marks == {"-->"} and not instant and not weak
         else ("rise together", "move oppositely")
     )
+    neither = "no clear sign"
     if drawing.of_cases:
-        up, down = "likelier or sooner", "less likely or later"
-    meanings = {layout.POSITIVE: up, layout.NEGATIVE: down, layout.UNSIGNED: "no clear sign"}
+        up, down, neither = "likelier or sooner", "less likely or later", "differs"
+    meanings = {layout.POSITIVE: up, layout.NEGATIVE: down, layout.UNSIGNED: neither}
     keys: list[Artist] = [
         Line2D([], [], color=c, lw=2, label=word) for c, word in meanings.items() if c in used
     ]

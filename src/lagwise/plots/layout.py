@@ -381,7 +381,8 @@ def _restyled(edge: dict[str, Any], arrow: dict[str, Any]) -> dict[str, Any]:
     if "sign" not in arrow:
         return edge | arrow
     signed = POSITIVE if arrow["sign"] > 0 else NEGATIVE
-    return edge | arrow | {"colour": signed if arrow["sign"] else UNSIGNED}
+    colour = signed if arrow["sign"] else UNSIGNED
+    return edge | arrow | {"colour": colour, "label": shortened(arrow["label"])}
 
 
 def shortened(name: str) -> str:

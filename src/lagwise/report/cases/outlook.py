@@ -33,7 +33,7 @@ def of_outlook(
     """The last time in the `table` is told. Without a horizon, cases run their course."""
     (now,), until = local(world, end_of_log(world)), table["time"].max()
     rows = table[table["time"] == until] if has_horizon else table
-    rows = rows[rows["chance"] > 0]
+    rows = _roughly_timed(rows[rows["chance"] > 0], now)
     horizon = f" by {time_text(until)}" if has_horizon else ""
     likely = rows[rows["chance"] >= _OPEN]
     summary = [
@@ -43,7 +43,7 @@ def of_outlook(
         "The file has a row for each case and step that can still come.",
     ]
     parts = (
-        [_to_come(rows, now, horizon, wording), _next(world, likely, now, wording)]
+        [_to_come(rows, horizon, wording), _next(world, likely, horizon, wording)]
         if len(likely)
         else []
     )
@@ -51,14 +51,14 @@ def of_outlook(
     return Answer("What to expect of the open cases", summary, parts, _KEY)
 
 
-def _to_come(rows: pd.DataFrame, now: Any, horizon: str, wording: Wording) -> Part:
+def _to_come(rows: pd.DataFrame, horizon: str, wording: Wording) -> Part:
     counts = rows.groupby("variable")["chance"].sum().sort_values(ascending=False)
     counts = counts[counts >= _OPEN]
     cells = []
     for step, count in counts.items():
         own = rows[rows["variable"] == step]
         likely = f"{(own['chance'] >= 0.5).sum():,}"
-        cells.append([wording.label(str(step)), _count(count), likely, _typical(own, now)])
+        cells.append([wording.label(str(step)), _count(count), likely, _typical(own)])
     named = [
         f"{step_name(str(step), wording)} in about {counted(round(count), 'case')}"
         for step, count in counts[counts >= 0.5].head(_MOST_NAMED).items()
@@ -69,7 +69,7 @@ def _to_come(rows: pd.DataFrame, now: Any, horizon: str, wording: Wording) -> Pa
     return Part("Steps to come", f"{sentence}{horizon}.", table=table)
 
 
-def _next(world: World, rows: pd.DataFrame, now: Any, wording: Wording) -> Part:
+def _next(world: World, rows: pd.DataFrame, horizon: str, wording: Wording) -> Part:
     """Of the steps that are about as likely as a case's likeliest, the next is the earliest."""
     best = rows.groupby("entity")["chance"].transform("max")
     nearest = rows[rows["chance"] >= _AS_LIKELY * best].sort_values("when")
@@ -81,17 +81,19 @@ def _next(world: World, rows: pd.DataFrame, now: Any, wording: Wording) -> Part:
             wording.label(str(step)),
             f"{len(own):,}",
             percent(own["chance"].mean()),
-            _typical(own, now),
+            _typical(own),
         ]
         for (last, step), own in sorted(groups, key=lambda group: -len(group[1]))
     ]
     header = ["last step", "likeliest next", "cases", "mean chance", "typically around"]
-    sentence = "Where these cases stand, and the step that each is likeliest to take next."
+    sentence = f"Where these cases stand, and the likeliest next step if any comes{horizon}."
     return Part("Next steps", sentence, table=Table(header, cells))
 
 
 def _backtest(world: World, check: Check, wording: Wording) -> Part:
     totals, length = check.totals, wording.duration(check.length * world.model.axis.tick)
+    # A step that never comes so soon is foretold perfectly by anything.
+    totals = totals[(totals["error"] > 0) | (totals["copy_error"] > 0)]
     cells = [
         [
             wording.label(str(step)),
@@ -113,7 +115,7 @@ def _backtest(world: World, check: Check, wording: Wording) -> Part:
     )
     header = ["step", "model's error", "base rate's error", "in the range"]
     errors = totals[["copy_error", "error"]].to_numpy()
-    bars = (errors / (errors.max() or 1)).tolist()
+    bars = (errors / (errors.max(initial=0) or 1)).tolist()
     return Part(
         "Backtest", sentence, [note], table=Table(header, cells, bars, ["base rate", "model"])
     )
@@ -130,17 +132,19 @@ def _count(cases: float) -> str:
     return f"{cases:,.0f}" if cases >= 10 else f"{cases:.1f}"
 
 
-def _typical(rows: pd.DataFrame, now: Any) -> str:
-    """The median of the cases' times, each weighed by its chance. A far one needs no clock time."""
+def _typical(rows: pd.DataFrame) -> str:
+    """The median of the cases' times, each weighed by its chance."""
     rows = rows.dropna(subset="when").sort_values("when")
     if rows.empty:
         return ""
     so_far = rows["chance"].cumsum().to_numpy()
-    when = rows["when"].iloc[int(np.searchsorted(so_far, so_far[-1] / 2))]
-    if isinstance(when, pd.Timestamp):
-        wait = when - now
-        unit = (
-            "D" if wait > pd.Timedelta(days=3) else "min" if wait > pd.Timedelta(hours=1) else "s"
-        )
-        return time_text(when.floor(unit))
-    return time_text(when)
+    return time_text(rows["rough_when"].iloc[int(np.searchsorted(so_far, so_far[-1] / 2))])
+
+
+def _roughly_timed(rows: pd.DataFrame, now: Any) -> pd.DataFrame:
+    """Where steps are days away, the time of day is no news."""
+    if rows["when"].dtype.kind != "M":
+        return rows.assign(rough_when=rows["when"])
+    wait = (rows["when"] - now).median()
+    unit = "D" if wait > pd.Timedelta(days=2) else "min" if wait > pd.Timedelta(hours=1) else "s"
+    return rows.assign(rough_when=rows["when"].dt.floor(unit))

@@ -11,14 +11,17 @@ from lagwise.report.changes import change_text
 from lagwise.report.table import Table
 from lagwise.result import Result
 from lagwise.result.cases.facts import LEAST_SHIFT, CaseFacts, case_facts
-from lagwise.result.cases.phrases import step_name
+from lagwise.result.cases.phrases import counted, step_name
 from lagwise.result.caveats import listed
 from lagwise.result.sentences import Wording
+from lagwise.result.tables import in_numbers
 
 Shares = dict[str, dict[str, float]]
 
 # The tables give shares to this much.
 _LEAST_CHANGE = 0.001
+# A step that moves in a smaller share of its cases is not said to move.
+_FEW = 0.01
 _MOST_NAMED = 4
 _KEY = (
     "Each case is run again with the change, within the fitted model. It is no experiment: "
@@ -40,7 +43,7 @@ def of_rerun(
         for title, noun, own in (("How cases end", "ending", endings), ("Steps", "step", others))
         if own
     ]
-    parts.append(Part("Waits", _waits(shares, changes, wording)))
+    parts.append(Part("Waits", _waits(table, shares, wording)))
     stated = listed([_stated(name, change, facts, wording) for name, change in changes.items()])
     touched = changed_rows(table)["entity"].nunique()
     summary = [
@@ -82,16 +85,22 @@ def _sentence(shares: Shares, changes: Mapping[str, Any], noun: str, wording: Wo
     return f"{listed(texts)}."
 
 
-def _waits(shares: Shares, changes: Mapping[str, Any], wording: Wording) -> str:
+def _waits(table: pd.DataFrame, shares: Shares, wording: Wording) -> str:
+    """Of the cases that have a step either way, and at another time. All cases would hide them."""
+    rows = table[(table["actual"] > 0) & (table["value"] >= 0.5)]
+    shifts = in_numbers(rows.assign(shift=rows["when"] - rows["actual_when"]))["shift"]
     texts = []
     for name, own in shares.items():
-        shift = own["wait"] - own["actual_wait"]
-        if name not in changes and abs(shift) > LEAST_SHIFT * max(own["wait"], own["actual_wait"]):
-            way = "later" if shift > 0 else "sooner"
-            texts.append(f"{step_name(name, wording)} {wording.duration(abs(shift))} {way}")
+        moved = shifts[(rows["variable"] == name) & (shifts.abs() > 0)]
+        is_common = len(moved) > _FEW * (rows["variable"] == name).sum()
+        if is_common and abs(shift := moved.median()) > LEAST_SHIFT * own["actual_wait"]:
+            texts.append(
+                f"{step_name(name, wording)} about {wording.duration(abs(shift))} "
+                f"{'later' if shift > 0 else 'sooner'} in {counted(len(moved), 'case')}"
+            )
     if not texts:
-        return f"No step's usual time would have moved by more than {LEAST_SHIFT:.0%}."
-    return f"The usual times would have moved: {listed(texts)}."
+        return "Where a step comes either way, its time would hardly have changed."
+    return f"Where a step comes either way, its time would have moved: {listed(texts)}."
 
 
 def _table(shares: Shares, noun: str, wording: Wording) -> Table:

@@ -113,7 +113,7 @@ class CaseWording:
     def _of_trait(self, edge: Edge, effect: Effect) -> str:
         trait, target = self._ends(edge)
         one, other = (value_text(value, edge["source"], self.wording) for value in effect.values)
-        if not isinstance(effect.values[0], str):
+        if not isinstance(effect.values[0], str) and set(effect.values) != {0, 1}:
             one, other = f"around {one}", f"around {other}"
         (chance, usual), (wait, usual_wait) = chance_texts(effect), self._waits(effect)
         timing = f"usually comes {wait} into a case"

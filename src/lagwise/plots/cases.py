@@ -76,14 +76,14 @@ def _is_the_way_in(edge: Edge, effect: Effect, facts: CaseFacts) -> bool:
 
 def _arrow(edge: Edge, effect: Effect, facts: CaseFacts, wording: Wording) -> dict[str, Any]:
     chance, usual = chance_texts(effect)
-    sign = effect.gain or -effect.shift
+    sign = -effect.shift if effect.moves else effect.gain
     if effect.stops:
         label = "stops"
-    elif effect.shift > 0 >= effect.gain or not effect.gain:
+    elif effect.moves and not (effect.values and effect.gain):
         label = f"{wording.duration(abs(effect.shift))} {'later' if sign < 0 else 'sooner'}"
     elif effect.values:
         one, other = (value_text(value, edge["source"], wording) for value in effect.values)
-        label = f"{chance} ({one}) vs {usual} ({other})"
+        label, sign = f"{chance} ({one}) vs {usual} ({other})", effect.gain
     elif effect.gain < 0:
         label = f"{chance} vs {usual}"
     elif edge["kind"] == "instant":

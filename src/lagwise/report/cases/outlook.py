@@ -21,6 +21,7 @@ _OPEN = 0.05
 # A step has at least the chance of any that it leads to, but for the scatter of the paths.
 _AS_LIKELY = 0.9
 _MOST_NAMED = 3
+_TITLE = "What to expect of the open cases"
 _KEY = (
     "Each case is simulated onwards from its recorded steps, and from how long it has waited. "
     "Cases that have not begun yet are not counted."
@@ -32,6 +33,12 @@ def of_outlook(
 ) -> Answer:
     """The last time in the `table` is told. Without a horizon, cases run their course."""
     (now,), until = local(world, end_of_log(world)), table["time"].max()
+    if has_horizon and until <= now:
+        past = (
+            f"The log goes on to {time_text(now)}, so there is nothing to foretell by "
+            f"{time_text(until)}. The file has a row for each step that had come by then."
+        )
+        return Answer(_TITLE, [past], [], _KEY)
     rows = table[table["time"] == until] if has_horizon else table
     rows = _roughly_timed(rows[rows["chance"] > 0], now)
     horizon = f" by {time_text(until)}" if has_horizon else ""
@@ -48,7 +55,7 @@ def of_outlook(
         else []
     )
     parts += [_backtest(world, check, wording)] if check else []
-    return Answer("What to expect of the open cases", summary, parts, _KEY)
+    return Answer(_TITLE, summary, parts, _KEY)
 
 
 def _to_come(rows: pd.DataFrame, horizon: str, wording: Wording) -> Part:

@@ -68,6 +68,15 @@ class Effect:
         return max(abs(self.gain), moved)
 
     @property
+    def moves(self) -> bool:
+        """Whether the wait is the news. A step that is held back comes sooner only because its
+        late comings are lost, and one that is made far likelier is told by its chance.
+        """
+        if self.gain < 0:
+            return self.shift > 0
+        return self.size > self.gain
+
+    @property
     def is_small(self) -> bool:
         return self.size < _SMALL
 

@@ -31,6 +31,8 @@ class CaseWording:
             return self._faint(edge, effect)
         if effect.values:
             return self._of_trait(edge, effect)
+        if effect.moves:
+            return self._moves(edge, effect)
         return self._brings(edge, effect) if effect.gain > 0 else self._holds_back(edge, effect)
 
     def _name(self, name: str) -> str:
@@ -93,21 +95,22 @@ class CaseWording:
         return f"{text}.{_margin(effect)}"
 
     def _holds_back(self, edge: Edge, effect: Effect) -> str:
-        """Also of a step that only moves another in time."""
         (source, target), (chance, usual) = self._ends(edge), chance_texts(effect)
         fall = f"from {usual} to {chance}"
         if effect.stops:
             verb = "stops" if effect.chances[0] < _NONE else "all but stops"
             return f"{source} {verb} {target}: its chance falls {fall}.{_margin(effect)}"
-        # A step that is held back comes sooner only because its late comings are lost.
-        if effect.gain and effect.shift <= 0:
-            return f"{source} lowers the chance of {target} {fall}.{_margin(effect)}"
+        return f"{source} lowers the chance of {target} {fall}.{_margin(effect)}"
+
+    def _moves(self, edge: Edge, effect: Effect) -> str:
+        (source, target), (chance, usual) = self._ends(edge), chance_texts(effect)
         wait, usual_wait = self._waits(effect)
         move = f"puts {target} off" if effect.shift > 0 else f"brings {target} forward"
         size = self.wording.duration(abs(effect.shift))
         text = f"{source} {move} by about {size} (from {usual_wait} to {wait})"
         if effect.gain:
-            text += f", and lowers its chance {fall}"
+            verb = "raises" if effect.gain > 0 else "lowers"
+            text += f", and {verb} its chance from {usual} to {chance}"
         return f"{text}.{_margin(effect)}"
 
     def _of_trait(self, edge: Edge, effect: Effect) -> str:

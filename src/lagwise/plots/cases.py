@@ -79,7 +79,7 @@ def _arrow(edge: Edge, effect: Effect, facts: CaseFacts, wording: Wording) -> di
     sign = -effect.shift if effect.moves else effect.gain
     if effect.stops:
         label = "stops"
-    elif effect.moves and not (effect.values and effect.gain):
+    elif not effect.gain or (effect.moves and effect.shift > 0 and not effect.values):
         label = f"{wording.duration(abs(effect.shift))} {'later' if sign < 0 else 'sooner'}"
     elif effect.values:
         one, other = (value_text(value, edge["source"], wording) for value in effect.values)

@@ -49,6 +49,11 @@ def of_outlook(
         f"least {_OPEN:.0%}.",
         "The file has a row for each case and step that can still come.",
     ]
+    if likely.empty:
+        summary[0] = (
+            f"The log ends at {time_text(now)}. None of its cases is likely to go on{horizon}: no "
+            f"step has a chance of {_OPEN:.0%}."
+        )
     parts = (
         [_to_come(rows, horizon, wording), _next(world, likely, horizon, wording)]
         if len(likely)

@@ -98,6 +98,20 @@ def test_an_end_removes_no_more_events_than_a_case_has():
     assert -1.05 * len(calls) / 500 <= edge(result, "end", "call")["effect_low"] < 0
 
 
+def test_an_end_takes_a_step_away_in_cases_that_have_a_level_too():
+    rng, case = np.random.default_rng(0), np.arange(1000)
+    opened, early = rng.uniform(0, 3000, 1000), rng.random(1000) < 0.6
+    end = opened + np.where(early, rng.uniform(1, 10, 1000), rng.uniform(30, 40, 1000))
+    parts = [
+        {"t": opened, "step": "opened"},
+        {"t": end, "step": np.where(early, "solved", "expired")},
+        *({"t": opened + k / 5, "step": "load", "x": rng.normal(size=1000)} for k in (1, 2, 3)),
+    ]
+    log = pd.concat(pd.DataFrame({"case": case, **part}) for part in parts)
+    result = lagwise.discover(log, time="t", entity="case", variable="step", value="x")
+    assert -1 <= edge(result, "solved", "expired")["effect"] < -0.8
+
+
 def test_the_parts_of_one_occasion_do_not_inhibit_each_other():
     rng, items = np.random.default_rng(0), list("abcde")
     visits = 10.0 * np.arange(400) + rng.normal(0, 1, 400)

@@ -90,14 +90,16 @@ def test_irregular_readings_counters_states_and_events_are_checked():
     assert (rows["coverage"] > 0.8).all()
 
 
-def test_the_steps_of_cases_are_not_judged():
+def test_the_steps_of_cases_beside_a_level_are_not_judged():
     rng = np.random.default_rng(0)
     opened = rng.uniform(0, 1000, 300)
     steps = [(case, time, "open") for case, time in enumerate(opened)]
     steps += [(case, time + rng.uniform(1, 5), "call") for case, time in enumerate(opened)]
     steps += [(case, time + rng.uniform(6, 9), "call") for case, time in enumerate(opened)]
     log = pd.DataFrame(steps, columns=["case", "time", "step"])
-    result = lagwise.discover(log, entity="case", variable="step")
+    levels = log.assign(time=log["time"] + 0.1, step="load", value=rng.normal(size=len(log)))
+    log = pd.concat([log, levels])
+    result = lagwise.discover(log, entity="case", variable="step", value="value")
     with pytest.raises(lagwise.InputError, match="a step of a case"):
         result.backtest(log, 10, "call")
 

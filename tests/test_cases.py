@@ -161,6 +161,7 @@ def test_what_if_gives_the_share_of_cases_that_end_each_way(billing, insurer):
         0.8, abs=0.03
     )
     assert share(billing, log, {"invoice": 0}, "payment") == 0
+    assert share(insurer, claims(1), {"floor": 3}, "review") == pytest.approx(0.27, abs=0.03)
     assert share(insurer, claims(1), {"worth": 100}, "review") == pytest.approx(0.1, abs=0.03)
 
 
@@ -221,3 +222,11 @@ def test_knowledge_holds():
 def test_a_question_without_an_answer_says_why(insurer, ask, message):
     with pytest.raises(lagwise.InputError, match=message):
         ask(insurer, claims(1, cases=50))
+
+
+def test_a_type_that_was_logged_from_an_earlier_date_opens_no_cases():
+    rng, events = np.random.default_rng(0), []
+    for machine in range(100):
+        events += [(machine, t, "service") for t in (-rng.uniform(0, 99), *rng.uniform(0, 365, 3))]
+        events += [(machine, t, kind) for kind in "abc" for t in rng.uniform(0, 365, 3)]
+    assert "cases" not in discover(table(events)).options["chosen"]

@@ -41,7 +41,8 @@ def backtest(
             raise InputError(
                 f"No reading lies within {option('ahead', ahead)} of an origin. Look further ahead."
             )
-        doubts.warn_if_beaten(check.beaten)
+        warn = doubts.warn_if_base_rate_wins if world.model.process else doubts.warn_if_beaten
+        warn(check.beaten)
         return check.rows.drop(columns="readings")
 
 

@@ -8,6 +8,8 @@ from lagwise.events.model import LEAST_EVENTS, Amounts, Events, Variable, is_ini
 
 # A case remembers only the last event of each step. With more repeats, several would act at once.
 _MOST_REPEATS = 10
+# A type that comes first, and then so often, may just have been logged from an earlier date.
+_MOST_BEGINNINGS = 3
 
 
 def is_trait(variable: Variable, events: Events) -> bool:
@@ -30,5 +32,6 @@ def are_cases(steps: Sequence[Variable], events: Events) -> bool:
     if not first.any() or not later.any():
         return False
     shared = np.minimum(first / first.sum(), later / later.sum()).sum()
-    having = sum(np.count_nonzero(clock.counts) for clock in clocks)
-    return bool(shared < 0.5 and counts.sum() <= _MOST_REPEATS * having)
+    having = np.array([np.count_nonzero(clock.counts) for clock in clocks]).clip(1)
+    begins_once = np.average(counts / having, weights=first) < _MOST_BEGINNINGS
+    return bool(shared < 0.5 and begins_once and counts.sum() <= _MOST_REPEATS * having.sum())

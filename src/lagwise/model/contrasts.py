@@ -127,10 +127,9 @@ class Trial:
     def of_step(cls, simulator: Simulator, log: CaseLog, step: int) -> "Trial":
         rows = _some(np.flatnonzero(log.rows.step == step))
         traits, begin = log.traits[log.rows.case[rows]], log.exact[rows]
-        end, factors = np.full(len(rows), log.layout.longest), np.ones(log.layout.steps)
-        factors[step] = 0
+        end, barred = begin + log.layout.longest, np.arange(log.layout.steps) == step
         one, other = (
-            simulator.onwards(states, traits, begin, end)._replace(factors=factors)
+            simulator.onwards(states, traits, begin, end)._replace(barred=barred)
             for states in (log.states[rows], log.states_before(rows))
         )
         return cls(simulator, (one, other))

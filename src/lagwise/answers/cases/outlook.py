@@ -1,5 +1,6 @@
 """`Result.predict` for cases: the chance and the time of each step that is still to come."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,73 +15,105 @@ from lagwise.events.model import LEAST_EVENTS
 from lagwise.model.world import World
 from lagwise.rates.cases.loops import Runs
 from lagwise.rates.cases.process import Process
-from lagwise.rates.cases.simulation import Paths, quantiles
+from lagwise.rates.cases.simulation import Paths, quantiles, some_of
 from lagwise.result import Result
 
 # Few cases of a whole log end in a silence with less than this chance. Many of a cut one do.
 _UNLIKELY = 0.05
+# A case with less than this chance of any further step is over.
+_OVER = 0.002
 _WHEN = {"when": 0.5, "when_low": 0.025, "when_high": 0.975}
 
 
 def outlook(result: Result, world: World, at: Any, variables: Any) -> pd.DataFrame:
     """`chance` and `when` foretell each step's next event, and `value` is whether it has come.
 
-    With `at`, the `value` goes by the steps that were recorded: no other one stops it. Without,
-    each case is followed for as long again as the longest one lasted.
+    Without `at`, each case is followed for as long again as the longest one lasted.
     """
     cases = Cases(world)
-    layout = cases.process.layout
+    resolution = cases.process.layout.resolution
     steps, runs = cases.steps(result, variables), _from_now(cases)
     if at is None:
         owners = np.arange(len(world.begin))
-        ages, told = runs.end, cases.stamps(owners, runs.end)
+        asked, told = _Asked(cases, owners, runs.end), cases.stamps(owners, runs.end)
     else:
         times, told = wanted_times(world, at)
         owners = times.entities()
-        ages = times.times - world.begin[owners] + layout.resolution
-    end = runs.begin.copy()
-    np.maximum.at(end, owners, ages)
-
-    runs = runs._replace(end=end)
-    band, when = _foretold(cases, runs, owners, ages, steps)
-    unstopped = band.copy()
-    for stoppers, places in _by_stoppers(cases.process, steps).items() if at is not None else ():
-        factors = 1.0 - np.isin(np.arange(layout.steps), stoppers)
-        others = runs._replace(factors=factors), owners, ages, [steps[k] for k in places]
-        unstopped[:, :, places] = _foretold(cases, *others)[0]
-    has_come = cases.firsts[owners][:, steps] + layout.resolution / 2 < ages[:, None]
-    value, low, high = np.where(has_come, 1.0, unstopped)
+        asked = _Asked(cases, owners, times.times - world.begin[owners] + resolution)
+    band, when = asked.foretold(runs, steps)
+    has_come = cases.firsts[owners][:, steps] + resolution / 2 < asked.ages[:, None]
+    value = np.where(has_come, 1.0, band if at is None else _by_the_record(asked, runs, steps))
     parts = [
         cases.table(
             owners,
             time=told,
             variable=world.model.names[step],
-            value=value[:, k],
-            low=low[:, k],
-            high=high[:, k],
+            **dict(zip(("value", "low", "high"), value[:, :, k], strict=True)),
             **dict(zip(("chance", "chance_low", "chance_high"), band[:, :, k], strict=True)),
-            **{
-                name: cases.stamps(owners, own[:, k]) for name, own in zip(_WHEN, when, strict=True)
-            },
+            **{name: cases.stamps(owners, when[place, :, k]) for place, name in enumerate(_WHEN)},
         )
         for k, step in enumerate(steps)
     ]
     return tables.answer(world.model, parts, steps)
 
 
-def _foretold(
-    cases: Cases, runs: Runs, owners: np.ndarray, ages: np.ndarray, steps: list[int]
-) -> tuple[np.ndarray, np.ndarray]:
-    """Both (3, rows, steps): the chance by each row's age, and the age if it comes, with bands."""
+@dataclass(frozen=True, eq=False)
+class _Asked:
+    """The rows of an answer: their cases, which are sorted, and the `ages` of those."""
 
-    def read(block: slice, paths: Paths) -> tuple[Chances, np.ndarray]:
-        rows = slice(*np.searchsorted(owners, [block.start, block.stop]))
-        first = paths.first[:, :, steps][owners[rows] - block.start]
-        first[first > ages[rows, None, None]] = np.inf
-        return Chances.of(np.isfinite(first)), quantiles(first, list(_WHEN.values()))
+    cases: Cases
+    owners: np.ndarray
+    ages: np.ndarray
 
-    chances, when = zip(*cases.each(runs, read), strict=True)
-    return Chances.joined(list(chances)).band(), np.concatenate(when, axis=1)
+    def foretold(self, runs: Runs, steps: list[int]) -> tuple[np.ndarray, np.ndarray]:
+        """Both (3, rows, steps): the chance by each row's age, and the age if it comes, with bands.
+
+        Most cases of a log are over. They get no paths, which leaves more for those that are open.
+        """
+        end = runs.begin.copy()
+        np.maximum.at(end, self.owners, self.ages)
+        runs = runs._replace(end=end)
+        is_open = (self.cases.simulator.silence(runs) < 1 - _OVER) | (np.diff(runs.starts) > 0)
+        rows = np.flatnonzero(is_open[self.owners])
+        owners, ages = np.cumsum(is_open)[self.owners[rows]] - 1, self.ages[rows]
+
+        def read(block: slice, paths: Paths) -> tuple[Chances, np.ndarray]:
+            own = slice(*np.searchsorted(owners, [block.start, block.stop]))
+            first = paths.first[:, :, steps][owners[own] - block.start]
+            first[first > ages[own, None, None]] = np.inf
+            return Chances.of(np.isfinite(first)), quantiles(first, list(_WHEN.values()))
+
+        chances, whens = zip(*self.cases.each(some_of(runs, is_open), read), strict=True)
+        shape = 3, len(self.owners), len(steps)
+        band, when = np.zeros(shape), np.full(shape, np.nan)
+        band[:, rows], when[:, rows] = Chances.joined(list(chances)).band(), np.hstack(whens)
+        return band, when
+
+
+def _by_the_record(asked: _Asked, runs: Runs, steps: list[int]) -> np.ndarray:
+    """The chance of each step, if only what is recorded can stop it.
+
+    As with any variable, a step that the data lacks altogether is simulated from its causes. It
+    may then come in the recorded time too.
+    """
+    cases, log = asked.cases, asked.cases.log
+    is_lacking = ~np.isin(np.arange(log.layout.steps), list(cases.world.variables))
+    if is_lacking.any():
+        runs = runs._replace(
+            states=log.blank,
+            begin=np.zeros(len(runs.begin)),
+            changed=np.c_[np.zeros(len(runs.begin)), runs.begin],
+            factors=is_lacking.astype(float),
+            starts=log.starts,
+            ages=log.exact,
+            steps=log.rows.step,
+            forced=np.ones(len(log.exact), bool),
+        )
+    band = np.empty((3, len(asked.owners), len(steps)))
+    for stoppers, places in _by_stoppers(cases.process, steps).items():
+        barred = runs._replace(barred=np.isin(np.arange(log.layout.steps), stoppers))
+        band[:, :, places] = asked.foretold(barred, [steps[place] for place in places])[0]
+    return band
 
 
 def _by_stoppers(process: Process, steps: list[int]) -> dict[tuple[int, ...], list[int]]:
@@ -89,8 +122,8 @@ def _by_stoppers(process: Process, steps: list[int]) -> dict[tuple[int, ...], li
     found: dict[tuple[int, ...], list[int]] = {}
     for place, step in enumerate(steps):
         sources = (one.source for one in stops if one.target == step)
-        if stoppers := tuple(source for source in sources if source < process.layout.steps):
-            found.setdefault(stoppers, []).append(place)
+        stoppers = tuple(source for source in sources if source < process.layout.steps)
+        found.setdefault(stoppers, []).append(place)
     return found
 
 

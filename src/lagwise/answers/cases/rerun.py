@@ -110,6 +110,7 @@ def _changed(cases: Cases, made: Mapping[int, Change]) -> Runs:
     return cases.simulator.onwards(log.blank, traits, np.zeros(len(end)), end)._replace(
         changed=np.add(window, [0, log.layout.resolution]) - world.begin[:, None],
         factors=factors,
+        barred=(factors == 0) & np.isinf(window).all(),
         starts=np.searchsorted(owners[order], np.arange(len(end) + 1)),
         ages=age[order],
         steps=np.concatenate(steps)[order],
@@ -129,7 +130,7 @@ def _changed_trait(
         raise InputError(f"{member.name} describes a case, so it takes one value, not a series.")
     new = change.factor * values + change.offset if change.factor else change.offset
     new = np.where((change.start <= begin) & (begin <= change.end), new, values)
-    doubts.warn_if_outside(member, new[np.isfinite(new)], values[np.isfinite(values)])
+    doubts.warn_if_outside(member, new[np.isfinite(new)], values[np.isfinite(new)])
     return new
 
 

@@ -18,6 +18,7 @@ from lagwise.rates.cases.tables import Table
 # The variance of a log ratio's prior. It keeps that of a full stop finite, and hardly moves others.
 _PRIOR = 25.0
 _LONGEST_STEP = 2.0
+_ANEW = 0.05
 _ROUNDS, _SETTLED = 200, 0.01
 # Each round gains less than the last, so all further ones gain less than so many times that.
 _PATIENCE = 20
@@ -50,23 +51,24 @@ class Fit:
         return sum(table.bins for table in self.tables) + len(self.chosen)
 
     @cached_property
-    def holds(self) -> list[np.ndarray]:
-        return [table.holds[:, self.chosen].astype(float) for table in self.tables]
+    def sums(self) -> list[Table]:
+        """The tables, with only the chosen conditions."""
+        return [table.of_conditions(self.chosen) for table in self.tables]
 
     @cached_property
     def factors(self) -> list[np.ndarray]:
         """For each wait, what multiplies its rates in each pattern."""
-        return [np.exp(holds @ self.log_ratios) for holds in self.holds]
+        return [np.exp(table.holds @ self.log_ratios) for table in self.sums]
 
     @cached_property
     def exposures(self) -> list[np.ndarray]:
         """For each wait, the time at risk in each bin, weighed by the factors."""
-        return [f @ table.exposure for f, table in zip(self.factors, self.tables, strict=True)]
+        return [f @ table.exposure for f, table in zip(self.factors, self.sums, strict=True)]
 
     @cached_property
     def parts(self) -> list[np.ndarray]:
         """For each wait, its part of the hazard at its events."""
-        waits = zip(self.tables, self.rates, self.factors, strict=True)
+        waits = zip(self.sums, self.rates, self.factors, strict=True)
         return [rates[table.bin] * factors[table.pattern] for table, rates, factors in waits]
 
     @cached_property
@@ -89,17 +91,15 @@ class Fit:
         waits = zip(self.tables, self.shares, strict=True)
         return [np.bincount(table.bin, shares, table.bins) for table, shares in waits]
 
-    @cached_property
-    def seen(self) -> list[np.ndarray]:
-        """For each wait, its events in each pattern."""
-        waits = zip(self.tables, self.shares, strict=True)
-        return [np.bincount(table.pattern, shares, len(table.holds)) for table, shares in waits]
-
-    @cached_property
-    def due(self) -> list[np.ndarray]:
-        """For each wait, the events that its rates lead one to expect in each pattern."""
-        waits = zip(self.tables, self.rates, self.factors, strict=True)
-        return [factors * (table.exposure @ rates) for table, rates, factors in waits]
+    def seen_and_due(self) -> tuple[np.ndarray, np.ndarray]:
+        """Under each of all conditions, and last in all: the events, and those expected."""
+        seen, due = np.zeros((2, len(self.ceilings) + 1))
+        for table, rates, shares in zip(self.tables, self.rates, self.shares, strict=True):
+            factors = np.exp(table.holds[:, self.chosen] @ self.log_ratios)
+            events = np.bincount(table.pattern, shares, len(table.holds))
+            both = np.array([events, factors * (table.exposure @ rates)])
+            seen, due = np.array([seen, due]) + np.c_[both @ table.holds, both.sum(1)]
+        return seen, due
 
     @cached_property
     def log_likelihood(self) -> float:
@@ -107,11 +107,10 @@ class Fit:
         prior = self.log_ratios @ self.log_ratios / _PRIOR / 2
         return float(np.log(self.hazard).sum() - due - prior)
 
-    def with_wait(self, table: Table, share: float = 0.5) -> "Fit":
-        """It begins with this `share` of the events that it could explain."""
+    def with_wait(self, table: Table) -> "Fit":
+        """It begins with half of the events that it could explain."""
         factors = np.exp(table.holds[:, self.chosen] @ self.log_ratios)
-        counts = share * np.bincount(table.bin, minlength=table.bins)
-        rates = _ratio(counts, factors @ table.exposure)
+        rates = _ratio(table.counts / 2, factors @ table.exposure)
         return replace(self, tables=(*self.tables, table), rates=(*self.rates, rates))
 
     def with_conditions(self, columns: Sequence[int]) -> "Fit":
@@ -121,17 +120,21 @@ class Fit:
 
     def without(self, sources: Sequence[int] = (), columns: Sequence[int] = ()) -> "Fit":
         kept = [k for k, column in enumerate(self.chosen) if column not in columns]
-        chosen = tuple(self.chosen[k] for k in kept)
-        fit = replace(self, tables=(), rates=(), chosen=chosen, log_ratios=self.log_ratios[kept])
-        waits = [k for k, table in enumerate(self.tables) if table.source not in sources]
-        for k in waits:
-            fit = fit.with_wait(self.tables[k], 0.05)
-        # Each rate gets a small part of the events anew, since one of 0 would never come back.
-        rates = (
-            new + _ratio(self.counts[k], time)
-            for k, new, time in zip(waits, fit.rates, fit.exposures, strict=True)
+        waits = [k for k, source in enumerate(self.sources) if source not in sources]
+        fit = replace(
+            self,
+            tables=tuple(self.tables[k] for k in waits),
+            chosen=tuple(self.chosen[k] for k in kept),
+            log_ratios=self.log_ratios[kept],
         )
-        return replace(fit, rates=tuple(rates))
+        # Each rate gets a small part of the events anew, since one of 0 would never come back.
+        counts = (self.counts[k] + _ANEW * self.tables[k].counts for k in waits)
+        return fit._with_rates(tuple(map(_ratio, counts, fit.exposures)))
+
+    def _with_rates(self, rates: tuple[np.ndarray, ...]) -> "Fit":
+        fit = replace(self, rates=rates)
+        fit.__dict__.update(sums=self.sums, factors=self.factors, exposures=self.exposures)
+        return fit
 
     def rebinned(self, place: int, kept: np.ndarray) -> "Fit":
         """With only the `kept` ends of one wait."""
@@ -161,11 +164,8 @@ class Fit:
     def _moved(self, step: np.ndarray) -> "Fit":
         """With the log ratios so much further, and the best rates for them."""
         moved = replace(self, log_ratios=self.log_ratios + step)
-        moved.__dict__["holds"] = self.holds
-        rates = tuple(map(_ratio, self.counts, moved.exposures))
-        best = replace(moved, rates=rates)
-        best.__dict__.update(holds=self.holds, factors=moved.factors, exposures=moved.exposures)
-        return best
+        moved.__dict__["sums"] = self.sums
+        return moved._with_rates(tuple(map(_ratio, self.counts, moved.exposures)))
 
     def _newton_step(self) -> np.ndarray:
         if not self.chosen:
@@ -179,12 +179,12 @@ class Fit:
     def _derivatives(self) -> tuple[np.ndarray, np.ndarray]:
         """Of the log ratios, with the rates at their best. They are those of Cox's regression."""
         score, information = -self.log_ratios / _PRIOR, np.eye(len(self.chosen)) / _PRIOR
-        for k, (table, holds) in enumerate(zip(self.tables, self.holds, strict=True)):
-            counts, weighed = self.counts[k], holds.T * self.factors[k]
+        for k, table in enumerate(self.sums):
+            counts, weighed = self.counts[k], table.holds.T * self.factors[k]
             means = _ratio(weighed @ table.exposure, self.exposures[k])
             due = weighed * (table.exposure @ _ratio(counts, self.exposures[k]))
-            score = score + self.seen[k] @ holds - means @ counts
-            information = information + due @ holds - (means * counts) @ means.T
+            score = score + self.shares[k] @ table.holds[table.pattern] - means @ counts
+            information = information + due @ table.holds - (means * counts) @ means.T
         return score, information
 
     def stored(self, step: int, conditions: Sequence[Condition]) -> Hazard:
@@ -195,9 +195,9 @@ class Fit:
                 ends=tuple(table.ends.tolist()),
                 rates=tuple(self.rates[k].tolist()),
                 events=tuple(self.counts[k].round(2).tolist()),
-                held=tuple(_ratio(self.seen[k] @ self.holds[k], self.seen[k].sum()).tolist()),
+                held=tuple(_ratio(shares @ table.holds[table.pattern], shares.sum()).tolist()),
             )
-            for k, table in enumerate(self.tables)
+            for k, (table, shares) in enumerate(zip(self.sums, self.shares, strict=True))
         )
         return Hazard(
             step=step,

@@ -46,7 +46,8 @@ class Runs(NamedTuple):
 
     `holds` (cases, conditions) tells the conditions on traits. From the age `changed[c, 0]` to
     `changed[c, 1]`, each step's hazard is multiplied by its one of the `factors`. One below 1
-    is the chance that a case keeps the step, since a lower hazard would only put it off.
+    is the chance that a case keeps the step, since a lower hazard would only put it off. Steps that
+    are `barred` have no hazard at any age.
 
     Case c has the events from `starts[c]` to `starts[c + 1]` of `ages` and `steps`. Those that are
     `forced` happen. If `is_rerun` the others are a record, which was made while `held` held.
@@ -58,6 +59,7 @@ class Runs(NamedTuple):
     holds: np.ndarray
     changed: np.ndarray
     factors: np.ndarray
+    barred: np.ndarray
     starts: np.ndarray
     ages: np.ndarray
     steps: np.ndarray
@@ -149,11 +151,10 @@ def _run(
     budgets, fired = np.full(waits, np.nan), np.zeros(waits, np.int64)
     factors, before = np.zeros(waits), np.zeros(waits)
     age, row = runs.begin[case], runs.starts[case]
-    is_throughout = runs.changed[case, 0] <= age and runs.end[case] <= runs.changed[case, 1]
     changes = runs.factors.copy()
     for step in np.flatnonzero(changes < 1):
         changes[step] = _uniform(seed, waits + 1, step) < changes[step]
-    bounds = changes if is_throughout else np.maximum(changes, 1.0)
+    bounds = np.maximum(changes, 1.0) * ~runs.barred
     for event in range(_MOST_EVENTS + runs.starts[case + 1] - row):
         soonest, firing = runs.ages[row] if row < runs.starts[case + 1] else np.inf, -1
         for wait in range(waits):

@@ -162,11 +162,8 @@ class Search:
 
     def _condition_gains(self, fit: Fit) -> np.ndarray:
         """About what each would gain: the likelihood ratio of the events seen and due under it."""
-        seen, due = np.zeros((2, len(self.record.conditions)))
-        for table, own_seen, own_due in zip(fit.tables, fit.seen, fit.due, strict=True):
-            seen, due = seen + own_seen @ table.holds, due + own_due @ table.holds
-        total = sum(one.sum() for one in fit.seen)
-        due = due * total / max(sum(one.sum() for one in fit.due), 1e-300)
+        seen, due = fit.seen_and_due()
+        total, seen, due = seen[-1], seen[:-1], due[:-1] * seen[-1] / max(due[-1], 1e-300)
         sides = (seen, due), ((total - seen).clip(0), total - due)
         gains = sum(xlogy(some, some / others.clip(1e-9)) for some, others in sides)
         return np.where((seen < due) | (self.ceilings > 0), gains, 0)

@@ -38,6 +38,7 @@ class Simulator:
             holds=holds,
             changed=np.tile([-np.inf, np.inf], (count, 1)),
             factors=np.ones(self.process.layout.steps),
+            barred=np.zeros(self.process.layout.steps, bool),
             starts=np.zeros(count + 1, np.int64),
             ages=np.empty(0),
             steps=np.empty(0, np.int64),

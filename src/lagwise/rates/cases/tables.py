@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csc_array
 
 from lagwise.rates.cases.cuts import cuts_of
 from lagwise.rates.cases.log import CaseLog
@@ -56,10 +57,7 @@ class Waiting:
                 truth[:] = condition.of_traits(traits)
             elif condition.kind != "moved" or condition.variable == source:
                 truth[:] = condition.of_states(source, states)
-        pattern = np.zeros(len(rows), np.int64)
-        for eight in np.packbits(holds, axis=0):
-            pattern = pd.factorize(256 * pattern + eight)[0]
-        examples = np.unique(pattern, return_index=True)[1]
+        pattern, examples = _patterns(holds)
         began = states[:, source]
         begin, end = log.exact[rows] - began, log.until[rows] - began
         return cls(source, rows, begin, end, pattern, holds.T[examples])
@@ -109,6 +107,23 @@ class Table:
     def bins(self) -> int:
         return len(self.ends) - 1
 
+    @property
+    def counts(self) -> np.ndarray:
+        """The events in each bin."""
+        return np.bincount(self.bin, minlength=self.bins)
+
+    def of_conditions(self, columns: Sequence[int]) -> "Table":
+        """With only these conditions, under which far fewer patterns differ."""
+        holds = self.holds[:, columns]
+        group, examples = _patterns(holds.T)
+        members = csc_array((np.ones(len(group)), group, np.arange(len(group) + 1)))
+        return replace(
+            self,
+            exposure=members @ self.exposure,
+            holds=holds[examples].astype(float),
+            pattern=group[self.pattern],
+        )
+
     def rebinned(self, kept: np.ndarray) -> "Table":
         """With only the `kept` ones of its ends, from the first on. It stops at the last."""
         within = self.bin < kept[-1]
@@ -120,6 +135,16 @@ class Table:
             pattern=self.pattern[within],
             bin=np.searchsorted(kept, self.bin[within], "right") - 1,
         )
+
+
+def _patterns(holds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A number for each column, which equal ones share, and for each number one of its columns."""
+    pattern = np.zeros(holds.shape[1], np.int64)
+    for eight in np.packbits(holds, axis=0):
+        pattern = pd.factorize(256 * pattern + eight)[0]
+    examples = np.zeros(pattern.max(initial=-1) + 1, np.int64)
+    examples[pattern] = np.arange(len(pattern))
+    return pattern, examples
 
 
 def _time_in_bins(

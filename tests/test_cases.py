@@ -114,6 +114,25 @@ def test_traits_cause_steps_and_waits(insurer):
     assert waits == pytest.approx({"gold": 2 + 3 * np.log(2), "plain": 2 + 9 * np.log(2)}, rel=0.1)
 
 
+def test_a_trait_acts_on_one_wait_and_not_on_the_next():
+    rng, events = np.random.default_rng(0), []
+    for case, t in enumerate(rng.uniform(0, 700, 2000)):
+        kind = rng.choice(["firm", "home"])
+        events.append((case, t, "invoice", kind))
+        if rng.random() < (0.7 if kind == "firm" else 0.2):
+            events.append((case, t + rng.uniform(1, 15), "payment", kind))
+            continue
+        events.append((case, t + rng.uniform(30, 40), "reminder", kind))
+        events += [(case, events[-1][1] + rng.uniform(1, 30), "payment", kind)] * (
+            rng.random() < 0.5
+        )
+    result = discover(table(events, "kind"))
+    assert facts(result, "kind", "payment")["chances"] == pytest.approx([0.6, 0.85], abs=0.03)
+    assert set(result.edges["grade"]) == {"fair"}
+    got = result.predict(table([(1, 0, "invoice", "home")], "kind"), variables="reminder")
+    assert got["chance"].item() == pytest.approx(0.8, abs=0.03)
+
+
 def test_an_open_case_gets_the_chance_and_the_time_of_each_step(billing):
     new = table([(1, 0, "invoice"), (1, 2, "payment"), (2, 2, "invoice")])
     got = billing.predict(new).set_index(["entity", "variable"])

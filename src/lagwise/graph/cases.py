@@ -4,7 +4,10 @@ import numpy as np
 
 from lagwise.edges import Edge, Scope
 from lagwise.errors import progress
-from lagwise.graph.verdicts import Verdicts
+from lagwise.graph.decide import decide
+from lagwise.graph.marks import Direction
+from lagwise.graph.verdicts import Graph, Verdicts
+from lagwise.options import Options
 from lagwise.parallel import thread_map
 from lagwise.rates.cases.causes import edge_of, evidence, without_causes
 from lagwise.rates.cases.record import CaseRecord
@@ -20,7 +23,7 @@ def untested_cases(record: CaseRecord, scope: Scope) -> Verdicts:
     return Verdicts.untested(len(scope.names), min(finest, reach), reach)
 
 
-def judge_cases(record: CaseRecord, scope: Scope) -> Verdicts:
+def find_steps(record: CaseRecord, scope: Scope, options: Options) -> Graph:
     verdicts = untested_cases(record, scope)
 
     def edges_into(step: int) -> list[Edge]:
@@ -34,4 +37,5 @@ def judge_cases(record: CaseRecord, scope: Scope) -> Verdicts:
         return [edge_of(search, fit, source) for source in causes]
 
     verdicts.edges.extend(edge for own in thread_map(edges_into, record.targets) for edge in own)
-    return verdicts
+    ways = {edge.pair: Direction(edge.odds, of_case=True) for edge in verdicts.edges}
+    return decide([verdicts], ways, {}, scope, options)

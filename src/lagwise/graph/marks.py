@@ -27,6 +27,7 @@ class Direction:
     opposed       the instant link was found the other way too
     simultaneous  the target is read at the very time of the source's events or switches
     in_loop       the target acts on the source too
+    of_case       both are steps of a case, whose order is seen, so that a loop casts no doubt
     """
 
     odds: float = np.inf
@@ -37,6 +38,7 @@ class Direction:
     opposed: bool = False
     simultaneous: bool = False
     in_loop: bool = False
+    of_case: bool = False
 
     def turned(self) -> "Direction":
         z, lean = (None if one is None else -one for one in (self.z, self.lean))
@@ -129,5 +131,6 @@ def grade_of(way: Direction, sure: float) -> str:
     has_support = way.odds >= sure or _equations_are_sure(way)
     if _window_is_clear(way):
         return "strong" if has_support else "fair"
-    is_unopposed_delay = np.isinf(way.odds) and way.lean is None and not way.in_loop
+    is_opposed = way.in_loop and not way.of_case
+    is_unopposed_delay = np.isinf(way.odds) and way.lean is None and not is_opposed
     return "fair" if is_unopposed_delay else "weak"

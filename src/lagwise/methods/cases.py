@@ -11,8 +11,7 @@ from lagwise.events import Events
 from lagwise.events.cases import are_cases, is_trait
 from lagwise.events.model import LEAST_EVENTS
 from lagwise.graph import Graph
-from lagwise.graph.cases import judge_cases, untested_cases
-from lagwise.graph.decide import decide
+from lagwise.graph.cases import find_steps, untested_cases
 from lagwise.methods.describe import describe
 from lagwise.methods.finding import Finding
 from lagwise.model.cases import fit_case_model
@@ -80,7 +79,7 @@ def discover_cases(
         edges = [known.get(pair, Edge(*pair)) for pair in pairs]
         graph = Graph(edges, [untested_cases(record, scope)], float(np.log(scope.pairs)))
     else:
-        graph = decide([judge_cases(record, scope)], {}, {}, scope, options)
+        graph = find_steps(record, scope, options)
     model = fit_case_model(events, record, graph.edges, scope)
     finding = describe(graph, model, [])
     return replace(finding, chosen={"cases": _facts(model, record.log)}, model=model)

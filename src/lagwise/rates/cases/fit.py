@@ -95,10 +95,12 @@ class Fit:
         """Under each of all conditions, and last in all: the events, and those expected."""
         seen, due = np.zeros((2, len(self.ceilings) + 1))
         for table, rates, shares in zip(self.tables, self.rates, self.shares, strict=True):
-            factors = np.exp(table.holds[:, self.chosen] @ self.log_ratios)
+            factors = np.exp(table.truth(self.chosen) @ self.log_ratios)
             events = np.bincount(table.pattern, shares, len(table.holds))
             both = np.array([events, factors * (table.exposure @ rates)])
-            seen, due = np.array([seen, due]) + np.c_[both @ table.holds, both.sum(1)]
+            seen, due = (
+                np.array([seen, due]) + np.c_[(both @ table.holds)[:, table.columns], both.sum(1)]
+            )
         return seen, due
 
     @cached_property
@@ -109,7 +111,7 @@ class Fit:
 
     def with_wait(self, table: Table) -> "Fit":
         """It begins with half of the events that it could explain."""
-        factors = np.exp(table.holds[:, self.chosen] @ self.log_ratios)
+        factors = np.exp(table.truth(self.chosen) @ self.log_ratios)
         rates = _ratio(table.counts / 2, factors @ table.exposure)
         return replace(self, tables=(*self.tables, table), rates=(*self.rates, rates))
 

@@ -26,7 +26,8 @@ class Terms(NamedTuple):
     """A process as arrays.
 
     Step j has the waits from `waits[j]` to `waits[j + 1]`, and likewise its `conditions`. `rates`
-    and their integrals `totals` are (draws, waits, bins), and `ratios` (draws, conditions).
+    and their integrals `totals` are (draws, waits, bins), and `ratios` (draws, conditions). For a
+    condition on a trait, `variables` has the source of its wait.
     """
 
     waits: np.ndarray
@@ -96,7 +97,7 @@ def _factor(terms: Terms, draw: int, wait: int, state: np.ndarray, holds: np.nda
         elif kind == MOVED:
             is_true = variable == source and state.max() > began
         else:
-            is_true = holds[k]
+            is_true = variable == source and holds[k]
         if is_true:
             factor *= terms.ratios[draw, k]
     return factor

@@ -29,15 +29,24 @@ class Condition:
     moved   step `variable` is the wait's source, and another step has come since
     above   trait `variable` is above `value`
     equals  trait `variable` is the label with the code `value`
+
+    A trait acts on the wait of one `source`. Who pays at once need not pay after a reminder.
     """
 
     kind: Kind
     variable: int
     value: float = 0.0
+    source: int | None = None
 
     @property
     def is_of_trait(self) -> bool:
         return self.kind in ("above", "equals")
+
+    def bears_on(self, source: int) -> bool:
+        """Whether it can ever be true of a wait of this source."""
+        if self.is_of_trait:
+            return self.source == source
+        return (self.variable == source) == (self.kind == "moved")
 
     def of_traits(self, traits: np.ndarray) -> np.ndarray:
         """For each case, from `traits` (cases, variables). It is false where a value is missing."""
@@ -45,12 +54,12 @@ class Condition:
         return np.asarray(values > self.value if self.kind == "above" else values == self.value)
 
     def of_states(self, source: int, last: np.ndarray) -> np.ndarray:
-        """For a wait of this source, in each state `last` (states, variables + 2)."""
+        """For a wait that it bears on, in each state `last` (states, variables + 2)."""
         if self.kind == "since":
             return np.asarray(last[:, self.variable] > last[:, source])
         if self.kind == "ever":
-            return np.isfinite(last[:, self.variable]) & (self.variable != source)
-        return np.asarray(last.max(1) > last[:, source]) & (self.variable == source)
+            return np.asarray(np.isfinite(last[:, self.variable]))
+        return np.asarray(last.max(1) > last[:, source])
 
 
 @dataclass(frozen=True)

@@ -55,13 +55,15 @@ class Search:
         return max(low, 0.0 if scope.instant else resolution), high + resolution
 
     @cached_property
-    def columns(self) -> list[int]:
-        """The conditions that may be used. That a case has moved on can only stop a repeat."""
-        return [
-            column
-            for column, one in enumerate(self.record.conditions)
-            if one.variable == self.step or (one.variable in self.sources and one.kind != "moved")
-        ]
+    def columns(self) -> dict[int, list[int]]:
+        """By variable, its conditions. That a case has moved on can only stop a repeat."""
+        columns: dict[int, list[int]] = {variable: [] for variable in (self.step, *self.sources)}
+        for column, one in enumerate(self.record.conditions):
+            has_wait = one.source in self.tables or not one.is_of_trait
+            is_allowed = one.kind != "moved" or one.variable == self.step
+            if one.variable in columns and has_wait and is_allowed:
+                columns[one.variable].append(column)
+        return columns
 
     @cached_property
     def ceilings(self) -> np.ndarray:
@@ -101,7 +103,7 @@ class Search:
         return max((one.fitted() for one in (fit, *map(fit.with_wait, tables))), key=self.score)
 
     def columns_of(self, variable: int) -> list[int]:
-        return [column for column in self.columns if self.record.owners[column] == variable]
+        return self.columns.get(variable, [])
 
     def with_source(self, fit: Fit, variable: int) -> Fit:
         """A step gets its wait and its conditions, and a trait its best condition."""

@@ -93,7 +93,9 @@ class Simulator:
             totals=totals,
             conditions=np.searchsorted(conditioned, steps),
             kinds=np.array([_KINDS.get(one.kind, loops.OF_TRAIT) for one in conditions], np.int64),
-            variables=np.array([one.variable for one in conditions], np.int64),
+            variables=np.array(
+                [one.source if one.is_of_trait else one.variable for one in conditions], np.int64
+            ),
             ratios=np.hstack([np.empty((1 + DRAWS, 0)), *(ratios for ratios, _ in drawn)]),
         )
 

@@ -5,6 +5,7 @@ These sums are all that the likelihood needs, so its cost does not depend on how
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress, product
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from scipy.sparse import csc_array
 
 from lagwise.rates.cases.cuts import cuts_of
 from lagwise.rates.cases.log import CaseLog
-from lagwise.rates.cases.process import Condition
+from lagwise.rates.cases.process import BEGINNING, ODD_BEGINNING, Condition, Kind
 
 # A trait's numbers are cut into so many groups of equal size.
 _GROUPS = 20
@@ -20,16 +21,17 @@ _GROUPS = 20
 
 def conditions_of(log: CaseLog, labelled: Sequence[bool]) -> list[Condition]:
     """All that could be asked of a wait. `labelled` tells which variables hold labels."""
-    found = []
-    for step in range(log.layout.steps):
+    steps, found = range(log.layout.steps), []
+    for step in steps:
         found += [Condition("since", step), Condition("ever", step), Condition("moved", step)]
-    for trait in range(log.layout.steps, log.traits.shape[1]):
+    for trait in range(len(steps), log.traits.shape[1]):
         values = log.traits[:, trait][np.isfinite(log.traits[:, trait])]
-        if labelled[trait]:
-            found += [Condition("equals", trait, code) for code in np.unique(values).tolist()]
-        elif len(values):
-            cuts = np.unique(np.quantile(values, np.arange(_GROUPS) / _GROUPS, method="lower"))
-            found += [Condition("above", trait, cut) for cut in cuts[cuts < values.max()].tolist()]
+        kind: Kind = "equals" if labelled[trait] else "above"
+        if len(values) and not labelled[trait]:
+            cuts = np.quantile(values, np.arange(_GROUPS) / _GROUPS, method="lower")
+            values = cuts[cuts < values.max()]
+        splits = product(np.unique(values).tolist(), (*steps, BEGINNING, ODD_BEGINNING))
+        found += [Condition(kind, trait, value, source) for value, source in splits]
     return found
 
 
@@ -37,7 +39,8 @@ def conditions_of(log: CaseLog, labelled: Sequence[bool]) -> list[Condition]:
 class Waiting:
     """The `rows` of a log after which a wait of `source` runs, from time `begin` to `end` of it.
 
-    Each has one `pattern`, whose row in `holds` (patterns, conditions) tells what is true of it.
+    Each has one `pattern`, whose row in `holds` tells what is true of it. Each condition has one
+    of the `columns` there. Those that do not bear on this wait share the last, which is all false.
     """
 
     source: int
@@ -46,35 +49,38 @@ class Waiting:
     end: np.ndarray
     pattern: np.ndarray
     holds: np.ndarray
+    columns: np.ndarray
 
     @classmethod
     def of(cls, log: CaseLog, source: int, conditions: Sequence[Condition]) -> "Waiting":
         rows = np.flatnonzero(np.isfinite(log.states[:, source]))
         states, traits = np.asfortranarray(log.states[rows]), log.traits[log.rows.case[rows]]
-        holds = np.zeros((len(conditions), len(rows)), bool)
-        for truth, condition in zip(holds, conditions, strict=True):
-            if condition.is_of_trait:
-                truth[:] = condition.of_traits(traits)
-            elif condition.kind != "moved" or condition.variable == source:
-                truth[:] = condition.of_states(source, states)
+        bears = np.array([condition.bears_on(source) for condition in conditions])
+        truths = [
+            one.of_traits(traits) if one.is_of_trait else one.of_states(source, states)
+            for one in compress(conditions, bears)
+        ]
+        holds = np.array([*truths, np.zeros(len(rows), bool)])
+        columns = np.where(bears, np.cumsum(bears) - 1, -1)
         pattern, examples = _patterns(holds)
         began = states[:, source]
         begin, end = log.exact[rows] - began, log.until[rows] - began
-        return cls(source, rows, begin, end, pattern, holds.T[examples])
+        return cls(source, rows, begin, end, pattern, holds.T[examples], columns)
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
     """One wait for one step, in the bins between the `ends`.
 
-    `exposure` (patterns, bins) is the time at risk, and `holds` (patterns, conditions) what each
-    pattern means. The step's `events` that fall within the wait have a `pattern` and a `bin`.
+    `exposure` (patterns, bins) is the time at risk, and `holds` and `columns` are the `Waiting`'s.
+    The step's `events` that fall within the wait have a `pattern` and a `bin`.
     """
 
     source: int
     ends: np.ndarray
     exposure: np.ndarray
     holds: np.ndarray
+    columns: np.ndarray
     events: np.ndarray
     pattern: np.ndarray
     bin: np.ndarray
@@ -98,6 +104,7 @@ class Table:
             ends=ends,
             exposure=exposure.clip(0),
             holds=waiting.holds,
+            columns=waiting.columns,
             events=np.searchsorted(np.flatnonzero(log.following == step), waiting.rows[closes]),
             pattern=waiting.pattern[closes],
             bin=np.searchsorted(ends, waits) - 1,
@@ -112,15 +119,20 @@ class Table:
         """The events in each bin."""
         return np.bincount(self.bin, minlength=self.bins)
 
-    def of_conditions(self, columns: Sequence[int]) -> "Table":
+    def truth(self, conditions: Sequence[int]) -> np.ndarray:
+        """Shape (patterns, conditions)."""
+        return self.holds[:, self.columns[list(conditions)]]
+
+    def of_conditions(self, conditions: Sequence[int]) -> "Table":
         """With only these conditions, under which far fewer patterns differ."""
-        holds = self.holds[:, columns]
+        holds = self.truth(conditions)
         group, examples = _patterns(holds.T)
         members = csc_array((np.ones(len(group)), group, np.arange(len(group) + 1)))
         return replace(
             self,
             exposure=members @ self.exposure,
             holds=holds[examples].astype(float),
+            columns=np.arange(len(conditions)),
             pattern=group[self.pattern],
         )
 

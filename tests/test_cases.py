@@ -249,3 +249,52 @@ def test_a_type_that_was_logged_from_an_earlier_date_opens_no_cases():
         events += [(machine, t, "service") for t in (-rng.uniform(0, 99), *rng.uniform(0, 365, 3))]
         events += [(machine, t, kind) for kind in "abc" for t in rng.uniform(0, 365, 3)]
     assert "cases" not in discover(table(events)).options["chosen"]
+
+
+def test_a_step_that_never_came_twice_does_not_come_again():
+    log = chain(cases=14)
+    assert not discover(log).predict(log)["chance"].any()
+
+
+def test_cases_that_began_before_the_log_do_not_blur_an_effect():
+    log = chain(cases=400)
+    result = discover(log[(log["case"] >= 60) | (log["activity"] > "b")])
+    assert facts(result, "c", "d")["chances"] == pytest.approx([1, 0], abs=0.02)
+
+
+def test_a_step_with_open_cases_or_a_tied_follower_is_no_ending():
+    log = chain(cases=400)
+    log = pd.concat([log, log[log["activity"] == "d"].head(300).assign(activity="e")])
+    steps = discover(log[log["time"] < 60]).options["chosen"]["cases"]["steps"]
+    assert [steps[name]["ends"] for name in "abcde"] == pytest.approx([0, 0, 0, 0.25, 1], abs=0.06)
+
+
+@pytest.mark.parametrize(
+    ("ask", "message"),
+    [
+        (lambda r: r.what_if(invoices(1, 20), {"payment": 1}), "has no effect"),
+        (lambda r: r.predict(table([(1, 0, "invoice"), (1, 1, "Paid")])), "had no Paid"),
+        (lambda r: r.predict(table([(1, 0, "invoice"), (2, 99, "invoice")])), "Overdue.*: 1\\."),
+    ],
+)
+def test_a_doubtful_question_gets_a_warning(billing, ask, message):
+    with pytest.warns(lagwise.LagwiseWarning, match=message):
+        ask(billing)
+
+
+def test_a_step_that_always_follows_has_all_of_the_chance_in_a_short_log():
+    rng, events = np.random.default_rng(0), []
+    for case, t in enumerate(rng.integers(0, 300, 300)):
+        events += [(case, t, "open"), (case, t := t + rng.integers(1, 9), "solve")]
+        while rng.random() < 0.2:
+            events.append((case, t := t + rng.integers(1, 5), "reopen"))
+            events.append((case, t := t + rng.integers(0, 4), "solve"))
+    assert facts(discover(table(events)), "reopen", "solve")["chances"][0] > 0.97
+
+
+def test_cases_without_a_value_of_a_trait_are_not_taken_for_its_lowest():
+    log = claims(cases=3000)
+    log.loc[log["case"] % 3 == 0, "worth"] = np.nan
+    new = table([(1, 0, "filed", 50, "gold"), (2, 0, "filed", np.nan, "gold")], "worth", "plan")
+    chances = discover(log).predict(new, variables="review")["chance"]
+    assert chances.tolist() == pytest.approx([0.1, 0.27], abs=0.04)

@@ -13,6 +13,7 @@ from lagwise.answers.unseen import LEFT_OUT
 from lagwise.cli.console import console
 from lagwise.cli.questions import Question, in_local_time, rounded_chances
 from lagwise.errors import InputError, collect_warnings, warn
+from lagwise.events.model import LEAST_EVENTS
 from lagwise.model.world import World
 from lagwise.report.cases.outlook import of_outlook
 from lagwise.report.forecasts import of_predictions
@@ -66,7 +67,7 @@ def _check_cases(result: Result, world: World, table: pd.DataFrame) -> Check | N
     targets = [index for index in asked if can_check(world, index)]
     (ended,) = in_model(world, end_of_log(world))
     beyond = in_model(world, table["time"].to_numpy()).max() - ended
-    if not targets or beyond <= 0:
+    if not targets or beyond <= 0 or len(world.begin) < LEAST_EVENTS:
         return None
     try:
         check = checked(result, world, min(beyond, LEFT_OUT * (ended - world.begin.min())), targets)

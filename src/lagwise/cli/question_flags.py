@@ -15,7 +15,8 @@ _EXAMPLES = {
   lagwise predict new.csv --result results --variables temperature""",
     "what-if": """\
   lagwise what-if sensors.csv --change heating=+2 --start '2024-03-01 08:00'
-  lagwise what-if sensors.csv --result results --change 'dose=*0.5'""",
+  lagwise what-if sensors.csv --result results --change 'dose=*0.5'
+  lagwise what-if orders.csv --change rework=0 --change shipping=express""",
     "explain": """\
   lagwise explain metrics.csv --start '2024-03-01 14:05' --alert latency
   lagwise explain incident.csv --start 14:05 --normal week.csv --graph calls.csv""",

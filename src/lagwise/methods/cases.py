@@ -18,8 +18,9 @@ from lagwise.model.cases import fit_case_model
 from lagwise.model.schema import Model
 from lagwise.options import Options
 from lagwise.rates.cases.log import CaseLog, log_of
-from lagwise.rates.cases.process import Contrast
+from lagwise.rates.cases.process import Contrast, Process
 from lagwise.rates.cases.record import CaseRecord
+from lagwise.rates.cases.simulation import Simulator
 from lagwise.rates.cases.tables import conditions_of
 from lagwise.series.kinds import kind_of
 from lagwise.series.order import position_of
@@ -89,10 +90,11 @@ def _facts(model: Model, log: CaseLog) -> dict[str, Any]:
     """What sentences need beyond the edges' rows. See docs/results.md."""
     assert model.process
     cases, pairs = len(log.watched), {edge.pair for edge in model.graph}
+    ends = _ends(model.process, log)
     steps = {
         model.names[step]: {
             "share": len(np.unique(log.rows.case[log.rows.step == step])) / cases,
-            "ends": _ends(log, step),
+            "ends": float(ends[step]),
         }
         for step in range(log.layout.steps)
     }
@@ -100,12 +102,14 @@ def _facts(model: Model, log: CaseLog) -> dict[str, Any]:
     return {"count": cases, "steps": steps, "edges": [_told(one, model) for one in contrasts]}
 
 
-def _ends(log: CaseLog, step: int) -> float:
-    """The share of the step's events that nothing follows at a later time."""
-    last = np.maximum.reduceat(log.rows.age, np.flatnonzero(log.is_first))
-    is_final = log.rows.age == last[np.cumsum(log.is_first) - 1]
-    own = log.rows.step == step
-    return float(is_final[own].mean()) if own.any() else 0.0
+def _ends(process: Process, log: CaseLog) -> np.ndarray:
+    """For each step, the share of its events that nothing follows, nor is likely to."""
+    simulator, last = Simulator(process), np.flatnonzero(log.is_last)
+    cases = log.rows.case[last]
+    now = log.watched[cases]
+    runs = simulator.onwards(log.states[last], log.traits[cases], now, now + log.layout.longest)
+    over = np.bincount(log.rows.step[last], simulator.silence(runs), log.layout.steps)
+    return np.asarray(over / log.counts.clip(1))
 
 
 def _told(contrast: Contrast, model: Model) -> dict[str, Any]:

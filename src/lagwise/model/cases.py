@@ -77,7 +77,8 @@ def _fit_process(
         search = Search(record, step, given)
         fit = search.run()
         tested = [edge_of(search, fit, source) for source in search.causes(fit)]
-        return lean(search, fit).stored(step, record.conditions), tested
+        hazard = lean(search, fit).stored(step, record.conditions)
+        return replace(hazard, once=not record.log.repeats(step)), tested
 
     found = list(thread_map(fitted, record.targets))
     process = Process(record.log.layout, tuple(hazard for hazard, _ in found))

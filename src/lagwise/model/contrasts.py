@@ -11,7 +11,7 @@ import numpy as np
 from lagwise.lazy import cached_property
 from lagwise.rates.cases.log import CaseLog
 from lagwise.rates.cases.loops import Runs
-from lagwise.rates.cases.process import Contrast, Hazard
+from lagwise.rates.cases.process import ODD_BEGINNING, Contrast, Hazard
 from lagwise.rates.cases.simulation import DRAWS, Simulator, medians, some_of
 
 # The paths of the fit itself, and of each draw. The draws share their random numbers.
@@ -125,7 +125,10 @@ class Trial:
 
     @classmethod
     def of_step(cls, simulator: Simulator, log: CaseLog, step: int) -> "Trial":
-        rows = _some(np.flatnonzero(log.rows.step == step))
+        rows = np.flatnonzero(log.rows.step == step)
+        # A case that began before the log did has an unknown past, which would go on in both arms.
+        is_whole = np.isinf(log.blank[log.rows.case[rows], ODD_BEGINNING])
+        rows = _some(rows[is_whole] if is_whole.mean() > 0.5 else rows)
         traits, begin = log.traits[log.rows.case[rows]], log.exact[rows]
         end, barred = begin + log.layout.longest, np.arange(log.layout.steps) == step
         one, other = (

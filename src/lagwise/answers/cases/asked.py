@@ -9,7 +9,8 @@ import pandas as pd
 
 from lagwise.answers import inputs, tables
 from lagwise.edges import INTERVAL
-from lagwise.errors import InputError, progress
+from lagwise.errors import InputError, progress, warn
+from lagwise.events import Amounts
 from lagwise.lazy import cached_property
 from lagwise.model.world import World
 from lagwise.parallel import thread_map
@@ -71,6 +72,12 @@ class Cases:
     def firsts(self) -> np.ndarray:
         """Shape (cases, steps): the age at which each step was first recorded, or infinity."""
         return self.log.rows.firsts(len(self.world.begin), self.process.layout.steps)
+
+    def warn_of_unknown_steps(self) -> None:
+        variables, known = self.world.events.variables, self.world.model.names
+        steps = (one for one in variables if one.counted or isinstance(one, Amounts))
+        if names := [one.name for one in steps if one.name not in known]:
+            warn(f"The fitted data had no {', '.join(names[:5])}, so those rows are ignored.")
 
     def steps(self, result: Result, variables: Any) -> list[int]:
         """Those that the user names, or else all."""

@@ -17,9 +17,11 @@ from lagwise.rates.cases.loops import Runs
 from lagwise.rates.cases.process import Process
 from lagwise.rates.cases.simulation import Paths, quantiles, some_of
 from lagwise.result import Result
+from lagwise.result.caveats import listed
 
 # Few cases of a whole log end in a silence with less than this chance. Many of a cut one do.
 _UNLIKELY = 0.05
+_OVERDUE = 0.01
 # A case with less than this chance of any further step is over.
 _OVER = 0.002
 _WHEN = {"when": 0.5, "when_low": 0.025, "when_high": 0.975}
@@ -31,6 +33,7 @@ def outlook(result: Result, world: World, at: Any, variables: Any) -> pd.DataFra
     Without `at`, each case is followed for as long again as the longest one lasted.
     """
     cases = Cases(world)
+    cases.warn_of_unknown_steps()
     resolution = cases.process.layout.resolution
     steps, runs = cases.steps(result, variables), _from_now(cases)
     if at is None:
@@ -139,6 +142,12 @@ def _from_now(cases: Cases) -> Runs:
         warn(
             "Many cases are silent for far longer than cases wait, so each is taken to be known "
             "only up to its own last row, and not up to the end of the data."
+        )
+    elif len(overdue := np.flatnonzero(silence < _OVERDUE)) and cases.world.events.entities:
+        names = listed([cases.world.events.entities[case] for case in overdue])
+        warn(
+            f"Overdue, since over 99% of like cases had gone on by now: {names}. Little is known "
+            "of what follows so long a wait."
         )
     now = since if is_cut_short else log.watched
     return simulator.onwards(states, log.traits, now, now + log.layout.longest)

@@ -26,6 +26,7 @@ def rerun_cases(
 ) -> pd.DataFrame:
     """A row for each case and step. `attrs["shares"]` sums them up, by step."""
     cases, made = Cases(world), read_changes(world, changes, window)
+    cases.warn_of_unknown_steps()
     runs = _changed(cases, made)
     touched = np.flatnonzero(_is_touched(runs))
 
@@ -135,15 +136,16 @@ def _changed_trait(
 
 
 def _factor(member: Member, change: Change) -> float:
-    """On how often the step comes. Where its events differ in size, a change is one to that."""
-    factor = max(change.factor + change.offset / member.mean, 0.0) if member.mean else change.factor
-    if not (member.is_sized and factor):
-        return factor
-    warn(
-        f"What follows {member.name} does not depend on its size, so this changes nothing. Set it "
-        "to 0 to take the step away."
-    )
-    return 1.0
+    """On how often the step comes. What follows a step does not depend on its size."""
+    if change.offset or change.factor < 0:
+        warn(
+            f"{member.name} is a step, and this change of it has no effect. Give 0 to take it "
+            'away, or a factor like "*0.5" for how often it comes.'
+        )
+        return 1.0
+    if member.low < member.high and change.factor not in (0, 1):
+        warn(f"The change of {member.name} is taken as one in how often it comes, not in its size.")
+    return change.factor
 
 
 def _is_touched(runs: Runs) -> np.ndarray:

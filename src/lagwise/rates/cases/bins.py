@@ -37,9 +37,14 @@ def _score(fit: Fit) -> float:
 
 
 def _with_fewer_bins(search: Search, fit: Fit) -> Fit:
+    """Bins are joined first, so that a rate goes on where no case has waited so long."""
+    fit = _joined(fit)
     for source in fit.sources:
         fit = _cut_short(fit, source)
-    fit = search.pruned(fit)
+    return _joined(search.pruned(fit))
+
+
+def _joined(fit: Fit) -> Fit:
     for place in range(len(fit.tables)):
         fit = fit.rebinned(place, _merged(fit.counts[place], fit.exposures[place], _price(fit)))
     return fit.fitted()
@@ -48,8 +53,7 @@ def _with_fewer_bins(search: Search, fit: Fit) -> Fit:
 def _cut_short(fit: Fit, source: int) -> Fit:
     """The wait ends where the other waits explain its further events as well."""
     place, best, trial = fit.sources.index(source), fit, fit
-    # Its last bin lies beyond all events. Merging decides whether the rate goes on there.
-    for bins in range(fit.tables[place].bins - 2, 0, -1):
+    for bins in range(fit.tables[place].bins - 1, 0, -1):
         trial = trial.rebinned(place, np.arange(bins + 1))
         trial = trial.fitted(needed=_score(best) + _price(trial) * trial.parameters - _HOPELESS)
         if _score(trial) < _score(best) - _HOPELESS:

@@ -5,7 +5,7 @@ from functools import reduce
 import numpy as np
 from scipy.stats import chi2
 
-from lagwise.edges import Edge
+from lagwise.edges import MISFIT, Edge
 from lagwise.rates.cases.fit import Fit
 from lagwise.rates.cases.log import precedence
 from lagwise.rates.cases.search import GLANCE, Search
@@ -52,7 +52,9 @@ def edge_of(search: Search, fit: Fit, source: int) -> Edge:
     low, median, high = np.quantile(
         delays, [0.01, 0.5, 0.99], weights=weights, method="inverted_cdf"
     ).tolist()
-    instant = bool(search.scope.instant and weights @ is_tied > weights.sum() / 2)
+    # Which of two steps stops the other is open only if the target never keeps a case waiting.
+    most = 0.5 if source in fit.sources else 1 - MISFIT
+    instant = bool(search.scope.instant and np.average(is_tied, weights=weights) > most)
     if source not in fit.sources and not instant:
         # A condition holds for as long as the wait runs.
         low, high = 0.0, log.layout.longest

@@ -70,6 +70,12 @@ class CaseLog:
         rows = rows.take(np.lexsort((places, rows.age, rows.case)))
         is_new = (np.diff(rows.case, prepend=-1) != 0) | (np.diff(rows.age, prepend=-1) != 0)
         moment = np.cumsum(is_new) - 1
+        # A loop that is gone round within one moment ends with the step that it left from.
+        before = np.flatnonzero(is_new)[moment] - 1
+        is_again = (
+            (before >= 0) & (rows.case[before] == rows.case) & (rows.step[before] == rows.step)
+        )
+        rows = rows.take(np.lexsort((is_again, moment)))
         if at_random:
             shares = np.random.default_rng(0).random(len(moment))
             shares = shares[np.lexsort((shares, moment))]
@@ -126,6 +132,10 @@ class CaseLog:
             last = np.maximum.accumulate(np.where(self.rows.step == step, numbers, -1))
             states[:, step] = np.where(last >= first, self.exact[last], -np.inf)
         return states
+
+    def repeats(self, step: int) -> bool:
+        """Whether any case has it twice."""
+        return bool((np.diff(self.rows.case[self.rows.step == step]) == 0).any())
 
     def states_before(self, rows: np.ndarray) -> np.ndarray:
         blank = self.blank[self.rows.case[rows]]

@@ -40,6 +40,7 @@ class Terms(NamedTuple):
     kinds: np.ndarray
     variables: np.ndarray
     ratios: np.ndarray
+    once: np.ndarray
 
 
 class Runs(NamedTuple):
@@ -86,7 +87,7 @@ def _factor(terms: Terms, draw: int, wait: int, state: np.ndarray, holds: np.nda
     """What the conditions make of the wait's rates. It is 0 before the wait begins."""
     source, target = terms.sources[wait], terms.targets[wait]
     began, factor = state[source], 1.0
-    if began == -np.inf:
+    if began == -np.inf or (terms.once[wait] and state[target] > -np.inf):
         return 0.0
     for k in range(terms.conditions[target], terms.conditions[target + 1]):
         kind, variable = terms.kinds[k], terms.variables[k]

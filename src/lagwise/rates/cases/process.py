@@ -17,7 +17,7 @@ import numpy as np
 # does not open with the usual step. They are the last columns of a case's state.
 BEGINNING, ODD_BEGINNING = -2, -1
 
-Kind = Literal["since", "ever", "moved", "above", "equals"]
+Kind = Literal["since", "ever", "moved", "above", "equals", "lacks"]
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,7 @@ class Condition:
     moved   step `variable` is the wait's source, and another step has come since
     above   trait `variable` is above `value`
     equals  trait `variable` is the label with the code `value`
+    lacks   trait `variable` has no value
 
     A trait acts on the wait of one `source`. Who pays at once need not pay after a reminder.
     """
@@ -40,7 +41,7 @@ class Condition:
 
     @property
     def is_of_trait(self) -> bool:
-        return self.kind in ("above", "equals")
+        return self.kind in ("above", "equals", "lacks")
 
     def bears_on(self, source: int) -> bool:
         """Whether it can ever be true of a wait of this source."""
@@ -49,8 +50,10 @@ class Condition:
         return (self.variable == source) == (self.kind == "moved")
 
     def of_traits(self, traits: np.ndarray) -> np.ndarray:
-        """For each case, from `traits` (cases, variables). It is false where a value is missing."""
+        """For each case, from `traits` (cases, variables)."""
         values = traits[:, self.variable]
+        if self.kind == "lacks":
+            return np.isnan(values)
         return np.asarray(values > self.value if self.kind == "above" else values == self.value)
 
     def of_states(self, source: int, last: np.ndarray) -> np.ndarray:
@@ -79,13 +82,17 @@ class Wait:
 
 @dataclass(frozen=True)
 class Hazard:
-    """Of one `step`. The `log_ratios` of its `conditions` have this `covariance`."""
+    """Of one `step`. The `log_ratios` of its `conditions` have this `covariance`.
+
+    A step that no case had twice comes only `once`. A fitted ratio would leave it some chance.
+    """
 
     step: int
     waits: tuple[Wait, ...]
     conditions: tuple[Condition, ...]
     log_ratios: tuple[float, ...]
     covariance: tuple[tuple[float, ...], ...]
+    once: bool = False
 
 
 @dataclass(frozen=True)

@@ -88,6 +88,7 @@ class Simulator:
             waits=np.searchsorted(targets, steps),
             sources=np.array([wait.source for wait in waits], np.int64),
             targets=targets,
+            once=np.array([hazard.once for hazard in hazards for _ in hazard.waits], bool),
             ends=ends,
             rates=rates,
             totals=totals,

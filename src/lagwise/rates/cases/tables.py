@@ -30,8 +30,11 @@ def conditions_of(log: CaseLog, labelled: Sequence[bool]) -> list[Condition]:
         if len(values) and not labelled[trait]:
             cuts = np.quantile(values, np.arange(_GROUPS) / _GROUPS, method="lower")
             values = cuts[cuts < values.max()]
-        splits = product(np.unique(values).tolist(), (*steps, BEGINNING, ODD_BEGINNING))
-        found += [Condition(kind, trait, value, source) for value, source in splits]
+        splits = [(kind, value) for value in np.unique(values).tolist()]
+        if len(values) and np.isnan(log.traits[:, trait]).any():
+            splits.append(("lacks", 0.0))
+        for (kind, value), source in product(splits, (*steps, BEGINNING, ODD_BEGINNING)):
+            found.append(Condition(kind, trait, value, source))
     return found
 
 

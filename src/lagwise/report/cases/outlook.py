@@ -21,6 +21,7 @@ _OPEN = 0.05
 # A step has at least the chance of any that it leads to, but for the scatter of the paths.
 _AS_LIKELY = 0.9
 _MOST_NAMED = 3
+_FEW_CASES = 10
 _TITLE = "What to expect of the open cases"
 _KEY = (
     "Each case is simulated onwards from its recorded steps, and from how long it has waited. "
@@ -59,6 +60,7 @@ def of_outlook(
         if len(likely)
         else []
     )
+    parts += [_by_case(likely, wording)] if 0 < likely["entity"].nunique() <= _FEW_CASES else []
     parts += [_backtest(world, check, wording)] if check else []
     return Answer(_TITLE, summary, parts, _KEY)
 
@@ -75,7 +77,7 @@ def _to_come(rows: pd.DataFrame, horizon: str, wording: Wording) -> Part:
         f"{step_name(str(step), wording)} in about {counted(round(count), 'case')}"
         for step, count in counts[counts >= 0.5].head(_MOST_NAMED).items()
     ]
-    sentence = f"Expect {listed(named)}" if named else "No step is expected in a whole case"
+    sentence = f"Expect {listed(named)}" if named else "No step is likely to come"
     header = ["step", "cases expected", "more likely than not", "typically around"]
     table = Table(header, cells, [[count / counts.max()] for count in counts], ["cases expected"])
     return Part("Steps to come", f"{sentence}{horizon}.", table=table)
@@ -100,6 +102,18 @@ def _next(world: World, rows: pd.DataFrame, horizon: str, wording: Wording) -> P
     header = ["last step", "likeliest next", "cases", "mean chance", "typically around"]
     sentence = f"Where these cases stand, and the likeliest next step if any comes{horizon}."
     return Part("Next steps", sentence, table=Table(header, cells))
+
+
+def _by_case(rows: pd.DataFrame, wording: Wording) -> Part:
+    rows = rows.sort_values(["entity", "when"])
+    cells = [
+        [str(case), wording.label(step), percent(chance), time_text(when)]
+        for case, step, chance, when in rows[["entity", "variable", "chance", "rough_when"]].values
+    ]
+    header = ["case", "step", "chance", "typically around"]
+    return Part(
+        "Each case", f"Its steps with a chance of {_OPEN:.0%} or more.", table=Table(header, cells)
+    )
 
 
 def _backtest(world: World, check: Check, wording: Wording) -> Part:

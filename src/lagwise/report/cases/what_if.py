@@ -45,11 +45,14 @@ def of_rerun(
     ]
     parts.append(Part("Waits", _waits(table, shares, wording)))
     stated = listed([_stated(name, change, facts, wording) for name, change in changes.items()])
+    sources = {source for source, _ in facts.effects}
+    idle = [step_name(name, wording) for name in changes if name not in sources]
     touched = changed_rows(table)["entity"].nunique()
     summary = [
         f"The change holds{during or ' throughout the log'}. It could have altered {touched:,} of "
         f"the {table['entity'].nunique():,} cases. The file has a row for each step that differs."
     ]
+    summary += [f"No step was found to depend on {listed(idle)}."] if idle else []
     return Answer(f"What if {stated}?", summary, parts, _KEY)
 
 
@@ -62,6 +65,8 @@ def _stated(name: str, change: Any, facts: CaseFacts, wording: Wording) -> str:
     label, text = step_name(name, wording), str(change).strip()
     if name in facts.steps and text in ("0", "=0", "*0", "-100%"):
         return f"there had been no {label}"
+    if name in facts.steps and text.startswith("*"):
+        return f"{label} had come {text[1:]} times as often"
     return change_text(label, change)
 
 
@@ -100,7 +105,7 @@ def _waits(table: pd.DataFrame, shares: Shares, wording: Wording) -> str:
             )
     if not texts:
         return "Where a step comes either way, its time would hardly have changed."
-    return f"Where a step comes either way, its time would have moved: {listed(texts)}."
+    return f"Where a step comes either way, its likeliest time would have moved: {listed(texts)}."
 
 
 def _table(shares: Shares, noun: str, wording: Wording) -> Table:

@@ -84,6 +84,10 @@ class CaseWording:
         (source, target), (chance, usual) = self._ends(edge), chance_texts(effect)
         opening = "With" if edge["kind"] == "instant" else "After"
         text = f"{opening} {source}, {target} comes in {chance} of cases ({usual} without it)"
+        if not self.wording.ends(edge)[0].once:
+            text = (
+                f"{opening} one {source}, {target} comes {chance} of the time ({usual} without it)"
+            )
         if effect.shift:
             wait, usual_wait = self._waits(effect)
             way = "later" if effect.shift > 0 else "sooner"

@@ -1,6 +1,6 @@
 """What stands around the findings on cases: the headline, the endings, and the table's cells."""
 
-from lagwise.result.cases.facts import ENDS, CaseFacts
+from lagwise.result.cases.facts import CaseFacts
 from lagwise.result.cases.groups import groups_of
 from lagwise.result.cases.phrases import chance_texts, counted, percent, step_name, value_text
 from lagwise.result.caveats import listed
@@ -9,8 +9,9 @@ from lagwise.result.sentences import Edge, Wording
 PREFACE = (
     "Those that change the most, in the most cases, come first. Each compares the same cases with "
     "and without a step or trait, within the fitted model and along all paths. For a step that "
-    "comes once, they are the cases that have not had it yet. It is no experiment: something "
-    "about a case that was not recorded could lie behind it."
+    "comes once, they are the cases that have not had it yet. A step that may repeat counts by "
+    "one of its events, with no further one. It is no experiment: something about a case that "
+    "was not recorded could lie behind it."
 )
 # A step that is the last at least this often is named beside the endings.
 _OFTEN = 0.25
@@ -36,9 +37,10 @@ def endings(facts: CaseFacts, wording: Wording) -> str:
     often = [
         f"{step_name(name, wording)} ({percent(step.ends)} of the time)"
         for name, step in facts.steps.items()
-        if _OFTEN <= step.ends < ENDS
+        if step.ends >= _OFTEN and name not in facts.endings
     ]
-    texts = [f"Cases end with {listed(ways, 'or')}."] if ways else []
+    some = "Some cases" if often else "Cases"
+    texts = [f"{some} end with {listed(ways, 'or')}."] if ways else []
     texts += [f"Often nothing follows {listed(often)}."] if often else []
     return " ".join(texts)
 

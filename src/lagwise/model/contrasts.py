@@ -70,22 +70,27 @@ class Comparison:
         return np.unique(np.r_[0, np.quantile(waits, shares) if len(waits) else 1])
 
     @cached_property
-    def course(self) -> tuple[np.ndarray, np.ndarray]:
-        """The effect by each of the `delays`, and its standard error."""
+    def changes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The change in the chance by each of the `delays`, and its standard error."""
         paths = self.fitted.change_by(self.delays)[0]
-        change = paths.mean(0, float)
         variance = _of_draws(self.drawn.change_by(self.delays)) + paths.var(0, float) / len(paths)
-        if self.scale > 1:
-            gained = _of_draws(-np.diff(self.drawn.counts, axis=0)[0]) / self.scale**2
-            variance = np.maximum(variance, gained * (change / change[-1]) ** 2)
-        return self.scale * change, self.scale * np.sqrt(variance)
+        return paths.mean(0, float), np.sqrt(variance)
+
+    @property
+    def course(self) -> tuple[np.ndarray, np.ndarray]:
+        """The same of the effect."""
+        change, error = self.changes
+        if self.scale == 1:
+            return change, error
+        of_counts = np.sqrt(_of_draws(-np.diff(self.drawn.counts, axis=0)[0]))
+        return self.scale * change, np.maximum(self.scale * error, of_counts * change / change[-1])
 
     def timing(self) -> tuple[float, float, float]:
         """The median and the range of the delays at which the cause brings the target.
 
         Of a target that is lost, they are those at which it would have come.
         """
-        change, (waits, without) = self.course[0], self.fitted.waits[:, 0]
+        change, (waits, without) = self.changes[0], self.fitted.waits[:, 0]
         is_moved = abs(change[-1]) <= np.abs(change).max() / 2
         is_lost = change[-1] < 0 and not is_moved
         delays = without[np.isinf(waits)] if is_lost else waits[waits != without]
@@ -101,7 +106,7 @@ class Comparison:
             source=source,
             target=target,
             chances=(float(chances[0]), float(chances[1])),
-            chance_error=float(error[-1] / self.scale),
+            chance_error=float(self.changes[1][-1]),
             waits=(float(waits[0]), float(waits[1])),
             wait_error=float(np.diff(self.drawn.medians, axis=0).std()),
             effect=float(effect[-1]),

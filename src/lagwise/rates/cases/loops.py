@@ -142,6 +142,29 @@ def _reached(terms: Terms, draw: int, wait: int, total: float) -> float:
     return float(terms.ends[wait, place] + within)
 
 
+@_inlined
+def _soonest(
+    terms: Terms, draw: int, age: float, state: np.ndarray, factors: np.ndarray, budgets: np.ndarray
+) -> tuple[float, int]:
+    """When the first wait has used up its budget, and which one that is."""
+    soonest, firing = np.inf, -1
+    for wait in range(len(factors)):
+        if factors[wait] > 0:
+            began = state[terms.sources[wait]]
+            total = _total(terms, draw, wait, age - began) + budgets[wait] / factors[wait]
+            due = began + _reached(terms, draw, wait, total)
+            if due < soonest:
+                soonest, firing = due, wait
+    return max(soonest, np.nextafter(age, np.inf)), firing
+
+
+@_inlined
+def _used(terms: Terms, draw: int, wait: int, state: np.ndarray, begin: float, end: float) -> float:
+    """The integral of the wait's rates between two ages."""
+    began = state[terms.sources[wait]]
+    return float(_total(terms, draw, wait, end - began) - _total(terms, draw, wait, begin - began))
+
+
 @_compiled
 def _run(
     terms: Terms, runs: Runs, case: int, draw: int, seed: int, first: np.ndarray, counts: np.ndarray
@@ -150,33 +173,28 @@ def _run(
     waits = len(terms.sources)
     state, recorded = runs.states[case].copy(), runs.states[case].copy()
     holds, held = runs.holds[case], runs.held[case]
-    budgets, fired = np.full(waits, np.nan), np.zeros(waits, np.int64)
-    factors, before = np.zeros(waits), np.zeros(waits)
+    budgets, fired, factors = np.full(waits, np.nan), np.zeros(waits, np.int64), np.zeros(waits)
     age, row = runs.begin[case], runs.starts[case]
     changes = runs.factors.copy()
     for step in np.flatnonzero(changes < 1):
         changes[step] = _uniform(seed, waits + 1, step) < changes[step]
     bounds = np.maximum(changes, 1.0) * ~runs.barred
+
     for event in range(_MOST_EVENTS + runs.starts[case + 1] - row):
-        soonest, firing = runs.ages[row] if row < runs.starts[case + 1] else np.inf, -1
         for wait in range(waits):
             factors[wait] = _factor(terms, draw, wait, state, holds) * bounds[terms.targets[wait]]
-            if factors[wait] == 0:
-                continue
-            if np.isnan(budgets[wait]):
+            if factors[wait] > 0 and np.isnan(budgets[wait]):
                 budgets[wait] = -np.log(_uniform(seed, wait, fired[wait]))
-            began = state[terms.sources[wait]]
-            before[wait] = _total(terms, draw, wait, age - began)
-            due = began + _reached(terms, draw, wait, before[wait] + budgets[wait] / factors[wait])
-            if due < soonest:
-                soonest, firing = due, wait
+        soonest, firing = _soonest(terms, draw, age, state, factors, budgets)
+        if row < runs.starts[case + 1] and runs.ages[row] <= soonest:
+            soonest, firing = runs.ages[row], -1
         if soonest > runs.end[case]:
             return
-        age = max(soonest, np.nextafter(age, np.inf)) if firing >= 0 else soonest
         for wait in range(waits):
             if factors[wait] > 0:
-                used = _total(terms, draw, wait, age - state[terms.sources[wait]]) - before[wait]
-                budgets[wait] = max(budgets[wait] - factors[wait] * used, 1e-12)
+                used = factors[wait] * _used(terms, draw, wait, state, age, soonest)
+                budgets[wait] = max(budgets[wait] - used, 1e-12)
+        age = soonest
 
         step = terms.targets[firing] if firing >= 0 else runs.steps[row]
         is_changed = runs.changed[case, 0] <= age <= runs.changed[case, 1]
@@ -222,7 +240,6 @@ def events_due(terms: Terms, runs: Runs) -> np.ndarray:
         for wait in range(len(terms.sources)):
             factor = _factor(terms, 0, wait, state, runs.holds[case])
             if factor > 0:
-                began = state[terms.sources[wait]]
-                due[case] += factor * _total(terms, 0, wait, runs.end[case] - began)
-                due[case] -= factor * _total(terms, 0, wait, runs.begin[case] - began)
+                used = _used(terms, 0, wait, state, runs.begin[case], runs.end[case])
+                due[case] += factor * used
     return due

@@ -74,7 +74,9 @@ class Search:
         """
         owners = self.record.owners
         inhibits = (owners < self.record.log.layout.steps) & (owners != self.step)
-        return np.where(inhibits & (not self.scope.complete), 0, np.inf)
+        # Were having moved on to bring a repeat, it would hide the step that does.
+        is_moved = np.array([one.kind == "moved" for one in self.record.conditions])
+        return np.where((inhibits & (not self.scope.complete)) | is_moved, 0, np.inf)
 
     def run(self) -> Fit:
         fit = self.pruned(self._start())

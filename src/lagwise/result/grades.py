@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 # On real files with known answers: the arrows that pointed the right way, and all of that grade.
-MEASURED = {"strong": (14, 14), "fair": (75, 77), "weak": (36, 53)}
+MEASURED = {"strong": (14, 14), "fair": (85, 96), "weak": (26, 33)}
 
 # From the surest to the least sure.
 MEANINGS = {

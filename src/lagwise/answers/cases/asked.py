@@ -13,7 +13,7 @@ from lagwise.errors import InputError, progress, warn
 from lagwise.events import Amounts
 from lagwise.lazy import cached_property
 from lagwise.model.world import World
-from lagwise.parallel import thread_map
+from lagwise.parallel import thread_map, threads
 from lagwise.rates.cases.log import CaseLog, Rows
 from lagwise.rates.cases.loops import Runs
 from lagwise.rates.cases.process import Process
@@ -101,7 +101,8 @@ class Cases:
             seeds = np.arange(block.start * each, block.stop * each).reshape(-1, each)
             return read(block, self.simulator.run(some_of(runs, block), draws, seeds))
 
-        return list(thread_map(of_block, _blocks(count, max(_AT_ONCE // each, 1))))
+        with threads(None):
+            return list(thread_map(of_block, _blocks(count, max(_AT_ONCE // each, 1))))
 
     def stamps(self, cases: np.ndarray, ages: np.ndarray) -> np.ndarray:
         """Ages of these cases as the data's times, on its lattice. Infinite ones stay empty."""

@@ -1,8 +1,10 @@
 """What the search for a graph hands to the fit of a model. Time is in ticks."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.sparse.csgraph import shortest_path
 from scipy.special import log_ndtr, ndtri
 
 # In standard errors: the 95% interval of an effect, and the 99.9% range of a delay.
@@ -62,6 +64,14 @@ class Edge:
 
     def turned(self) -> "Edge":
         return replace(self, source=self.target, target=self.source, odds=-self.odds, effect=None)
+
+
+def paths_along(pairs: Iterable[tuple[int, int]], count: int) -> np.ndarray:
+    """Whether each (source, target) has a path along the `pairs`, or is one variable."""
+    linked = np.zeros((count, count), bool)
+    for pair in pairs:
+        linked[pair] = True
+    return np.isfinite(shortest_path(linked, unweighted=True))
 
 
 def count_pairs(allowed: np.ndarray) -> int:

@@ -5,12 +5,11 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-from scipy.sparse.csgraph import shortest_path
 
 from lagwise.answers.doubts import warn_of_open_links
 from lagwise.answers.inputs import model_of
 from lagwise.answers.tables import in_order
-from lagwise.edges import INTERVAL
+from lagwise.edges import INTERVAL, paths_along
 from lagwise.errors import InputError
 from lagwise.model.effects import gain
 from lagwise.model.schema import Estimate, Member, Model
@@ -24,10 +23,9 @@ _DRAWS = 200
 
 def paths_in(model: Model, held: Sequence[int] = ()) -> np.ndarray:
     """Whether each (source, target) has a path, or is one variable. Nothing moves those `held`."""
-    edges = np.zeros((len(model.members),) * 2, bool)
-    for target, member in enumerate(model.members):
-        edges[member.causes, target] = target not in held
-    return np.isfinite(shortest_path(edges, unweighted=True))
+    free = (target for target in range(len(model.members)) if target not in held)
+    pairs = ((cause, target) for target in free for cause in model.members[target].causes)
+    return paths_along(pairs, len(model.members))
 
 
 def total_effects(result: Result) -> pd.DataFrame:

@@ -6,16 +6,22 @@ import numpy as np
 
 from lagwise.events.model import LEAST_EVENTS, Amounts, Events, Variable, is_initial
 
+# A step opens the cases if it comes first in this share of them.
+MOST_CASES = 0.8
 # A case remembers only the last event of each step. With more repeats, several would act at once.
 _MOST_REPEATS = 10
 # A type that comes first, and then so often, may just have been logged from an earlier date.
 _MOST_BEGINNINGS = 3
 
 
+def is_step(variable: Variable) -> bool:
+    """Whether the input tells that it is events, with or without an amount."""
+    return variable.counted or isinstance(variable, Amounts)
+
+
 def is_trait(variable: Variable, events: Events) -> bool:
     """Whether it describes a case, like an order's amount: one value, known at the first step."""
-    is_step = variable.counted or isinstance(variable, Amounts)
-    return not is_step and len(events.first) > 1 and is_initial(variable, events)
+    return not is_step(variable) and len(events.first) > 1 and is_initial(variable, events)
 
 
 def are_cases(steps: Sequence[Variable], events: Events) -> bool:

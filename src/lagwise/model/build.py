@@ -4,9 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse.csgraph import shortest_path
 
-from lagwise.edges import Edge, Scope
+from lagwise.edges import Edge, Scope, paths_along
 from lagwise.errors import progress
 from lagwise.events import Events
 from lagwise.events.model import LEAST_EVENTS
@@ -156,10 +155,7 @@ class _Fitter:
     @cached_property
     def _drives(self) -> np.ndarray:
         """Whether each (source, target) has a path."""
-        edges = np.zeros(self.scope.allowed.shape, bool)
-        for edge in self.world.model.graph:
-            edges[edge.pair] = True
-        return np.isfinite(shortest_path(edges, unweighted=True))
+        return paths_along((edge.pair for edge in self.world.model.graph), len(self.scope.names))
 
     def _level(self, index: int) -> Regression:
         assert self.data.record

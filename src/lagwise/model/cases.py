@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse.csgraph import shortest_path
 
-from lagwise.edges import Edge, Scope
+from lagwise.edges import Edge, Scope, paths_along
 from lagwise.errors import progress
 from lagwise.events import Events
 from lagwise.lazy import cached_property
@@ -72,18 +71,21 @@ def _fit_process(
     for edge in edges:
         required[edge.pair] = True
     given = replace(scope, required=required, complete=True)
+    searched = {edge.pair: edge for edge in edges if not edge.is_given}
 
     def fitted(step: int) -> tuple[Hazard, list[Edge]]:
         search = Search(record, step, given)
         fit = search.run()
-        tested = [edge_of(search, fit, source) for source in search.causes(fit)]
+        tested = [
+            searched.get((source, step)) or edge_of(search, fit, source)
+            for source in search.causes(fit)
+        ]
         hazard = lean(search, fit).stored(step, record.conditions)
         return replace(hazard, once=not record.log.repeats(step)), tested
 
     found = list(thread_map(fitted, record.targets))
     process = Process(record.log.layout, tuple(hazard for hazard, _ in found))
-    stated = {edge.pair: edge for edge in edges if not edge.is_given}
-    tested = {edge.pair: stated.get(edge.pair, edge) for _, own in found for edge in own}
+    tested = {edge.pair: edge for _, own in found for edge in own}
     reader = _Reader(Simulator(process), record.log, tested, members, scope)
     contrasts, estimates = [], {target: list[Estimate]() for target in range(len(members))}
     for own in thread_map(reader.of_source, sorted({source for source, _ in tested})):
@@ -106,11 +108,8 @@ class _Reader:
     @cached_property
     def _reached(self) -> np.ndarray:
         """Whether each (source, target) has a path."""
-        linked = np.zeros(self.scope.allowed.shape, bool)
-        linked[tuple(np.transpose(list(self.edges)))] = True
-        return np.isfinite(shortest_path(linked, unweighted=True)) & ~np.eye(
-            len(linked), dtype=bool
-        )
+        count = len(self.scope.names)
+        return paths_along(self.edges, count) & ~np.eye(count, dtype=bool)
 
     def of_source(self, source: int) -> list[tuple[Contrast, Estimate | None]]:
         """For each step that it reaches. Those that it reaches by an edge have an estimate."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from lagwise.events import Clock, Events
+from lagwise.events.cases import MOST_CASES
 from lagwise.lazy import cached_property
 from lagwise.rates.loops import places
 from lagwise.series import Series
@@ -14,7 +15,6 @@ from lagwise.series.spacing import lattice_step, typical_gap
 
 # How far back the search reaches, in typical gaps of a type, if the record is long enough.
 _GAPS_BACK = 30
-_MOST_CASES = 0.8
 # The line of time is at most about this many times as long as the entities on it.
 _MOST_PADDING = 100
 
@@ -185,7 +185,7 @@ def _opener(events: Events, series: Sequence[Series]) -> int | None:
     """The step that comes once, and first, in most entities."""
     steps = [one for one in series if one.form == "impulse" and one.clock.comes_once]
     firsts = [np.sum(one.clock.ticks == one.clock.spread(events.first)) for one in steps]
-    if not steps or max(firsts) < _MOST_CASES * len(events.first):
+    if not steps or max(firsts) < MOST_CASES * len(events.first):
         return None
     return steps[int(np.argmax(firsts))].variable
 

@@ -8,7 +8,7 @@ import numpy as np
 from lagwise.errors import option
 from lagwise.events import Amounts, Events, Variable
 from lagwise.events.build import shared_clock
-from lagwise.events.cases import are_cases, is_trait
+from lagwise.events.cases import are_cases, is_step, is_trait
 from lagwise.events.model import Clock
 from lagwise.reading.names import AMOUNT_NAME, ENTITY_NAME
 from lagwise.reading.options import ReadOptions
@@ -141,8 +141,7 @@ def _was_the_value(table: Table, reasons: dict[str, str], options: ReadOptions) 
 
 
 def _is_log_of_cases(steps: Sequence[Variable], events: Events) -> bool:
-    are_events = all(step.counted or isinstance(step, Amounts) for step in steps)
-    return are_events and are_cases(steps, events)
+    return all(map(is_step, steps)) and are_cases(steps, events)
 
 
 def _describe(table: Table, kept: list[str], reasons: dict[str, str]) -> None:

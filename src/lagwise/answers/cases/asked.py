@@ -10,7 +10,7 @@ import pandas as pd
 from lagwise.answers import inputs, tables
 from lagwise.edges import INTERVAL
 from lagwise.errors import InputError, progress, warn
-from lagwise.events import Amounts
+from lagwise.events.cases import is_step
 from lagwise.lazy import cached_property
 from lagwise.model.world import World
 from lagwise.parallel import thread_map, threads
@@ -75,8 +75,7 @@ class Cases:
 
     def warn_of_unknown_steps(self) -> None:
         variables, known = self.world.events.variables, self.world.model.names
-        steps = (one for one in variables if one.counted or isinstance(one, Amounts))
-        if names := [one.name for one in steps if one.name not in known]:
+        if names := [one.name for one in variables if is_step(one) and one.name not in known]:
             warn(f"The fitted data had no {', '.join(names[:5])}, so those rows are ignored.")
 
     def steps(self, result: Result, variables: Any) -> list[int]:

@@ -6,12 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lagwise.events import Clock, Events
+from lagwise.events.cases import MOST_CASES
 from lagwise.lazy import cached_property
 from lagwise.rates.cases.process import BEGINNING, ODD_BEGINNING, Layout
 from lagwise.series.spacing import lattice_step
 
-# A step opens the cases if it comes first in this share of them.
-_MOST_CASES = 0.8
 # A float must hold an age to well within the resolution.
 _FINEST = 1e-10
 
@@ -163,7 +162,7 @@ def layout_of(events: Events, rows: Rows, steps: int, allowed: np.ndarray) -> La
     clocks = list(dict.fromkeys(variable.clock for variable in events.variables[:steps]))
     resolution = max(lattice_step(events, clocks), _FINEST * longest, 1e-3)
     order = _order_of_ties(firsts, allowed[:steps, :steps])
-    opens = (firsts == 0).mean(0) >= _MOST_CASES
+    opens = (firsts == 0).mean(0) >= MOST_CASES
     return Layout(
         steps=steps,
         resolution=resolution,

@@ -1,6 +1,7 @@
 """`Result.what_if`."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,15 @@ from lagwise.answers import doubts, inputs, tables
 from lagwise.answers.cases.rerun import rerun_cases
 from lagwise.answers.changes import read_changes
 from lagwise.answers.rerun import Rerun
+from lagwise.answers.sums.changes import Amounts
+from lagwise.answers.sums.total import require_flag, table_of
+from lagwise.answers.times import window_of
 from lagwise.edges import INTERVAL
 from lagwise.errors import InputError, collect_warnings, warn
 from lagwise.model.world import World, rate_in
 from lagwise.result import Result
 from lagwise.series.readings import Impulses, Times
-from lagwise.series.sums import counted, interpolated, running_total
+from lagwise.series.sums import counted, interpolated, places_in, running_total, steps_of
 
 _MOST_RERUNS = 8
 # In standard errors. So small a nudge of an effect cannot make a stable loop unstable.
@@ -24,15 +28,70 @@ _NUDGE = 0.1
 
 
 def what_if(
-    result: Result, data: Any, changes: Any, window: tuple[Any, Any], reading: Mapping[str, Any]
+    result: Result,
+    data: Any,
+    changes: Any,
+    window: tuple[Any, Any],
+    total: bool,
+    reading: Mapping[str, Any],
 ) -> pd.DataFrame:
+    require_flag(total)
     with collect_warnings():
-        return reruns(result, inputs.world_of(result, data, reading), changes, window)
+        world = inputs.world_of(result, data, reading)
+        if world.model.process:
+            table, steps = rerun_cases(result, world, changes, window)
+            return table_of(world.model, steps, list(steps)) if total else table
+        found = reruns(result, world, changes, window)
+        if not total:
+            return found.table()
+        totals = {i: found.amounts(i).between(*found.window).total() for i in found.variables}
+        return table_of(world.model, totals, found.followers)
 
 
-def reruns(result: Result, world: World, changes: Any, window: tuple[Any, Any]) -> pd.DataFrame:
-    if world.model.process:
-        return rerun_cases(result, world, changes, window)
+@dataclass(frozen=True, eq=False)
+class Reruns:
+    """The series with the change, as fitted and with the effects `nudged`.
+
+    The `variables` are those to answer for, and the `window` is the time that was asked for.
+    """
+
+    rerun: Rerun
+    values: dict[int, np.ndarray]
+    nudged: list[dict[int, np.ndarray]]
+    variables: list[int]
+    window: tuple[float, float]
+
+    @property
+    def followers(self) -> list[int]:
+        return [index for index in self.rerun.moved if index not in self.rerun.changes]
+
+    def table(self) -> pd.DataFrame:
+        parts = [self._rows(index) for index in self.variables]
+        return tables.answer(self.rerun.world.model, parts, self.followers)
+
+    def amounts(self, index: int) -> Amounts:
+        at, actual, value = _as_summed(self.rerun, index, self.values)
+        slopes = [(_as_summed(self.rerun, index, one)[2] - value) / _NUDGE for one in self.nudged]
+        member = self.rerun.members[index]
+        floor = 0.0 if min(member.low, member.bounds[0]) >= 0 else -np.inf
+        return Amounts(at, actual, value, np.reshape(slopes, (len(slopes), len(at))), floor)
+
+    def _rows(self, index: int) -> pd.DataFrame:
+        rerun, member = self.rerun, self.rerun.members[index]
+        at, actual, value = _as_read(rerun, index, self.values)
+        slopes = [(_as_read(rerun, index, one)[2] - value) / _NUDGE for one in self.nudged]
+        half = INTERVAL * np.sqrt(np.mean(np.square(slopes), axis=0)) if slopes else 0.0
+        band = np.array([value - half, value + half])
+        if member.kind == "impulse" and index not in rerun.changes:
+            band = band.clip(0, np.maximum(value, 1) if member.once else None)
+        elif member.kind == "level":
+            band[0] = band[0].clip(np.minimum(member.bounds[0], value))
+        times = tables.data_times(rerun.world, at, index)
+        columns = {"actual": actual, "value": value, "low": band[0], "high": band[1]}
+        return tables.rows(rerun.world, at, times, variable=member.name, **columns)
+
+
+def reruns(result: Result, world: World, changes: Any, window: tuple[Any, Any]) -> Reruns:
     model, made = world.model, read_changes(world, changes, window)
     for index, change in made.items():
         if index not in world.variables and not (change.series and model.members[index].cell):
@@ -41,23 +100,15 @@ def reruns(result: Result, world: World, changes: Any, window: tuple[Any, Any]) 
     followers = [i for i in rerun.moved if i not in made and i in world.variables]
     inputs.require_causes(world, followers, simulated=True)
     values = rerun.run({})
-    nudged = _nudged(rerun)
-    parts = []
     numeric = [i for i in world.variables.keys() | made.keys() if len(model.members[i].labels) <= 2]
-    for index in tables.in_order(result, numeric):
-        at, actual, value = _as_read(rerun, index, values)
-        slopes = [(_as_read(rerun, index, one)[2] - value) / _NUDGE for one in nudged]
-        half = INTERVAL * np.sqrt(np.mean(np.square(slopes), axis=0)) if slopes else 0.0
-        band = np.array([value - half, value + half])
-        if model.members[index].kind == "impulse" and index not in made:
-            band = band.clip(0, np.maximum(value, 1) if model.members[index].once else None)
-        elif model.members[index].kind == "level":
-            band[0] = band[0].clip(np.minimum(model.members[index].bounds[0], value))
-        times, name = tables.data_times(world, at, index), model.names[index]
-        columns = {"actual": actual, "value": value, "low": band[0], "high": band[1]}
-        parts.append(tables.rows(world, at, times, variable=name, **columns))
     _warn(result, rerun, values)
-    return tables.answer(model, parts, [i for i in rerun.moved if i not in made])
+    return Reruns(
+        rerun=rerun,
+        values=values,
+        nudged=_nudged(rerun),
+        variables=tables.in_order(result, numeric),
+        window=window_of(world, window, "change"),
+    )
 
 
 def _nudged(rerun: Rerun) -> list[dict[int, np.ndarray]]:
@@ -108,6 +159,36 @@ def _as_read(
     if index in rerun.changes:
         return read, actual, actual + moved
     return read, actual, (actual + moved).clip(np.minimum(member.bounds[0], actual))
+
+
+def _as_summed(
+    rerun: Rerun, index: int, series: Mapping[int, np.ndarray]
+) -> tuple[Times, np.ndarray, np.ndarray]:
+    """The same, as what each time adds to the variable's total."""
+    world, member, path = rerun.world, rerun.members[index], rerun.world.paths[index]
+    if isinstance(path, Impulses) and not member.once:
+        # The events themselves, since a cell may lie across the start or the end.
+        moved = rerun.path_of(index, series[index]) if index in series else path
+        assert isinstance(moved, Impulses)
+        actual, value = (one.values if member.is_sized else one.counts for one in (path, moved))
+        return moved.at, np.bincount(places_in(moved.at, path.at), actual, len(moved.at)), value
+    if member.kind == "state" and member.cell:
+        at = rerun.at[index] if index in series else world.series(index).at
+        actual = rerun.actual[index] if index in series else world.series(index).values
+        lengths = steps_of(at) * world.model.axis.tick
+        return at, actual * lengths, series.get(index, actual) * lengths
+    at, actual, value = _as_read(rerun, index, series)
+    if member.once:
+        return at, _rises(actual, at, actual), _rises(value, at, value)
+    if member.kind == "counter":
+        actual_rises = counted(path.values, path.at, at, world.model.axis.tick)
+        return at, _rises(actual_rises, at, 0.0), _rises(actual_rises + value - actual, at, 0.0)
+    return at, actual, value
+
+
+def _rises(totals: np.ndarray, at: Times, first: np.ndarray | float) -> np.ndarray:
+    """Since the row before. That of an entity's `first` row is given."""
+    return np.where(np.diff(at.entities(), prepend=-1) == 0, np.diff(totals, prepend=0), first)
 
 
 def _warn(result: Result, rerun: Rerun, values: Mapping[int, np.ndarray]) -> None:

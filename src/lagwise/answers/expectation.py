@@ -30,8 +30,8 @@ class Forecast:
         self.paths: Paths = world.paths
         self.beyond: dict[int, Times] = {}
         self._ceilings: dict[int, float] = {}
-        self._strides: dict[int, float] = {}
-        self._guesses: dict[int, Guess] = {}
+        self.strides: dict[int, float] = {}
+        self.guesses: dict[int, Guess] = {}
 
     def run(self, wanted: Mapping[int, Times]) -> None:
         """Carry on the causes of the `wanted` variables, as far as those need them."""
@@ -51,9 +51,9 @@ class Forecast:
         """In a loop the causes answer a variable's own noise, so their variances do not add up."""
         model = self.world.model
         outer = {cause for index in loop for cause in model.members[index].causes} - set(loop)
-        simulated = outer & self._guesses.keys()
+        simulated = outer & self.guesses.keys()
         passed = max(
-            [0.0, *(_unknown_share(self._guesses[i].spread, model.members[i]) for i in simulated)]
+            [0.0, *(_unknown_share(self.guesses[i].spread, model.members[i]) for i in simulated)]
         )
         for index, own in zip(loop, loop_variances(model, loop), strict=True):
             member = model.members[index]
@@ -75,13 +75,13 @@ class Forecast:
         stopped &= until > (begin if member.kind == "impulse" else begin + stride / 2)
         at = even_times(begin + stride, np.where(stopped, until + stride, -np.inf), stride)
         if len(at):
-            self.beyond[index], self._strides[index] = at, stride
+            self.beyond[index], self.strides[index] = at, stride
 
     def values_of(self, index: int, paths: Paths) -> np.ndarray:
         member, at = self.world.model.members[index], self.beyond[index]
-        expected = self._expect(paths, index, at, self._strides[index] * (member.kind == "impulse"))
+        expected = self._expect(paths, index, at, self.strides[index] * (member.kind == "impulse"))
         if member.kind != "impulse":
-            self._guesses[index] = Guess.of(self.world, index, at, expected)
+            self.guesses[index] = Guess.of(self.world, index, at, expected)
         if member.once:
             # A step that has come, or that opens a case, is not to be expected again.
             due = np.diff(self.world.paths[index].at.starts)[at.entities()] == 0
@@ -93,10 +93,29 @@ class Forecast:
         if not isinstance(path, Impulses):
             return merged(path, at, values)
         size = self.world.model.members[index].mean
-        return replace(path, flow=Flow.of(at, values, self._strides[index], size))
+        return replace(path, flow=Flow.of(at, values, self.strides[index], size))
 
-    def expect(self, index: int, at: Times) -> Expected:
-        return self._expect(self.paths, index, at, 0.0)
+    def expect(self, index: int, at: Times, width: float = 0.0) -> Expected:
+        return self._expect(self.paths, index, at, width)
+
+    def residuals(self, index: int) -> tuple[Readings, np.ndarray]:
+        """The variable's series while no gate is closed, and what its equation leaves of that."""
+        series = self._open_series(self.paths, index)
+        return series, self._residual(self.paths, index, series)
+
+    def _open_series(self, paths: Paths, index: int) -> Readings:
+        equation, series = self.world.model.members[index].equation, self.world.series(index)
+        if not (equation and equation.gates):
+            return series
+        is_open = equation.openness(paths, series.at) > 0.5
+        return Readings(series.at.keep(is_open), series.values[is_open], series.course)
+
+    def _residual(self, paths: Paths, index: int, series: Readings) -> np.ndarray:
+        member = self.world.model.members[index]
+        equation = member.equation
+        assert equation
+        mean = equation.clock(series.at) + equation.parts(paths, series.at, member.width).sum(0)
+        return np.asarray(equation.scale(series.values) - mean)
 
     def _expect(self, paths: Paths, index: int, at: Times, width: float) -> Expected:
         """Of the variable's series. A rate is its mean over the `width` before each time."""
@@ -113,7 +132,7 @@ class Forecast:
         unread = (variances / (equation.noise.steady.sum() + equation.noise.white)).clip(max=1)
         variance = equation.variance * variances + unread**2 * equation.variance_of(parts)
         passed = np.zeros(len(at))
-        for guess in self._guesses.values():
+        for guess in self.guesses.values():
             passed += guess.variance_in(equation, paths, at)
             noise = noise + guess.bias_in(equation, at)
         variance = np.maximum(variance, least) + passed
@@ -123,6 +142,8 @@ class Forecast:
             scale=equation.scale,
             mean=mean + noise,
             variance=variance,
+            passed=np.minimum(passed, variance),
+            stretch=np.sqrt(np.maximum(least / (equation.variance * variances), 1)),
             openness=equation.openness(paths, at),
             by_median=equation.by_median,
             reach=member.high - member.low if equation.by_median else np.inf,
@@ -136,25 +157,23 @@ class Forecast:
 
         `mean` is the rest of the equation at those times, if it is at hand.
         """
-        member, series = self.world.model.members[index], self.world.series(index)
-        equation = member.equation
+        equation = self.world.model.members[index].equation
         assert equation
         if not len(at):
             return np.empty(0), np.empty(0), np.empty(0)
-        if equation.gates:
-            is_open = equation.openness(paths, series.at) > 0.5
-            series = Readings(series.at.keep(is_open), series.values[is_open], series.course)
+        series = self._open_series(paths, index)
         at_readings = same_times(at, series.at)
         if mean is None or not at_readings:
-            parts = equation.parts(paths, series.at, member.width)
-            mean = equation.clock(series.at) + parts.sum(0)
+            left = self._residual(paths, index, series)
+        else:
+            left = equation.scale(series.values) - mean
         if at_readings:
             times, places = at, np.tile(np.arange(len(at)), 2)
         else:
             times, places = series.at.joined(at)
         own, wanted = np.split(places, [len(series.at)])
         residual, read = np.zeros(len(times)), np.zeros(len(times), bool)
-        residual[own], read[own] = equation.scale(series.values) - mean, True
+        residual[own], read[own] = left, True
         kalman = equation.noise.filter(times, read)
         if not equation.carry:
             noise = residual - kalman.innovations(residual, np.ones(len(times)))
@@ -163,11 +182,11 @@ class Forecast:
         size: np.ndarray | float = 1.0
         if equation.noise.baseline_variance and len(series.at):
             errors = equation.noise.filter(series.at).whitened(residual[own])
-            size = _own_variances(errors / equation.variance**0.5, series.at, at)
+            size = own_variances(errors / equation.variance**0.5, series.at, at)
         return noise, size * kalman.variances[wanted], size * spread**2
 
 
-def _own_variances(errors: np.ndarray, read: Times, at: Times) -> np.ndarray:
+def own_variances(errors: np.ndarray, read: Times, at: Times) -> np.ndarray:
     """How much more than the usual entity each one has varied before these times."""
     squares = np.r_[0, np.cumsum(errors**2)]
     first, end = read.starts[at.entities()], places_in(read, at)

@@ -1,6 +1,7 @@
 """`Result.predict`."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ import pandas as pd
 from lagwise.answers import doubts, inputs, tables
 from lagwise.answers.cases.outlook import outlook
 from lagwise.answers.expectation import Forecast
+from lagwise.answers.sums.forecasts import ForecastTotal, forecast_totals, of_chances
+from lagwise.answers.sums.total import require_flag, table_of
 from lagwise.answers.times import wanted_times
 from lagwise.answers.totals import paths_in
 from lagwise.edges import INTERVAL
@@ -21,19 +24,52 @@ from lagwise.series.sums import interpolated, places_in, running_total, steps_of
 
 
 def predict(
-    result: Result, data: Any, at: Any, variables: Any, reading: Mapping[str, Any]
+    result: Result, data: Any, at: Any, variables: Any, total: bool, reading: Mapping[str, Any]
 ) -> pd.DataFrame:
+    require_flag(total)
     with collect_warnings():
-        return predictions(result, inputs.world_of(result, data, reading), at, variables)
+        world = inputs.world_of(result, data, reading)
+        if world.model.process:
+            table, steps = outlook(result, world, at, variables)
+            return table_of(world.model, steps, list(steps)) if total else table
+        found = predictions(result, world, at, variables)
+        if not total:
+            return found.table()
+        totals = {index: one.whole for index, one in found.totals().items()}
+        return table_of(world.model, totals, list(totals))
+
+
+@dataclass(frozen=True, eq=False)
+class Predictions:
+    """A `forecast` that was run for the `wanted` times, which the user `told` if not by default."""
+
+    forecast: Forecast
+    wanted: dict[int, Times]
+    told: np.ndarray | None
+
+    def table(self) -> pd.DataFrame:
+        world, parts = self.forecast.world, []
+        for index, at in self.wanted.items():
+            times = tables.data_times(world, at, index) if self.told is None else self.told
+            band = dict(zip(("value", "low", "high"), _predicted(self.forecast, index, at), strict=True))
+            parts.append(tables.rows(world, at, times, variable=world.model.names[index], **band))
+        return tables.answer(world.model, parts, list(self.wanted))
+
+    def totals(self) -> dict[int, ForecastTotal]:
+        members = self.forecast.world.model.members
+        summed = {index: at for index, at in self.wanted.items() if not members[index].once}
+        totals = forecast_totals(self.forecast, summed)
+        return {
+            index: totals.get(index) or of_chances(at, _chance(self.forecast, index, at))
+            for index, at in self.wanted.items()
+        }
 
 
 def predictions(
     result: Result, world: World, at: Any, variables: Any, is_checked: bool = False
-) -> pd.DataFrame:
+) -> Predictions:
     """If it `is_checked` by a backtest of its own, that of the fit needs no warning."""
     model = world.model
-    if model.process:
-        return outlook(result, world, at, variables)
     if variables is None:
         numeric = [i for i in _computable(world) if len(model.members[i].labels) <= 2]
         targets = tables.in_order(result, [i for i in numeric if not model.members[i].planned])
@@ -45,20 +81,12 @@ def predictions(
         )
     inputs.require_causes(world, targets, simulated=True)
     if at is None:
-        wanted = {index: _own_times(world, index) for index in targets}
-        told = {index: tables.data_times(world, wanted[index], index) for index in targets}
+        wanted, told = {index: _own_times(world, index) for index in targets}, None
     else:
-        times, as_told = wanted_times(world, at)
-        wanted, told = dict.fromkeys(targets, times), dict.fromkeys(targets, as_told)
+        times, told = wanted_times(world, at)
+        wanted = dict.fromkeys(targets, times)
     forecast = Forecast(world)
     forecast.run(wanted)
-    parts = []
-    for index, times in wanted.items():
-        value, low, high = _predicted(forecast, index, times)
-        name = model.members[index].name
-        parts.append(
-            tables.rows(world, times, told[index], variable=name, value=value, low=low, high=high)
-        )
     for cause in sorted({cause for index in targets for cause in model.members[index].causes}):
         doubts.warn_if_outside(model.members[cause], world.paths[cause].values)
     unread = [
@@ -77,7 +105,7 @@ def predictions(
         doubts.warn_if_beaten(
             [model.names[i] for i in unread if _loses_to_copy(world, i, wanted[i])]
         )
-    return tables.answer(model, parts, targets)
+    return Predictions(forecast, wanted, told)
 
 
 def _has_a_clock(member: Member) -> bool:

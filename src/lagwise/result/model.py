@@ -94,16 +94,23 @@ class Result:
         return skill(self)
 
     def predict(
-        self, data: Any, at: Any = None, variables: Any = None, **reading: Any
+        self,
+        data: Any,
+        at: Any = None,
+        variables: Any = None,
+        *,
+        total: bool = False,
+        **reading: Any,
     ) -> pd.DataFrame:
         """What the model expects at the times `at`, with a 95% band. See docs/predict.md.
 
         It uses the causes up to each time, and the variable's own readings before it. `at` is some
         times, or a table of `entity` and `time`; by default the times of the readings.
+        With `total`, each variable gets one row: its sum over those times and all entities.
         """
         from lagwise.answers import predict
 
-        return predict(self, data, at, variables, reading)
+        return predict(self, data, at, variables, total, reading)
 
     def backtest(
         self, data: Any, ahead: Any, variables: Any = None, **reading: Any
@@ -123,15 +130,18 @@ class Result:
         changes: Mapping[str, Any],
         start: Any = None,
         end: Any = None,
+        *,
+        total: bool = False,
         **reading: Any,
     ) -> pd.DataFrame:
         """The record as it would have been, with `changes` from `start` to `end`.
 
         A change is a number, a text like "+2" or "*0.5", or a series with times for its index.
+        With `total`, each variable gets one row: its sum over that time and all entities.
         """
         from lagwise.answers import what_if
 
-        return what_if(self, data, changes, (start, end), reading)
+        return what_if(self, data, changes, (start, end), total, reading)
 
     def contributions(self, data: Any, target: str, **reading: Any) -> pd.DataFrame:
         """Each reading of `target`, split into its causes, calendar, baseline and unexplained."""

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lagwise.answers import inputs, tables
+from lagwise.answers.sums.total import Total
 from lagwise.edges import INTERVAL
 from lagwise.errors import InputError, progress, warn
 from lagwise.events.cases import is_step
@@ -136,6 +137,18 @@ class Chances:
     @classmethod
     def joined(cls, parts: list["Chances"]) -> "Chances":
         return cls(np.concatenate([part.shares for part in parts]), parts[0].paths)
+
+    def totals(self, sure: np.ndarray | float = 0.0) -> list[Total]:
+        """For each step, the rows in which it comes, beside so many more in which it is `sure`.
+
+        All rows share the doubt of the fit, and each has its own luck.
+        """
+        chance = self.shares.mean(1, float)
+        luck, each = np.sum(chance * (1 - chance), axis=0), self.paths / DRAWS
+        doubt = (self.shares.sum(0, float).var(0) - luck / each).clip(0)
+        value, half = chance.sum(0), INTERVAL * np.sqrt(doubt + luck * (1 + 1 / self.paths))
+        ends = np.clip([value, value - half, value + half], 0, len(chance)) + sure
+        return [Total(*one) for one in ends.T.tolist()]
 
     def band(self) -> np.ndarray:
         """Shape (3, rows, steps): the chance, and the ends of its 95% interval.

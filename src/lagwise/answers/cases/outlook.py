@@ -8,6 +8,7 @@ import pandas as pd
 
 from lagwise.answers import tables
 from lagwise.answers.cases.asked import Cases, Chances
+from lagwise.answers.sums.total import Total
 from lagwise.answers.times import wanted_times
 from lagwise.edges import INTERVAL
 from lagwise.errors import warn
@@ -27,10 +28,13 @@ _OVER = 0.002
 _WHEN = {"when": 0.5, "when_low": 0.025, "when_high": 0.975}
 
 
-def outlook(result: Result, world: World, at: Any, variables: Any) -> pd.DataFrame:
+def outlook(
+    result: Result, world: World, at: Any, variables: Any
+) -> tuple[pd.DataFrame, dict[int, Total]]:
     """`chance` and `when` foretell each step's next event, and `value` is whether it has come.
 
-    Without `at`, each case is followed for as long again as the longest one lasted.
+    A step's total is the number of cases in which it comes by their last time. Without `at`, each
+    case is followed for as long again as the longest one lasted.
     """
     cases = Cases(world)
     cases.warn_of_unknown_steps()
@@ -43,7 +47,7 @@ def outlook(result: Result, world: World, at: Any, variables: Any) -> pd.DataFra
         times, told = wanted_times(world, at)
         owners = times.entities()
         asked = _Asked(cases, owners, times.times - world.begin[owners] + resolution)
-    band, when = asked.foretold(runs, steps)
+    band, when, totals = asked.foretold(runs, steps)
     has_come = cases.firsts[owners][:, steps] + resolution / 2 < asked.ages[:, None]
     value = np.where(has_come, 1.0, band if at is None else _by_the_record(asked, runs, steps))
     parts = [
@@ -57,7 +61,7 @@ def outlook(result: Result, world: World, at: Any, variables: Any) -> pd.DataFra
         )
         for k, step in enumerate(steps)
     ]
-    return tables.answer(world.model, parts, steps)
+    return tables.answer(world.model, parts, steps), dict(zip(steps, totals, strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,10 +72,11 @@ class _Asked:
     owners: np.ndarray
     ages: np.ndarray
 
-    def foretold(self, runs: Runs, steps: list[int]) -> tuple[np.ndarray, np.ndarray]:
+    def foretold(self, runs: Runs, steps: list[int]) -> tuple[np.ndarray, np.ndarray, list[Total]]:
         """Both (3, rows, steps): the chance by each row's age, and the age if it comes, with bands.
 
-        Most cases of a log are over. They get no paths, which leaves more for those that are open.
+        Then the totals. Most cases of a log are over. They get no paths, which leaves more for
+        those that are open.
         """
         end = runs.begin.copy()
         np.maximum.at(end, self.owners, self.ages)
@@ -89,8 +94,10 @@ class _Asked:
         chances, whens = zip(*self.cases.each(some_of(runs, is_open), read), strict=True)
         shape = 3, len(self.owners), len(steps)
         band, when = np.zeros(shape), np.full(shape, np.nan)
-        band[:, rows], when[:, rows] = Chances.joined(list(chances)).band(), np.hstack(whens)
-        return band, when
+        joined = Chances.joined(list(chances))
+        band[:, rows], when[:, rows] = joined.band(), np.hstack(whens)
+        is_last = np.diff(owners, append=-1) != 0
+        return band, when, Chances(joined.shares[is_last], joined.paths).totals()
 
 
 def _by_the_record(asked: _Asked, runs: Runs, steps: list[int]) -> np.ndarray:

@@ -1,6 +1,7 @@
 """`Result.what_if` for cases: each case again, with a step taken away or another trait."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from lagwise.answers import doubts, tables
 from lagwise.answers.cases.asked import Cases, Chances
 from lagwise.answers.changes import Change, read_changes
+from lagwise.answers.sums.total import Total
 from lagwise.edges import INTERVAL
 from lagwise.errors import InputError, warn
 from lagwise.model.schema import Member
@@ -23,8 +25,11 @@ _PATHS = 100_000
 
 def rerun_cases(
     result: Result, world: World, changes: Any, window: tuple[Any, Any]
-) -> pd.DataFrame:
-    """A row for each case and step. `attrs["shares"]` sums them up, by step."""
+) -> tuple[pd.DataFrame, dict[int, Total]]:
+    """A row for each case and step, and for each step the number of cases in which it comes.
+
+    The table's `attrs["shares"]` has those as shares, with the doubt of the fit alone.
+    """
     cases, made = Cases(world), read_changes(world, changes, window)
     cases.warn_of_unknown_steps()
     runs = _changed(cases, made)
@@ -61,7 +66,8 @@ def rerun_cases(
         for step in steps
     }
     doubts.warn_of_open_links(result, [world.model.names[index] for index in made])
-    return table
+    totals = moved.totals(sure=actual.sum(0) - actual[touched].sum(0))
+    return table, {step: replace(totals[step], actual=actual[:, step].sum()) for step in steps}
 
 
 def _on_lattice(cases: Cases, ages: np.ndarray) -> np.ndarray:

@@ -1,0 +1,44 @@
+"""The totals of a what-if."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lagwise.answers.sums.total import Total
+from lagwise.edges import INTERVAL
+from lagwise.series.readings import Times
+
+
+@dataclass(frozen=True, eq=False)
+class Amounts:
+    """What each of some times adds to a variable's total: as recorded, and with the change.
+
+    `slopes` (reruns, times) tell how that moves as all effects are off by a standard error. They
+    are summed before they are squared, since every time and every entity has the same effects.
+    No total lies below the `floor`.
+    """
+
+    at: Times
+    actual: np.ndarray
+    value: np.ndarray
+    slopes: np.ndarray
+    floor: float
+
+    def between(self, start: float, end: float) -> "Amounts":
+        kept = (start <= self.at.times) & (self.at.times <= end)
+        return replace(
+            self,
+            at=self.at.keep(kept),
+            actual=self.actual[kept],
+            value=self.value[kept],
+            slopes=self.slopes[:, kept],
+        )
+
+    def total(self, rows: slice = slice(None)) -> Total:
+        value, slopes = float(self.value[rows].sum()), self.slopes[:, rows].sum(1)
+        half = INTERVAL * float(np.sqrt(np.mean(slopes**2))) if len(slopes) else 0.0
+        low = max(value - half, min(self.floor, value))
+        return Total(value, low, value + half, actual=float(self.actual[rows].sum()))
+
+    def of_entity(self, entity: int) -> Total:
+        return self.total(slice(self.at.starts[entity], self.at.starts[entity + 1]))

@@ -1,0 +1,231 @@
+"""Generated records whose totals are known: what came next, and what a change would have done."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+import lagwise
+
+PAST, AHEAD = 500, 100
+
+
+def wander(rng, keep, shape=PAST + AHEAD):
+    """With shocks of variance 1, along the last axis."""
+    return lfilter([1], [1, -keep], rng.normal(size=shape))
+
+
+def lag(values, keep):
+    return lfilter([1 - keep], [1, -keep], values)
+
+
+def daily(**columns):
+    """Columns of shape (shops, days) make a panel."""
+    shape = np.shape(next(iter(columns.values())))
+    time = pd.date_range("2021-01-04", periods=shape[-1])
+    if len(shape) == 1:
+        return pd.DataFrame({"time": time, **columns})
+    shops = np.repeat([f"s{k:02}" for k in range(shape[0])], shape[1])
+    columns = {name: np.ravel(values) for name, values in columns.items()}
+    return pd.DataFrame({"entity": shops, "time": np.tile(time, shape[0]), **columns})
+
+
+def day(number):
+    return pd.Timestamp("2021-01-04") + pd.Timedelta(days=number)
+
+
+@dataclass
+class Future:
+    """A `table` that goes on after day `PAST`. The total of its `y` is asked for."""
+
+    table: pd.DataFrame
+    graph: list = field(default_factory=list)
+    options: dict = field(default_factory=dict)
+
+    @property
+    def past(self):
+        return self.table[self.table["time"] <= day(PAST - 1)]
+
+    def fit(self):
+        return lagwise.fit(self.past, self.graph, **self.options)
+
+    def asked(self, result, days):
+        """The total of the next `days`, and what it really came to."""
+        time = self.table["time"]
+        later = self.table[(time > day(PAST - 1)) & (time <= day(PAST - 1 + days))]
+        at = later["time"].unique()
+        if "variable" in later:
+            at, rows = [day(PAST - 1 + days)], later[later["variable"] == "y"]
+            real = rows["value"].fillna(1).sum()
+        elif self.options.get("kinds"):
+            real = later["y"].iloc[-1] - self.past["y"].iloc[-1]
+        else:
+            real = later["y"].sum()
+        return result.predict(self.past, at=at, variables="y", total=True).iloc[0], real
+
+
+def white(rng):
+    return Future(daily(y=50 + wander(rng, 0)))
+
+
+def autocorrelated(rng):
+    return Future(daily(y=50 + wander(rng, 0.8)))
+
+
+def random_walk(rng):
+    return Future(daily(y=200 + wander(rng, 1)))
+
+
+def faint_walk(rng):
+    return Future(daily(y=200 + 0.1 * wander(rng, 1) + wander(rng, 0)))
+
+
+def trend(rng):
+    return Future(daily(y=50 + 0.03 * np.arange(PAST + AHEAD) + wander(rng, 0.5)))
+
+
+def seasons(rng):
+    days = np.arange(PAST + AHEAD)
+    cycles = 3 * np.sin(2 * np.pi * days / 7) + 5 * np.sin(2 * np.pi * days / 150)
+    return Future(daily(y=50 + cycles + wander(rng, 0.5)))
+
+
+def log_scale(rng):
+    return Future(daily(y=np.exp(3 + 0.6 * wander(rng, 0.6))))
+
+
+def irregular(rng):
+    table = daily(y=50 + wander(rng, 0.85) + wander(rng, 0))
+    table["time"] += pd.to_timedelta(rng.integers(0, 86_400, len(table)), unit="s")
+    is_kept = (rng.random(len(table)) < 0.6) | (table.index == PAST)
+    return Future(table[is_kept])
+
+
+def forecast_causes(rng):
+    x = wander(rng, 0.8)
+    m = 2 * lag(x, 0.5) + 0.5 * wander(rng, 0.3)
+    y = 50 + lag(m, 0.6) + 0.3 * wander(rng, 0)
+    return Future(daily(x=x, m=m, y=y), ["x -> m", "m -> y"])
+
+
+def feedback(rng):
+    x, y = wander(rng, 0), wander(rng, 0)
+    for k in range(1, len(x)):
+        x[k] += 0.5 * x[k - 1] - 0.4 * y[k - 1]
+        y[k] += 0.6 * y[k - 1] + 0.5 * x[k - 1]
+    return Future(daily(x=x, y=50 + y), ["x -> y", "y -> x"])
+
+
+def counter(rng):
+    rises = 10 + wander(rng, 0.7)
+    return Future(daily(y=np.cumsum(rises)), options={"kinds": {"y": "counter"}})
+
+
+def _log(**days):
+    rows = [pd.DataFrame({"time": times, "variable": name}) for name, times in days.items()]
+    table = pd.concat(rows).sort_values("time", ignore_index=True)
+    time = day(0) + pd.to_timedelta(table["time"], unit="D").dt.round("s")
+    return table.assign(time=time, value=np.nan)
+
+
+def events(rng):
+    """Each x brings a y two times in three, after about a day."""
+    end = PAST + AHEAD
+    x = rng.uniform(0, end, rng.poisson(3 * end))
+    brought = (x + rng.gamma(4, 0.25, len(x)))[rng.random(len(x)) < 2 / 3]
+    y = np.r_[brought, rng.uniform(0, end, rng.poisson(end))]
+    return Future(_log(x=np.r_[x, PAST - 1], y=y), ["x -> y"])
+
+
+def amounts(rng):
+    end = PAST + AHEAD
+    table = _log(y=np.r_[rng.uniform(0, end, rng.poisson(4 * end)), PAST - 1])
+    table["value"] = rng.gamma(2, 20, len(table))
+    return Future(table, options={"kinds": {"y": "impulse"}})
+
+
+def panel(rng, shared=0.0):
+    own = wander(rng, 0.5, (12, PAST + AHEAD)) + shared * wander(rng, 0.8)
+    return Future(daily(y=rng.uniform(30, 80, (12, 1)) + own), options={"entity": "entity"})
+
+
+def common_shocks(rng):
+    return panel(rng, shared=0.5)
+
+
+def log_panel(rng):
+    own = 0.2 * wander(rng, 0.5, (12, PAST + AHEAD)) + 0.05 * wander(rng, 0.9)
+    return Future(daily(y=np.exp(rng.normal(4, 1, (12, 1)) + own)), options={"entity": "entity"})
+
+
+FUTURES = [
+    white,
+    autocorrelated,
+    random_walk,
+    faint_walk,
+    trend,
+    seasons,
+    log_scale,
+    irregular,
+    forecast_causes,
+    feedback,
+    counter,
+    events,
+    amounts,
+    panel,
+    common_shocks,
+    log_panel,
+]
+
+
+def bursts(rng, shape=300):
+    return np.repeat(rng.random(shape) < 0.4, 3, axis=-1)[..., :300] * rng.uniform(20, 80, shape)
+
+
+def straight(rng):
+    """Each of these gives x, a function from x to the other columns, and the graph."""
+    noise = 8 * wander(rng, 0.6, 300)
+    return bursts(rng), lambda x: {"y": 500 + 2 * lag(x, 0.6) + noise}, ["x -> y"]
+
+
+def chain(rng):
+    noises = 8 * wander(rng, 0.5, (2, 300))
+
+    def follow(x):
+        m = 200 + 1.5 * lag(x, 0.5) + noises[0]
+        return {"m": m, "y": 300 + lag(m - 200, 0.4) + noises[1]}
+
+    return bursts(rng), follow, ["x -> m", "m -> y"]
+
+
+def curved(rng):
+    noise = 15 * wander(rng, 0.3, 300)
+    return bursts(rng), lambda x: {"y": 900 + 300 * lag(np.tanh(x / 50), 0.5) + noise}, ["x -> y"]
+
+
+def curved_after_lag(rng):
+    noise = 15 * wander(rng, 0.3, 300)
+    return bursts(rng), lambda x: {"y": 900 + 300 * np.tanh(lag(x, 0.6) / 50) + noise}, ["x -> y"]
+
+
+def multiplying(rng):
+    noise = 0.1 * wander(rng, 0.5, 300)
+    return bursts(rng), lambda x: {"y": np.exp(5 + 0.02 * lag(x, 0.5) + noise)}, ["x -> y"]
+
+
+def shops(rng):
+    """The shops advertise together, and share their shocks."""
+    x = bursts(rng) * rng.uniform(0.5, 1.5, (8, 300))
+    noise = 8 * wander(rng, 0.5, (8, 300)) + 8 * wander(rng, 0.7, 300) + rng.uniform(0, 200, (8, 1))
+    return x, lambda x: {"y": 500 + lag(x, 0.5) + noise}, ["x -> y"]
+
+
+CHANGES = [straight, chain, curved, curved_after_lag, multiplying, shops]
+
+
+def rerun(follow, x, factor, first, last):
+    """The total of y over these days, had x been so many times as much on them."""
+    changed = np.array(x)
+    changed[..., first : last + 1] *= factor
+    return follow(changed)["y"][..., first : last + 1].sum()

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from lagwise.answers import doubts, inputs, tables
 from lagwise.answers.cases.rerun import rerun_cases
 from lagwise.answers.changes import read_changes
 from lagwise.answers.rerun import Rerun
+from lagwise.answers.sums.bends import bend_errors
 from lagwise.answers.sums.changes import Amounts
 from lagwise.answers.sums.total import require_flag, table_of
 from lagwise.answers.times import window_of
@@ -44,20 +46,19 @@ def what_if(
         found = reruns(result, world, changes, window)
         if not total:
             return found.table()
-        totals = {i: found.amounts(i).between(*found.window).total() for i in found.variables}
+        totals = {i: one.between(*found.window).total() for i, one in found.amounts().items()}
         return table_of(world.model, totals, found.followers)
 
 
 @dataclass(frozen=True, eq=False)
 class Reruns:
-    """The series with the change, as fitted and with the effects `nudged`.
+    """The `values` of the series with the change.
 
     The `variables` are those to answer for, and the `window` is the time that was asked for.
     """
 
     rerun: Rerun
     values: dict[int, np.ndarray]
-    nudged: list[dict[int, np.ndarray]]
     variables: list[int]
     window: tuple[float, float]
 
@@ -66,20 +67,25 @@ class Reruns:
         return [index for index in self.rerun.moved if index not in self.rerun.changes]
 
     def table(self) -> pd.DataFrame:
-        parts = [self._rows(index) for index in self.variables]
+        nudged = _nudged(self.rerun, {})
+        parts = [self._rows(index, nudged) for index in self.variables]
         return tables.answer(self.rerun.world.model, parts, self.followers)
 
-    def amounts(self, index: int) -> Amounts:
+    def amounts(self) -> dict[int, Amounts]:
+        nudged = _nudged(self.rerun, bend_errors(self.rerun, self.values, self.window))
+        return {index: self._amounts(index, nudged) for index in self.variables}
+
+    def _amounts(self, index: int, nudged: list[dict[int, np.ndarray]]) -> Amounts:
         at, actual, value = _as_summed(self.rerun, index, self.values)
-        slopes = [(_as_summed(self.rerun, index, one)[2] - value) / _NUDGE for one in self.nudged]
+        slopes = [(_as_summed(self.rerun, index, one)[2] - value) / _NUDGE for one in nudged]
         member = self.rerun.members[index]
         floor = 0.0 if min(member.low, member.bounds[0]) >= 0 else -np.inf
         return Amounts(at, actual, value, np.reshape(slopes, (len(slopes), len(at))), floor)
 
-    def _rows(self, index: int) -> pd.DataFrame:
+    def _rows(self, index: int, nudged: list[dict[int, np.ndarray]]) -> pd.DataFrame:
         rerun, member = self.rerun, self.rerun.members[index]
         at, actual, value = _as_read(rerun, index, self.values)
-        slopes = [(_as_read(rerun, index, one)[2] - value) / _NUDGE for one in self.nudged]
+        slopes = [(_as_read(rerun, index, one)[2] - value) / _NUDGE for one in nudged]
         half = INTERVAL * np.sqrt(np.mean(np.square(slopes), axis=0)) if slopes else 0.0
         band = np.array([value - half, value + half])
         if member.kind == "impulse" and index not in rerun.changes:
@@ -105,16 +111,16 @@ def reruns(result: Result, world: World, changes: Any, window: tuple[Any, Any]) 
     return Reruns(
         rerun=rerun,
         values=values,
-        nudged=_nudged(rerun),
         variables=tables.in_order(result, numeric),
         window=window_of(world, window, "change"),
     )
 
 
-def _nudged(rerun: Rerun) -> list[dict[int, np.ndarray]]:
+def _nudged(rerun: Rerun, errors: Mapping[int, np.ndarray]) -> list[dict[int, np.ndarray]]:
     """Reruns in which all effects are off a little, with signs from the rows of a Hadamard matrix.
 
-    The mean square of what that does is the delta method's variance (McCarthy, 1969).
+    The mean square of what that does is the delta method's variance (McCarthy, 1969). `errors` are
+    further standard errors, as shifts of some variables.
     """
     doubtful = {
         (estimate.response.source, index): estimate.doubt
@@ -122,15 +128,15 @@ def _nudged(rerun: Rerun) -> list[dict[int, np.ndarray]]:
         for estimate in rerun.members[index].estimates
         if estimate.doubt and set(estimate.response.sources) & set(rerun.moved)
     }
-    if not doubtful:
+    if not doubtful and not errors:
         return []
-    count = min(2 ** int(np.ceil(np.log2(len(doubtful)))), _MOST_RERUNS)
-    return [
-        rerun.run(
-            {key: 1 + _NUDGE * signs[k % count] * doubtful[key] for k, key in enumerate(doubtful)}
-        )
-        for signs in hadamard(count)
-    ]
+    count = min(2 ** int(np.ceil(np.log2(len(doubtful) + len(errors)))), _MOST_RERUNS)
+    found = []
+    for signs in hadamard(count):
+        nudges = cycle(_NUDGE * signs)
+        sizes = {key: 1 + next(nudges) * doubt for key, doubt in doubtful.items()}
+        found.append(rerun.run(sizes, {i: next(nudges) * error for i, error in errors.items()}))
+    return found
 
 
 def _as_read(

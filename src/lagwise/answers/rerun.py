@@ -42,13 +42,19 @@ class Rerun:
             i: self.path_of(i, self.actual[i], False) for i in self.moved
         }
         self.sizes: Mapping[Key, float] = {}
+        self.shifts: Mapping[int, np.ndarray] = {}
         self._expected = {i: self._expectation(i) for i in self.moved if self._is_bounded(i)}
         self._opened = {i: self._if_open(i) for i in self.moved if self._is_gated(i)}
 
-    def run(self, sizes: Mapping[Key, float]) -> dict[int, np.ndarray]:
-        """The series at `at`. `sizes` multiply the effects of some (source, target)."""
+    def run(
+        self, sizes: Mapping[Key, float], shifts: Mapping[int, np.ndarray] | None = None
+    ) -> dict[int, np.ndarray]:
+        """The series at `at`. `sizes` multiply the effects of some (source, target).
+
+        `shifts` are added to what the causes do to some variables.
+        """
         scenario = copy(self)
-        scenario.sizes = sizes
+        scenario.sizes, scenario.shifts = sizes, shifts or {}
         # A variable that is changed throughout follows none of its causes.
         held = {i: self._imposed(i, self.actual[i]) for i in self.moved if self._is_held(i)}
         known = self.before | {index: self.path_of(index, held[index]) for index in held}
@@ -57,7 +63,7 @@ class Rerun:
 
     def values_of(self, index: int, paths: Paths) -> np.ndarray:
         member, at = self.members[index], self.at[index]
-        shift = np.zeros(len(at))
+        shift = np.zeros(len(at)) + self.shifts.get(index, 0.0)
         for response in member.responses:
             if set(response.sources) & self.at.keys():
                 part = response.to(self._difference(response, paths), at, member.width)

@@ -31,7 +31,7 @@ class Forecast:
         self.beyond: dict[int, Times] = {}
         self._ceilings: dict[int, float] = {}
         self.strides: dict[int, float] = {}
-        self.guesses: dict[int, Guess] = {}
+        self._guesses: dict[int, Guess] = {}
 
     def run(self, wanted: Mapping[int, Times]) -> None:
         """Carry on the causes of the `wanted` variables, as far as those need them."""
@@ -51,9 +51,9 @@ class Forecast:
         """In a loop the causes answer a variable's own noise, so their variances do not add up."""
         model = self.world.model
         outer = {cause for index in loop for cause in model.members[index].causes} - set(loop)
-        simulated = outer & self.guesses.keys()
+        simulated = outer & self._guesses.keys()
         passed = max(
-            [0.0, *(_unknown_share(self.guesses[i].spread, model.members[i]) for i in simulated)]
+            [0.0, *(_unknown_share(self._guesses[i].spread, model.members[i]) for i in simulated)]
         )
         for index, own in zip(loop, loop_variances(model, loop), strict=True):
             member = model.members[index]
@@ -81,7 +81,7 @@ class Forecast:
         member, at = self.world.model.members[index], self.beyond[index]
         expected = self._expect(paths, index, at, self.strides[index] * (member.kind == "impulse"))
         if member.kind != "impulse":
-            self.guesses[index] = Guess.of(self.world, index, at, expected)
+            self._guesses[index] = Guess.of(self.world, index, at, expected)
         if member.once:
             # A step that has come, or that opens a case, is not to be expected again.
             due = np.diff(self.world.paths[index].at.starts)[at.entities()] == 0
@@ -132,7 +132,7 @@ class Forecast:
         unread = (variances / (equation.noise.steady.sum() + equation.noise.white)).clip(max=1)
         variance = equation.variance * variances + unread**2 * equation.variance_of(parts)
         passed = np.zeros(len(at))
-        for guess in self.guesses.values():
+        for guess in self._guesses.values():
             passed += guess.variance_in(equation, paths, at)
             noise = noise + guess.bias_in(equation, at)
         variance = np.maximum(variance, least) + passed
@@ -142,8 +142,6 @@ class Forecast:
             scale=equation.scale,
             mean=mean + noise,
             variance=variance,
-            passed=np.minimum(passed, variance),
-            stretch=np.sqrt(np.maximum(least / (equation.variance * variances), 1)),
             openness=equation.openness(paths, at),
             by_median=equation.by_median,
             reach=member.high - member.low if equation.by_median else np.inf,

@@ -23,8 +23,6 @@ class Expected:
     openness: np.ndarray | float = 1.0
     by_median: bool = False
     reach: float = np.inf
-    passed: np.ndarray | float = 0.0
-    stretch: np.ndarray | float = 1.0
 
     @property
     def value(self) -> np.ndarray:

@@ -51,7 +51,9 @@ class Predictions:
         world, parts = self.forecast.world, []
         for index, at in self.wanted.items():
             times = tables.data_times(world, at, index) if self.told is None else self.told
-            band = dict(zip(("value", "low", "high"), _predicted(self.forecast, index, at), strict=True))
+            band = dict(
+                zip(("value", "low", "high"), _predicted(self.forecast, index, at), strict=True)
+            )
             parts.append(tables.rows(world, at, times, variable=world.model.names[index], **band))
         return tables.answer(world.model, parts, list(self.wanted))
 

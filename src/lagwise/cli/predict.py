@@ -7,6 +7,7 @@ import pandas as pd
 from lagwise.answers import doubts
 from lagwise.answers.ahead import end_of_log, times_ahead
 from lagwise.answers.backtests import Check, can_check, checked, length_of
+from lagwise.answers.cases.outlook import outlook
 from lagwise.answers.prediction import predictions
 from lagwise.answers.times import in_model
 from lagwise.answers.unseen import LEFT_OUT
@@ -32,10 +33,11 @@ def run(ahead: str | None, at: list[str] | None, variables: list[str] | None, **
             return
         with collect_warnings() as warnings:
             times = at if ahead is None else times_ahead(world, length_of(world.model, ahead))
-            table = predictions(result, world, times, variables, is_checked=True)
+            found = predictions(result, world, times, variables, is_checked=True)
+            table = found.table()
             check = _check(result, world, table)
         table = in_local_time(world, table, "time")
-        answer = of_predictions(world, table, check, Wording(result))
+        answer = of_predictions(found, table, check, Wording(result))
         question.write(table, answer, warnings, result)
 
 
@@ -52,12 +54,13 @@ def _of_cases(
         at = pd.Series(end_of_log(world, length_of(world.model, ahead)))
         at = at.dt.tz_localize("UTC") if at.dtype.kind == "M" else at
     with collect_warnings() as warnings:
-        table = predictions(result, world, at, variables)
+        table, totals = outlook(result, world, at, variables)
         check = _check_cases(result, world, table)
     is_past = table["time"] <= end_of_log(world)[0]
     for column in ("time", "when", "when_low", "when_high"):
         table = in_local_time(world, table, column)
-    answer = of_outlook(world, table, check, Wording(result), has_horizon=at is not None)
+    by_name = {world.model.names[step]: total for step, total in totals.items()}
+    answer = of_outlook(world, table, by_name, check, Wording(result), has_horizon=at is not None)
     kept = table[(table["chance"] > 0) | (is_past & (table["value"] > 0))]
     question.write(rounded_chances(kept), answer, warnings, result)
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from lagwise.answers.cases.rerun import rerun_cases
 from lagwise.answers.counterfactual import reruns
 from lagwise.answers.inputs import index_of, world_of
 from lagwise.answers.tables import data_times
@@ -26,17 +27,20 @@ def run(change: list[str], start: str | None, end: str | None, **flags: Any) -> 
         question = Question.of("what-if", flags, list(plans.values()))
         result, world = question.fitted()
         changes = texts | {name: _series(result, name, path) for name, path in plans.items()}
-        with collect_warnings() as warnings:
-            table = reruns(result, world, changes, (start, end))
-        table = in_local_time(world, table, "time")
         during = f" from {start}" * bool(start) + f" until {end}" * bool(end)
         if world.model.process:
-            answer = of_rerun(result, table, changes, during)
-            for column in ("actual_when", "when"):
+            with collect_warnings() as warnings:
+                table, totals = rerun_cases(result, world, changes, (start, end))
+            by_name = {world.model.names[step]: total for step, total in totals.items()}
+            answer = of_rerun(result, table, by_name, changes, during)
+            for column in ("time", "actual_when", "when"):
                 table = in_local_time(world, table, column)
             table = rounded_chances(changed_rows(table))
         else:
-            answer = of_what_if(world, table, changes, during, Wording(result))
+            with collect_warnings() as warnings:
+                found = reruns(result, world, changes, (start, end))
+            table = in_local_time(world, found.table(), "time")
+            answer = of_what_if(found, table, changes, during, Wording(result))
         question.write(table, answer, warnings, result)
 
 

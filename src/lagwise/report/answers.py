@@ -42,14 +42,6 @@ def by_variable(world: World, table: pd.DataFrame) -> list[tuple[Member, pd.Data
     return [(members[str(name)], rows) for name, rows in groups]
 
 
-def one_entity(rows: pd.DataFrame, weights: pd.Series) -> tuple[pd.DataFrame, str]:
-    """The rows of the entity that has most to show, and words that name it."""
-    if "entity" not in rows or rows["entity"].nunique() == 1:
-        return rows, ""
-    entity = weights.groupby(rows["entity"]).sum().idxmax()
-    return rows[rows["entity"] == entity], f", for {entity}"
-
-
 def readable_scale(member: Member, wording: Wording, rows: pd.DataFrame) -> tuple[float, str]:
     if member.once:
         return 100.0, "%"

@@ -6,65 +6,96 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lagwise.answers.totals import paths_in
-from lagwise.model.schema import Member
-from lagwise.model.world import World
+from lagwise.answers.counterfactual import Reruns
 from lagwise.report.answers import (
     Answer,
     Part,
     answered,
     by_variable,
-    one_entity,
     readable_scale,
-    time_text,
     title,
 )
-from lagwise.report.courses import course
+from lagwise.report.change_totals import Difference
+from lagwise.report.courses import Course, course
 from lagwise.report.explained import joined, skill_sentence
-from lagwise.result.digits import figure
+from lagwise.report.panels import is_panel, over_entities
 from lagwise.result.sentences import Wording
 
 
 def of_what_if(
-    world: World, table: pd.DataFrame, changes: Mapping[str, Any], during: str, wording: Wording
+    found: Reruns, table: pd.DataFrame, changes: Mapping[str, Any], during: str, wording: Wording
 ) -> Answer:
-    names, paths = np.array(world.model.names), paths_in(world.model)
-    reached = names[paths[np.isin(names, list(changes))].any(0)]
+    world = found.rerun.world
+    differences = {
+        world.model.names[index]: Difference(
+            world, world.model.members[index], one, found.window, wording
+        )
+        for index, one in found.amounts().items()
+    }
+    # Of several changes, none has a return of its own.
+    cause = differences.get(next(iter(changes))) if len(changes) == 1 else None
+    reached = [world.model.names[index] for index in found.rerun.moved]
     parts, still = [], list[str]()
     for member, rows in by_variable(world, table):
         moved = (rows["value"] - rows["actual"]).abs()
         if not moved.max() > 1e-9 * rows["actual"].abs().max():
             still += [] if member.name in reached else [wording.label(member.name)]
             continue
-        factor, unit = readable_scale(member, wording, rows)
-        shown, whose = one_entity(rows, moved)
-        shown = _around_the_change(shown)
-        times, what = shown["time"].to_numpy(), answered(member, wording)
-        if member.is_sized and not isinstance(changes.get(member.name, pd.Series()), pd.Series):
-            factor, unit = 1.0, wording.unit(member.name)
-            what = f"the size of {wording.label(member.name)}"
-        actual, value, low, high = (
-            factor * shown[key].to_numpy() for key in ("actual", "value", "low", "high")
-        )
-        both = {"with the change": (times, value), "recorded": (times, actual)}
-        difference = {"with the change, less recorded": (times, value - actual)}
-        charts = [
-            course(title(what, unit, whose), both, seen="recorded"),
-            course("The difference", difference, band=(times, low - actual, high - actual)),
-        ]
-        notes = [] if member.name in changes else [skill_sentence(world.model, member, wording)]
-        sentence = _change_sentence(member, rows, what, factor, unit)
-        parts.append(Part(wording.label(member.name), sentence, notes, charts))
+        parts.append(_part(differences[member.name], rows, changes, cause))
     changed = [wording.label(name) for name in changes]
     parts.sort(key=lambda part: part.name not in changed)
     stated = joined([change_text(wording.label(name), change) for name, change in changes.items()])
     key = (
         "All that the model does not explain is kept as it was recorded. The band, and the range "
-        "in brackets, is the 95% interval that the doubt about the effects' sizes leaves."
+        "in brackets, is the 95% interval that the doubt about the effects leaves."
     )
     summary = [f"The change holds{during or ' throughout the record'}."]
     summary += [f"It does not reach {joined(still)}."] if still else []
     return Answer(f"What if {stated}?", summary, parts, key)
+
+
+def _part(
+    difference: Difference, rows: pd.DataFrame, changes: Mapping[str, Any], cause: Difference | None
+) -> Part:
+    world, member, wording = difference.world, difference.member, difference.wording
+    (factor, unit), what = readable_scale(member, wording, rows), answered(member, wording)
+    if member.is_sized and not isinstance(changes.get(member.name, pd.Series()), pd.Series):
+        factor, unit = 1.0, wording.unit(member.name)
+        what = f"the size of {wording.label(member.name)}"
+    sentences, notes = [difference.sentence(), difference.carried_over()], []
+    if member.name not in changes:
+        sentences += [difference.for_each_unit(cause)] if cause else []
+        notes.append(skill_sentence(world.model, member, wording))
+    table = None
+    if is_panel(rows):
+        is_summed = difference.by_sum and not member.once
+        whose = f", {'sum' if is_summed else 'mean'} of {rows['entity'].nunique():,} entities"
+        # All entities share the effects, so the ends of their bands add up.
+        together = over_entities(rows.drop(columns="variable"), is_summed)
+        charts = _charts(title(what, unit, whose), together, factor)
+        if member.name not in changes:
+            names, table = difference.entities()
+            notes += ["Of the entities that it moves, the table has those that differ most."] if table else []
+            for name in names[:1] + names[-1:]:
+                own = rows[rows["entity"] == name]
+                charts += _charts(title(what, unit, f", for {name}"), own, factor)
+    else:
+        charts = _charts(title(what, unit, ""), rows, factor)
+    return Part(wording.label(member.name), " ".join(filter(None, sentences)), notes, charts, table)
+
+
+def _charts(heading: str, rows: pd.DataFrame, factor: float) -> list[Course]:
+    rows = _around_the_change(rows)
+    times = rows["time"].to_numpy()
+    actual, value, low, high = (
+        factor * rows[key].to_numpy() for key in ("actual", "value", "low", "high")
+    )
+    both = {"with the change": (times, value), "recorded": (times, actual)}
+    difference = {"with the change, less recorded": (times, value - actual)}
+    return [
+        course(heading, both, seen="recorded"),
+        course("The difference", difference, band=(times, low - actual, high - actual)),
+    ]
 
 
 def _around_the_change(rows: pd.DataFrame) -> pd.DataFrame:
@@ -73,34 +104,6 @@ def _around_the_change(rows: pd.DataFrame) -> pd.DataFrame:
     first, last = np.flatnonzero(moved >= moved.max() / 20)[[0, -1]]
     margin = (last - first) // 2 + 5
     return rows.iloc[max(first - margin, 0) : last + margin + 1]
-
-
-def _change_sentence(
-    member: Member, rows: pd.DataFrame, what: str, factor: float, unit: str
-) -> str:
-    """Over the time from the first row that moves to the last. A total is taken at its end."""
-    by_entity = rows.groupby("entity") if "entity" in rows else rows.groupby(lambda _: 0)
-    if member.once or member.kind == "counter":
-        rows, when = by_entity.tail(1), "in the end"
-    else:
-        moved = (rows["value"] - rows["actual"]).abs()
-        begin, end = (rows.loc[moved > moved.max() / share, "time"] for share in (1000, 20))
-        times = pd.Series([begin.min(), end.max()])
-        rows = rows[rows["time"].between(times.min(), times.max())]
-        when = f"on average from {time_text(times.min())} to {time_text(times.max())}"
-    means = factor * rows[["actual", "value", "low", "high"]].mean()
-    means = means.mask(means.abs() < 1e-9 * means.abs().max(), 0)
-    change, low, high = means[["value", "low", "high"]] - means["actual"]
-    ends = sorted(np.sign(change) * np.array([low, high]))
-    size, width = abs(change), high - low
-    doubt = f" ({figure(ends[0], width)} to {figure(ends[1], width)})" * bool(width > 1e-9 * size)
-    amount = f"{figure(size, width)} {'percentage points' if member.once else unit}".strip()
-    return (
-        f"{what} would have been {amount} {'higher' if change > 0 else 'lower'}{doubt} {when}: "
-        f"{figure(means['value'])} in place of {figure(means['actual'])}."
-        + " The data does not rule out a change the other way."
-        * bool(ends[0] < 0)
-    )
 
 
 def change_text(label: str, change: Any) -> str:

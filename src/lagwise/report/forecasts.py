@@ -1,12 +1,15 @@
 """Predictions and their backtest, as sentences and charts."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy.signal import find_peaks
 
+from lagwise.answers import tables
 from lagwise.answers.backtests import Check
+from lagwise.answers.prediction import Predictions
+from lagwise.answers.sums.total import is_summed_by_reading
 from lagwise.answers.tables import data_times, local
 from lagwise.model.schema import Member
 from lagwise.model.world import World
@@ -15,13 +18,15 @@ from lagwise.report.answers import (
     Part,
     answered,
     by_variable,
-    one_entity,
     readable_scale,
     time_text,
     title,
 )
-from lagwise.report.courses import course
+from lagwise.report.courses import Course, course
 from lagwise.report.explained import joined, quantity, scale_of, skill_sentence
+from lagwise.report.forecast_totals import Outlook
+from lagwise.report.panels import is_panel, over_entities
+from lagwise.report.totals import adds_up
 from lagwise.result.digits import figure
 from lagwise.result.sentences import Wording
 
@@ -31,51 +36,100 @@ _PROMINENT = 1 / 3
 
 
 def of_predictions(
-    world: World, table: pd.DataFrame, check: Check | None, wording: Wording
+    found: Predictions, table: pd.DataFrame, check: Check | None, wording: Wording
 ) -> Answer:
-    parts = []
+    world, totals, parts = found.forecast.world, found.totals(), []
     groups, present = by_variable(world, table), set(world.events.names)
     # Data with only the inputs is a plan, and what matters is what follows from it.
     planned = [group for group in groups if group[0].name not in present]
     for member, rows in planned or sorted(groups, key=lambda group: not group[0].causes):
-        factor, unit = readable_scale(member, wording, rows)
-        shown, whose = one_entity(rows, rows["value"].abs())
-        shown = shown.assign(**{key: factor * shown[key] for key in ("value", "low", "high")})
-        times, last, what = shown["time"].to_numpy(), shown.iloc[-1], answered(member, wording)
-        lines = _recorded(world, member, last.get("entity"), times)
-        lines["expected"] = times, shown["value"].to_numpy()
-        band = times, shown["low"].to_numpy(), shown["high"].to_numpy()
-        end = f"At {time_text(last['time'])}{whose}, {what} is expected to be "
-        end += f"{_amount(member, last, unit)}."
+        index = world.model.names.index(member.name)
+        outlook = Outlook(world, member, found.wanted[index], totals[index], wording)
+        part = _of_panel(outlook, rows) if is_panel(rows) else _of_one(outlook, rows)
         notes = [
-            _checked(world, member, check, last.get("entity"), wording),
+            *part.notes,
+            _checked(world, member, check, wording),
             skill_sentence(world.model, member, wording),
         ]
-        # Where the readings are there, the chart tells their course.
-        is_read = world.model.names.index(member.name) in world.variables and times[
-            -1
-        ] <= _last_row(world, member)
-        outline = "" if is_read else _course(member, shown, what + whose, unit)
-        parts.append(
-            Part(
-                name=wording.label(member.name),
-                sentence=f"{outline} {end}".lstrip(),
-                notes=[note for note in notes if note],
-                charts=[course(title(what, unit, whose), lines, seen="recorded", band=band)],
-            )
-        )
+        parts.append(replace(part, notes=[note for note in notes if note]))
     key = (
         "A prediction uses the causes up to its time, and the variable's own readings before it. "
-        "The band, and the range in brackets, should hold 95% of the readings."
+        "The band should hold 95% of the readings, and a range in brackets is a 95% interval."
     )
-    count = table["entity"].nunique() if "entity" in table else 1
-    summary = [f"Of {count} entities the largest is shown. The table has all."] if count > 1 else []
-    return Answer("What to expect", summary, parts, key)
+    return Answer("What to expect", [], parts, key)
 
 
-def _last_row(world: World, member: Member) -> Any:
+def _of_one(outlook: Outlook, rows: pd.DataFrame) -> Part:
+    world, member, wording = outlook.world, outlook.member, outlook.wording
+    factor, unit = readable_scale(member, wording, rows)
+    rows, what = _scaled(rows, factor), answered(member, wording)
+    last = rows.iloc[-1]
+    end = f"At {time_text(last['time'])}, {what} is expected to be {_amount(member, last, unit)}."
+    sentences = [end]
+    # Where the readings are there, the chart tells their course.
+    if not _is_read(world, member, rows):
+        is_one_reading = len(rows) == 1 and is_summed_by_reading(member)
+        total = "" if is_one_reading or member.once else outlook.sentence()
+        sentences = [total, _course(member, rows, unit), end]
+    chart = _chart(title(what, unit, ""), rows, _recorded(world, member, rows))
+    return Part(wording.label(member.name), " ".join(filter(None, sentences)), charts=[chart])
+
+
+def _of_panel(outlook: Outlook, rows: pd.DataFrame) -> Part:
+    """The course of all entities together, and those of the two that lie furthest apart."""
+    world, member, wording = outlook.world, outlook.member, outlook.wording
+    factor, unit = readable_scale(member, wording, rows)
+    what, recorded = answered(member, wording), _recorded(world, member, rows)
+    is_summed = adds_up(world, member) and not member.once
+    together = _scaled(_together(outlook, rows, is_summed), factor)
+    whose = f", {'sum' if is_summed else 'mean'} of {rows['entity'].nunique():,} entities"
+    past = over_entities(recorded, is_summed) if len(recorded) else recorded
+    charts = [_chart(title(what, unit, whose), together, past)]
+    names, table = outlook.entities()
+    for name in names[:1] + names[-1:]:
+        own, past = (one[one["entity"] == name] for one in (rows, recorded))
+        charts.append(_chart(title(what, unit, f", for {name}"), _scaled(own, factor), past))
+    notes = [] if _is_read(world, member, rows) else [_course(member, together, unit)]
+    notes = [f"As a {whose[2:]}: {note[0].lower()}{note[1:]}" for note in notes if note]
+    notes += ["The table has the entities that differ most."] if table else []
+    return Part(wording.label(member.name), outlook.sentence(), notes, charts, table)
+
+
+def _together(outlook: Outlook, rows: pd.DataFrame, is_summed: bool) -> pd.DataFrame:
+    """Over the entities. Their errors at one time hang together as those of their totals do."""
+    total, halves = outlook.total, (rows["high"] - rows["low"]) / 2
+    each = (total.each[2] - total.each[1]) / 2
+    apart, alike = np.sum(each**2), each.sum() ** 2
+    whole = ((total.whole.high - total.whole.low) / 2) ** 2
+    tie = float(np.clip((whole - apart) / (alike - apart + 1e-300), 0, 1))
+    # Medians do not add up.
+    values = total.means if is_summed_by_reading(outlook.member) else rows["value"]
+    terms = rows[["entity", "time"]].assign(value=values, half=halves, square=halves**2, count=1)
+    sums = over_entities(terms, is_summed=True)
+    half = np.sqrt(tie * sums["half"] ** 2 + (1 - tie) * sums["square"])
+    low = (sums["value"] - half).clip(lower=0 if is_summed and rows["low"].min() >= 0 else None)
+    sums = sums.assign(low=low, high=sums["value"] + half)
+    return sums if is_summed else _scaled(sums, 1 / sums["count"])
+
+
+def _scaled(rows: pd.DataFrame, factor: float | pd.Series) -> pd.DataFrame:
+    return rows.assign(**{key: factor * rows[key] for key in ("value", "low", "high")})
+
+
+def _chart(heading: str, rows: pd.DataFrame, recorded: pd.DataFrame) -> Course:
+    times, value, low, high = (rows[key].to_numpy() for key in ("time", "value", "low", "high"))
+    lines = {"expected": (times, value)}
+    if len(recorded):
+        lines = {"recorded": (recorded["time"].to_numpy(), recorded["value"].to_numpy()), **lines}
+    return course(heading, lines, seen="recorded", band=(times, low, high))
+
+
+def _is_read(world: World, member: Member, rows: pd.DataFrame) -> bool:
     index = world.model.names.index(member.name)
-    return local(world, data_times(world, world.readings_at(index), index)).max()
+    if index not in world.variables:
+        return False
+    last = local(world, data_times(world, world.readings_at(index), index)).max()
+    return bool(rows["time"].max() <= last)
 
 
 def _amount(member: Member, row: pd.Series, unit: str) -> str:
@@ -85,18 +139,13 @@ def _amount(member: Member, row: pd.Series, unit: str) -> str:
     return amount if member.kind == "state" else f"{amount} ({low} to {high})"
 
 
-def _course(member: Member, rows: pd.DataFrame, what: str, unit: str) -> str:
-    """The mean, the peaks and the low. A total only rises, and needs none."""
+def _course(member: Member, rows: pd.DataFrame, unit: str) -> str:
+    """The peaks and the low. A total only rises, and needs none."""
     values, width = rows["value"].to_numpy(), float((rows["high"] - rows["low"]).median()) / 10
     if len(rows) < 3 or member.once or member.kind == "counter":
         return ""
-    first, last = (time_text(time) for time in rows["time"].iloc[[0, -1]])
-    mean = f"{figure(values.mean(), width)} {unit}".strip()
-    opening = (
-        f"From {first} to {last}, {what}{',' if ', for ' in what else ''} should average {mean}"
-    )
     if np.ptp(values) <= 2 * width:
-        return f"{opening}, and hardly move."
+        return "It should hardly move."
     # The ends of the course can be peaks too.
     peaks = find_peaks(np.pad(values, 1, "minimum"), prominence=_PROMINENT * np.ptp(values))[0] - 1
     highest = np.sort(peaks[np.argsort(-values[peaks], kind="stable")][:_MOST_PEAKS])
@@ -110,21 +159,14 @@ def _course(member: Member, rows: pd.DataFrame, what: str, unit: str) -> str:
         tops = f"The highest of its {len(peaks)} peaks are {tops}"
     else:
         tops = f"It peaks at {tops}"
-    return f"{opening}. {tops}. Its low is {told(int(values.argmin()))}."
+    return f"{tops}. Its low is {told(int(values.argmin()))}."
 
 
-def _checked(
-    world: World, member: Member, check: Check | None, entity: str | None, wording: Wording
-) -> str:
-    """Of the `entity` that is shown, if it was checked; or else of all."""
+def _checked(world: World, member: Member, check: Check | None, wording: Wording) -> str:
     if not check or member.name not in check.totals.index:
         return ""
-    scores, rows = check.totals.loc[member.name], check.rows[check.rows["variable"] == member.name]
-    what = quantity(member, wording)
-    if entity and len(rows) > 1:
-        own = rows[rows["entity"] == entity]
-        scores = own.iloc[0] if len(own) else scores
-        what += f" for {entity}" if len(own) else " for all entities"
+    scores, what = check.totals.loc[member.name], quantity(member, wording)
+    what += " in single entities" if len(world.begin) > 1 else ""
     factor, unit = scale_of(member, wording, max(scores["error"], scores["copy_error"]))
     error, copy_error = (figure(factor * scores[key]) for key in ("error", "copy_error"))
     verdict = " So the copy is the better guide." if scores["error"] > scores["copy_error"] else ""
@@ -136,20 +178,17 @@ def _checked(
     )
 
 
-def _recorded(
-    world: World, member: Member, entity: str | None, times: np.ndarray
-) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-    """The readings of that time, and of up to thrice as long before it."""
+def _recorded(world: World, member: Member, rows: pd.DataFrame) -> pd.DataFrame:
+    """The readings of the time of these `rows`, and of up to thrice as long before it."""
     index = world.model.names.index(member.name)
     if index not in world.variables or member.kind == "impulse":
-        return {}
+        return rows.iloc[:0]
     at = world.readings_at(index)
-    read = local(world, data_times(world, at, index))
-    values = (
-        world.variables[index].values if member.kind == "counter" else world.paths[index].values
-    )
-    own = at.entities() == (world.events.entities.index(entity) if entity else 0)
-    since = times[0] - 3 * (times[-1] - times[0])
-    recent = own & (read <= times[-1])
-    recent &= (read >= since) | (np.cumsum(recent[::-1])[::-1] <= 30)
-    return {"recorded": (read[recent], values[recent])} if recent.any() else {}
+    source = world.variables[index] if member.kind == "counter" else world.paths[index]
+    read = tables.rows(world, at, local(world, data_times(world, at, index)), value=source.values)
+    first, last = rows["time"].min(), rows["time"].max()
+    read = read[read["time"] <= last]
+    if "entity" in rows:
+        read = read[read["entity"].isin(rows["entity"])]
+    times = read["time"].drop_duplicates().sort_values()
+    return read[(read["time"] >= first - 3 * (last - first)) | read["time"].isin(times.tail(30))]

@@ -33,7 +33,9 @@ def bend_errors(
     return {index: error for index, error in errors.items() if error is not None}
 
 
-def _error(rerun: Rerun, index: int, after: Paths, window: tuple[float, float]) -> np.ndarray | None:
+def _error(
+    rerun: Rerun, index: int, after: Paths, window: tuple[float, float]
+) -> np.ndarray | None:
     member, at, paths = rerun.members[index], rerun.at[index], rerun.world.paths
     responses = [one for one in member.responses if isinstance(one.shape, Lags)]
     moved = [one for one in responses if set(one.sources) & set(rerun.moved)]

@@ -34,11 +34,8 @@ class Amounts:
             slopes=self.slopes[:, kept],
         )
 
-    def total(self, rows: slice = slice(None)) -> Total:
-        value, slopes = float(self.value[rows].sum()), self.slopes[:, rows].sum(1)
+    def total(self) -> Total:
+        value, slopes = float(self.value.sum()), self.slopes.sum(1)
         half = INTERVAL * float(np.sqrt(np.mean(slopes**2))) if len(slopes) else 0.0
         low = max(value - half, min(self.floor, value))
-        return Total(value, low, value + half, actual=float(self.actual[rows].sum()))
-
-    def of_entity(self, entity: int) -> Total:
-        return self.total(slice(self.at.starts[entity], self.at.starts[entity + 1]))
+        return Total(value, low, value + half, actual=float(self.actual.sum()))

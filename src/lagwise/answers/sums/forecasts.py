@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lagwise.answers.expectation import Forecast
-from lagwise.answers.sums.own import OwnErrors, Variances
+from lagwise.answers.sums.own import OwnErrors, Variances, times_of
 from lagwise.answers.sums.passed import Links
 from lagwise.answers.sums.summands import Summands, summands_of
 from lagwise.answers.sums.total import Total
@@ -14,7 +14,6 @@ from lagwise.answers.totals import paths_in
 from lagwise.edges import INTERVAL
 from lagwise.model.schema import Member
 from lagwise.series.readings import Times
-from lagwise.series.sums import places_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +32,15 @@ def forecast_totals(forecast: Forecast, wanted: Mapping[int, Times]) -> dict[int
     sums = {index: summands_of(world, index, at) for index, at in wanted.items()}
     causes = {index: _forecast_causes(forecast, index) for index in wanted}
     errors = {
-        index: OwnErrors(forecast, index, _times(forecast, index, sums.get(index)))
+        index: OwnErrors(forecast, index, times_of(forecast, index, sums.get(index)))
         for index in set(wanted).union(*causes.values())
         if members[index].equation
     }
     links, totals = Links(forecast, errors), {}
     for index, summands in sums.items():
-        terms = {cause: [one] for cause, one in links.weights(index, summands, causes[index]).items()}
+        terms = {
+            cause: [one] for cause, one in links.weights(index, summands, causes[index]).items()
+        }
         terms.setdefault(index, []).append(summands)
         variances = Variances(0.0, np.zeros(len(world.begin)))
         for source, parts in terms.items():
@@ -68,32 +69,12 @@ def _forecast_causes(forecast: Forecast, index: int) -> list[int]:
     """Those whose errors reach the variable. A cause that is read passes none on."""
     model = forecast.world.model
     read = [i for i in range(len(model.members)) if i not in forecast.beyond]
-    reached = paths_in(model, held=read)[:, model.members[index].causes].any(1)
-    return [cause for cause in sorted(forecast.beyond) if reached[cause]]
-
-
-def _times(forecast: Forecast, index: int, summands: Summands | None) -> Times:
-    """Those that are summed, and those at which it is forecast as a cause."""
-    world, member = forecast.world, forecast.world.model.members[index]
-    at = summands.at if summands else forecast.beyond[index]
-    if index not in forecast.beyond:
-        return at
-    at = at.joined(forecast.beyond[index])[0]
-    if not member.cell:
-        return at
-    # Its noise is that of a whole cell.
-    first, last = np.full(len(world.begin), np.inf), np.full(len(world.begin), -np.inf)
-    np.minimum.at(first, at.entities(), at.times)
-    np.maximum.at(last, at.entities(), at.times)
-    cells = world.cells(member.cell, last)
-    return cells.keep(cells.times >= first[cells.entities()] - 1e-6 * member.cell)
+    reached = paths_in(model, held=read)[:, model.members[index].causes]
+    return [cause for cause in sorted(forecast.beyond) if reached[cause].any()]
 
 
 def _means(forecast: Forecast, index: int, errors: OwnErrors | None, at: Times) -> np.ndarray:
-    if not errors:
-        return forecast.expect(index, at).value
-    last = errors.at.starts[at.entities() + 1] - 1
-    return np.asarray(errors.means[places_in(errors.at, at, 1e-6 * errors.member.cell).clip(max=last)])
+    return errors.means[errors.rows_of(at)] if errors else forecast.expect(index, at).value
 
 
 def _variances(
@@ -101,8 +82,7 @@ def _variances(
 ) -> Variances:
     member, count = forecast.world.model.members[index], len(forecast.world.begin)
     if errors:
-        at, weights = errors.at, errors.weights_of(sums)
-        variances = errors.variances(weights)
+        variances = errors.variances(errors.weights_of(sums))
     else:
         at, weights = sums[0].at, sums[0].weights
         each = np.bincount(at.entities(), weights**2 * forecast.expect(index, at).variance, count)
@@ -110,10 +90,15 @@ def _variances(
     if member.kind != "impulse":
         return variances
     # Events vary at least as Poisson's do, in part of a cell too. Their sizes vary besides.
-    rates, size = _means(forecast, index, errors, at), np.abs(weights).max(initial=0)
-    usual = member.mean if member.is_sized else 1.0
-    poisson = np.bincount(at.entities(), np.abs(weights) * rates, count) * size / member.cell
-    of_sizes = poisson * (member.deviation / (usual or 1)) ** 2 if member.is_sized else np.zeros(count)
+    poisson = np.zeros(count)
+    for one in sums:
+        rates = _means(forecast, index, errors, one.at)
+        poisson += np.bincount(one.at.entities(), one.weights**2 / one.widths * rates, count)
+    of_sizes = (
+        poisson * (member.deviation / (member.mean or 1)) ** 2
+        if member.is_sized
+        else np.zeros(count)
+    )
     return Variances(
         whole=max(variances.whole, poisson.sum()) + of_sizes.sum(),
         each=np.maximum(variances.each, poisson) + of_sizes,
@@ -125,8 +110,10 @@ def _total(
 ) -> ForecastTotal:
     entities, count = summands.at.entities(), len(variances.each)
     values = np.bincount(entities, summands.weights * means, count)
-    weights = np.bincount(entities, summands.weights, count)
-    whole = _interval(member, values.sum(keepdims=True), np.array([variances.whole]), weights.sum(keepdims=True))
+    weights = np.bincount(entities, summands.weights, count).astype(float)
+    whole = _interval(
+        member, values.sum(keepdims=True), np.array([variances.whole]), weights.sum(keepdims=True)
+    )
     each = _interval(member, values, variances.each, weights)
     return ForecastTotal(Total(*whole[:, 0].tolist()), each, summands, means)
 
@@ -141,6 +128,7 @@ def _interval(
         shifted = values + shift * weights
         of_log = np.log1p(variances / (shifted**2 + 1e-300))
         ends = shifted * np.exp(ways * np.sqrt(of_log) - of_log / 2) - shift * weights
-    bounds = np.sort(np.where(weights == 0, 0, np.outer(member.bounds, weights + (weights == 0))), 0)
-    low, high = ends.clip(*bounds)
+    # An entity with nothing to sum has no interval to bound.
+    bounds = np.outer(member.bounds, np.where(weights == 0, 1, weights))
+    low, high = np.where(weights == 0, 0, ends.clip(*np.sort(bounds, axis=0)))
     return np.array([values, np.minimum(low, values), np.maximum(high, values)])

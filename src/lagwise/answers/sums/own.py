@@ -10,9 +10,12 @@ from lagwise.answers.sums import loops
 from lagwise.answers.sums.placebo import Past, Placebo
 from lagwise.answers.sums.summands import Summands
 from lagwise.model.schema import Equation
-from lagwise.series.readings import Times
+from lagwise.series.readings import Readings, Times
 from lagwise.series.seasons import damped
 from lagwise.series.sums import places_in
+
+# In cells. A time this close to the end of one belongs to it.
+_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +32,8 @@ class Variances:
 class OwnErrors:
     """Of the forecasts of the variable `index`, which has an equation, `at` some times.
 
-    `means` are what it comes to on average there, and `slopes` what one unit of the equation's
-    scale adds to that.
+    `means` are what it comes to on average there, or `if_open` where no gate is closed. `slopes`
+    are what one unit of the equation's scale adds to the means.
     """
 
     def __init__(self, forecast: Forecast, index: int, at: Times) -> None:
@@ -48,64 +51,83 @@ class OwnErrors:
         self._kalman, self._entities = equation.noise.filter(times), times.entities()
         self._noise = equation.noise.filter(times, self._is_read).variances[self._rows]
 
-        self._sizes, self.placebo = np.ones(len(at.starts) - 1), Placebo()
         leads = _leads(series.at, at, self.member.course.gap)
-        if len(series.at):
-            kalman = equation.noise.filter(series.at)
-            innovations = kalman.innovations(residual, np.ones(len(residual)))
-            if equation.noise.baseline_variance:
-                errors = innovations / np.sqrt(equation.variance * kalman.variances)
-                ends = Times(np.full(len(self._sizes), 1e300), np.arange(len(at.starts)))
-                self._sizes = own_variances(errors, series.at, ends)
-            variances = equation.variance * kalman.variances * self._sizes[series.at.entities()]
-            past = Past(equation, series, kalman, innovations, variances)
-            self.placebo = past.placebo(leads.max(initial=0), np.diff(at.starts) > 0)
-        self._calendar = _calendar_share(equation, at, leads)
-        self.if_open = self._if_open()
+        self._units, self._placebo = _as_recorded(equation, series, residual, at, leads)
+        self._leverage = _leverage(equation, at, leads)
+
+        self.if_open, slopes = equation.scale.inverse(self.expected.mean), np.ones(len(at))
+        if (shift := equation.scale.shift) is not None:
+            variances = self._noise * self._units[at.entities()]
+            self.if_open = equation.scale.inverse(self.expected.mean + variances / 2)
+            slopes = self.if_open + shift
         self.means = (self.expected.openness * self.if_open).clip(*self.member.bounds)
-        shift = equation.scale.shift
-        slopes = np.ones(len(at)) if shift is None else self.if_open + shift
         self.slopes = self.expected.openness * slopes
 
-    def _if_open(self) -> np.ndarray:
-        """The mean, where no gate is closed."""
-        expected, scale = self.expected, self.equation.scale
-        if scale.shift is None:
-            return scale.inverse(expected.mean)
-        own = self.equation.variance * self._noise * self._sizes[self.at.entities()]
-        return scale.inverse(expected.mean + (self.placebo.skew * own + expected.passed) / 2)
+    def rows_of(self, at: Times) -> np.ndarray:
+        """Where some times stand among its own, or in which of its cells they lie."""
+        places = places_in(self.at, at, _ROUNDING * self.member.cell)
+        return np.asarray(places.clip(max=self.at.starts[at.entities() + 1] - 1))
 
     def weights_of(self, sums: Sequence[Summands]) -> np.ndarray:
-        """Those of all the `sums`, at its own times."""
+        """Those of all the `sums` together, at its own times."""
         weights = np.zeros(len(self.at))
         for one in sums:
-            last = self.at.starts[one.at.entities() + 1] - 1
-            places = places_in(self.at, one.at, 1e-6 * self.member.cell).clip(max=last)
-            weights += np.bincount(places, one.weights, len(weights))
+            weights += np.bincount(self.rows_of(one.at), one.weights, len(weights))
         return weights
 
     def variances(self, weights: np.ndarray) -> Variances:
-        """From its noise, and from the doubt in its effects."""
-        weights, count, kalman = weights * self.slopes, len(self._sizes), self._kalman
-        spread = np.bincount(self._rows, weights * self._stretch(), len(self._is_read))
-        impacts = loops.impacts_on_sum(spread, kalman.kept, kalman.gains, self._is_read)
+        """From its noise, and from the doubt in its calendar and its effects."""
+        weights, count, kalman = weights * self.slopes, len(self._units), self._kalman
+        on_rows = np.bincount(self._rows, weights, len(self._is_read)).astype(float)
+        impacts = loops.impacts_on_sum(on_rows, kalman.kept, kalman.gains, self._is_read)
         noise = np.bincount(self._entities, impacts**2 * kalman.variances, count)
-        noise *= self.equation.variance * self._sizes * (1 + self._calendar)
+        noise = noise * self._units * (1 + self._leverage)
 
         # While the variable is read, its noise takes up an error in an effect's size too.
         lasting = self.equation.noise.steady.sum() + self.equation.noise.white
         parts = self._parts * weights * (self._noise / lasting).clip(max=1)
         sums = np.array([np.bincount(self.at.entities(), part, count) for part in parts])
         sums = sums.reshape(len(parts), count)
-        whole = np.sum(self.equation.variance_of(sums.sum(1, keepdims=True)))
+        of_effects = np.sum(self.equation.variance_of(sums.sum(1, keepdims=True)))
         return Variances(
-            whole=float(self.placebo.together * noise.sum() + whole),
-            each=self.placebo.alone * noise + self.equation.variance_of(sums),
+            whole=float(self._placebo.together * noise.sum() + of_effects),
+            each=self._placebo.alone * noise + self.equation.variance_of(sums),
         )
 
-    def _stretch(self) -> np.ndarray:
-        """How much wider the band of each reading is than its noise alone would make it."""
-        return self.expected.stretch
+
+def times_of(forecast: Forecast, index: int, summands: Summands | None) -> Times:
+    """Those of a variable that are summed, and those at which it is forecast as a cause."""
+    world, member = forecast.world, forecast.world.model.members[index]
+    at = summands.at if summands else forecast.beyond[index]
+    if index not in forecast.beyond:
+        return at
+    at = at.joined(forecast.beyond[index])[0]
+    if not member.cell:
+        return at
+    # Its noise is that of a whole cell.
+    first, last = np.full(len(world.begin), np.inf), np.full(len(world.begin), -np.inf)
+    np.minimum.at(first, at.entities(), at.times)
+    np.maximum.at(last, at.entities(), at.times)
+    cells = world.cells(member.cell, last)
+    return cells.keep(cells.times >= first[cells.entities()] - _ROUNDING * member.cell)
+
+
+def _as_recorded(
+    equation: Equation, series: Readings, residual: np.ndarray, at: Times, leads: np.ndarray
+) -> tuple[np.ndarray, Placebo]:
+    """The variance of the noise's unit in each entity, and what earlier windows show."""
+    units = np.full(len(at.starts) - 1, equation.variance)
+    if not len(series.at):
+        return units, Placebo()
+    kalman = equation.noise.filter(series.at)
+    innovations = kalman.innovations(residual, np.ones(len(residual)))
+    if equation.noise.baseline_variance:
+        errors = innovations / np.sqrt(equation.variance * kalman.variances)
+        after_all = Times(np.full(len(units), series.at.times.max() + 1), np.arange(len(at.starts)))
+        units *= own_variances(errors, series.at, after_all)
+    variances = kalman.variances * units[series.at.entities()]
+    past = Past(equation.scale, series, kalman, innovations, variances)
+    return units, past.placebo(leads.max(initial=0), np.diff(at.starts) > 0)
 
 
 def _leads(read: Times, at: Times, gap: float) -> np.ndarray:
@@ -116,7 +138,7 @@ def _leads(read: Times, at: Times, gap: float) -> np.ndarray:
     return np.asarray(at.times - np.where(has_origin, np.r_[0, read.times][before], unread))
 
 
-def _calendar_share(equation: Equation, at: Times, leads: np.ndarray) -> float:
+def _leverage(equation: Equation, at: Times, leads: np.ndarray) -> float:
     """The variance from the fitted mean, seasons and trend, over that of a window's own noise.
 
     It is the leverage of the window in a regression on earlier ones. Only one in each period of a
@@ -126,9 +148,9 @@ def _calendar_share(equation: Equation, at: Times, leads: np.ndarray) -> float:
         return 0.0
     length, calendar = leads.max(), equation.calendar
     periods = [season.period for season in equation.seasons]
-    share = min(max(length, *periods, 0) / calendar.span, 1)
+    share = min(max([length, *periods]) / calendar.span, 1)
     if (drift := equation.drift) and drift.slope:
         beyond = (at.times - drift.knots[-1]).clip(0)
-        reach = min(calendar.span / 2, leads.mean() + calendar.span / 2) + damped(beyond, drift.damping).mean()
+        reach = calendar.span / 2 + damped(beyond, drift.damping).mean()
         share += 12 * (reach / calendar.span) ** 2 * length / calendar.span
     return float(share)

@@ -1,11 +1,11 @@
 """What a total owes to each cause that is forecast too.
 
-To first order the total is a weighted sum of the errors of its own equation and of theirs. A cause's
-weights follow from its target's by running the response backwards in time: the adjoint method.
+To first order the total's error is a weighted sum of those of its own equation and of theirs. A
+cause's weights follow from its target's by running the response backwards: the adjoint method.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
@@ -13,6 +13,8 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from lagwise.answers.expectation import Forecast
 from lagwise.answers.sums.own import OwnErrors
 from lagwise.answers.sums.summands import Summands
+from lagwise.edges import INTERVAL
+from lagwise.model.schema import Member
 from lagwise.responses import Lags, Response, Windows
 from lagwise.series.readings import Course, Readings, Times, merged
 from lagwise.series.sums import places_in, running_total
@@ -44,11 +46,13 @@ class _Link:
         course = Course("state", self.stride, self.stride, self.stride)
         # A state's path holds its first value from long before.
         has_any = np.diff(times.starts) > 0
-        begins = Times(times.times[times.starts[:-1][has_any]] - self.stride, np.r_[0, np.cumsum(has_any)])
+        begins = Times(
+            times.times[times.starts[:-1][has_any]] - self.stride, np.r_[0, np.cumsum(has_any)]
+        )
         path = merged(Readings(times, later, course), begins, np.zeros(len(begins)))
         order, at = _reversed(self.at)
         before, after = (
-            self.response.shape.of(path, Times(at.times + way * self.stride / 2, at.starts))
+            self.response.to(path, Times(at.times + way * self.stride / 2, at.starts))
             for way in (1, -1)
         )
         return np.asarray((before - after)[order] * self.entering)
@@ -63,16 +67,19 @@ class Links:
 
     def weights(self, index: int, summands: Summands, causes: list[int]) -> dict[int, Summands]:
         """Of these `causes`, along all paths. Round a loop they solve a linear system."""
-        beyond, members = self._forecast.beyond, self._forecast.world.model.members
+        beyond, strides = self._forecast.beyond, self._forecast.strides
         if not causes:
             return {}
         counts = [len(beyond[cause]) for cause in causes]
-        sizes = [1 / one.cell if one.width else one.deviation or 1 for one in (members[i] for i in causes)]
-        units = np.repeat(sizes, counts)
+        members = self._forecast.world.model.members
+        units = np.repeat([_usual_size(members[cause]) for cause in causes], counts)
 
         def split(flat: np.ndarray) -> dict[int, Summands]:
             parts = np.split(flat / units, np.cumsum(counts)[:-1])
-            return {i: Summands(beyond[i], part) for i, part in zip(causes, parts, strict=True)}
+            return {
+                i: Summands(beyond[i], part, strides[i])
+                for i, part in zip(causes, parts, strict=True)
+            }
 
         def passed(sums: Mapping[int, Summands]) -> np.ndarray:
             found = {cause: np.zeros(len(beyond[cause])) for cause in causes}
@@ -84,7 +91,9 @@ class Links:
             return np.asarray(np.concatenate(list(found.values())) * units)
 
         system = LinearOperator((len(units),) * 2, lambda x: x - passed(split(x)), dtype=float)
-        return split(gmres(system, passed({index: summands}), rtol=_TOLERANCE, maxiter=5, restart=40)[0])
+        return split(
+            gmres(system, passed({index: summands}), rtol=_TOLERANCE, maxiter=5, restart=40)[0]
+        )
 
     def _into(self, target: OwnErrors) -> list[_Link]:
         forecast, equation = self._forecast, target.equation
@@ -96,30 +105,47 @@ class Links:
                 at=forecast.beyond[cause],
                 stride=forecast.strides[cause],
                 entering=self._entering(response, cause),
-                response=response,
+                response=replace(response, profile=None),
                 times=target.at,
-                leaving=slopes * response.profile.of(target.at.times) if response.profile else slopes,
+                leaving=slopes * response.profile.of(target.at.times)
+                if response.profile
+                else slopes,
             )
             for response, slopes in leaving
             for cause in set(response.sources) & forecast.beyond.keys()
         ]
 
     def _entering(self, response: Response, cause: int) -> np.ndarray:
-        """The slope of the response's curve, across the cause's spread."""
+        """The slope of the response's curve, across the cause's band."""
         forecast, at = self._forecast, self._forecast.beyond[cause]
         member = forecast.world.model.members[cause]
         if member.kind == "impulse":
             if isinstance(response.shape, Lags):
                 return np.full(len(at), response.curve(np.array([member.mean]))[0])
             return np.full(len(at), float(isinstance(response.shape, Windows)))
-        path = forecast.paths[cause]
-        spread = forecast.guesses[cause].spread.values + 1e-9 * (member.deviation or 1)
-        up, down = (
-            response.cause({**forecast.paths, cause: path.with_values(values)}, cleaned=False)
-            for values in (path.values + spread, path.values - spread)
+        path, rows = forecast.paths[cause], places_in(forecast.paths[cause].at, at)
+        ends, entered = _band(forecast, cause, self._errors.get(cause)), []
+        for end in ends:
+            values = path.values.copy()
+            values[rows] = end
+            found = response.cause({**forecast.paths, cause: path.with_values(values)}, False)
+            entered.append(found.values[places_in(found.at, at)])
+        return np.asarray(
+            (entered[1] - entered[0]) / np.where(ends[1] > ends[0], ends[1] - ends[0], 1)
         )
-        rises = (up.values - down.values)[places_in(up.at, at)]
-        return np.asarray(rises / (2 * spread[places_in(path.at, at)]))
+
+
+def _usual_size(member: Member) -> float:
+    """Of its errors, roughly. It makes the weights of unlike causes comparable."""
+    return 1 / member.cell if member.kind == "impulse" else member.deviation or 1.0
+
+
+def _band(forecast: Forecast, cause: int, errors: OwnErrors | None) -> np.ndarray:
+    """Shape (2, times): its ends, where the cause is forecast."""
+    at, bounds = forecast.beyond[cause], forecast.world.model.members[cause].bounds
+    if not errors:
+        return forecast.expect(cause, at).band(INTERVAL)[1:].clip(*bounds)
+    return errors.expected.band(INTERVAL)[1:, errors.rows_of(at)].clip(*bounds)
 
 
 def _reversed(at: Times) -> tuple[np.ndarray, Times]:

@@ -12,9 +12,8 @@ from scipy.special import stdtrit
 from lagwise.answers.sums import loops
 from lagwise.edges import INTERVAL
 from lagwise.equations.noise import Filter
-from lagwise.model.schema import Equation
-from lagwise.series.readings import Readings, Times
-from lagwise.series.seasons import damped
+from lagwise.responses import Curve
+from lagwise.series.readings import Readings
 
 # A record holds at least so many windows, and it is cut into them in so many ways.
 _LEAST_WINDOWS, _CUTS = 6, 4
@@ -22,29 +21,24 @@ _LEAST_WINDOWS, _CUTS = 6, 4
 
 @dataclass(frozen=True)
 class Placebo:
-    """The variance of a sum is so many times the noise's: `together`, and for one entity `alone`.
-
-    On a log scale, the log of the mean lies `skew` times half the variance above that of the
-    median. For Gaussian errors that is 1.
-    """
+    """The variance of a sum is so many times the noise's: `together`, and of one entity `alone`."""
 
     together: float = 1.0
     alone: float = 1.0
-    skew: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
 class Past:
-    """The `series`, and the `innovations` of its residual, with their `variances`."""
+    """A `series`, and the `innovations` of its residual on a `scale`, with their `variances`."""
 
-    equation: Equation
+    scale: Curve
     series: Readings
     kalman: Filter
     innovations: np.ndarray
     variances: np.ndarray
 
     def placebo(self, length: float, is_asked: np.ndarray) -> Placebo:
-        """For forecasts of this `length`, or as near as there is room, of the entities asked for."""
+        """For forecasts of some entities, of this `length` or as long as there is room for."""
         at, gap = self.series.at, self.series.course.gap
         is_counted = is_asked[at.entities()]
         if not is_counted.any():
@@ -54,7 +48,7 @@ class Past:
         length = max(min(length, spans.mean() / _LEAST_WINDOWS), gap)
         count = min(_CUTS, round(length / gap))
         cuts = [self._cut(length, k / count, is_counted) for k in range(count)]
-        together, alone, allowed, windows, observed, gaussian = np.mean(cuts, axis=0)
+        together, alone, allowed, windows = np.mean(cuts, axis=0)
         if not allowed > 0:
             return Placebo()
         # Few windows tell a variance only roughly.
@@ -62,15 +56,15 @@ class Past:
         return Placebo(
             together=max(widening * together / allowed, 1),
             alone=max(widening * alone / allowed, 1),
-            skew=max(observed / gaussian, 0) if gaussian else 1.0,
         )
 
     def _cut(self, length: float, shift: float, is_counted: np.ndarray) -> np.ndarray:
-        """The squared errors of the sums over all entities and over each, the variance that the
-        noise allows them, the number of windows; and the log of mean over median, as it was and as
-        Gaussian errors would have it.
+        """Of one way to cut the record into windows.
+
+        The squared errors of the sums over all entities, those of each entity's own sums, the
+        variance that the noise allows both, and the effective number of windows.
         """
-        at, scale, kalman = self.series.at, self.equation.scale, self.kalman
+        at, scale, kalman = self.series.at, self.scale, self.kalman
         ages = at.times.max() - at.times + self.series.course.gap / 2
         windows, entities = np.floor(ages / length + shift).astype(np.int64), at.entities()
         is_origin = (np.diff(windows, append=-1) != 0) | (np.diff(entities, append=-1) != 0)
@@ -78,31 +72,18 @@ class Past:
         # An entity's first window has no origin.
         is_counted = is_counted & (pieces > pieces[at.starts[entities]])
         if not is_counted.any():
-            return np.zeros(6)
+            return np.zeros(4)
         errors = loops.errors_from_origins(self.innovations, kalman.kept, kalman.gains, is_origin)
-        origins = np.r_[0, np.flatnonzero(is_origin)][pieces]
-        errors = (errors + _unforeseen_drift(self.equation, at, origins)) * is_counted
-        slopes, observed, gaussian = is_counted.astype(float), 0.0, 0.0
+        errors, slopes = errors * is_counted, is_counted.astype(float)
         if scale.shift is not None:
-            # Duan's (1983) smearing, in which large readings count for more, as they do in a sum.
             slopes *= np.exp(scale.unbent(self.series.values) - errors)
-            centred = errors[is_counted] - errors[is_counted].mean()
-            smearing = np.average(np.exp(centred), weights=slopes[is_counted])
-            observed, gaussian = np.log(smearing), centred.var() / 2
+            # The mean over the median, by Duan's (1983) smearing.
+            centred = errors - errors[is_counted].mean()
+            smearing = np.average(np.exp(centred), weights=slopes)
             errors, slopes = slopes * (np.exp(errors) - smearing), slopes * smearing
         impacts = loops.impacts_on_sum(slopes, kalman.kept, kalman.gains, is_origin)
         windows = np.unique(windows, return_inverse=True)[1]
         allowed = np.bincount(windows, impacts**2 * self.variances)
         together, alone = (np.sum(np.bincount(one, errors) ** 2) for one in (windows, pieces))
         count = allowed.sum() ** 2 / (np.sum(allowed**2) + 1e-300)
-        return np.array([together, alone, allowed.sum(), count, observed, gaussian])
-
-
-def _unforeseen_drift(equation: Equation, at: Times, origins: np.ndarray) -> np.ndarray | float:
-    """The fit knew how the level went on after each row's origin. A forecast has only its slope."""
-    if not (drift := equation.drift):
-        return 0.0
-    level = drift.of(at.times)
-    foreseen = drift.slope * damped((at.times - at.times[origins]).clip(0), drift.damping)
-    unforeseen = level - level[origins] - foreseen
-    return np.where(at.times <= drift.knots[-1], unforeseen, 0.0)
+        return np.array([together, alone, allowed.sum(), count])

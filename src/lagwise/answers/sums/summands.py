@@ -11,10 +11,11 @@ from lagwise.series.readings import Times
 
 @dataclass(frozen=True, eq=False)
 class Summands:
-    """The series `at` some times, each with its weight."""
+    """The series `at` some times, each with its weight. A rate holds for the `widths`."""
 
     at: Times
     weights: np.ndarray
+    widths: np.ndarray | float = 1.0
 
 
 def summands_of(world: World, index: int, asked: Times) -> Summands:
@@ -33,7 +34,8 @@ def summands_of(world: World, index: int, asked: Times) -> Summands:
         unit = member.mean if member.is_sized else 1.0
     else:
         unit = world.model.axis.tick
-    return Summands(cells.keep(overlaps > 0), unit * overlaps[overlaps > 0])
+    widths = overlaps[overlaps > 0]
+    return Summands(cells.keep(overlaps > 0), unit * widths, widths)
 
 
 def span_of(world: World, index: int, asked: Times) -> tuple[np.ndarray, np.ndarray]:

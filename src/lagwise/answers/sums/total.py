@@ -18,7 +18,15 @@ class Total:
     value: float
     low: float
     high: float
-    actual: float | None = None
+    actual: float = np.nan
+
+    def times(self, factor: float) -> "Total":
+        low, high = sorted([factor * self.low, factor * self.high])
+        return Total(factor * self.value, low, high, factor * self.actual)
+
+    def less_actual(self) -> "Total":
+        """What the change adds."""
+        return Total(self.value - self.actual, self.low - self.actual, self.high - self.actual)
 
 
 def is_summed_by_reading(member: Member) -> bool:
@@ -33,7 +41,7 @@ def require_flag(total: object) -> None:
 
 def table_of(model: Model, totals: Mapping[int, Total], about: list[int]) -> pd.DataFrame:
     """It carries the held-out skill of the variables that it is `about`."""
-    has_actual = any(total.actual is not None for total in totals.values())
+    has_actual = any(not np.isnan(total.actual) for total in totals.values())
     names = (["actual"] if has_actual else []) + ["value", "low", "high"]
     columns = {name: [float(getattr(one, name)) for one in totals.values()] for name in names}
     rows = pd.DataFrame({"variable": [model.names[index] for index in totals], **columns})

@@ -1,5 +1,6 @@
 """What is still to come in the open cases, as sentences and tables."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,12 @@ import pandas as pd
 from lagwise.answers.ahead import end_of_log
 from lagwise.answers.backtests import Check
 from lagwise.answers.cases.asked import Cases
+from lagwise.answers.sums.total import Total
 from lagwise.answers.tables import local
 from lagwise.model.world import World
 from lagwise.report.answers import Answer, Part, time_text
 from lagwise.report.table import Table
+from lagwise.report.totals import count_range
 from lagwise.result.cases.phrases import counted, percent, step_name
 from lagwise.result.caveats import listed
 from lagwise.result.sentences import Wording
@@ -25,12 +28,17 @@ _FEW_CASES = 10
 _TITLE = "What to expect of the open cases"
 _KEY = (
     "Each case is simulated onwards from its recorded steps, and from how long it has waited. "
-    "Cases that have not begun yet are not counted."
+    "Cases that have not begun yet are not counted. Brackets hold the 95% interval."
 )
 
 
 def of_outlook(
-    world: World, table: pd.DataFrame, check: Check | None, wording: Wording, has_horizon: bool
+    world: World,
+    table: pd.DataFrame,
+    totals: Mapping[str, Total],
+    check: Check | None,
+    wording: Wording,
+    has_horizon: bool,
 ) -> Answer:
     """The last time in the `table` is told. Without a horizon, cases run their course."""
     (now,), until = local(world, end_of_log(world)), table["time"].max()
@@ -56,7 +64,7 @@ def of_outlook(
             f"step has a chance of {_OPEN:.0%}."
         )
     parts = (
-        [_to_come(rows, horizon, wording), _next(world, likely, horizon, wording)]
+        [_to_come(rows, totals, horizon, wording), _next(world, likely, horizon, wording)]
         if len(likely)
         else []
     )
@@ -65,16 +73,22 @@ def of_outlook(
     return Answer(_TITLE, summary, parts, _KEY)
 
 
-def _to_come(rows: pd.DataFrame, horizon: str, wording: Wording) -> Part:
-    counts = rows.groupby("variable")["chance"].sum().sort_values(ascending=False)
+def _to_come(
+    rows: pd.DataFrame, totals: Mapping[str, Total], horizon: str, wording: Wording
+) -> Part:
+    counts = pd.Series({step: one.value for step, one in totals.items()}).sort_values(
+        ascending=False
+    )
     counts = counts[counts >= _OPEN]
     cells = []
     for step, count in counts.items():
         own = rows[rows["variable"] == step]
         likely = f"{(own['chance'] >= 0.5).sum():,}"
-        cells.append([wording.label(str(step)), _count(count), likely, _typical(own)])
+        expected = _count(count) + count_range(totals[str(step)])
+        cells.append([wording.label(str(step)), expected, likely, _typical(own)])
     named = [
         f"{step_name(str(step), wording)} in about {counted(round(count), 'case')}"
+        + count_range(totals[str(step)])
         for step, count in counts[counts >= 0.5].head(_MOST_NAMED).items()
     ]
     sentence = f"Expect {listed(named)}" if named else "No step is likely to come"

@@ -6,9 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from lagwise.answers.sums.total import Total
 from lagwise.report.answers import Answer, Part
 from lagwise.report.changes import change_text
 from lagwise.report.table import Table
+from lagwise.report.totals import count_range
 from lagwise.result import Result
 from lagwise.result.cases.facts import LEAST_SHIFT, CaseFacts, case_facts
 from lagwise.result.cases.phrases import counted, step_name
@@ -31,7 +33,11 @@ _KEY = (
 
 
 def of_rerun(
-    result: Result, table: pd.DataFrame, changes: Mapping[str, Any], during: str
+    result: Result,
+    table: pd.DataFrame,
+    totals: Mapping[str, Total],
+    changes: Mapping[str, Any],
+    during: str,
 ) -> Answer:
     wording, facts = Wording(result), case_facts(result.options)
     assert facts
@@ -39,7 +45,9 @@ def of_rerun(
     endings = {name: own for name, own in shares.items() if name in facts.endings}
     others = {name: own for name, own in shares.items() if name not in endings}
     parts = [
-        Part(title, _sentence(own, changes, noun, wording), table=_table(own, noun, wording))
+        Part(
+            title, _sentence(own, totals, changes, noun, wording), table=_table(own, noun, wording)
+        )
         for title, noun, own in (("How cases end", "ending", endings), ("Steps", "step", others))
         if own
     ]
@@ -77,17 +85,28 @@ def _moved(share: dict[str, float]) -> float:
     return size if is_sure and size >= _LEAST_CHANGE else 0.0
 
 
-def _sentence(shares: Shares, changes: Mapping[str, Any], noun: str, wording: Wording) -> str:
+def _sentence(
+    shares: Shares,
+    totals: Mapping[str, Total],
+    changes: Mapping[str, Any],
+    noun: str,
+    wording: Wording,
+) -> str:
     moved = [name for name, own in shares.items() if _moved(own) and name not in changes]
     if not moved:
         other = "other " if any(name in changes for name in shares) else ""
         return f"No {other}{noun} would clearly have come in more or fewer cases."
     texts: list[str] = []
+    counts = []
     for name in moved[:_MOST_NAMED]:
         value, actual = (_percent(shares[name][key]) for key in ("value", "actual"))
         amount = f"in {value}" if texts else f"would have come in {value} of cases"
         texts.append(f"{step_name(name, wording)} {amount} (it was {actual})")
-    return f"{listed(texts)}."
+        change = totals[name].less_actual()
+        size = change.times(math.copysign(1, change.value))
+        way = "more" if change.value > 0 else "fewer"
+        counts.append(f"{size.value:,.0f} {way}{count_range(size)} with {step_name(name, wording)}")
+    return f"{listed(texts)}. In cases, that is {listed(counts)}."
 
 
 def _waits(table: pd.DataFrame, shares: Shares, wording: Wording) -> str:

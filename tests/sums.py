@@ -1,5 +1,9 @@
-"""Generated records whose totals are known: what came next, and what a change would have done."""
+"""Generated records whose totals are known: what came next, and what a change would have done.
 
+`python tests/sums.py` prints how often the intervals of totals hold them.
+"""
+
+import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -224,8 +228,65 @@ def shops(rng):
 CHANGES = [straight, chain, curved, curved_after_lag, multiplying, shops]
 
 
+def alarms(rng):
+    """A log in which each x brings a y two times in three, and the days of those pairs."""
+    x = rng.uniform(0, 300, rng.poisson(600))
+    causes = x[rng.random(len(x)) < 2 / 3]
+    brought = causes + rng.gamma(4, 0.05, len(causes))
+    return _log(x=x, y=np.r_[brought, rng.uniform(0, 300, rng.poisson(300))]), causes, brought
+
+
 def rerun(follow, x, factor, first, last):
     """The total of y over these days, had x been so many times as much on them."""
     changed = np.array(x)
     changed[..., first : last + 1] *= factor
     return follow(changed)["y"][..., first : last + 1].sum()
+
+
+def fit_of(table, graph):
+    return lagwise.fit(table, graph, entity="entity" if "entity" in table else None)
+
+
+def outcomes(seed):
+    """The family, the question, the total and the truth. A change's are shares of its effect."""
+    for family in FUTURES:
+        future = family(np.random.default_rng(seed))
+        result = future.fit()
+        for days in (7, 100):
+            total, real = future.asked(result, days)
+            yield family.__name__, f"{days} days", *total[["value", "low", "high"]], real
+    for family in CHANGES:
+        x, follow, graph = family(np.random.default_rng(seed))
+        table = daily(x=x, **follow(x))
+        result, on = fit_of(table, graph), 100 + np.argmax(np.atleast_2d(x)[0, 100:] > 0)
+        asked = {
+            "none": (0, 0, 299),
+            "a fifth more": (1.2, 100, 190),
+            "a week off": (0, on, on + 6),
+        }
+        for name, (factor, first, last) in asked.items():
+            totals = result.what_if(table, {"x": f"*{factor}"}, day(first), day(last), total=True)
+            total, true = (
+                totals.set_index("variable").loc["y"],
+                rerun(follow, x, factor, first, last),
+            )
+            sizes = np.r_[total[["value", "low", "high"]], true] / abs(true - total["actual"])
+            yield family.__name__, name, *sizes
+    log, causes, brought = alarms(np.random.default_rng(seed))
+    result = lagwise.fit(log, ["x -> y"])
+    for name, (first, last) in {"none": (0, 301), "a week off": (50, 57)}.items():
+        totals = result.what_if(log, {"x": 0}, day(first), day(last), total=True)
+        total, lost = totals.set_index("variable").loc["y"], (causes >= first) & (brought <= last)
+        yield "alarms", name, *total[["value", "low", "high"]], total["actual"] - lost.sum()
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", lagwise.LagwiseWarning)
+    found = [row for seed in range(100, 200) for row in outcomes(seed)]
+    rows = pd.DataFrame(found, columns=["family", "asked", "value", "low", "high", "true"])
+    rows["held"] = rows["true"].between(rows["low"], rows["high"])
+    rows["half"], rows["miss"] = (rows["high"] - rows["low"]) / 2, abs(rows["true"] - rows["value"])
+    groups = rows.groupby(["family", "asked"], sort=False)
+    # Against the one width that would have held 95% of these truths.
+    width = groups["half"].median() / groups["miss"].quantile(0.95)
+    print(pd.DataFrame({"held": groups["held"].mean(), "width": width}).round(2).to_string())

@@ -79,8 +79,18 @@ class Reruns:
         at, actual, value = _as_summed(self.rerun, index, self.values)
         slopes = [(_as_summed(self.rerun, index, one)[2] - value) / _NUDGE for one in nudged]
         member = self.rerun.members[index]
-        floor = 0.0 if min(member.low, member.bounds[0]) >= 0 else -np.inf
-        return Amounts(at, actual, value, np.reshape(slopes, (len(slopes), len(at))), floor)
+        lumpiness = 0.0
+        if member.kind == "impulse" and index in self.followers:
+            is_sized = member.is_sized and member.mean
+            lumpiness = member.mean + member.deviation**2 / member.mean if is_sized else 1.0
+        return Amounts(
+            at=at,
+            actual=actual,
+            value=value,
+            slopes=np.reshape(slopes, (len(slopes), len(at))),
+            floor=0.0 if min(member.low, member.bounds[0]) >= 0 else -np.inf,
+            lumpiness=lumpiness,
+        )
 
     def _rows(self, index: int, nudged: list[dict[int, np.ndarray]]) -> pd.DataFrame:
         rerun, member = self.rerun, self.rerun.members[index]

@@ -132,7 +132,7 @@ class Difference:
             shares = measure / actual.where(actual > 0)
             cells["share"] = shares.map("{:+.1%}".format, na_action="ignore").fillna("")
             measure = shares if extremes(shares) else measure
-        chosen = extremes(measure)
+        chosen = extremes(measure if measure.sum() > 0 else -measure)
         return chosen, table_of_extremes(cells, chosen)
 
 

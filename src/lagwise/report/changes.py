@@ -75,10 +75,14 @@ def _part(
         charts = _charts(title(what, unit, whose), together, factor)
         if member.name not in changes:
             names, table = difference.entities()
-            notes += ["Of the entities that it moves, the table has those that differ most."] if table else []
+            notes += (
+                ["Of the entities that it moves, the table has those that differ most."]
+                if table
+                else []
+            )
             for name in names[:1] + names[-1:]:
                 own = rows[rows["entity"] == name]
-                charts += _charts(title(what, unit, f", for {name}"), own, factor)
+                charts += _charts(title(what, unit, f", in entity {name}"), own, factor)
     else:
         charts = _charts(title(what, unit, ""), rows, factor)
     return Part(wording.label(member.name), " ".join(filter(None, sentences)), notes, charts, table)

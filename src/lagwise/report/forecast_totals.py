@@ -9,6 +9,7 @@ from lagwise.answers.sums.forecasts import ForecastTotal
 from lagwise.answers.sums.summands import span_of
 from lagwise.answers.sums.total import Total, is_summed_by_reading
 from lagwise.edges import MISFIT
+from lagwise.events.axis import DAY, YEAR
 from lagwise.model.schema import Member
 from lagwise.model.world import World
 from lagwise.report.answers import answered
@@ -29,7 +30,7 @@ class Earlier:
     when: str
 
 
-class Outlook:
+class Foretold:
     """A variable's `total` over the times `asked`.
 
     It is told `by_sum`, or else by its mean. Then it is divided by the `weights` of the entities.
@@ -150,6 +151,9 @@ def _earlier(
     if not inside.any():
         return None
     sums, counts = (np.bincount(entities, one * inside, len(begin)) for one in (values, 1.0))
-    told = wording.duration(shift * world.model.axis.tick)
-    when = f"in the {told} before" if shift == length else f"in the same time {told} earlier"
-    return Earlier(sums, counts, when)
+    seconds = shift * world.model.axis.tick
+    is_year = world.model.axis.kind == "datetime" and abs(seconds - YEAR) < DAY
+    told = "year" if is_year else wording.duration(seconds)
+    if shift == length:
+        return Earlier(sums, counts, f"in the {told} before")
+    return Earlier(sums, counts, f"in the same time {'a year' if is_year else told} earlier")

@@ -24,7 +24,7 @@ from lagwise.report.answers import (
 )
 from lagwise.report.courses import Course, course
 from lagwise.report.explained import joined, quantity, scale_of, skill_sentence
-from lagwise.report.forecast_totals import Outlook
+from lagwise.report.forecast_totals import Foretold
 from lagwise.report.panels import is_panel, over_entities
 from lagwise.report.totals import adds_up
 from lagwise.result.digits import figure
@@ -44,8 +44,8 @@ def of_predictions(
     planned = [group for group in groups if group[0].name not in present]
     for member, rows in planned or sorted(groups, key=lambda group: not group[0].causes):
         index = world.model.names.index(member.name)
-        outlook = Outlook(world, member, found.wanted[index], totals[index], wording)
-        part = _of_panel(outlook, rows) if is_panel(rows) else _of_one(outlook, rows)
+        foretold = Foretold(world, member, found.wanted[index], totals[index], wording)
+        part = _of_panel(foretold, rows) if is_panel(rows) else _of_one(foretold, rows)
         notes = [
             *part.notes,
             _checked(world, member, check, wording),
@@ -59,8 +59,8 @@ def of_predictions(
     return Answer("What to expect", [], parts, key)
 
 
-def _of_one(outlook: Outlook, rows: pd.DataFrame) -> Part:
-    world, member, wording = outlook.world, outlook.member, outlook.wording
+def _of_one(foretold: Foretold, rows: pd.DataFrame) -> Part:
+    world, member, wording = foretold.world, foretold.member, foretold.wording
     factor, unit = readable_scale(member, wording, rows)
     rows, what = _scaled(rows, factor), answered(member, wording)
     last = rows.iloc[-1]
@@ -69,41 +69,41 @@ def _of_one(outlook: Outlook, rows: pd.DataFrame) -> Part:
     # Where the readings are there, the chart tells their course.
     if not _is_read(world, member, rows):
         is_one_reading = len(rows) == 1 and is_summed_by_reading(member)
-        total = "" if is_one_reading or member.once else outlook.sentence()
+        total = "" if is_one_reading or member.once else foretold.sentence()
         sentences = [total, _course(member, rows, unit), end]
     chart = _chart(title(what, unit, ""), rows, _recorded(world, member, rows))
     return Part(wording.label(member.name), " ".join(filter(None, sentences)), charts=[chart])
 
 
-def _of_panel(outlook: Outlook, rows: pd.DataFrame) -> Part:
+def _of_panel(foretold: Foretold, rows: pd.DataFrame) -> Part:
     """The course of all entities together, and those of the two that lie furthest apart."""
-    world, member, wording = outlook.world, outlook.member, outlook.wording
+    world, member, wording = foretold.world, foretold.member, foretold.wording
     factor, unit = readable_scale(member, wording, rows)
     what, recorded = answered(member, wording), _recorded(world, member, rows)
     is_summed = adds_up(world, member) and not member.once
-    together = _scaled(_together(outlook, rows, is_summed), factor)
+    together = _scaled(_together(foretold, rows, is_summed), factor)
     whose = f", {'sum' if is_summed else 'mean'} of {rows['entity'].nunique():,} entities"
     past = over_entities(recorded, is_summed) if len(recorded) else recorded
     charts = [_chart(title(what, unit, whose), together, past)]
-    names, table = outlook.entities()
+    names, table = foretold.entities()
     for name in names[:1] + names[-1:]:
         own, past = (one[one["entity"] == name] for one in (rows, recorded))
-        charts.append(_chart(title(what, unit, f", for {name}"), _scaled(own, factor), past))
+        charts.append(_chart(title(what, unit, f", in entity {name}"), _scaled(own, factor), past))
     notes = [] if _is_read(world, member, rows) else [_course(member, together, unit)]
     notes = [f"As a {whose[2:]}: {note[0].lower()}{note[1:]}" for note in notes if note]
     notes += ["The table has the entities that differ most."] if table else []
-    return Part(wording.label(member.name), outlook.sentence(), notes, charts, table)
+    return Part(wording.label(member.name), foretold.sentence(), notes, charts, table)
 
 
-def _together(outlook: Outlook, rows: pd.DataFrame, is_summed: bool) -> pd.DataFrame:
+def _together(foretold: Foretold, rows: pd.DataFrame, is_summed: bool) -> pd.DataFrame:
     """Over the entities. Their errors at one time hang together as those of their totals do."""
-    total, halves = outlook.total, (rows["high"] - rows["low"]) / 2
+    total, halves = foretold.total, (rows["high"] - rows["low"]) / 2
     each = (total.each[2] - total.each[1]) / 2
     apart, alike = np.sum(each**2), each.sum() ** 2
     whole = ((total.whole.high - total.whole.low) / 2) ** 2
     tie = float(np.clip((whole - apart) / (alike - apart + 1e-300), 0, 1))
     # Medians do not add up.
-    values = total.means if is_summed_by_reading(outlook.member) else rows["value"]
+    values = total.means if is_summed_by_reading(foretold.member) else rows["value"]
     terms = rows[["entity", "time"]].assign(value=values, half=halves, square=halves**2, count=1)
     sums = over_entities(terms, is_summed=True)
     half = np.sqrt(tie * sums["half"] ** 2 + (1 - tie) * sums["square"])

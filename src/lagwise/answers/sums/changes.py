@@ -15,7 +15,8 @@ class Amounts:
 
     `slopes` (reruns, times) tell how that moves as all effects are off by a standard error. They
     are summed before they are squared, since every time and every entity has the same effects.
-    No total lies below the `floor`.
+    No total lies below the `floor`. Events that follow the change come or go by luck too, which
+    has the variance `lumpiness` for each unit.
     """
 
     at: Times
@@ -23,6 +24,7 @@ class Amounts:
     value: np.ndarray
     slopes: np.ndarray
     floor: float
+    lumpiness: float
 
     def between(self, start: float, end: float) -> "Amounts":
         kept = (start <= self.at.times) & (self.at.times <= end)
@@ -36,6 +38,10 @@ class Amounts:
 
     def total(self) -> Total:
         value, slopes = float(self.value.sum()), self.slopes.sum(1)
-        half = INTERVAL * float(np.sqrt(np.mean(slopes**2))) if len(slopes) else 0.0
+        actual = float(self.actual.sum())
+        # Events are added as Poisson's are, and taken away as by tosses of a coin.
+        left = min(value / actual, 1) if actual else 1
+        luck = abs(self.lumpiness * (value - actual) * left)
+        half = INTERVAL * float(np.sqrt(np.sum(slopes**2) / max(len(slopes), 1) + luck))
         low = max(value - half, min(self.floor, value))
-        return Total(value, low, value + half, actual=float(self.actual.sum()))
+        return Total(value, low, value + half, actual=actual)

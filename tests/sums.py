@@ -228,6 +228,12 @@ def shops(rng):
 CHANGES = [straight, chain, curved, curved_after_lag, multiplying, shops]
 
 
+def closures(rng):
+    """A shop that sells nothing while x is up, and the total if it had never been."""
+    x, y = (rng.random(300) < 0.1).astype(int), 100 + 10 * wander(rng, 0.4, 300)
+    return daily(x=x, y=y * (1 - x)), y.sum()
+
+
 def alarms(rng):
     """A log in which each x brings a y two times in three, and the days of those pairs."""
     x = rng.uniform(0, 300, rng.poisson(600))
@@ -272,6 +278,9 @@ def outcomes(seed):
             )
             sizes = np.r_[total[["value", "low", "high"]], true] / abs(true - total["actual"])
             yield family.__name__, name, *sizes
+    table, true = closures(np.random.default_rng(seed))
+    totals = fit_of(table, ["x -> y"]).what_if(table, {"x": 0}, total=True)
+    yield "closures", "none", *totals.set_index("variable").loc["y", ["value", "low", "high"]], true
     log, causes, brought = alarms(np.random.default_rng(seed))
     result = lagwise.fit(log, ["x -> y"])
     for name, (first, last) in {"none": (0, 301), "a week off": (50, 57)}.items():
@@ -282,7 +291,7 @@ def outcomes(seed):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", lagwise.LagwiseWarning)
-    found = [row for seed in range(100, 200) for row in outcomes(seed)]
+    found = [row for seed in range(200, 300) for row in outcomes(seed)]
     rows = pd.DataFrame(found, columns=["family", "asked", "value", "low", "high", "true"])
     rows["held"] = rows["true"].between(rows["low"], rows["high"])
     rows["half"], rows["miss"] = (rows["high"] - rows["low"]) / 2, abs(rows["true"] - rows["value"])

@@ -137,6 +137,13 @@ def test_a_what_if_counts_the_events_of_its_own_time():
     assert half(y) < lost / 3
 
 
+def test_what_closed_days_would_have_brought_is_in_doubt():
+    table, true = sums.closures(rng())
+    total = row_of(lagwise.fit(table, ["x -> y"]).what_if(table, {"x": 0}, total=True))
+    assert total["low"] < true < total["high"]
+    assert half(total) == pytest.approx(1.96 * 10 * table["x"].sum() ** 0.5, rel=0.4)
+
+
 def test_a_counter_totals_its_rise_across_a_reset():
     flow = 10 + sums.wander(rng(), 0.5, 400)
     meter = np.cumsum(2 * flow + 0.1 * sums.wander(rng(1), 0, 400))
@@ -163,6 +170,13 @@ def test_cases_are_counted():
     assert halved["actual"] == (past["activity"] == "reminder").sum()
     assert halved["low"] < halved["actual"] / 2 < halved["high"]
     assert half(halved) == pytest.approx(1.96 * np.sqrt(halved["actual"]) / 2, rel=0.3)
+
+
+def test_the_command_answers_for_a_time_that_spans_nothing(cli):
+    sums.events(rng()).past.to_csv("log.csv", index=False)
+    Path("graph.csv").write_text("source,target\nx,y\n")
+    code, out, _ = cli("predict", "log.csv", "--graph", "graph.csv", "--at", "2021-01-01")
+    assert code == 0 and "total" not in out
 
 
 def test_total_is_a_flag():

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import cycle
+from itertools import cycle, product
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,9 @@ from lagwise.answers import doubts, inputs, tables
 from lagwise.answers.cases.rerun import rerun_cases
 from lagwise.answers.changes import read_changes
 from lagwise.answers.rerun import Rerun
-from lagwise.answers.sums.bends import bend_errors
+from lagwise.answers.sums.bends import bend_error
 from lagwise.answers.sums.changes import Amounts
+from lagwise.answers.sums.gates import gate_error
 from lagwise.answers.sums.total import require_flag, table_of
 from lagwise.answers.times import window_of
 from lagwise.edges import INTERVAL
@@ -67,12 +68,19 @@ class Reruns:
         return [index for index in self.rerun.moved if index not in self.rerun.changes]
 
     def table(self) -> pd.DataFrame:
-        nudged = _nudged(self.rerun, {})
+        nudged = _nudged(self.rerun, [])
         parts = [self._rows(index, nudged) for index in self.variables]
         return tables.answer(self.rerun.world.model, parts, self.followers)
 
     def amounts(self) -> dict[int, Amounts]:
-        nudged = _nudged(self.rerun, bend_errors(self.rerun, self.values, self.window))
+        rerun = self.rerun
+        after = rerun.before | {i: rerun.path_of(i, self.values[i]) for i in rerun.moved}
+        errors = [
+            (index, error)
+            for index, error_of in product(self.followers, (bend_error, gate_error))
+            if (error := error_of(rerun, index, after, self.window)) is not None
+        ]
+        nudged = _nudged(rerun, errors)
         return {index: self._amounts(index, nudged) for index in self.variables}
 
     def _amounts(self, index: int, nudged: list[dict[int, np.ndarray]]) -> Amounts:
@@ -126,7 +134,7 @@ def reruns(result: Result, world: World, changes: Any, window: tuple[Any, Any]) 
     )
 
 
-def _nudged(rerun: Rerun, errors: Mapping[int, np.ndarray]) -> list[dict[int, np.ndarray]]:
+def _nudged(rerun: Rerun, errors: list[tuple[int, np.ndarray]]) -> list[dict[int, np.ndarray]]:
     """Reruns in which all effects are off a little, with signs from the rows of a Hadamard matrix.
 
     The mean square of what that does is the delta method's variance (McCarthy, 1969). `errors` are
@@ -145,7 +153,10 @@ def _nudged(rerun: Rerun, errors: Mapping[int, np.ndarray]) -> list[dict[int, np
     for signs in hadamard(count):
         nudges = cycle(_NUDGE * signs)
         sizes = {key: 1 + next(nudges) * doubt for key, doubt in doubtful.items()}
-        found.append(rerun.run(sizes, {i: next(nudges) * error for i, error in errors.items()}))
+        shifts: dict[int, np.ndarray] = {}
+        for index, error in errors:
+            shifts[index] = shifts.get(index, 0.0) + next(nudges) * error
+        found.append(rerun.run(sizes, shifts))
     return found
 
 

@@ -75,11 +75,7 @@ def _part(
         charts = _charts(title(what, unit, whose), together, factor)
         if member.name not in changes:
             names, table = difference.entities()
-            notes += (
-                ["Of the entities that it moves, the table has those that differ most."]
-                if table
-                else []
-            )
+            notes += ["The table has the entities that differ most."] if table else []
             for name in names[:1] + names[-1:]:
                 own = rows[rows["entity"] == name]
                 charts += _charts(title(what, unit, f", in entity {name}"), own, factor)

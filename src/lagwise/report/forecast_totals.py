@@ -23,10 +23,14 @@ from lagwise.series.sums import steps_of
 
 @dataclass(frozen=True, eq=False)
 class Earlier:
-    """For each entity: the `sums` of an earlier time, and their `weights`. `when` names it."""
+    """For each entity: the `sums` of an earlier time, and their `weights`. `when` names it.
+
+    Both are 0 unless that time `is_known` of the entity.
+    """
 
     sums: np.ndarray
     weights: np.ndarray
+    is_known: np.ndarray
     when: str
 
 
@@ -44,30 +48,33 @@ class Foretold:
         self.weights = np.bincount(summands.at.entities(), summands.weights, len(world.begin))
         self.is_asked = self.weights != 0
         begin, end = span_of(world, index, asked)
-        first = asked.times.min() if is_summed_by_reading(member) else begin[self.is_asked].min()
-        self.span = f"From {moment(world, first)} to {moment(world, asked.times.max())}"
+        begins = asked.times if is_summed_by_reading(member) else begin[self.is_asked]
+        self.ends = begins.min(initial=asked.times.max()), asked.times.max()
         self.earlier = _earlier(world, index, (begin, end), self.is_asked, wording)
         self.by_sum = adds_up(world, member)
         if self.earlier and is_summed_by_reading(member):
             # A sum over other times than the data has rows for, like weekends, would mislead.
-            ratio = self.earlier.weights.sum() / self.weights.sum()
+            ratio = self.earlier.weights.sum() / self.weights[self.earlier.is_known].sum()
             self.by_sum &= bool(abs(ratio - 1) <= 2 * MISFIT)
 
     def sentence(self) -> str:
         member, whole, count = self.member, self.total.whole, self.is_asked.sum()
+        if not count:
+            return ""
+        span = "From {} to {}".format(*(moment(self.world, time) for time in self.ends))
         what, unit = summed(member, self.wording)
         among = f" over {count:,} entities" if count > 1 else ""
         mean = whole.times(1 / self.weights.sum())
         if member.once:
             return f"By then {what} should be {with_interval(whole)}, of {count:,}."
         if self.by_sum:
-            text = f"{self.span}, {what} should total {with_interval(whole, unit)}{among}"
+            text = f"{span}, {what} should total {with_interval(whole, unit)}{among}"
             text += f"{self._against()}."
             if member.kind != "level":
                 return text
             return f"{text} The mean of a reading is {with_interval(mean, unit)}."
         what = answered(member, self.wording)
-        text = f"{self.span}, {what} should average {with_interval(mean, unit)}{among}"
+        text = f"{span}, {what} should average {with_interval(mean, unit)}{among}"
         text += f"{self._against()}."
         if member.kind != "level":
             return text
@@ -77,20 +84,23 @@ class Foretold:
     def _against(self) -> str:
         if not (earlier := self.earlier):
             return ""
+        count = earlier.is_known.sum()
+        is_whole = count == self.is_asked.sum()
         if not self.by_sum:
-            return f", against {amount(earlier.sums.sum() / earlier.weights.sum())} {earlier.when}"
-        before = self._before().sum()
-        if before <= 0:
+            before = earlier.sums.sum() / earlier.weights.sum()
+            return f", against {amount(before)} {earlier.when}" if is_whole else ""
+        if (before := earlier.sums.sum()) <= 0:
             return f", against {amount(before)} {earlier.when}"
-        change = self.total.whole.value / before - 1
+        change = self.total.each[0, earlier.is_known].sum() / before - 1
+        lead = "That is" if is_whole else f"In the {count:,} that were recorded then, that is"
         way = "more" if change > 0 else "less"
-        return f". That is {share(change)} {way} than the {amount(before)} {earlier.when}"
+        return f". {lead} {share(change)} {way} than the {amount(before)} {earlier.when}"
 
     def _before(self) -> np.ndarray:
         """For each entity, in the terms in which the forecast is told."""
         assert self.earlier
         if self.by_sum:
-            return self.earlier.sums
+            return np.where(self.earlier.is_known, self.earlier.sums, np.nan)
         return self.earlier.sums / np.where(self.earlier.weights > 0, self.earlier.weights, np.nan)
 
     def entities(self) -> tuple[list[str], Table | None]:
@@ -123,7 +133,7 @@ def _earlier(
 ) -> Earlier | None:
     """One season before, if that is longer than the forecast; or else just before it."""
     member, path, (begin, end) = world.model.members[index], world.paths[index], span
-    if index not in world.variables or member.once:
+    if index not in world.variables or member.once or not is_asked.any():
         return None
     length = float((end - begin)[is_asked].max())
     periods = [one.period for one in member.equation.seasons] if member.equation else []
@@ -135,8 +145,7 @@ def _earlier(
     # Readings keep their place in the window, though a year has no whole number of weeks.
     margin = member.course.gap / 2 if member.kind != "impulse" else 0.0
     begin, end = begin - shift + margin, end - shift + margin
-    if np.median((begin - world.begin)[is_asked]) < -member.course.gap:
-        return None
+    is_known = is_asked & (begin - world.begin >= -member.course.gap)
     at, values = path.at, path.values
     if isinstance(path, Impulses):
         values = path.values if member.is_sized else path.counts
@@ -147,7 +156,7 @@ def _earlier(
         series = world.series(index)
         at, values = series.at, series.values
     entities = at.entities()
-    inside = is_asked[entities] & (begin[entities] < at.times) & (at.times <= end[entities])
+    inside = is_known[entities] & (begin[entities] < at.times) & (at.times <= end[entities])
     if not inside.any():
         return None
     sums, counts = (np.bincount(entities, one * inside, len(begin)) for one in (values, 1.0))
@@ -155,5 +164,7 @@ def _earlier(
     is_year = world.model.axis.kind == "datetime" and abs(seconds - YEAR) < DAY
     told = "year" if is_year else wording.duration(seconds)
     if shift == length:
-        return Earlier(sums, counts, f"in the {told} before")
-    return Earlier(sums, counts, f"in the same time {'a year' if is_year else told} earlier")
+        return Earlier(sums, counts, is_known, f"in the {told} before")
+    return Earlier(
+        sums, counts, is_known, f"in the same time {'a year' if is_year else told} earlier"
+    )

@@ -92,7 +92,8 @@ def _of_panel(foretold: Foretold, rows: pd.DataFrame) -> Part:
     notes = [] if _is_read(world, member, rows) else [_course(member, together, unit)]
     notes = [f"As a {whose[2:]}: {note[0].lower()}{note[1:]}" for note in notes if note]
     notes += ["The table has the entities that differ most."] if table else []
-    return Part(wording.label(member.name), foretold.sentence(), notes, charts, table)
+    sentence = foretold.sentence() or f"The chart shows {what}."
+    return Part(wording.label(member.name), sentence, notes, charts, table)
 
 
 def _together(foretold: Foretold, rows: pd.DataFrame, is_summed: bool) -> pd.DataFrame:

@@ -20,7 +20,8 @@ def over_entities(rows: pd.DataFrame, is_summed: bool) -> pd.DataFrame:
     Entities that are read at times of their own are first averaged within bins of time.
     """
     times, usual = rows["time"], int(rows.groupby("entity").size().median())
-    if times.nunique() > max(2 * usual, _MOST_BINS) or times.value_counts().median() < 2:
+    are_shared = times.nunique() <= max(2 * usual, _MOST_BINS) and times.value_counts().median() > 1
+    if not are_shared and times.nunique() > 1:
         places = ((times - times.min()) / (times.max() - times.min())).astype(float)
         # Twice the usual gap, so that few entities miss a bin.
         count = int(np.clip(usual // 2, 1, _MOST_BINS))

@@ -5,7 +5,6 @@ on the slope at one end of a curve, and that is known far less well. So the resi
 further bends, as in Ramsey's (1969) test, to see how far they could move a total.
 """
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -20,22 +19,13 @@ from lagwise.series.readings import Impulses, Times
 _ALIKE = 1e-3
 
 
-def bend_errors(
-    rerun: Rerun, values: Mapping[int, np.ndarray], window: tuple[float, float]
-) -> dict[int, np.ndarray]:
-    """For each level that follows a change: one standard error in its sum over the `window`.
+def bend_error(
+    rerun: Rerun, index: int, after: Paths, window: tuple[float, float]
+) -> np.ndarray | None:
+    """One standard error in the sum over the `window` of a level that follows a change.
 
     That is a shift on its equation's scale, at the rerun's times.
     """
-    after = rerun.before | {index: rerun.path_of(index, values[index]) for index in rerun.moved}
-    followers = (index for index in rerun.moved if index not in rerun.changes)
-    errors = {index: _error(rerun, index, after, window) for index in followers}
-    return {index: error for index, error in errors.items() if error is not None}
-
-
-def _error(
-    rerun: Rerun, index: int, after: Paths, window: tuple[float, float]
-) -> np.ndarray | None:
     member, at, paths = rerun.members[index], rerun.at[index], rerun.world.paths
     responses = [one for one in member.responses if isinstance(one.shape, Lags)]
     moved = [one for one in responses if set(one.sources) & set(rerun.moved)]

@@ -82,7 +82,7 @@ def _variances(
 ) -> Variances:
     member, count = forecast.world.model.members[index], len(forecast.world.begin)
     if errors:
-        variances = errors.variances(errors.weights_of(sums))
+        variances = errors.variances(errors.weights_of(sums) * errors.slopes)
     else:
         at, weights = sums[0].at, sums[0].weights
         each = np.bincount(at.entities(), weights**2 * forecast.expect(index, at).variance, count)
@@ -94,11 +94,8 @@ def _variances(
     for one in sums:
         rates = _means(forecast, index, errors, one.at)
         poisson += np.bincount(one.at.entities(), one.weights**2 / one.widths * rates, count)
-    of_sizes = (
-        poisson * (member.deviation / (member.mean or 1)) ** 2
-        if member.is_sized
-        else np.zeros(count)
-    )
+    variation = member.deviation / (member.mean or 1) if member.is_sized else 0.0
+    of_sizes = poisson * variation**2
     return Variances(
         whole=max(variances.whole, poisson.sum()) + of_sizes.sum(),
         each=np.maximum(variances.each, poisson) + of_sizes,

@@ -33,7 +33,7 @@ class OwnErrors:
     """Of the forecasts of the variable `index`, which has an equation, `at` some times.
 
     `means` are what it comes to on average there, or `if_open` where no gate is closed. `slopes`
-    are what one unit of the equation's scale adds to the means.
+    are what one unit of the equation's scale adds to the means, and `open_slopes` to those.
     """
 
     def __init__(self, forecast: Forecast, index: int, at: Times) -> None:
@@ -55,13 +55,16 @@ class OwnErrors:
         self._units, self._placebo = _as_recorded(equation, series, residual, at, leads)
         self._leverage = _leverage(equation, at, leads)
 
-        self.if_open, slopes = equation.scale.inverse(self.expected.mean), np.ones(len(at))
+        self.if_open, self.open_slopes = (
+            equation.scale.inverse(self.expected.mean),
+            np.ones(len(at)),
+        )
         if (shift := equation.scale.shift) is not None:
             variances = self._noise * self._units[at.entities()]
             self.if_open = equation.scale.inverse(self.expected.mean + variances / 2)
-            slopes = self.if_open + shift
+            self.open_slopes = self.if_open + shift
         self.means = (self.expected.openness * self.if_open).clip(*self.member.bounds)
-        self.slopes = self.expected.openness * slopes
+        self.slopes = self.expected.openness * self.open_slopes
 
     def rows_of(self, at: Times) -> np.ndarray:
         """Where some times stand among its own, or in which of its cells they lie."""
@@ -76,8 +79,11 @@ class OwnErrors:
         return weights
 
     def variances(self, weights: np.ndarray) -> Variances:
-        """From its noise, and from the doubt in its calendar and its effects."""
-        weights, count, kalman = weights * self.slopes, len(self._units), self._kalman
+        """From its noise, and from the doubt in its calendar and its effects.
+
+        The `weights` are of the errors on the equation's scale.
+        """
+        count, kalman = len(self._units), self._kalman
         on_rows = np.bincount(self._rows, weights, len(self._is_read)).astype(float)
         impacts = loops.impacts_on_sum(on_rows, kalman.kept, kalman.gains, self._is_read)
         noise = np.bincount(self._entities, impacts**2 * kalman.variances, count)
@@ -126,7 +132,7 @@ def _as_recorded(
         after_all = Times(np.full(len(units), series.at.times.max() + 1), np.arange(len(at.starts)))
         units *= own_variances(errors, series.at, after_all)
     variances = kalman.variances * units[series.at.entities()]
-    past = Past(equation.scale, series, kalman, innovations, variances)
+    past = Past(equation, series, kalman, innovations, variances)
     return units, past.placebo(leads.max(initial=0), np.diff(at.starts) > 0)
 
 

@@ -12,8 +12,9 @@ from scipy.special import stdtrit
 from lagwise.answers.sums import loops
 from lagwise.edges import INTERVAL
 from lagwise.equations.noise import Filter
-from lagwise.responses import Curve
-from lagwise.series.readings import Readings
+from lagwise.model.schema import Equation
+from lagwise.series.readings import Readings, Times
+from lagwise.series.seasons import Drift, damped
 
 # A record holds at least so many windows, and it is cut into them in so many ways.
 _LEAST_WINDOWS, _CUTS = 6, 4
@@ -29,9 +30,9 @@ class Placebo:
 
 @dataclass(frozen=True, eq=False)
 class Past:
-    """A `series`, and the `innovations` of its residual on a `scale`, with their `variances`."""
+    """A `series`, and the `innovations` of what its `equation` leaves, with their `variances`."""
 
-    scale: Curve
+    equation: Equation
     series: Readings
     kalman: Filter
     innovations: np.ndarray
@@ -51,8 +52,9 @@ class Past:
         together, alone, allowed, windows = np.mean(cuts, axis=0)
         if not allowed > 0:
             return Placebo()
-        # Few windows tell a variance only roughly.
-        widening = float(stdtrit(max(windows, 1), 0.975) / INTERVAL) ** 2
+        # Few windows tell a variance only roughly, and the fitted mean has seen each of them.
+        windows = max(windows, 1)
+        widening = float(stdtrit(windows, 0.975) / INTERVAL) ** 2 * (1 + 1 / windows)
         return Placebo(
             together=max(widening * together / allowed, 1),
             alone=max(widening * alone / allowed, 1),
@@ -64,7 +66,7 @@ class Past:
         The squared errors of the sums over all entities, those of each entity's own sums, the
         variance that the noise allows both, and the effective number of windows.
         """
-        at, scale, kalman = self.series.at, self.scale, self.kalman
+        at, scale, kalman = self.series.at, self.equation.scale, self.kalman
         ages = at.times.max() - at.times + self.series.course.gap / 2
         windows, entities = np.floor(ages / length + shift).astype(np.int64), at.entities()
         is_origin = (np.diff(windows, append=-1) != 0) | (np.diff(entities, append=-1) != 0)
@@ -74,6 +76,9 @@ class Past:
         if not is_counted.any():
             return np.zeros(4)
         errors = loops.errors_from_origins(self.innovations, kalman.kept, kalman.gains, is_origin)
+        if self.equation.drift:
+            origins = np.r_[0, np.flatnonzero(is_origin)][pieces]
+            errors += _unforeseen(self.equation.drift, at, origins)
         errors, slopes = errors * is_counted, is_counted.astype(float)
         if scale.shift is not None:
             slopes *= np.exp(scale.unbent(self.series.values) - errors)
@@ -87,3 +92,10 @@ class Past:
         together, alone = (np.sum(np.bincount(one, errors) ** 2) for one in (windows, pieces))
         count = allowed.sum() ** 2 / (np.sum(allowed**2) + 1e-300)
         return np.array([together, alone, allowed.sum(), count])
+
+
+def _unforeseen(drift: Drift, at: Times, origins: np.ndarray) -> np.ndarray:
+    """The fit knew how the level went on after each row's origin. A forecast has only its slope."""
+    level = drift.of(at.times)
+    foreseen = drift.slope * damped((at.times - at.times[origins]).clip(0), drift.damping)
+    return np.where(at.times <= drift.knots[-1], level - level[origins] - foreseen, 0.0)

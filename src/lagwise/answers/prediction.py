@@ -33,10 +33,7 @@ def predict(
             table, steps = outlook(result, world, at, variables)
             return table_of(world.model, steps, list(steps)) if total else table
         found = predictions(result, world, at, variables)
-        if not total:
-            return found.table()
-        totals = {index: one.whole for index, one in found.totals().items()}
-        return table_of(world.model, totals, list(totals))
+        return found.table_of_totals() if total else found.table()
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +53,10 @@ class Predictions:
             )
             parts.append(tables.rows(world, at, times, variable=world.model.names[index], **band))
         return tables.answer(world.model, parts, list(self.wanted))
+
+    def table_of_totals(self) -> pd.DataFrame:
+        totals = {index: one.whole for index, one in self.totals().items()}
+        return table_of(self.forecast.world.model, totals, list(totals))
 
     def totals(self) -> dict[int, ForecastTotal]:
         members = self.forecast.world.model.members

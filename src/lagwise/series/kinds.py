@@ -43,6 +43,15 @@ def kind_of(variable: Variable, events: Events, stated: str | None) -> str:
     return "impulse" if len(events.clocks) > 1 and _is_impulse(head) else "level"
 
 
+def describes_entities(state: Variable, events: Events) -> bool:
+    """Whether it never switches, as a shop's region does not. A late first row may be a switch."""
+    clock = state.clock
+    follows = clock.positions() > 0
+    if (state.values != earlier(state.values, clock))[follows].any():
+        return False
+    return bool(follows.any() or (clock.ticks == clock.spread(events.first)).all())
+
+
 def follows_the_date(state: Variable, axis: TimeAxis) -> bool:
     """Whether only the calendar can be what sets a state, as it sets a holiday."""
     if axis.kind != "datetime":

@@ -12,7 +12,7 @@ from lagwise.options import Options
 from lagwise.series import cleaning
 from lagwise.series.calendar import Calendar
 from lagwise.series.cycles import periods_of
-from lagwise.series.kinds import follows_the_date, kind_of
+from lagwise.series.kinds import describes_entities, follows_the_date, kind_of
 from lagwise.series.memory import Memory, fit_memory
 from lagwise.series.trends import (
     Detrender,
@@ -32,7 +32,7 @@ class Series:
     A level is centred and has unit variance. An impulse keeps its zero, and has mean size 1.
     A state is 0 or 1. `unit` is what 1 is worth in the variable's own units, or NaN if nothing.
     `answers` is false for what is a cause only: the further terms of a nonlinear basis, and a
-    state that the calendar fixes.
+    state that the calendar or the entity fixes.
     `centred` says that each entity is measured against its own mean. An impulse comes in cycles
     of these `periods`, in ticks.
     A level that `settles` begins far from where it ends up, in each of many entities.
@@ -82,7 +82,8 @@ def prepare(events: Events, index: int, options: Options, logs: bool = False) ->
     if kind == "state":
         # Nothing causes what the calendar fixes. Beside levels it is a cause only.
         others_measured = any(len(np.unique(v.values[:100])) > 2 for v in events.variables)
-        caused = not (others_measured and follows_the_date(variable, events.axis))
+        is_dated = others_measured and follows_the_date(variable, events.axis)
+        caused = not is_dated and not describes_entities(variable, events)
         states = [replace(one, answers=caused) for one in _states(index, variable.upright())]
         return Prepared(kind, "none", states)
     if kind == "category":

@@ -2,6 +2,7 @@
 
 from lagwise.answers.backtests import backtest
 from lagwise.answers.counterfactual import what_if
+from lagwise.answers.entities import entity_effects
 from lagwise.answers.parts import contributions
 from lagwise.answers.prediction import predict
 from lagwise.answers.roots import root_causes
@@ -11,6 +12,7 @@ from lagwise.answers.totals import total_effects
 __all__ = [
     "backtest",
     "contributions",
+    "entity_effects",
     "predict",
     "root_causes",
     "skill",

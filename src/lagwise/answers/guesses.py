@@ -50,7 +50,9 @@ class Guess:
             return bias
         typical = own.scale.inverse(np.zeros(1))
         for response in equation.responses:
-            if response.sources == (self.index,) and isinstance(response.shape, Lags):
+            # An amount per size is not measured from its mean.
+            is_centred = not (response.multiples and response.multiples.per_size)
+            if response.sources == (self.index,) and isinstance(response.shape, Lags) and is_centred:
                 bias -= response.curve(typical) * response.to(self.unknown, at)
         return bias
 

@@ -8,7 +8,7 @@ from lagwise.edges import Edge
 from lagwise.equations.shapes import Shapes
 from lagwise.equations.whitening import Columns, inverted
 from lagwise.lazy import cached_property
-from lagwise.responses import Curve, Factor, Lags, Response
+from lagwise.responses import Curve, Factor, Lags, Multiples, Response
 from lagwise.series.calendar import Calendar
 from lagwise.series.readings import Readings
 
@@ -80,6 +80,7 @@ class Term:
     `lags` (readings, 1 + spans) are that cause after the `delay`, and through each lag of the
     target's shapes. It uses the `chosen` shapes, in sizes that are fitted unless `fixed`. A
     `sign` other than 0 is imposed. `edge` is what the term stands for, if that is known already.
+    The `cause` is already multiplied by any `multiples`.
     """
 
     source: int
@@ -92,6 +93,7 @@ class Term:
     fixed: tuple[float, ...] = ()
     sign: int = 0
     edge: Edge | None = None
+    multiples: Multiples | None = None
 
     @property
     def sources(self) -> tuple[int, ...]:
@@ -107,7 +109,7 @@ class Term:
         return self.delay == 0 and not self.factors
 
     def response(self, shape: Lags) -> Response:
-        return Response(self.source, self.curve, shape, self.factors)
+        return Response(self.source, self.curve, shape, self.factors, multiples=self.multiples)
 
     def mixes(self, shapes: Shapes) -> np.ndarray:
         """Shape (lags, shapes): each shape that it may have, as a sum of its `lags`."""

@@ -39,8 +39,9 @@ class Record:
 
     Delays are told apart to about a `step`, and on a `lattice` are whole steps. Tick `origin` of
     the data is time 0. The `labelled` variables have codes with no order for their values, and
-    the `flags` have two values. If the record is `sampled`, it holds only a
-    part of the data. Its entities may be `sharing` some variables.
+    the `flags` have two values. If the record is `sampled`, it holds only some
+    stretches of the data. `owners` has the entity that each belongs to, counting only those that
+    have one. Its entities may be `sharing` some variables.
     """
 
     readings: dict[int, Readings]
@@ -54,6 +55,7 @@ class Record:
     lattice: bool
     origin: int
     sampled: bool
+    owners: np.ndarray
     sharing: Sharing
 
     def alone(self, index: int) -> list[Fit]:
@@ -93,6 +95,7 @@ def make_record(
         lattice=lattice,
         origin=int(events.first.min()),
         sampled=cuts is not None,
+        owners=events.owners,
         sharing=Sharing.of({}, step, len(prepared)),
     )
     present = [k for k, one in enumerate(prepared) if one.series and len(events.variables[k].clock)]

@@ -39,8 +39,11 @@ class Whitening:
 
     def of(self, columns: Columns) -> np.ndarray:
         if (white := self._white.get(columns)) is None:
-            white = self._white[columns] = self.kalman.innovations(columns.table, self._scales)
+            white = self._white[columns] = self._whitened(columns)
         return white
+
+    def _whitened(self, columns: Columns) -> np.ndarray:
+        return self.kalman.innovations(columns.table, self._scales)
 
     def products(self, one: Columns, other: Columns) -> np.ndarray:
         """Shape (one, other): the inner products of their whitened columns."""

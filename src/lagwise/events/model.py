@@ -178,6 +178,13 @@ class Events:
         past = self.pieces(np.arange(len(last)), self.first, last + 1)
         return replace(past, notes=self.notes, roles=self.roles)
 
+    @property
+    def owners(self) -> np.ndarray:
+        """A number for each entity, in order of appearance. The `pieces` of one entity share it."""
+        numbers: dict[str, int] = {}
+        found = [numbers.setdefault(name, len(numbers)) for name in self.entities]
+        return np.array(found or [0] * len(self.first), np.int64)
+
     def pieces(self, entities: np.ndarray, begin: np.ndarray, end: np.ndarray) -> "Events":
         """Cut out the stretches `begin <= tick < end` of `entities`, each as its own entity."""
         cuts: dict[Clock, tuple[Clock, slice | np.ndarray]] = {}

@@ -11,6 +11,7 @@ from lagwise.events import Events
 from lagwise.events.model import LEAST_EVENTS
 from lagwise.lazy import cached_property
 from lagwise.model import equations
+from lagwise.model.entities import with_entities
 from lagwise.model.forms.harmonics import Clockwork
 from lagwise.model.formulas import estimates_of_formula
 from lagwise.model.level import Level
@@ -52,7 +53,8 @@ def fit_model(
     model = replace(_without_equations(events, data, options), graph=tuple(edges))
     world = World(model, events.pieces(*data.cuts) if data.cuts else events)
     fitter = _Fitter(world, data, {one.variable: one for one in formulas}, scope, reach, options)
-    return replace(model, members=tuple(thread_map(fitter.member, range(len(model.members)))))
+    model = replace(model, members=tuple(thread_map(fitter.member, range(len(model.members)))))
+    return with_entities(model, world.events, world.paths)
 
 
 def with_left_out(model: Model, everything: Events, kinds: Mapping[str, str]) -> Model:

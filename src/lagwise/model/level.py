@@ -17,7 +17,7 @@ from lagwise.model.gates import gate_of
 from lagwise.model.levels import LevelFitter
 from lagwise.model.schema import Estimate, Model, openness_of
 from lagwise.model.skill import Regression
-from lagwise.model.spells import as_seen, spells_of
+from lagwise.model.spells import as_seen, as_spent, spells_of
 from lagwise.options import Options
 from lagwise.responses import Curve
 from lagwise.series.cleaning import shift_for_log, usual_range
@@ -45,9 +45,12 @@ class Level:
         active = self.fitter.without_idle(tests, self.options.level)
         settled = Settled.of(active, sources, self._freedom(active, has_feedback)).beside(tests)
         equation = settled.equation(estimates_of(tests, settled, record, self.fitter.reach))
+        amounts, fitted = {term.source for term in tests.terms if term.multiples}, tests.target
         for index, source in sources.items():
-            if spells := spells_of(record, index):
-                equation = as_seen(equation, index, spells, source.readings, tests.target.readings)
+            if index in amounts:
+                equation = as_spent(equation, index, source.readings, fitted.readings)
+            elif spells := spells_of(record, index):
+                equation = as_seen(equation, index, spells, source.readings, fitted.readings)
         return Regression.of(
             series, replace(equation, gates=tuple(gates.values())), record.readings
         )
@@ -83,7 +86,8 @@ class Level:
         is_lasting = any(term.cause.course.form != "impulse" for term in tests.terms)
         # A counter's rates and a flag's values are added up, so they need their means.
         by_median = member.kind == "level" and self.index not in record.flags
-        keeps_scale = stated is not None or is_known or not by_median
+        is_per_size = any(term.multiples for term in tests.terms)
+        keeps_scale = stated is not None or is_known or is_per_size or not by_median
         trends = WANDERING if _is_found_beside_a_drift(tests) else TRENDS
         return Freedom(
             clockwork=self.clockwork,
@@ -92,6 +96,7 @@ class Level:
             trends=trends if stated is None or "detrend" in stated else (NO_TREND,),
             resizes=is_lasting and not (has_feedback or is_known),
             by_median=by_median,
+            owners=record.owners if record.owners.any() else None,
         )
 
 

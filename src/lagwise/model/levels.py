@@ -16,6 +16,7 @@ from lagwise.equations.parts import Term
 from lagwise.equations.record import Record
 from lagwise.equations.terms import new_product, new_term, with_bends, with_best_curve
 from lagwise.equations.whitening import inverted
+from lagwise.model.sizes import per_size
 from lagwise.series.calendar import Calendar
 from lagwise.series.readings import Readings
 
@@ -33,7 +34,8 @@ class LevelFitter:
 
         Each term's `edge` has the delay that was fitted, and the `ends` of its range.
         """
-        fit = _with_known_effects(self.quick(target, edges, rows), self.record)
+        fit = self._with_amounts(self.quick(target, edges, rows), target)
+        fit = _with_known_effects(fit, self.record)
         plainer = with_fewer_calendar_terms(fit)
         return fit if plainer is fit else plainer.refitted(1)
 
@@ -90,6 +92,14 @@ class LevelFitter:
             if not (term.edge and term.edge.effect):
                 fit = with_bends(fit, record, fit.terms[place])
         return fit if fit is plain else fit.refitted()
+
+    def _with_amounts(self, fit: Fit, target: int) -> Fit:
+        for place, term in enumerate(fit.terms):
+            if term.edge and (rival := per_size(fit, self.record, fit.terms[place], target)):
+                fit = fit.swapped(fit.terms[place], rival).refitted()
+                if not _has_its_delay(rival):
+                    fit = self._with_best_delay(fit, fit.terms[place], term.edge)
+        return fit
 
     def _sign(self, edge: Edge) -> int:
         """The p-value of an edge that was found is for the sign that its test saw."""

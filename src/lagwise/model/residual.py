@@ -25,12 +25,9 @@ def noise_of(fit: Fit, residual: np.ndarray) -> tuple[Noise, float, float]:
         noise = replace(noise, start_span=unwhitened(fit).noise.start_span)
     offset = float(np.mean(residual - start_of(residual, at, noise) * starts_freely))
     residual = residual - offset
-    if starts_far_off or not _is_whitened(noise):
+    if starts_far_off or not is_whitened(noise):
         noise = _guessed_anew(fit, residual, noise.start_span)
-    for _ in range(_MOST_ROUNDS):
-        before, noise = noise, improved(noise, at, residual, fit.target.focus * 1.0)
-        if noise is before:
-            break
+    noise = likeliest(noise, at, residual, fit.target.focus * 1.0)
     errors = noise.filter(at).whitened(residual)
     variance = float(np.average(errors**2, weights=fit.target.focus)) + 1e-300
     if fit.target.own_baselines:
@@ -40,6 +37,15 @@ def noise_of(fit: Fit, residual: np.ndarray) -> tuple[Noise, float, float]:
         caused = fit.all_caused
         noise = replace(noise, start_variance=float(caused.var() + residual[0] ** 2) / variance)
     return noise, variance, offset
+
+
+def likeliest(noise: Noise, at: Times, residual: np.ndarray, weights: np.ndarray) -> Noise:
+    """Of the `residual`, starting from this `noise`."""
+    for _ in range(_MOST_ROUNDS):
+        before, noise = noise, improved(noise, at, residual, weights)
+        if noise is before:
+            break
+    return noise
 
 
 def start_of(values: np.ndarray, at: Times, noise: Noise) -> np.ndarray:
@@ -57,7 +63,7 @@ def unwhitened(fit: Fit) -> Fit:
     That beginning fades as the slowest response does, unless another span halves the error.
     """
     noise = fit.noise
-    white = UNKNOWN * (noise.steady.sum() + noise.white) if _is_whitened(noise) else noise.white
+    white = UNKNOWN * (noise.steady.sum() + noise.white) if is_whitened(noise) else noise.white
 
     def fading(span: float) -> Fit:
         baseline = UNKNOWN * white if fit.target.own_baselines else 0.0
@@ -77,7 +83,7 @@ def unwhitened(fit: Fit) -> Fit:
     return other if other.variance < plain.variance / 2 else plain
 
 
-def _is_whitened(noise: Noise) -> bool:
+def is_whitened(noise: Noise) -> bool:
     return bool(noise.white < UNKNOWN * noise.steady.sum())
 
 

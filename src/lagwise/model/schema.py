@@ -183,6 +183,8 @@ class Member:
     0.5, 10, 50, 90 and 99.5% points of its values. The `others` are estimates that its equation
     does not use: those of how often a state switches, and those of events that have no size.
     A variable that is `planned` is known ahead. If it comes in spells, the longest is its `stay`.
+    `by_entity` has its 10% points, means and 90% points in the fitted entities, where those differ
+    in an effect of it or on it.
     """
 
     name: str
@@ -209,6 +211,7 @@ class Member:
     checksum: int | None = None
     planned: bool = False
     stay: float = 0.0
+    by_entity: tuple[tuple[float, ...], ...] = ()
 
     @property
     def responses(self) -> tuple[Response, ...]:
@@ -252,6 +255,7 @@ class Model:
     `duration`, and a longer silence is a break in the recording.
     `roles` are the reading options that were worked out from the data. `graph` is what was fitted,
     to data that went up to the time `end`. The steps of cases follow a `process`.
+    Responses have their multiples for the `entities`.
     """
 
     axis: TimeAxis
@@ -265,6 +269,7 @@ class Model:
     graph: tuple[Edge, ...] = ()
     end: float = np.inf
     process: Process | None = None
+    entities: tuple[str, ...] = ()
 
     @property
     def names(self) -> list[str]:

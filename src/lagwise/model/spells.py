@@ -31,7 +31,9 @@ def as_seen(
 ) -> Equation:
     """The equation with the `share` and the `worth` of each estimate of the source `index`."""
     own = [one for one in equation.estimates if one.response.sources == (index,)]
-    worth = None if equation.scale.shift is None else _worth(equation, own, flag, source, series)
+    away = source.with_values(source.values - flag.usual).path(series.at)
+    is_up = np.abs(away) > abs(flag.rare - flag.usual) / 2
+    worth = _worth(equation, own, source, flag.usual, series, is_up)
     estimates = (
         replace(one, share=_share(one, flag, source, series), worth=worth) if one in own else one
         for one in equation.estimates
@@ -39,21 +41,34 @@ def as_seen(
     return replace(equation, estimates=tuple(estimates))
 
 
+def as_spent(equation: Equation, index: int, source: Readings, series: Readings) -> Equation:
+    """The same for an amount that is taken per size. Its effect is what a unit of it brought."""
+    own = [one for one in equation.estimates if one.response.sources == (index,)]
+    worth = _worth(equation, own, source, 0.0, series, np.ones(len(series.at), bool))
+    estimates = (replace(one, worth=worth) if one in own else one for one in equation.estimates)
+    return replace(equation, estimates=tuple(estimates))
+
+
 def _worth(
-    equation: Equation, own: list[Estimate], flag: Flag, source: Readings, series: Readings
+    equation: Equation,
+    own: list[Estimate],
+    source: Readings,
+    rest: float,
+    series: Readings,
+    is_up: np.ndarray,
 ) -> float | None:
     """On a log scale: the change in the target's own units, over that on the scale, in spells."""
-    at, moved = series.at, np.zeros(len(series.at))
-    resting = source.with_values(np.full(len(source.at), flag.usual))
+    if equation.scale.shift is None:
+        return None
+    at, (moved, common) = series.at, np.zeros((2, len(series.at)))
+    resting = source.with_values(np.full(len(source.at), rest))
     for response in (estimate.response for estimate in own):
-        moved += response.of({response.source: source}, at)
-        moved -= response.of({response.source: resting}, at)
-    away = source.with_values(source.values - flag.usual).path(at)
-    is_up = np.abs(away) > abs(flag.rare - flag.usual) / 2
-    if not moved[is_up].sum():
+        for part, one in ((moved, response), (common, replace(response, multiples=None))):
+            part += one.of({one.source: source}, at) - one.of({one.source: resting}, at)
+    if not common[is_up].sum():
         return None
     without = equation.scale.inverse(equation.scale(series.values) - moved)
-    return float((series.values - without)[is_up].sum() / moved[is_up].sum())
+    return float((series.values - without)[is_up].sum() / common[is_up].sum())
 
 
 def _share(estimate: Estimate, flag: Flag, source: Readings, series: Readings) -> float:

@@ -11,6 +11,7 @@ from lagwise.errors import warn
 from lagwise.events import Events, Variable
 from lagwise.events.cuts import Cuts
 from lagwise.lazy import cached_property
+from lagwise.model.entities import for_entities
 from lagwise.model.schema import Member, Model
 from lagwise.series.readings import Impulses, Readings, Times
 from lagwise.series.recordings import recordings
@@ -21,12 +22,17 @@ from lagwise.series.sums import RunningSums, places_in
 class World:
     """Variables are numbered as in the `model`. Those that the `events` lack have no readings.
 
-    `reading` holds the options that say what a user's time means.
+    `reading` holds the options that say what a user's time means. The model's multiples are
+    put in the order of these entities.
     """
 
     model: Model
     events: Events
     reading: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.model.entities and self.model.entities != self.events.entities:
+            object.__setattr__(self, "model", for_entities(self.model, self.events, self.paths))
 
     def times(self, ticks: np.ndarray) -> np.ndarray:
         """The data's ticks in the model's time. Whole numbers keep the precision of nanoseconds."""

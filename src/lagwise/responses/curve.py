@@ -61,3 +61,9 @@ class Curve:
             return 1.0
         low, high = self(np.array(ends))
         return float((high - low) / (ends[1] - ends[0]))
+
+    def slopes(self, lows: np.ndarray, highs: np.ndarray) -> np.ndarray:
+        """The same for many ranges. Where one has no width, it is the slope just above it."""
+        least = 1e-6 * np.nanmax(np.abs([lows, highs]), initial=1e-150)
+        highs = np.where(highs > lows, highs, lows + least)
+        return np.asarray((self(highs) - self(lows)) / (highs - lows))

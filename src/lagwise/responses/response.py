@@ -1,6 +1,6 @@
 """What one cause does to a target:
 
-    response(t) = shape(curve(x))(t) * profile(t)
+    response(t) = shape(curve(x))(t) * profile(t) * multiple(entity)
 
 The curve bends the cause, and the shape spreads it over time. It is a transfer function model with
 a static nonlinearity at its input (Hammerstein's model). Only a flag may have a profile.
@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lagwise.responses.curve import Curve
+from lagwise.responses.multiples import Multiples
 from lagwise.responses.shapes import Lags, Rows, Windows
 from lagwise.series.readings import Flow, Impulses, Readings, Times
 from lagwise.series.seasons import Profile
@@ -33,6 +34,7 @@ class Response:
     """With `factors`, the cause is their product. The first is then the `source`.
 
     With a `profile`, it is how a flag changes the target's seasons. That adds nothing on average.
+    Its `multiples` are in the order of the model's entities.
     """
 
     source: int
@@ -40,6 +42,7 @@ class Response:
     shape: Lags | Windows | Rows
     factors: tuple[Factor, ...] = ()
     profile: Profile | None = None
+    multiples: Multiples | None = None
 
     @property
     def sources(self) -> tuple[int, ...]:
@@ -68,6 +71,8 @@ class Response:
         part = self.shape.of(cause, at, width)
         if isinstance(cause, Impulses) and cause.flow:
             part = part + self._to_flow(cause.flow, at, width)
+        if self.multiples:
+            part = part * self.multiples.of(at)
         return part * self.profile.of(at.times) if self.profile else part
 
     def _to_flow(self, flow: Flow, at: Times, width: float) -> np.ndarray:

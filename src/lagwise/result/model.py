@@ -93,6 +93,13 @@ class Result:
 
         return skill(self)
 
+    @property
+    def entity_effects(self) -> pd.DataFrame:
+        """Each entity's own effects on levels, drawn toward the common ones as its data is thin."""
+        from lagwise.answers import entity_effects
+
+        return entity_effects(self)
+
     def predict(
         self, data: Any, at: Any = None, variables: Any = None, **reading: Any
     ) -> pd.DataFrame:

@@ -16,6 +16,7 @@ from lagwise.model.forms.causes import Shaped
 from lagwise.model.forms.drifts import NO_TREND
 from lagwise.model.forms.form import Bench, Form, Trial
 from lagwise.model.forms.harmonics import Candidate, candidates
+from lagwise.model.forms.panels import panel_whitening
 from lagwise.model.forms.steps import Freedom, Source, Steps, signed
 
 # The standard errors by which a form must win. A trend needs most, since its error has no bound.
@@ -27,10 +28,18 @@ _NOTABLE = 0.025
 def chosen(fit: Fit, sources: Mapping[int, Source], freedom: Freedom) -> Trial:
     target = fit.target.with_all_shapes()
     trial, spare = _start(fit, target, freedom)
-    if not trial.bench.backtest:
+    if trial.bench.backtest:
+        trial = _stepped(trial, spare, Steps(fit, target, sources, freedom))
+    if freedom.owners is None or not trial.form.causes:
         return trial
-    steps, places = Steps(fit, target, sources, freedom), range(len(trial.form.causes))
-    for index in sources:
+    # How far entities differ and what they share is estimated, so there is nothing to choose.
+    whitening = panel_whitening(trial.form.whitening, target, freedom.owners, trial.residual)
+    return trial.but(whitening=whitening, owners=freedom.owners)
+
+
+def _stepped(trial: Trial, spare: list[Candidate], steps: Steps) -> Trial:
+    places = range(len(trial.form.causes))
+    for index in steps.sources:
         trial = _best(trial, steps.ahead(trial, index), _BARELY)
     trial = before = _with_scale_and_trend(trial, steps)
     trial = _best(trial, steps.sizes(trial), _CLEARLY)

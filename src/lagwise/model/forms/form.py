@@ -10,15 +10,16 @@ from typing import Any
 import numpy as np
 
 from lagwise.equations.noise import Noise
-from lagwise.equations.parts import Target
+from lagwise.equations.parts import Target, Term
 from lagwise.equations.whitening import Columns, Whitening
 from lagwise.lazy import cached_property
 from lagwise.model.forms.backtest import Backtest, Score
 from lagwise.model.forms.causes import Bent, Shaped, Sized
 from lagwise.model.forms.design import Block, Design
 from lagwise.model.forms.drifts import NO_TREND, Drifts, Trend
+from lagwise.model.forms.entities import Departures, departures
 from lagwise.model.forms.harmonics import Candidate
-from lagwise.responses import Curve, Response
+from lagwise.responses import Curve, Multiples, Response
 from lagwise.series.seasons import Drift, Season
 
 
@@ -36,7 +37,10 @@ class Extra:
 
 @dataclass(frozen=True, eq=False)
 class Form:
-    """The `whitening` says what the sizes are fitted to: the innovations, or the readings."""
+    """The `whitening` says what the sizes are fitted to: the innovations, or the readings.
+
+    With `owners`, which has the entity of each stretch, each entity has its own size of each cause.
+    """
 
     scale: Curve
     whitening: Whitening
@@ -44,6 +48,7 @@ class Form:
     seasons: tuple[Candidate, ...]
     trend: Trend = NO_TREND
     extras: tuple[Extra, ...] = ()
+    owners: np.ndarray | None = None
 
 
 class Bench:
@@ -103,7 +108,7 @@ class Trial:
         return dict(zip(self.blocks, sizes, strict=True))
 
     @cached_property
-    def _residuals(self) -> np.ndarray:
+    def _common_residuals(self) -> np.ndarray:
         bench, trend = self.bench, self.form.trend
         residuals = bench.values(self.form.scale).table - self._sizes[bench.constant]
         for block in self.blocks[1:]:
@@ -112,6 +117,48 @@ class Trial:
             slopes = self._sizes[bench.drifts.blocks(trend)[0]][0, :-1]
             residuals[:, :-1] += slopes * bench.drifts.faded(trend, bench.backtest.cuts)
         return residuals
+
+    @cached_property
+    def _parts(self) -> dict[tuple[int, ...], np.ndarray]:
+        """By their sources: what the causes add that may differ between entities."""
+        parts: dict[tuple[int, ...], np.ndarray] = {}
+        for cause in self.form.causes if self.form.owners is not None else ():
+            if self.has_size(cause):
+                part = cause.block.of(self._whole(cause.block))
+                parts[cause.term.sources] = parts.get(cause.term.sources, 0) + part
+        return parts
+
+    @cached_property
+    def _departures(self) -> Departures:
+        assert self.form.owners is not None
+        bench, target = self.bench, self.bench.target
+        return departures(
+            whitening=Whitening(bench.noise, target.readings.at, target.focus * 1.0),
+            owners=self.form.owners,
+            folds=bench.backtest.folds,
+            parts=np.column_stack(list(self._parts.values())),
+            residuals=self._common_residuals,
+        )
+
+    @cached_property
+    def _residuals(self) -> np.ndarray:
+        residuals, entities = self._common_residuals, self.bench.target.readings.at.entities()
+        for place, part in enumerate(self._parts.values()):
+            residuals = residuals - (self._departures.sizes[:, entities, place] * part).T
+        return residuals
+
+    def multiples_of(self, term: Term) -> Multiples | None:
+        """Each entity's own, on top of any that the term has."""
+        if term.sources not in self._parts:
+            return term.multiples
+        found, place = self._departures, list(self._parts).index(term.sources)
+        usual = np.array(term.multiples.values) if term.multiples else 1.0
+        return Multiples(
+            values=tuple((usual * (1 + found.sizes[-1, :, place])).tolist()),
+            errors=tuple((usual * found.errors[:, place]).tolist()),
+            spread=float(found.spreads[place]),
+            per_size=bool(term.multiples),
+        )
 
     def scored(self, noise: Noise) -> Score:
         """Each fit's constant is the mean of what it leaves, as that of the stored equation is."""

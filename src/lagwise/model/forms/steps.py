@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from lagwise.equations.fit import Fit
 from lagwise.equations.parts import Target, Term
 from lagwise.model.forms.causes import Bent, Shaped
@@ -38,6 +40,7 @@ class Freedom:
     resizes      whether its causes may get other sizes and shapes than the whitened ones
     by_median    whether it is forecast by its median, or else by its mean
     lines        the cycles that its spectrum shows
+    owners       the entity of each stretch, if entities may have effects of their own
     """
 
     clockwork: Clockwork
@@ -46,6 +49,7 @@ class Freedom:
     trends: tuple[Trend, ...] = (NO_TREND,)
     resizes: bool = False
     by_median: bool = False
+    owners: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,8 +167,11 @@ def _unsigned(cause: Shaped | Bent) -> Shaped | Bent:
 
 
 def _is_free(term: Term) -> bool:
-    """The effect of an impulse is its peak, which lies in the quick part."""
-    return not term.factors and term.cause.course.form != "impulse"
+    """The effect of an impulse is its peak, which lies in the quick part.
+
+    An amount that is taken per size has no curve, since no one curve would suit all sizes.
+    """
+    return not (term.factors or term.multiples) and term.cause.course.form != "impulse"
 
 
 def _is_first(trial: Trial, place: int) -> bool:

@@ -1,0 +1,59 @@
+"""Which entity each of a model's multiples belongs to."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lagwise.events import Events
+from lagwise.model.schema import Estimate, Member, Model
+from lagwise.model.sizes import sizes_of
+from lagwise.responses import Paths
+from lagwise.series.panel import usual_values
+
+
+def with_entities(model: Model, events: Events, paths: Paths) -> Model:
+    """A model that was just fitted to these stretches, with each entity named once."""
+    ends = {
+        end
+        for index, member in enumerate(model.members)
+        for response in member.responses
+        if response.multiples
+        for end in (index, *response.sources)
+    }
+    if not ends:
+        return model
+    firsts, members = np.unique(events.owners, return_index=True)[1], []
+    for index, member in enumerate(model.members):
+        if index in ends:
+            usual = usual_values(paths[index], events.owners)
+            member = replace(member, by_entity=tuple(map(tuple, usual.tolist())))
+        members.append(_among(member, firsts, np.ones(len(firsts))))
+    return replace(model, members=tuple(members), entities=tuple(dict.fromkeys(events.entities)))
+
+
+def for_entities(model: Model, events: Events, paths: Paths) -> Model:
+    """The model for other data, whose entities it may know by name."""
+    known = {name: place for place, name in enumerate(model.entities)}
+    places = np.array([known.get(name, -1) for name in events.entities or [""]])
+    members = []
+    for index, member in enumerate(model.members):
+        sizes = np.ones(len(places))
+        is_per_size = any(one.multiples and one.multiples.per_size for one in member.responses)
+        if member.equation and is_per_size and (places < 0).any():
+            usual = usual_values(paths[index], events.owners)
+            sizes = sizes_of(member.equation.scale, usual, member.usual_range)[events.owners]
+        members.append(replace(_among(member, places, sizes), by_entity=()))
+    return replace(model, members=tuple(members), entities=events.entities or ("",))
+
+
+def _among(member: Member, places: np.ndarray, sizes: np.ndarray) -> Member:
+    def moved(estimate: Estimate) -> Estimate:
+        if not (multiples := estimate.response.multiples):
+            return estimate
+        response = replace(estimate.response, multiples=multiples.among(places, sizes))
+        return replace(estimate, response=response)
+
+    if not member.equation:
+        return member
+    estimates = tuple(map(moved, member.equation.estimates))
+    return replace(member, equation=replace(member.equation, estimates=estimates))

@@ -1,0 +1,63 @@
+"""Causes that add an amount to entities of unlike size.
+
+On a log scale, one unit of a cause adds the same share to each entity. But money that is spent in
+a town brings about as much as in a city, and so a far larger share.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lagwise.equations.fit import Fit
+from lagwise.equations.parts import Term, lags_of
+from lagwise.equations.record import Record
+from lagwise.responses import Curve, Multiples
+from lagwise.series.panel import usual_values
+from lagwise.series.sums import interpolated
+
+
+def sizes_of(scale: Curve, usual: np.ndarray, common: tuple[float, float]) -> np.ndarray:
+    """What a step on the `scale` is worth in each entity, over its worth across the `common` range.
+
+    `usual` is from `usual_values`. An entity without a reading has size 1.
+    """
+    return np.nan_to_num(scale.slope(common) / scale.slopes(usual[0], usual[2]), nan=1.0)
+
+
+def per_size(fit: Fit, record: Record, term: Term, target: int) -> Term | None:
+    """The term as an amount over each entity's size, if that is a clearly better fit."""
+    source, scale = record.readings[term.source], fit.target.scale
+    is_amount = source.values.min() >= 0 and term.source not in record.labelled
+    is_panel = record.owners.any() and fit.target.own_baselines
+    if term.factors or scale.shift is None or not (is_amount and is_panel):
+        return None
+    usual = usual_values(fit.target.readings, record.owners)
+    multiples = Multiples.over(sizes_of(scale, usual, record.usual[target])[record.owners])
+    cause = source.with_values(source.values * multiples.of(source.at))
+    lags = lags_of(cause, term.delay, fit.target)
+    rival = replace(term, curve=Curve(), cause=cause, lags=lags, multiples=multiples)
+    rival, saved = fit.shaped(rival, [term])
+    # The present term pays for its bends, and the rival for being one more thing to try.
+    needed = fit.shaped(term, [term])[1] + fit.target.price * (1 - len(term.curve.bends))
+    return _by_spells(fit.swapped(term, rival), rival) if saved > needed else None
+
+
+def _by_spells(fit: Fit, term: Term) -> Term:
+    """The term as it is to be measured: by the means of its spells, if its rows tell otherwise.
+
+    Within a campaign, spending may follow the day's demand, or bring less and less. Either way its
+    slope there is not what the whole campaign brought. So where the two slopes differ (Hausman,
+    1978), the spells serve as an instrument.
+    """
+    cause = term.cause
+    is_on = cause.values > 0
+    if cause.course.form == "impulse" or is_on.all():
+        return term
+    spells = np.cumsum(np.diff(2 * cause.at.entities() + is_on, prepend=-1) != 0) - 1
+    # A share of a good day is worth more, so the mean that keeps a spell's total weighs by that.
+    series = fit.target.readings
+    worths = interpolated(series.values, series.at, cause.at).clip(0) + 1e-150
+    sums, weights = (np.bincount(spells, one * worths) for one in (cause.values, 1.0))
+    means = cause.with_values((sums / weights)[spells])
+    rival = replace(term, cause=means, lags=lags_of(means, term.delay, fit.target))
+    return rival if fit.with_term(rival).evidence([rival]) > fit.target.price else term

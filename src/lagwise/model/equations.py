@@ -152,7 +152,7 @@ def of_state(
     sources = {term.source: Source(world.paths[term.source], [term.curve]) for term in fit.terms}
     settled = Settled.of(fit, sources, Freedom(clockwork, fit.target.calendar))
     estimates = [
-        Estimate(sized.term.response(sized.shape), max(fit.evidence([term]), 1) ** -0.5)
+        Estimate(sized.response, max(fit.evidence([term]), 1) ** -0.5)
         for sized, term in zip(settled.causes, fit.terms, strict=True)
     ]
     return Regression.of(series, settled.equation(estimates), world.paths)

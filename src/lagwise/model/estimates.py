@@ -1,7 +1,5 @@
 """From a level's fitted terms to what its equation keeps: each response, with its doubt."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from lagwise.edges import INTERVAL, RANGE, log_tail
@@ -30,10 +28,9 @@ def estimates_of(tests: Fit, settled: Settled, record: Record, reach: float) -> 
         log_p = log_tail(evidence) + log_tries(term, record, reach)
         # The size that a muted cause would have had is part of its error.
         muting = 1 + evidence if sized.is_muted else 1
-        multiples = term.multiples if term.fixed else settled.trial.multiples_of(term)
         estimates.append(
             Estimate(
-                response=replace(term.response(shape), multiples=multiples),
+                response=sized.response,
                 doubt=_doubt(fit, record, sized) * muting**0.5,
                 instant=instant,
                 delay=(0.0, 0.0, 0.0) if instant else _delay(fit, record, term),

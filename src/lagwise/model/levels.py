@@ -95,9 +95,12 @@ class LevelFitter:
 
     def _with_amounts(self, fit: Fit, target: int) -> Fit:
         for place, term in enumerate(fit.terms):
-            if term.edge and (rival := per_size(fit, self.record, fit.terms[place], target)):
+            if not term.edge:
+                continue
+            earliest = term.delay if _has_its_delay(term) else self.within(term.edge)[0]
+            if rival := per_size(fit, self.record, fit.terms[place], target, earliest):
                 fit = fit.swapped(fit.terms[place], rival).refitted()
-                if not _has_its_delay(rival):
+                if not _has_its_delay(term):
                     fit = self._with_best_delay(fit, fit.terms[place], term.edge)
         return fit
 

@@ -24,8 +24,11 @@ def sizes_of(scale: Curve, usual: np.ndarray, common: tuple[float, float]) -> np
     return np.nan_to_num(scale.slope(common) / scale.slopes(usual[0], usual[2]), nan=1.0)
 
 
-def per_size(fit: Fit, record: Record, term: Term, target: int) -> Term | None:
-    """The term as an amount over each entity's size, if that is a clearly better fit."""
+def per_size(fit: Fit, record: Record, term: Term, target: int, earliest: float) -> Term | None:
+    """The term as an amount over each entity's size, if that is a clearly better fit.
+
+    Its delay was found without that, so the `earliest` one is tried too.
+    """
     source, scale = record.readings[term.source], fit.target.scale
     is_amount = source.values.min() >= 0 and term.source not in record.labelled
     is_panel = record.owners.any() and fit.target.own_baselines
@@ -34,9 +37,9 @@ def per_size(fit: Fit, record: Record, term: Term, target: int) -> Term | None:
     usual = usual_values(fit.target.readings, record.owners)
     multiples = Multiples.over(sizes_of(scale, usual, record.usual[target])[record.owners])
     cause = source.with_values(source.values * multiples.of(source.at))
-    lags = lags_of(cause, term.delay, fit.target)
-    rival = replace(term, curve=Curve(), cause=cause, lags=lags, multiples=multiples)
-    rival, saved = fit.shaped(rival, [term])
+    straight = replace(term, curve=Curve(), cause=cause, multiples=multiples)
+    rivals = (straight.moved(delay, fit.target) for delay in dict.fromkeys([term.delay, earliest]))
+    rival, saved = max((fit.shaped(one, [term]) for one in rivals), key=lambda found: found[1])
     # The present term pays for its bends, and the rival for being one more thing to try.
     needed = fit.shaped(term, [term])[1] + fit.target.price * (1 - len(term.curve.bends))
     return _by_spells(fit.swapped(term, rival), rival) if saved > needed else None

@@ -9,7 +9,8 @@ from lagwise.equations.terms import knots_of
 from lagwise.equations.whitening import Columns
 from lagwise.lazy import cached_property
 from lagwise.model.forms.design import Block
-from lagwise.responses import Lags
+from lagwise.model.forms.entities import Departures
+from lagwise.responses import Lags, Multiples, Response
 from lagwise.series.readings import Readings
 
 # A piece of a curve leans to the common slope as if so many more readings spoke for that.
@@ -20,17 +21,39 @@ _STIFFNESS = 3
 class Sized:
     """A `term` with the `sizes` of its chosen shapes, which make its `shape`.
 
-    One that `is_muted` is all but 0, since it showed no effect.
+    One that `is_muted` is all but 0, since it showed no effect. Entities may have `multiples`
+    of their own, which take the place of the term's.
     """
 
     term: Term
     sizes: np.ndarray
     shape: Lags
     is_muted: bool = False
+    multiples: Multiples | None = None
 
     @classmethod
     def of(cls, term: Term, sizes: np.ndarray, target: Target) -> "Sized":
         return cls(term, sizes, target.shapes.weighted(term.delay, term.chosen, sizes))
+
+    def by_entity(self, found: Departures, target: Target) -> "Sized":
+        """The common size becomes that of the mean entity, and not of those with the most data.
+
+        Where entities differ so much that this would turn its sign, it stays.
+        """
+        common = 1 + found.mean if found.mean > -1 else 1.0
+        usual = (np.array(self.term.multiples.values) if self.term.multiples else 1.0) / common
+        multiples = Multiples(
+            values=tuple((usual * (1 + found.sizes[-1])).tolist()),
+            errors=tuple((usual * found.errors).tolist()),
+            spread=found.spread / common,
+            per_size=bool(self.term.multiples),
+        )
+        return replace(Sized.of(self.term, common * self.sizes, target), multiples=multiples)
+
+    @property
+    def response(self) -> Response:
+        response = self.term.response(self.shape)
+        return replace(response, multiples=self.multiples) if self.multiples else response
 
 
 @dataclass(frozen=True, eq=False)

@@ -34,7 +34,7 @@ def chosen(fit: Fit, sources: Mapping[int, Source], freedom: Freedom) -> Trial:
         return trial
     # How far entities differ and what they share is estimated, so there is nothing to choose.
     whitening = panel_whitening(trial.form.whitening, target, freedom.owners, trial.residual)
-    return trial.but(whitening=whitening, owners=freedom.owners)
+    return trial.but(whitening=whitening, by_entity=True)
 
 
 def _stepped(trial: Trial, spare: list[Candidate], steps: Steps) -> Trial:

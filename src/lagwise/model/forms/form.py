@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from lagwise.equations.noise import Noise
-from lagwise.equations.parts import Target, Term
+from lagwise.equations.parts import Target
 from lagwise.equations.whitening import Columns, Whitening
 from lagwise.lazy import cached_property
 from lagwise.model.forms.backtest import Backtest, Score
@@ -19,7 +19,8 @@ from lagwise.model.forms.design import Block, Design
 from lagwise.model.forms.drifts import NO_TREND, Drifts, Trend
 from lagwise.model.forms.entities import Departures, departures
 from lagwise.model.forms.harmonics import Candidate
-from lagwise.responses import Curve, Multiples, Response
+from lagwise.model.forms.panels import PanelWhitening
+from lagwise.responses import Curve, Response
 from lagwise.series.seasons import Drift, Season
 
 
@@ -39,7 +40,7 @@ class Extra:
 class Form:
     """The `whitening` says what the sizes are fitted to: the innovations, or the readings.
 
-    With `owners`, which has the entity of each stretch, each entity has its own size of each cause.
+    If it is `by_entity`, each entity has its own size of each cause.
     """
 
     scale: Curve
@@ -48,7 +49,7 @@ class Form:
     seasons: tuple[Candidate, ...]
     trend: Trend = NO_TREND
     extras: tuple[Extra, ...] = ()
-    owners: np.ndarray | None = None
+    by_entity: bool = False
 
 
 class Bench:
@@ -120,45 +121,30 @@ class Trial:
 
     @cached_property
     def _parts(self) -> dict[tuple[int, ...], np.ndarray]:
-        """By their sources: what the causes add that may differ between entities."""
+        """By their sources: what the causes add, if they may differ between entities."""
         parts: dict[tuple[int, ...], np.ndarray] = {}
-        for cause in self.form.causes if self.form.owners is not None else ():
+        for cause in self.form.causes if self.form.by_entity else ():
             if self.has_size(cause):
                 part = cause.block.of(self._whole(cause.block))
                 parts[cause.term.sources] = parts.get(cause.term.sources, 0) + part
         return parts
 
     @cached_property
-    def _departures(self) -> Departures:
-        assert self.form.owners is not None
-        bench, target = self.bench, self.bench.target
-        return departures(
-            whitening=Whitening(bench.noise, target.readings.at, target.focus * 1.0),
-            owners=self.form.owners,
-            folds=bench.backtest.folds,
-            parts=np.column_stack(list(self._parts.values())),
-            residuals=self._common_residuals,
-        )
+    def _departures(self) -> dict[tuple[int, ...], Departures]:
+        if not self._parts:
+            return {}
+        whitening, parts = self.form.whitening, np.column_stack(list(self._parts.values()))
+        assert isinstance(whitening, PanelWhitening)
+        found = departures(whitening, self.bench.backtest.folds, parts, self._common_residuals)
+        by_stretch = (one.among(whitening.owners) for one in found)
+        return dict(zip(self._parts, by_stretch, strict=True))
 
     @cached_property
     def _residuals(self) -> np.ndarray:
-        residuals, entities = self._common_residuals, self.bench.target.readings.at.entities()
-        for place, part in enumerate(self._parts.values()):
-            residuals = residuals - (self._departures.sizes[:, entities, place] * part).T
+        residuals, at = self._common_residuals, self.bench.target.readings.at
+        for sources, found in self._departures.items():
+            residuals = residuals - (found.sizes[:, at.entities()] * self._parts[sources]).T
         return residuals
-
-    def multiples_of(self, term: Term) -> Multiples | None:
-        """Each entity's own, on top of any that the term has."""
-        if term.sources not in self._parts:
-            return term.multiples
-        found, place = self._departures, list(self._parts).index(term.sources)
-        usual = np.array(term.multiples.values) if term.multiples else 1.0
-        return Multiples(
-            values=tuple((usual * (1 + found.sizes[-1, :, place])).tolist()),
-            errors=tuple((usual * found.errors[:, place]).tolist()),
-            spread=float(found.spreads[place]),
-            per_size=bool(term.multiples),
-        )
 
     def scored(self, noise: Noise) -> Score:
         """Each fit's constant is the mean of what it leaves, as that of the stored equation is."""
@@ -195,7 +181,13 @@ class Trial:
 
     @cached_property
     def causes(self) -> list[Sized]:
-        return [cause.sized(self._whole(cause.block)) for cause in self.form.causes]
+        causes = [cause.sized(self._whole(cause.block)) for cause in self.form.causes]
+        return [
+            one.by_entity(found, self.bench.target)
+            if (found := self._departures.get(one.term.sources))
+            else one
+            for one in causes
+        ]
 
     @property
     def extras(self) -> list[tuple[Response, float]]:

@@ -26,11 +26,12 @@ class PanelWhitening(Whitening):
     """Each entity's `own` filter, and then one for what all entities do at one time.
 
     Each row of `across` (cells, readings) has length 1, and picks out the shared part of a cell.
+    `owners` has the entity of each stretch.
     """
 
-    def __init__(self, own: Whitening, across: csr_array, shared: Whitening) -> None:
+    def __init__(self, own: Whitening, across: csr_array, shared: Whitening, owners: np.ndarray) -> None:
         super().__init__(own.noise, own.at, own.weights)
-        self.own, self._across, self._shared = own, across, shared
+        self.own, self._across, self._shared, self.owners = own, across, shared, owners
 
     def _whitened(self, columns: Columns) -> np.ndarray:
         white = self.own.of(columns)
@@ -61,7 +62,7 @@ def panel_whitening(
         noise = replace(noise, white=UNKNOWN * noise.steady.sum())
     variance = np.mean(noise.filter(clock).whitened(together) ** 2)
     shared = Whitening(noise, clock, np.full(len(clock), (unit + 1e-300) / (variance + 1e-300)))
-    return PanelWhitening(own, across, shared)
+    return PanelWhitening(own, across, shared, owners)
 
 
 def _own(

@@ -16,7 +16,8 @@ from lagwise.equations.parts import Term
 from lagwise.equations.record import Record
 from lagwise.equations.terms import new_product, new_term, with_bends, with_best_curve
 from lagwise.equations.whitening import inverted
-from lagwise.model.sizes import per_size
+from lagwise.model.forms.panels import panel_whitening
+from lagwise.model.sizes import may_be_per_size, per_size
 from lagwise.series.calendar import Calendar
 from lagwise.series.readings import Readings
 
@@ -94,15 +95,20 @@ class LevelFitter:
         return fit if fit is plain else fit.refitted()
 
     def _with_amounts(self, fit: Fit, target: int) -> Fit:
+        """Amounts are tried per size beside what the entities share, which could hide them."""
+        if not may_be_per_size(fit, self.record):
+            return fit
+        whitening = panel_whitening(fit.whitening, fit.target, self.record.owners, fit.residual)
+        judged = before = replace(fit, whitening=whitening)
         for place, term in enumerate(fit.terms):
             if not term.edge:
                 continue
             earliest = term.delay if _has_its_delay(term) else self.within(term.edge)[0]
-            if rival := per_size(fit, self.record, fit.terms[place], target, earliest):
-                fit = fit.swapped(fit.terms[place], rival).refitted()
+            if rival := per_size(judged, self.record, judged.terms[place], target, earliest):
+                judged = judged.swapped(judged.terms[place], rival)
                 if not _has_its_delay(term):
-                    fit = self._with_best_delay(fit, fit.terms[place], term.edge)
-        return fit
+                    judged = self._with_best_delay(judged, rival, term.edge)
+        return fit if judged is before else fit.with_terms(judged.terms).refitted()
 
     def _sign(self, edge: Edge) -> int:
         """The p-value of an edge that was found is for the sign that its test saw."""

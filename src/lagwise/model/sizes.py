@@ -24,6 +24,12 @@ def sizes_of(scale: Curve, usual: np.ndarray, common: tuple[float, float]) -> np
     return np.nan_to_num(scale.slope(common) / scale.slopes(usual[0], usual[2]), nan=1.0)
 
 
+def may_be_per_size(fit: Fit, record: Record) -> bool:
+    """Whether it is a fit with causes to the logs of entities that differ in size."""
+    is_panel = record.owners.any() and fit.target.own_baselines
+    return bool(fit.terms and is_panel and fit.target.scale.shift is not None)
+
+
 def per_size(fit: Fit, record: Record, term: Term, target: int, earliest: float) -> Term | None:
     """The term as an amount over each entity's size, if that is a clearly better fit.
 
@@ -31,8 +37,7 @@ def per_size(fit: Fit, record: Record, term: Term, target: int, earliest: float)
     """
     source, scale = record.readings[term.source], fit.target.scale
     is_amount = source.values.min() >= 0 and term.source not in record.labelled
-    is_panel = record.owners.any() and fit.target.own_baselines
-    if term.factors or scale.shift is None or not (is_amount and is_panel):
+    if term.factors or not is_amount:
         return None
     usual = usual_values(fit.target.readings, record.owners)
     multiples = Multiples.over(sizes_of(scale, usual, record.usual[target])[record.owners])

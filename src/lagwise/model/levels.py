@@ -103,10 +103,10 @@ class LevelFitter:
         for place, term in enumerate(fit.terms):
             if not term.edge:
                 continue
-            earliest = term.delay if _has_its_delay(term) else self.within(term.edge)[0]
+            earliest = self.within(term.edge)[0] if term.edge.is_given else term.delay
             if rival := per_size(judged, self.record, judged.terms[place], target, earliest):
                 judged = judged.swapped(judged.terms[place], rival)
-                if not _has_its_delay(term):
+                if term.edge.is_given:
                     judged = self._with_best_delay(judged, rival, term.edge)
         return fit if judged is before else fit.with_terms(judged.terms).refitted()
 

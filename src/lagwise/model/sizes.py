@@ -13,7 +13,7 @@ from lagwise.equations.parts import Term, lags_of
 from lagwise.equations.record import Record
 from lagwise.responses import Curve, Multiples
 from lagwise.series.panel import usual_values
-from lagwise.series.sums import interpolated
+from lagwise.series.sums import entity_means, interpolated
 
 
 def sizes_of(scale: Curve, usual: np.ndarray, common: tuple[float, float]) -> np.ndarray:
@@ -47,25 +47,23 @@ def per_size(fit: Fit, record: Record, term: Term, target: int, earliest: float)
     rival, saved = max((fit.shaped(one, [term]) for one in rivals), key=lambda found: found[1])
     # The present term pays for its bends, and the rival for being one more thing to try.
     needed = fit.shaped(term, [term])[1] + fit.target.price * (1 - len(term.curve.bends))
-    return _by_spells(fit.swapped(term, rival), rival) if saved > needed else None
+    return _by_spells(fit, rival) if saved > needed else None
 
 
 def _by_spells(fit: Fit, term: Term) -> Term:
-    """The term as it is to be measured: by the means of its spells, if its rows tell otherwise.
+    """The term as it is to be measured: by the means of its spells, if it mostly goes on and off.
 
     Within a campaign, spending may follow the day's demand, or bring less and less. Either way its
-    slope there is not what the whole campaign brought. So where the two slopes differ (Hausman,
-    1978), the spells serve as an instrument.
+    slope there is not what the whole campaign brought. So the spells serve as an instrument.
     """
-    cause = term.cause
-    is_on = cause.values > 0
-    if cause.course.form == "impulse" or is_on.all():
+    cause, series = term.cause, fit.target.readings
+    if cause.course.form == "impulse":
         return term
-    spells = np.cumsum(np.diff(2 * cause.at.entities() + is_on, prepend=-1) != 0) - 1
+    spells = np.cumsum(np.diff(2 * cause.at.entities() + (cause.values > 0), prepend=-1) != 0) - 1
     # A share of a good day is worth more, so the mean that keeps a spell's total weighs by that.
-    series = fit.target.readings
     worths = interpolated(series.values, series.at, cause.at).clip(0) + 1e-150
     sums, weights = (np.bincount(spells, one * worths) for one in (cause.values, 1.0))
-    means = cause.with_values((sums / weights)[spells])
-    rival = replace(term, cause=means, lags=lags_of(means, term.delay, fit.target))
-    return rival if fit.with_term(rival).evidence([rival]) > fit.target.price else term
+    means = (sums / weights)[spells]
+    if np.var(cause.values - means) > np.var(means - entity_means(means, cause.at)):
+        return term
+    return replace(term, cause=cause.with_values(means)).moved(term.delay, fit.target)

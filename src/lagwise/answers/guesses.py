@@ -51,8 +51,8 @@ class Guess:
         typical = own.scale.inverse(np.zeros(1))
         for response in equation.responses:
             # An amount per size is not measured from its mean.
-            is_centred = not (response.multiples and response.multiples.per_size)
-            if response.sources == (self.index,) and isinstance(response.shape, Lags) and is_centred:
+            is_centred = isinstance(response.shape, Lags) and not response.is_per_size
+            if response.sources == (self.index,) and is_centred:
                 bias -= response.curve(typical) * response.to(self.unknown, at)
         return bias
 

@@ -84,6 +84,7 @@ def describe(graph: Graph, model: Model, prepared: Sequence[Prepared]) -> Findin
         hidden=_hidden(graph.verdicts, tick),
         chosen=_products([row.edge for row in rows], model.names)
         | _flags(model)
+        | _amounts(model)
         | _rivals(graph, pairs, model.names),
     )
 
@@ -186,6 +187,17 @@ def _rivals(graph: Graph, pairs: PairEvidence, names: Sequence[str]) -> dict[str
     if pairs.by_calendar is not None:
         rows += [[names[i], names[j], "calendar"] for i, j in found if pairs.by_calendar[i, j]]
     return {"rivals": rows} if rows else {}
+
+
+def _amounts(model: Model) -> dict[str, list[list[str]]]:
+    """The pairs whose source does the same in entities of any size."""
+    rows = {
+        (model.names[response.source], target.name)
+        for target in model.members
+        for response in target.responses
+        if response.is_per_size
+    }
+    return {"amounts": [list(row) for row in sorted(rows)]} if rows else {}
 
 
 def _flags(model: Model) -> dict[str, list[dict[str, Any]]]:

@@ -11,23 +11,28 @@ from lagwise.responses import Paths
 from lagwise.series.panel import usual_values
 
 
+def has_entity_effects(member: Member) -> bool:
+    """Whether the causes of this variable may differ between the entities of a panel."""
+    is_computed = any(response.is_formula for response in member.responses)
+    return member.kind in ("level", "counter") and bool(member.causes) and not is_computed
+
+
 def with_entities(model: Model, events: Events, paths: Paths) -> Model:
     """A model that was just fitted to these stretches, with each entity named once."""
     ends = {
         end
         for index, member in enumerate(model.members)
-        for response in member.responses
-        if response.multiples
-        for end in (index, *response.sources)
+        if has_entity_effects(member)
+        for end in (index, *member.causes)
     }
-    if not ends:
+    if not (ends and events.owners.any()):
         return model
     firsts, members = np.unique(events.owners, return_index=True)[1], []
     for index, member in enumerate(model.members):
         if index in ends:
             usual = usual_values(paths[index], events.owners)
             member = replace(member, by_entity=tuple(map(tuple, usual.tolist())))
-        members.append(_among(member, firsts, np.ones(len(firsts))))
+        members.append(_among(member, firsts, 1.0))
     return replace(model, members=tuple(members), entities=tuple(dict.fromkeys(events.entities)))
 
 
@@ -37,8 +42,8 @@ def for_entities(model: Model, events: Events, paths: Paths) -> Model:
     places = np.array([known.get(name, -1) for name in events.entities or [""]])
     members = []
     for index, member in enumerate(model.members):
-        sizes = np.ones(len(places))
-        is_per_size = any(one.multiples and one.multiples.per_size for one in member.responses)
+        sizes: np.ndarray | float = 1.0
+        is_per_size = any(one.is_per_size for one in member.responses)
         if member.equation and is_per_size and (places < 0).any():
             usual = usual_values(paths[index], events.owners)
             sizes = sizes_of(member.equation.scale, usual, member.usual_range)[events.owners]
@@ -46,7 +51,7 @@ def for_entities(model: Model, events: Events, paths: Paths) -> Model:
     return replace(model, members=tuple(members), entities=events.entities or ("",))
 
 
-def _among(member: Member, places: np.ndarray, sizes: np.ndarray) -> Member:
+def _among(member: Member, places: np.ndarray, sizes: np.ndarray | float) -> Member:
     def moved(estimate: Estimate) -> Estimate:
         if not (multiples := estimate.response.multiples):
             return estimate

@@ -183,8 +183,8 @@ class Member:
     0.5, 10, 50, 90 and 99.5% points of its values. The `others` are estimates that its equation
     does not use: those of how often a state switches, and those of events that have no size.
     A variable that is `planned` is known ahead. If it comes in spells, the longest is its `stay`.
-    `by_entity` has its 10% points, means and 90% points in the fitted entities, where those differ
-    in an effect of it or on it.
+    `by_entity` has its 10% points, means and 90% points in the fitted entities, if it is an end
+    of an edge into a level.
     """
 
     name: str

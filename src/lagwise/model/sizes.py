@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from lagwise.equations.fit import Fit
-from lagwise.equations.parts import Term, lags_of
+from lagwise.equations.parts import Term
 from lagwise.equations.record import Record
 from lagwise.responses import Curve, Multiples
 from lagwise.series.panel import usual_values

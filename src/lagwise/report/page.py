@@ -13,6 +13,7 @@ from lagwise.report.answers import Answer
 from lagwise.report.cases.findings import case_findings, steps_table
 from lagwise.report.command import repeat_run
 from lagwise.report.editing import editing
+from lagwise.report.entities import entity_findings
 from lagwise.report.explained import explained
 from lagwise.report.findings import edge_rows, findings
 from lagwise.report.matrix import matrix
@@ -41,6 +42,7 @@ def write_report(result: Result, path: Path) -> None:
         edges=edge_rows(result, table, found),
         narrow_drawing=layout.lay_out(result, room=layout.NARROW),
         explained=[] if facts else explained(result, wording),
+        by_entity=entity_findings(result, wording),
         matrix=matrix(result, wording),
         series=None if facts else series(result._evidence.content, wording),
         left_out=words.left_out(result),

@@ -10,33 +10,39 @@ from lagwise.series.readings import Times
 
 @dataclass(frozen=True)
 class Multiples:
-    """Entity e gets `values[e]` times the response, with the standard error `errors[e]`.
+    """Entity e gets `values[e] / sizes[e]` times the response.
 
-    One that the fit did not see gets 1, and is known only as well as entities `spread` about that.
-    If the response is `per_size`, that 1 is divided by the entity's size, since the same amount is
-    a larger share of a smaller entity.
+    The values are around 1, and have the standard `errors`. An entity that the fit did not see gets
+    1, which is known only as well as the entities `spread`. There are `sizes` only if the cause is
+    an amount, which is a larger share of a smaller entity.
     """
 
     values: tuple[float, ...]
     errors: tuple[float, ...]
     spread: float = 0.0
-    per_size: bool = False
+    sizes: tuple[float, ...] = ()
 
     @classmethod
     def over(cls, sizes: np.ndarray) -> "Multiples":
-        """Of a response that is per size, before any entity's own readings are heard."""
-        return cls(tuple((1 / sizes).tolist()), (0.0,) * len(sizes), per_size=True)
+        """Of an amount that does the same in entities of all these sizes."""
+        return cls((1.0,) * len(sizes), (0.0,) * len(sizes), sizes=tuple(sizes.tolist()))
 
     @cached_property
-    def _values(self) -> np.ndarray:
-        return np.array(self.values)
+    def _factors(self) -> np.ndarray:
+        return np.asarray(np.divide(self.values, self.sizes or 1.0))
 
     def of(self, at: Times) -> np.ndarray:
-        return np.asarray(self._values[at.entities()])
+        return np.asarray(self._factors[at.entities()])
 
-    def among(self, places: np.ndarray, sizes: np.ndarray) -> "Multiples":
-        """For other entities of these `sizes`, which stood at the `places` here, or else at -1."""
-        usual = 1 / sizes if self.per_size else np.ones(len(places))
-        values = np.where(places < 0, usual, self._values[places])
-        errors = np.where(places < 0, usual * self.spread, np.array(self.errors)[places])
-        return replace(self, values=tuple(values.tolist()), errors=tuple(errors.tolist()))
+    def among(self, places: np.ndarray, sizes: np.ndarray | float) -> "Multiples":
+        """For entities that stood at the `places` here. Those at -1 are new, and have `sizes`."""
+
+        def moved(known: tuple[float, ...], new: np.ndarray | float) -> tuple[float, ...]:
+            return tuple(np.where(places < 0, new, np.array(known)[places]).tolist())
+
+        return replace(
+            self,
+            values=moved(self.values, 1.0),
+            errors=moved(self.errors, self.spread),
+            sizes=moved(self.sizes, sizes) if self.sizes else (),
+        )

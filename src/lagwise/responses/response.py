@@ -101,5 +101,9 @@ class Response:
         return Readings(at, product, course)
 
     @property
+    def is_per_size(self) -> bool:
+        return bool(self.multiples and self.multiples.sizes)
+
+    @property
     def is_formula(self) -> bool:
         return isinstance(self.shape, Rows)

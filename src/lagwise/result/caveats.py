@@ -160,6 +160,8 @@ class Caveats:
             return ""
         if not any(map(wording.has_clear_effect, sized)):
             return "Its overall size is unclear, and could be zero."
+        if list(pair) in self.options["chosen"].get("amounts", []):
+            return "It does about that much in an entity of any size, which is more to a small one."
         if target.logged and source.kind == "state":
             return f"It acts as a percentage, so it is larger when {target.name} is high."
         if pair in self.curves or source.logged or target.logged:

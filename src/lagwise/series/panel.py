@@ -14,5 +14,9 @@ def usual_values(readings: Readings, owners: np.ndarray) -> np.ndarray:
     """
     groups = pd.Series(readings.values).groupby(owners[readings.at.entities()])
     low, high = groups.quantile(0.1), groups.quantile(0.9)
-    columns = [low.where(low < high, groups.min()), groups.mean(), high.where(low < high, groups.max())]
+    columns = [
+        low.where(low < high, groups.min()),
+        groups.mean(),
+        high.where(low < high, groups.max()),
+    ]
     return pd.concat(columns, axis=1).reindex(range(owners.max() + 1)).to_numpy().T

@@ -41,12 +41,11 @@ class Sized:
         Where entities differ so much that this would turn its sign, it stays.
         """
         common = 1 + found.mean if found.mean > -1 else 1.0
-        usual = (np.array(self.term.multiples.values) if self.term.multiples else 1.0) / common
         multiples = Multiples(
-            values=tuple((usual * (1 + found.sizes[-1])).tolist()),
-            errors=tuple((usual * found.errors).tolist()),
+            values=tuple(((1 + found.sizes[-1]) / common).tolist()),
+            errors=tuple((found.errors / common).tolist()),
             spread=found.spread / common,
-            per_size=bool(self.term.multiples),
+            sizes=self.term.multiples.sizes if self.term.multiples else (),
         )
         return replace(Sized.of(self.term, common * self.sizes, target), multiples=multiples)
 

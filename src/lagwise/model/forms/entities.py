@@ -113,7 +113,7 @@ class _Sums:
 def _drawn_together(information: np.ndarray, score: np.ndarray) -> Departures:
     """The mean over all spreads, each by its chance given the whole record.
 
-    Beforehand, any share by which a typical entity is drawn is as likely as another (Daniels, 1999).
+    Beforehand, all shares by which a typical entity may be drawn are as likely (Daniels, 1999).
     """
     if np.count_nonzero(information[-1]) < 2:
         return Departures(np.zeros_like(score), np.zeros(score.shape[1]))

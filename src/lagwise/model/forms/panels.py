@@ -29,7 +29,9 @@ class PanelWhitening(Whitening):
     `owners` has the entity of each stretch.
     """
 
-    def __init__(self, own: Whitening, across: csr_array, shared: Whitening, owners: np.ndarray) -> None:
+    def __init__(
+        self, own: Whitening, across: csr_array, shared: Whitening, owners: np.ndarray
+    ) -> None:
         super().__init__(own.noise, own.at, own.weights)
         self.own, self._across, self._shared, self.owners = own, across, shared, owners
 

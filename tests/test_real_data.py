@@ -36,6 +36,14 @@ def test_carbohydrates_raise_glucose_and_insulin_lowers_it(real_data, person):
     assert parts.min()["carbs_g"] > 0 > parts.max()["bolus_dose"]
 
 
+def test_advertising_brings_about_what_the_publisher_found(real_data):
+    path = real_data / "geo/sales.csv"
+    found = lagwise.discover(path, entity="geo")
+    for result in (found, lagwise.fit(path, ["cost -> sales"], entity="geo")):
+        effect = result.edges.query("source == 'cost' and target == 'sales'")["effect"].sum()
+        assert effect == pytest.approx(147_337 / 50_000, rel=0.15)
+
+
 @pytest.mark.slow
 def test_thinned_rivers(real_data):
     rivers = UserFile(real_data / "rivers/discharge.csv", real_data / "rivers/edges.csv", {}, 0.3)

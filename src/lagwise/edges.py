@@ -66,6 +66,11 @@ class Edge:
         return replace(self, source=self.target, target=self.source, odds=-self.odds, effect=None)
 
 
+def cut_at_zero(effects: np.ndarray, sign: int | np.ndarray) -> np.ndarray:
+    """With 0 for those that go against the `sign`. A sign of 0 leaves all as they are."""
+    return np.where(sign * effects < 0, 0.0, effects)
+
+
 def paths_along(pairs: Iterable[tuple[int, int]], count: int) -> np.ndarray:
     """Whether each (source, target) has a path along the `pairs`, or is one variable."""
     linked = np.zeros((count, count), bool)
@@ -83,18 +88,21 @@ def count_pairs(allowed: np.ndarray) -> int:
 class Scope:
     """What may be an edge, by (source, target) variable.
 
-    An edge needs a p-value under `level`. It must be `allowed`, with a delay from `low` to `high`,
-    and no more than `longest`. An instant link needs the log odds `sure` for a direction. If the
-    scope is `complete`, the `required` edges are all, and no other is searched for. The user asks
-    only for the causes of the `targets`.
+    An edge needs a p-value under `level`, its share of `alpha`. It must be `allowed`, with a delay
+    from `low` to `high`, and no more than `longest`. An instant link needs the log odds `sure` for
+    a direction. If the scope is `complete`, the `required` edges are all, and no other is searched
+    for. The user asks only for the causes of the `targets`. No effect may go against its one of the
+    `signs`, which is 0 where the user states none.
     """
 
     names: list[str]
+    alpha: float
     level: float
     allowed: np.ndarray
     required: np.ndarray
     low: np.ndarray
     high: np.ndarray
+    signs: np.ndarray
     instant: bool
     longest: float | None
     sure: float
@@ -110,6 +118,13 @@ class Scope:
     def bar(self) -> float:
         """The log p-value that an edge needs."""
         return float(np.log(self.level))
+
+    def without_signs(self) -> "Scope":
+        return replace(self, signs=np.zeros_like(self.signs))
+
+    def opposes(self, edge: Edge) -> bool:
+        """Whether the edge goes against the sign that the user states."""
+        return bool(self.signs[edge.pair] * edge.strength < 0)
 
     def either_way(self, i: int, j: int) -> bool:
         """Whether the user's knowledge leaves the direction between two variables open."""

@@ -10,7 +10,17 @@ import numpy as np
 
 from lagwise.errors import InputError, unknown, warn
 
-KEYS = ("forbidden", "required", "exogenous", "tiers", "delays", "instant", "targets", "complete")
+KEYS = (
+    "forbidden",
+    "required",
+    "exogenous",
+    "tiers",
+    "delays",
+    "signs",
+    "instant",
+    "targets",
+    "complete",
+)
 
 
 class FittedEdges(list):
@@ -25,13 +35,14 @@ class Knowledge:
 
     The instant counts as inside when `low` is 0, and so does `high` when it equals `low`. If the
     knowledge is `complete`, the required edges are the whole graph. If that is a result's, then
-    `fitted` is its model.
+    `fitted` is its model. An effect cannot go against its one of the `signs`, unless that is 0.
     """
 
     allowed: np.ndarray
     required: np.ndarray
     low: np.ndarray
     high: np.ndarray
+    signs: np.ndarray
     instant: bool
     targets: np.ndarray
     complete: bool = False
@@ -39,7 +50,7 @@ class Knowledge:
 
     def among(self, kept: Sequence[int]) -> "Knowledge":
         at = np.ix_(kept, kept)
-        pairs = (self.allowed[at], self.required[at], self.low[at], self.high[at])
+        pairs = (self.allowed[at], self.required[at], self.low[at], self.high[at], self.signs[at])
         return Knowledge(*pairs, self.instant, self.targets[list(kept)], self.complete, self.fitted)
 
     def mask(self, windows: np.ndarray) -> np.ndarray:
@@ -111,7 +122,25 @@ def resolve(
     if complete:
         allowed &= required | np.eye(n, dtype=bool)
     fitted = getattr(statements.get("required"), "model", None)
-    return Knowledge(allowed, required, low, high, instant, targets, complete, fitted)
+    signs = _signs(statements, bans, names)
+    return Knowledge(allowed, required, low, high, signs, instant, targets, complete, fitted)
+
+
+def _signs(
+    statements: Mapping[str, Any], bans: Mapping[tuple[int, int], str], names: Sequence[str]
+) -> np.ndarray:
+    if not isinstance(stated := statements.get("signs", {}), Mapping):
+        raise InputError("knowledge: signs maps an edge to its sign, like {'a->b': '+'}.")
+    signs = np.zeros((len(names), len(names)), int)
+    for edge, text in stated.items():
+        pair = _uncontested(edge, "has a sign", bans, names)
+        if not isinstance(text, str) or text not in ("+", "-"):
+            raise InputError(f"knowledge: the sign of {edge} is '+' or '-'; got {text!r}.")
+        sign = 1 if text == "+" else -1
+        if signs[pair] == -sign:
+            raise InputError(f"Contradiction: {edge} has both signs.")
+        signs[pair] = sign
+    return signs
 
 
 def _required(statements: Mapping[str, Any], names: Sequence[str], complete: bool) -> list[Any]:

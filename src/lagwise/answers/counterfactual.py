@@ -11,6 +11,7 @@ from lagwise.answers import doubts, inputs, tables
 from lagwise.answers.cases.rerun import rerun_cases
 from lagwise.answers.changes import read_changes
 from lagwise.answers.rerun import Rerun
+from lagwise.answers.signed import cut_at, directions_of
 from lagwise.edges import INTERVAL
 from lagwise.errors import InputError, collect_warnings, warn
 from lagwise.model.world import World, rate_in
@@ -41,14 +42,14 @@ def reruns(result: Result, world: World, changes: Any, window: tuple[Any, Any]) 
     followers = [i for i in rerun.moved if i not in made and i in world.variables]
     inputs.require_causes(world, followers, simulated=True)
     values = rerun.run({})
-    nudged = _nudged(rerun)
+    nudged, ways = _nudged(rerun), directions_of(result, rerun, values)
     parts = []
     numeric = [i for i in world.variables.keys() | made.keys() if len(model.members[i].labels) <= 2]
     for index in tables.in_order(result, numeric):
         at, actual, value = _as_read(rerun, index, values)
         slopes = [(_as_read(rerun, index, one)[2] - value) / _NUDGE for one in nudged]
         half = INTERVAL * np.sqrt(np.mean(np.square(slopes), axis=0)) if slopes else 0.0
-        band = np.array([value - half, value + half])
+        band = cut_at(np.array([value - half, value + half]), actual, value, ways[index])
         if model.members[index].kind == "impulse" and index not in made:
             band = band.clip(0, np.maximum(value, 1) if model.members[index].once else None)
         elif model.members[index].kind == "level":

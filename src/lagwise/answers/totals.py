@@ -8,8 +8,9 @@ import pandas as pd
 
 from lagwise.answers.doubts import warn_of_open_links
 from lagwise.answers.inputs import model_of
+from lagwise.answers.signed import directions, signs_in
 from lagwise.answers.tables import in_order
-from lagwise.edges import INTERVAL, paths_along
+from lagwise.edges import INTERVAL, cut_at_zero, paths_along
 from lagwise.errors import InputError
 from lagwise.model.effects import gain
 from lagwise.model.schema import Estimate, Member, Model
@@ -41,7 +42,7 @@ def total_effects(result: Result) -> pd.DataFrame:
         require_stable(model, loop)
     shocks = np.random.default_rng(0).standard_normal((1 + _DRAWS, count, count))
     shocks[0] = 0
-    gains = np.zeros((1 + _DRAWS, count, count))
+    gains, signs = np.zeros((1 + _DRAWS, count, count)), signs_in(result, model)
     for target, member in enumerate(model.members):
         for estimate in member.estimates:
             for source in estimate.response.sources:
@@ -50,7 +51,7 @@ def total_effects(result: Result) -> pd.DataFrame:
                 gains[:, source, target] += lasting * (
                     1 + estimate.doubt * shocks[:, source, target]
                 )
-    sums = np.linalg.inv(np.eye(count) - gains)
+    sums = np.linalg.inv(np.eye(count) - cut_at_zero(gains, signs))
     totals = sums / sums.diagonal(axis1=1, axis2=2)[:, :, None]
     # A rate is per unit of the data's time, and not per tick.
     units = np.array([model.axis.tick if m.kind == "impulse" else 1.0 for m in model.members])
@@ -79,10 +80,11 @@ def _of_cases(result: Result, model: Model, process: Process) -> pd.DataFrame:
     places = [result.variables.index(name) for name in model.names]
     contrasts = [one for one in process.contrasts if one.effect or one.effect_error]
     contrasts = [one for one in contrasts if len(model.members[one.source].labels) <= 2]
-    rows = []
+    rows, signs = [], signs_in(result, model)
     for one in sorted(contrasts, key=lambda one: (places[one.source], places[one.target])):
         ends = one.effect + INTERVAL * one.effect_error * np.array([0, -1, 1])
         sizes = ends.clip(-1, 1 if one.effect <= 1 else None) / (np.subtract(*one.values) or np.inf)
+        sizes = cut_at_zero(sizes, directions(model, signs, {one.source: {1}})[one.target])
         names = model.names[one.source], model.names[one.target]
         per, held_out = _per(model, one.source, one.target), model.members[one.target].held_out
         rows.append([*names, *sizes, per, held_out])

@@ -13,6 +13,7 @@ from lagwise.model.schema import Model
 from lagwise.model.world import World
 from lagwise.options import Options
 from lagwise.result import Result
+from lagwise.result.stated import stated_in
 
 # The share of the record that a new fit leaves out, and the most that a far forecast may ask for.
 LEFT_OUT, _MOST_LEFT_OUT = 1 / 3, 2 / 3
@@ -58,11 +59,12 @@ def _refitted(result: Result, model: Model, earlier: Events, whole: Events) -> M
         pairs = [(model.names[edge.source], model.names[edge.target]) for edge in model.graph]
     names = set(earlier.names)
     edges = [pair for pair in pairs if set(pair) <= names and pair[0] != pair[1]]
+    signs = {pair: sign for pair, sign in stated_in(result).signs if pair in edges}
     stated: dict[str, Any] = {name: result.options.get(name) for name in _OF_A_FIT}
     stated["transforms"] = {k: v for k, v in (stated["transforms"] or {}).items() if k in names}
     kinds = {one.name: one.kind for one in members if len(one.labels) <= 2 and one.kind != "trait"}
     options = Options(
-        knowledge={"required": edges, "complete": True},
+        knowledge={"required": edges, "signs": signs, "complete": True},
         kinds=kinds,
         planned=[member.name for member in members if member.planned],
         **stated,

@@ -139,6 +139,13 @@ def _add_knowledge_flags(parser: argparse.ArgumentParser) -> None:
         metavar="'A->B=1h:4h'",
         help="if A drives B, that takes between these two delays",
     )
+    add(
+        "--sign",
+        action="append",
+        type=_pairs,
+        metavar="'A->B=+'",
+        help="if A drives B, it raises it (+) or lowers it (-); may be repeated",
+    )
     add("--no-instant", action="store_true", help="every effect takes time to arrive")
     add(
         "--seasons",
@@ -299,8 +306,9 @@ def as_options(flags: dict[str, Any]) -> dict[str, Any]:
                 *([before] if isinstance(before, str) else before),
                 *stated,
             ]
-    for ranges in flags.pop("delay") or ():
-        known["delays"] = {**known.get("delays", {}), **ranges}
+    for flag, key in (("delay", "delays"), ("sign", "signs")):
+        for by_edge in flags.pop(flag) or ():
+            known[key] = {**known.get(key, {}), **by_edge}
     if flags.pop("no_instant"):
         known["instant"] = False
     return flags | {"knowledge": known or None}

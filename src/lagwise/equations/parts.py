@@ -80,6 +80,7 @@ class Term:
     `lags` (readings, 1 + spans) are that cause after the `delay`, and through each lag of the
     target's shapes. It uses the `chosen` shapes, in sizes that are fitted unless `fixed`. A
     `sign` other than 0 is imposed. `edge` is what the term stands for, if that is known already.
+    If it `is_monotone`, the user has stated its sign, and its curve may bend but never turn.
     """
 
     source: int
@@ -92,6 +93,7 @@ class Term:
     fixed: tuple[float, ...] = ()
     sign: int = 0
     edge: Edge | None = None
+    is_monotone: bool = False
 
     @property
     def sources(self) -> tuple[int, ...]:
@@ -105,6 +107,11 @@ class Term:
     @property
     def is_at_once(self) -> bool:
         return self.delay == 0 and not self.factors
+
+    @property
+    def sign_if_bent(self) -> int:
+        """A curve that may rise and fall has no sign to impose."""
+        return self.sign if self.is_monotone else 0
 
     def response(self, shape: Lags) -> Response:
         return Response(self.source, self.curve, shape, self.factors)

@@ -103,7 +103,7 @@ def make_record(
         record.readings[index] = readings = Readings(at, variable.values, course)
         record.curves[index] = _curves(readings, transforms.get(variable.name))
         record.usual[index] = cleaning.usual_range(variable.values)
-        if one.kind == "category" or (len(one.series) > 1 and one.kind == "state"):
+        if one.is_labelled:
             record.labelled.add(index)
         if course.form != "impulse" and len(np.unique(variable.values)) == 2:
             record.flags.add(index)

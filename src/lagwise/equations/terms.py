@@ -7,6 +7,7 @@ import numpy as np
 
 from lagwise.edges import MISFIT, Edge
 from lagwise.equations.fit import Fit
+from lagwise.equations.monotone import monotone_slopes
 from lagwise.equations.parts import Term, lags_of
 from lagwise.equations.record import Record
 from lagwise.equations.whitening import Columns, inverted
@@ -60,8 +61,9 @@ def with_best_curve(fit: Fit, record: Record, term: Term) -> Fit:
     if len(record.curves[term.source]) > 1:
         best = new_term(
             fit.without([term]), record, term.source, [term.delay], term.edge, term.sign
-        )
-        fit, term = fit.swapped(term, best[0]), best[0]
+        )[0]
+        best = replace(best, is_monotone=term.is_monotone)
+        fit, term = fit.swapped(term, best), best
     return with_bends(fit, record, term)
 
 
@@ -81,7 +83,7 @@ def with_bends(fit: Fit, record: Record, term: Term) -> Fit:
     at = fit.target.readings.at
     columns = [shape.of(source.with_values(piece), at) for piece in pieces - means[:, None]]
     gram = fit.beside(Columns(np.column_stack(columns)), [term])
-    slopes = inverted(gram[:-1, :-1]) @ gram[:-1, -1]
+    slopes = monotone_slopes(gram) if term.is_monotone else inverted(gram[:-1, :-1]) @ gram[:-1, -1]
     saved, straight = slopes @ gram[:-1, -1], gram[0, -1] ** 2 / (gram[0, 0] + 1e-300)
     needed = 0 if labelled else max(len(knots) * fit.target.price, MISFIT * straight)
     if saved - straight < needed or not slopes[0]:
@@ -93,8 +95,7 @@ def with_bends(fit: Fit, record: Record, term: Term) -> Fit:
         knots=tuple(knots.tolist()),
         bends=tuple(bends.tolist()),
     )
-    # A bent curve may rise and fall, so no sign is imposed on it.
-    bent = replace(term.through(curve, source, fit.target), sign=0)
+    bent = replace(term.through(curve, source, fit.target), sign=term.sign_if_bent)
     return fit.swapped(term, fit.shaped(bent, [term])[0])
 
 

@@ -24,6 +24,8 @@ def untested_cases(record: CaseRecord, scope: Scope) -> Verdicts:
 
 
 def find_steps(record: CaseRecord, scope: Scope, options: Options) -> Graph:
+    # A step may start one wait and stop another. Only its fitted effect tells which way it acts.
+    scope = scope.without_signs()
     verdicts = untested_cases(record, scope)
 
     def edges_into(step: int) -> list[Edge]:

@@ -11,6 +11,7 @@ from lagwise.errors import InputError, option
 from lagwise.graph.marks import Direction, case_of, grade_of
 from lagwise.graph.verdicts import Graph, Pair, Verdicts
 from lagwise.options import Options
+from lagwise.signs import warn_of_opposed
 
 
 def decide(
@@ -24,6 +25,8 @@ def decide(
     resolution = min(model.resolution for model in verdicts)
     every = sorted((edge for model in verdicts for edge in model.edges), key=lambda e: e.log_p)
     known = [_as_known(edge, scope, resolution) for edge in every]
+    opposed = [edge for edge in known if edge and scope.opposes(edge)]
+    known = [None if edge in opposed else edge for edge in known]
     allowed = [edge for edge in known if edge]
     adjustment = _adjustment(allowed, scope, options)
     bar = np.log(options.level) - adjustment
@@ -35,11 +38,20 @@ def decide(
     for pair in map(tuple, np.argwhere(scope.required).tolist()):
         if not any(edge.pair == pair for edge in edges):
             best = next((edge for edge in allowed if edge.pair == pair), None)
+            best = best or next((_as_given(edge) for edge in opposed if edge.pair == pair), None)
             edges.append(best or _refuse(pair, every, scope))
+    # The fit tests a given edge anew, and has its own say on it.
+    given = {edge.pair for edge in edges if edge.is_given}
+    warn_of_opposed([edge for edge in opposed if edge.pair not in given], scope)
     ruled_out = [e for e, kept in zip(every, known, strict=True) if not kept and e.log_p <= bar]
     ruled_out = [replace(e, mark=case_of(_way_of(e, ways), scope.sure).mark) for e in ruled_out]
     grades = _marked(edges, ways, scope)
     return Graph(list(grades), verdicts, adjustment, ruled_out, grades)
+
+
+def _as_given(edge: Edge) -> Edge:
+    """Of what its test saw, only a first guess of the delay is kept."""
+    return Edge(*edge.pair, delay=edge.delay, lasts=max(edge.lasts, edge.delay))
 
 
 def _refuse(pair: Sequence[int], found: Sequence[Edge], scope: Scope) -> Edge:

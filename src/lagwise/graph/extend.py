@@ -110,6 +110,8 @@ def with_products(search: Search, fit: Fit, scan: Scan) -> Fit:
     """Add products of two levels, for as long as one explains a real share of what is left."""
     readings = search.record.readings
     levels = [i for i in readings if i != search.target and readings[i].course.form == "level"]
+    # A factor acts either way, by the value of the other.
+    levels = [i for i in levels if not search.scope.signs[i, search.target]]
     while True:
         causes = {source for term in fit.terms for source in term.sources}
         first = levels if len(levels) < _MANY_LEVELS else [i for i in levels if i in causes]

@@ -20,7 +20,7 @@ def given_graph(data: Observed, scope: Scope, found: Sequence[Edge] = ()) -> Gra
     known = [
         replace(e, mark="-->")
         for e in found
-        if scope.required[e.pair] and np.isinf(scope.high[e.pair])
+        if scope.required[e.pair] and np.isinf(scope.high[e.pair]) and _keeps_to_signs(e, scope)
     ]
     pairs = set(map(tuple, np.argwhere(scope.required).tolist())) - {edge.pair for edge in known}
     edges = [Edge(source, target) for source, target in sorted(pairs)]
@@ -33,6 +33,13 @@ def given_graph(data: Observed, scope: Scope, found: Sequence[Edge] = ()) -> Gra
         verdicts.append(Verdicts.untested(count, data.record.step, reach))
         edges = _with_guesses(edges, data.record, reach)
     return Graph(known + edges, verdicts, float(np.log(scope.pairs)))
+
+
+def _keeps_to_signs(edge: Edge, scope: Scope) -> bool:
+    """A product acts either way, so neither of its factors may have a sign."""
+    if edge.factor is None:
+        return not scope.opposes(edge)
+    return not scope.signs[[edge.source, edge.factor], edge.target].any()
 
 
 def _with_guesses(edges: list[Edge], record: Record, reach: float) -> list[Edge]:

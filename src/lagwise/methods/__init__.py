@@ -62,7 +62,14 @@ def preview(events: Events, options: Options) -> tuple[np.ndarray, dict[str, Any
 def knowledge_of(options: Options, names: list[str], axis: TimeAxis) -> Knowledge:
     delays = TimeAxis("number") if options.method == "pcmciplus" else axis
     axis.periods(options.seasons)
-    return resolve(load_knowledge(options.knowledge), names, delays.delay, options.planned_names)
+    known = resolve(load_knowledge(options.knowledge), names, delays.delay, options.planned_names)
+    if known.signs.any() and options.method != "auto":
+        raise InputError(
+            f"Only method 'auto' keeps to signs. Method {options.method!r} tests each window "
+            "beside the others, where a link need not have the sign of the effect. Leave out the "
+            "signs, or use method 'auto'."
+        )
+    return known
 
 
 def narrowed(finding: Finding, kept: list[int], knowledge: Knowledge) -> Finding:

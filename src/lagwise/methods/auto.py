@@ -16,6 +16,7 @@ from lagwise.knowledge import Knowledge
 from lagwise.methods import cases
 from lagwise.methods.describe import delay_bins, describe, with_formulas
 from lagwise.methods.finding import Finding
+from lagwise.methods.signs import require_formulas_agree, require_order
 from lagwise.methods.window import longest_delay
 from lagwise.model.build import fit_model
 from lagwise.model.members import checksum_of
@@ -45,12 +46,14 @@ def discover_auto(
     if not parts and not in_focus and is_long(readings, sample_share(readings), options):
         events, parts = hold_record(InMemory(events), options)
     formulas = _formulas(events, knowledge)
+    require_formulas_agree(formulas, events, knowledge.signs)
     searched = _searched(events, formulas)
     part = events.only(searched)
     prepared, scope = (
         _prepare(part, options, parts),
         _scope(part, options, knowledge.among(searched)),
     )
+    require_order(scope, [k for k, one in enumerate(prepared) if one.is_labelled])
     data = observe(part, prepared, scope, options, parts)
 
     if scope.complete:
@@ -70,7 +73,7 @@ def discover_auto(
     )
 
     _warn_of_idle_plans(model)
-    finding = describe(graph, model, prepared)
+    finding = describe(graph, model, prepared, scope.signs)
     longest = {} if options.max_delay else {"max_delay": float(finding.windows.max())}
     chosen = (
         _chosen(part, _with_scales(prepared, model), events.names) | dict(finding.chosen) | longest
@@ -84,6 +87,7 @@ def _of_cases(
 ) -> Finding:
     part = events.only(order := [*steps, *traits])
     scope = _scope(part, options, knowledge.among(order))
+    require_order(scope, [k for k, one in enumerate(part.variables) if len(one.labels) > 2])
     record = cases.record_of(part, len(steps), scope, options)
     found = _found_before(knowledge.fitted, part)
     finding = cases.discover_cases(part, record, scope, options, found)
@@ -219,11 +223,13 @@ def _scope(events: Events, options: Options, knowledge: Knowledge) -> Scope:
     longest = None if options.max_delay is None else longest_delay(options, events.axis) / tick
     return Scope(
         names=events.names,
+        alpha=options.level,
         level=level,
         allowed=knowledge.allowed,
         required=knowledge.required,
         low=knowledge.low / tick,
         high=knowledge.high / tick,
+        signs=knowledge.signs,
         instant=knowledge.instant,
         longest=longest,
         sure=float(np.log(_ODDS[options.collider_rule])),

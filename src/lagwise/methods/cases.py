@@ -82,7 +82,10 @@ def discover_cases(
     else:
         graph = find_steps(record, scope, options)
     model = fit_case_model(events, record, graph.edges, scope)
-    finding = describe(graph, model, [])
+    kept = {edge.pair for edge in model.graph}
+    opposed = [edge for edge in graph.edges if edge.pair not in kept]
+    graph = replace(graph, edges=list(model.graph), ruled_out=graph.ruled_out + opposed)
+    finding = describe(graph, model, [], scope.signs)
     return replace(finding, chosen={"cases": _facts(model, record.log)}, model=model)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from lagwise.edges import Edge
+from lagwise.edges import Edge, cut_at_zero
 from lagwise.events import Events
 from lagwise.graph import Graph
 from lagwise.graph.verdicts import Verdicts
@@ -26,15 +26,18 @@ _EFFECT = ("effect", "effect_low", "effect_high")
 
 @dataclass(frozen=True, eq=False)
 class _Row:
-    """What the test says of an `edge`, and its `effect` if the model has one."""
+    """What the test says of an `edge`, its `effect` if the model has one, and its stated `sign`."""
 
     edge: Edge
     effect: Effect | None = None
     grade: str = "known"
+    sign: int = 0
 
     @property
     def size(self) -> np.ndarray:
-        return self.effect.size() if self.effect and self.effect.sized else np.full(3, np.nan)
+        if not (self.effect and self.effect.sized):
+            return np.full(3, np.nan)
+        return cut_at_zero(self.effect.size(), self.sign)
 
     @property
     def delay(self) -> tuple[float, ...]:
@@ -58,10 +61,12 @@ def delay_bins(resolution: float, reach: float) -> np.ndarray:
     return np.c_[edges, [*edges[1:], reach]]
 
 
-def describe(graph: Graph, model: Model, prepared: Sequence[Prepared]) -> Finding:
-    """Of the variables that were searched."""
+def describe(
+    graph: Graph, model: Model, prepared: Sequence[Prepared], signs: np.ndarray
+) -> Finding:
+    """Of the variables that were searched. An interval is cut where it leaves its stated sign."""
     tick, bins = model.axis.tick, delay_bins(graph.resolution, graph.reach)
-    rows = [_signed(row) for row in _rows(graph, model)]
+    rows = [_signed(replace(row, sign=signs[row.edge.pair])) for row in _rows(graph, model)]
     links = _links([*rows, *_own_pasts(prepared)], bins, graph.adjustment, tick)
     lagged = [row for row in rows if not row.edge.instant and row.edge.strength]
     sized = [(row, row.effect) for row in rows if row.effect and row.effect.sized]
@@ -72,7 +77,10 @@ def describe(graph: Graph, model: Model, prepared: Sequence[Prepared]) -> Findin
         windows=bins * tick,
         pairs=pairs,
         responses=_table(
-            [(row, np.vstack([one.delays, one.course()])) for row, one in sized],
+            [
+                (row, np.vstack([one.delays, cut_at_zero(one.course(), row.sign)]))
+                for row, one in sized
+            ],
             ("delay", *_EFFECT),
             tick,
         ),

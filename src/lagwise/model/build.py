@@ -1,7 +1,7 @@
 """The model of a given graph. Nothing here knows how the graph was found."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -30,6 +30,7 @@ from lagwise.series.kinds import kind_of
 from lagwise.series.readings import Readings
 from lagwise.series.recordings import recordings, watched_time
 from lagwise.series.spacing import typical_gap
+from lagwise.signs import warn_of_opposed
 
 # An equation that is no level's own is fitted to the first so many values of its series.
 _MOST_VALUES = 20_000
@@ -52,7 +53,9 @@ def fit_model(
     model = replace(_without_equations(events, data, options), graph=tuple(edges))
     world = World(model, events.pieces(*data.cuts) if data.cuts else events)
     fitter = _Fitter(world, data, {one.variable: one for one in formulas}, scope, reach, options)
-    return replace(model, members=tuple(thread_map(fitter.member, range(len(model.members)))))
+    members = tuple(thread_map(fitter.member, range(len(model.members))))
+    warn_of_opposed(fitter.opposed, scope)
+    return replace(model, members=members)
 
 
 def with_left_out(model: Model, everything: Events, kinds: Mapping[str, str]) -> Model:
@@ -114,12 +117,15 @@ def _without_equations(events: Events, data: Observed, options: Options) -> Mode
 
 @dataclass(frozen=True, eq=False)
 class _Fitter:
+    """A thread's warnings would be lost, so edges against their signs gather in `opposed`."""
+
     world: World
     data: Observed
     formulas: Mapping[int, Formula]
     scope: Scope
     reach: float
     options: Options
+    opposed: list[Edge] = field(default_factory=list)
 
     def member(self, index: int) -> Member:
         model, record, rates = self.world.model, self.data.record, self.data.rates
@@ -131,9 +137,10 @@ class _Fitter:
         # The joint model's edges into events are about their sizes, which have no equation.
         edges = [edge for edge in self._into(index) if edge.test != "joint"]
         has_rate = bool(edges and rates and index in rates.variables)
-        found = (
-            fit_rate(rates, index, edges, self.scope, model.members) if rates and has_rate else []
-        )
+        found: list[Estimate] = []
+        if rates and has_rate:
+            found, opposed = fit_rate(rates, index, edges, self.scope, model.members)
+            self.opposed.extend(opposed)
         if not (series := _series(self.world, index)):
             return replace(member, others=tuple(found))
         if member.kind == "impulse":
@@ -145,9 +152,9 @@ class _Fitter:
         delays = {one.response.source: one.delay[1] for one in found}
         delays = {edge.source: delays.get(edge.source, edge.range[0]) for edge in edges}
         member = replace(member, others=tuple(found))
-        return _with(
-            member, equations.of_state(self.world, member, series, delays, self._clockwork), model
-        )
+        signs = self.scope.signs[:, index]
+        fitted = equations.of_state(self.world, member, series, delays, signs, self._clockwork)
+        return _with(member, fitted, model)
 
     def _into(self, target: int) -> list[Edge]:
         return [edge for edge in self.world.model.graph if edge.target == target]
@@ -162,7 +169,7 @@ class _Fitter:
         record = self.data.record
         edges = [edge for edge in self._into(index) if edge.source in record.readings]
         has_feedback = any(self._drives[index, edge.source] for edge in edges)
-        fitter = LevelFitter(record, self._scope_of_levels, self.reach)
+        fitter = LevelFitter(record, self._scope_of_levels, self.reach, self.opposed)
         level = Level(fitter, self.world.model, index, self.options, self._clockwork)
         return level.regression(edges, has_feedback)
 

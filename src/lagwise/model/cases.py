@@ -12,6 +12,8 @@ from lagwise.lazy import cached_property
 from lagwise.model.build import with_responses
 from lagwise.model.contrasts import Comparison, Trial, values_to_compare
 from lagwise.model.members import horizon_of, member_of
+from lagwise.model.opposed import muted_rate
+from lagwise.model.opposed_steps import as_tested, idle, opposed_among
 from lagwise.model.schema import Estimate, Member, Model
 from lagwise.model.world import World
 from lagwise.parallel import thread_map
@@ -24,6 +26,7 @@ from lagwise.rates.cases.search import Search
 from lagwise.rates.cases.simulation import Simulator
 from lagwise.responses import Curve, Response, Windows
 from lagwise.series.recordings import recordings
+from lagwise.signs import warn_of_opposed
 
 # The equations tell apart about so many delays within the longest case.
 _STEPS = 1000
@@ -32,7 +35,10 @@ _STEPS = 1000
 def fit_case_model(
     events: Events, record: CaseRecord, edges: Sequence[Edge], scope: Scope
 ) -> Model:
-    """The steps get equations too. Those split a record into parts, and find what is odd in it."""
+    """The steps get equations too. Those split a record into parts, and find what is odd in it.
+
+    Its graph lacks the edges that go against their stated signs, unless they are required.
+    """
     progress.info("fitting the effects")
     layout, origin = record.log.layout, int(events.first.min())
     step = max(layout.longest / _STEPS, layout.resolution)
@@ -44,7 +50,7 @@ def fit_case_model(
         )
         for index, variable in enumerate(events.variables)
     )
-    process, estimates = _fit_process(record, edges, scope, members)
+    process, estimates, edges = _within_signs(record, edges, scope, members)
     model = Model(
         axis=events.axis,
         origin=origin,
@@ -61,6 +67,33 @@ def fit_case_model(
     world = World(model, events)
     steps = thread_map(lambda k: with_responses(world, k, estimates[k]), range(layout.steps))
     return replace(model, members=(*steps, *members[layout.steps :]))
+
+
+def _within_signs(
+    record: CaseRecord, edges: Sequence[Edge], scope: Scope, members: Sequence[Member]
+) -> tuple[Process, dict[int, list[Estimate]], list[Edge]]:
+    """The process without the edges whose effects go against their signs, and its graph.
+
+    A required one stays in the graph as if it were given, with an effect of all but 0.
+    """
+    free, estimates = _fit_process(record, edges, scope.without_signs(), members)
+    process, opposed = free, opposed_among(estimates, scope)
+    warn_of_opposed([as_tested(one, pair, scope) for pair, one in opposed.items()], scope)
+    is_bound = any(scope.signs[e.pair] and members[e.source].kind == "trait" for e in edges)
+    needs_refit = bool(opposed) or is_bound
+    while needs_refit:
+        kept = [edge for edge in edges if edge.pair not in opposed]
+        process, estimates = _fit_process(record, kept, scope, members)
+        further = opposed_among(estimates, scope)
+        opposed, needs_refit = opposed | further, bool(further)
+    graph, contrasts = [edge for edge in edges if edge.pair not in opposed], list(process.contrasts)
+    for pair in (pair for pair in opposed if scope.required[pair]):
+        graph.append(Edge(*pair))
+        muted = muted_rate(opposed[pair], int(scope.signs[pair]), opposed[pair].errors[-1])
+        estimates[pair[1]].append(muted)
+        if all((one.source, one.target) != pair for one in contrasts):
+            contrasts += [idle(one) for one in free.contrasts if (one.source, one.target) == pair]
+    return replace(process, contrasts=tuple(contrasts)), estimates, graph
 
 
 def _fit_process(

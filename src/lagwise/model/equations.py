@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lagwise.edges import Edge
 from lagwise.equations.fit import Fit
 from lagwise.equations.noise import Noise
 from lagwise.equations.parts import Target, Term, lags_of
@@ -14,6 +15,7 @@ from lagwise.model.forms.choice import chosen
 from lagwise.model.forms.form import Trial
 from lagwise.model.forms.harmonics import Clockwork
 from lagwise.model.forms.steps import Freedom, Source
+from lagwise.model.opposed import of_its_sign, with_signs, without_opposed
 from lagwise.model.residual import noise_of
 from lagwise.model.schema import Equation, Estimate, Member
 from lagwise.model.skill import Regression
@@ -21,9 +23,7 @@ from lagwise.model.world import World
 from lagwise.responses import Curve, Lags, Response
 from lagwise.series.calendar import Calendar
 from lagwise.series.readings import Course, Readings
-
-# The share of its size that an idle cause keeps. A doubt is relative, so 0 could have none.
-_MUTED = 1e-6
+from lagwise.signs import MUTED
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,9 +60,7 @@ class Settled:
             if term.edge in known:
                 causes.append(next(active))
                 continue
-            sizes = (
-                _MUTED * tests.sizes_of([term]) * target.values.std() / tests.target.values.std()
-            )
+            sizes = MUTED * tests.sizes_of([term]) * target.values.std() / tests.target.values.std()
             muted = Sized.of(term.moved(term.delay, target), sizes, target)
             causes.append(replace(muted, is_muted=True))
         return Settled(self.trial, causes, self.fit.with_terms([one.term for one in causes]))
@@ -134,27 +132,34 @@ def of_formula(
 
 
 def of_state(
-    world: World, member: Member, series: Readings, delays: dict[int, float], clockwork: Clockwork
+    world: World,
+    member: Member,
+    series: Readings,
+    delays: dict[int, float],
+    signs: np.ndarray,
+    clockwork: Clockwork,
 ) -> Regression:
     """A state is fitted as a level is, so that its equation gives its chance of being on.
 
-    `delays` has its causes, and when each begins to act.
+    `delays` has its causes, and when each begins to act. The stated `signs` are by source.
     """
-    fit = Fit.start(_plain_target(member, series))
+    fit, target = Fit.start(_plain_target(member, series)), world.model.names.index(member.name)
     for index, delay in delays.items():
         source = world.model.members[index]
         if len(source.labels) <= 2:
             curve = Curve(0.0 if source.kind == "impulse" else source.mean)
             cause = Response(index, curve, Lags(delay)).cause(world.paths)
             term = Term(index, curve, delay, cause, lags_of(cause, delay, fit.target))
+            term = replace(term, edge=Edge(index, target), is_monotone=bool(signs[index]))
             fit = fit.with_term(fit.shaped(term)[0])
-    fit = fit.refitted()
+    fit = with_signs(fit.refitted(), signs)
     sources = {term.source: Source(world.paths[term.source], [term.curve]) for term in fit.terms}
-    settled = Settled.of(fit, sources, Freedom(clockwork, fit.target.calendar))
-    estimates = [
-        Estimate(sized.term.response(sized.shape), max(fit.evidence([term]), 1) ** -0.5)
-        for sized, term in zip(settled.causes, fit.terms, strict=True)
-    ]
+    freedom, estimates = Freedom(clockwork, fit.target.calendar), []
+    settled = Settled.of(without_opposed(fit), sources, freedom).beside(fit)
+    for fitted, term in zip(settled.causes, fit.terms, strict=True):
+        sized = of_its_sign(fitted, fit, term, settled.fit.target)
+        doubt = max(fit.evidence([term]), 1) ** -0.5 / (MUTED if sized.is_muted else 1)
+        estimates.append(Estimate(sized.term.response(sized.shape), doubt))
     return Regression.of(series, settled.equation(estimates), world.paths)
 
 

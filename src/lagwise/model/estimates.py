@@ -10,6 +10,7 @@ from lagwise.equations.record import Record
 from lagwise.equations.whitening import Columns, inverted
 from lagwise.model.equations import Settled
 from lagwise.model.forms.causes import Sized
+from lagwise.model.opposed import is_opposed, of_its_sign
 from lagwise.model.schema import Estimate
 from lagwise.responses import Lags
 
@@ -17,26 +18,31 @@ from lagwise.responses import Lags
 def estimates_of(tests: Fit, settled: Settled, record: Record, reach: float) -> list[Estimate]:
     """The whitened fit `tests` holds the evidence for each cause."""
     estimates, fit = [], settled.fit
-    for sized, tested in zip(settled.causes, tests.terms, strict=True):
+    for fitted, tested in zip(settled.causes, tests.terms, strict=True):
+        sized = of_its_sign(fitted, tests, tested, fit.target)
         term, shape, edge = sized.term, sized.shape, sized.term.edge
-        if term.sign and not shape.total:
+        is_idle_part = sized.is_muted and len(tests.terms_of(term.source)) > 1
+        if term.sign and (is_idle_part or not shape.total):
             # An edge that can take no size of its sign has no effect to give.
             continue
         is_found = edge is not None and not edge.is_given
         instant = edge.instant if edge and is_found else record.is_instant(shape)
-        evidence = tests.evidence([tested])
+        # What speaks for the other sign is no evidence for this edge.
+        is_against = is_opposed(tests, tested)
+        evidence = 0.0 if is_against else tests.evidence([tested])
+        strength = 0.0 if is_against else tests.strength([tested])
         log_p = log_tail(evidence) + log_tries(term, record, reach)
         # The size that a muted cause would have had is part of its error.
         muting = 1 + evidence if sized.is_muted else 1
         estimates.append(
             Estimate(
                 response=term.response(shape),
-                doubt=_doubt(fit, record, sized) * muting**0.5,
+                doubt=_doubt(fit.swapped(fitted.term, term), record, sized) * muting**0.5,
                 instant=instant,
                 delay=(0.0, 0.0, 0.0) if instant else _delay(fit, record, term),
                 sized=not term.factors and term.source not in record.labelled,
                 log_p=min(log_p, 0.0),
-                strength=float(np.copysign(tests.strength([tested]), shape.total)),
+                strength=float(np.copysign(strength, shape.total)),
             )
         )
     return estimates

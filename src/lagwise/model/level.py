@@ -59,9 +59,14 @@ class Level:
             is_new = all(edge.source != other.source for other in gates)
             if is_new and edge.source in record.flags and not self.fitter.within(edge)[0]:
                 gate = gate_of(edge, record.readings[edge.source], series)
-                gates |= {edge: gate} if gate else {}
+                if gate and self._keeps_to_its_sign(gate):
+                    gates[edge] = gate
         is_open = openness_of(tuple(gates.values()), record.readings, series.at) > 0.5
         return gates if is_open.sum() >= LEAST_EVENTS and np.ptp(series.values[is_open]) else {}
+
+    def _keeps_to_its_sign(self, gate: Estimate) -> bool:
+        effect = gate.response.shape.total * (gate.worth or 0.0)
+        return bool(self.fitter.scope.signs[gate.response.source, self.index] * effect >= 0)
 
     def _source(self, index: int) -> Source:
         record, scope = self.fitter.record, self.fitter.scope
@@ -74,6 +79,7 @@ class Level:
             is_labelled=index in record.labelled,
             is_planned=self.model.members[index].planned,
             may_be_instant=scope.instant and not scope.low[index, self.index],
+            sign=int(scope.signs[index, self.index]),
         )
 
     def _freedom(self, tests: Fit, has_feedback: bool) -> Freedom:

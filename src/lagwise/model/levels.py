@@ -4,7 +4,7 @@ Effects are those on the mean, so here every reading counts alike.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,19 +14,24 @@ from lagwise.equations.delays import Delays, log_tries
 from lagwise.equations.fit import Fit
 from lagwise.equations.parts import Term
 from lagwise.equations.record import Record
-from lagwise.equations.terms import new_product, new_term, with_bends, with_best_curve
+from lagwise.equations.terms import new_product, new_term, sign_of, with_bends, with_best_curve
 from lagwise.equations.whitening import inverted
+from lagwise.model.opposed import is_opposed, with_signs, without_opposed
 from lagwise.series.calendar import Calendar
 from lagwise.series.readings import Readings
 
 
 @dataclass(frozen=True, eq=False)
 class LevelFitter:
-    """For the levels of a `record`, with delays within the `scope` and up to `reach`."""
+    """For the levels of a `record`, with delays within the `scope` and up to `reach`.
+
+    What the data alone says of the edges that go against their stated signs is added to `opposed`.
+    """
 
     record: Record
     scope: Scope
     reach: float
+    opposed: list[Edge] = field(default_factory=list)
 
     def tests(self, target: int, edges: Sequence[Edge], rows: np.ndarray) -> Fit:
         """The whitened fit to these `rows`, which holds the evidence for each term.
@@ -35,14 +40,32 @@ class LevelFitter:
         """
         fit = _with_known_effects(self.quick(target, edges, rows), self.record)
         plainer = with_fewer_calendar_terms(fit)
-        return fit if plainer is fit else plainer.refitted(1)
+        fit = fit if plainer is fit else plainer.refitted(1)
+        fit = with_signs(fit, self.scope.signs[:, target])
+        self.opposed.extend(
+            self._as_tested(fit, t, target) for t in fit.terms if is_opposed(fit, t)
+        )
+        return fit
+
+    def _as_tested(self, fit: Fit, term: Term, target: int) -> Edge:
+        evidence = fit.evidence([term], self.record.sharing.copies(term.source, target))
+        return Edge(
+            source=term.source,
+            target=target,
+            test="equation",
+            instant=self.record.is_instant(fit.shape_of(term)),
+            log_p=log_tail(evidence) + log_tries(term, self.record, self.reach),
+            strength=fit.strength([term]) * sign_of(fit, self.record, [term]),
+        )
 
     def without_idle(self, fit: Fit, alpha: float) -> Fit:
         """Without the given causes that show no effect at the level `alpha`, the weakest first.
 
         The size that chance gives such a cause spoils a forecast as soon as the cause leaves its
-        range. A flag cannot do that, and may act by its profile alone. One cause always stays.
+        range. A flag cannot do that, and may act by its profile alone. One cause always stays,
+        unless it goes against its stated sign.
         """
+        fit = without_opposed(fit)
         while len(fit.terms) > 1:
             log_ps = {
                 term: log_tail(fit.evidence([term])) + log_tries(term, self.record, self.reach)
@@ -78,7 +101,7 @@ class LevelFitter:
                 guesses = [0.0, edge.delay] if edge.is_given else [edge.delay]
                 delays = [record.rounded(min(max(guess, low), high)) for guess in guesses]
                 term = new_term(fit, record, edge.source, delays, edge, self._sign(edge))[0]
-                fit = fit.with_term(term)
+                fit = fit.with_term(replace(term, is_monotone=bool(self.scope.signs[edge.pair])))
             elif edge.source < edge.factor:
                 term = new_product(fit, record, (edge.source, edge.factor), edge.delay)[0]
                 fit = fit.with_term(replace(term, edge=edge))

@@ -255,11 +255,9 @@ class Fit:
 
     def fitted(self) -> "Fit":
         """The best sizes and common factor on the bases, by Newton's method within the bounds."""
-        inhibits = np.array([isinstance(term.source, Stream) for term in self.terms], bool)
-        low, high = (
-            np.where(self.adds, 0, -_MOST_GAMMA),
-            np.where(self.adds, np.inf, _MOST_GAMMA * ~inhibits),
-        )
+        signs = np.array([self._sign_of(term) for term in self.terms])
+        low = np.where(signs > 0, 0, -_MOST_GAMMA)
+        high = np.where(self.adds, np.inf, np.where(signs < 0, 0, _MOST_GAMMA))
         fit = self
         for _ in range(_ROUNDS):
             score, information = fit._derivatives()
@@ -291,6 +289,12 @@ class Fit:
                     break
             fit = trial
         return fit
+
+    def _sign_of(self, term: Term) -> int:
+        """The one that its size must have, or 0. Events that scale the rate only inhibit."""
+        if isinstance(term.source, Held):
+            return term.source.stated_sign * self.target.stream.sign
+        return 1 if term.adds else -1
 
     def _moved(self, sizes: np.ndarray, factor: float) -> "Fit":
         moved = replace(self, sizes=sizes, base=self.base * factor)

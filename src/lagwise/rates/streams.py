@@ -88,7 +88,7 @@ class Stream:
 class Held:
     """A level or a state as a cause: each value, less their `mean`, holds until the next.
 
-    `gap` is the typical time between them.
+    `gap` is the typical time between them. With a `stated_sign`, it acts that way in every window.
     """
 
     variable: int
@@ -99,6 +99,7 @@ class Held:
     of_state: bool = False
     mean: float = 0.0
     memory: Memory = field(default_factory=Memory)
+    stated_sign: int = 0
 
     def before(self, times: np.ndarray) -> np.ndarray:
         return np.interp(times, self.times, self.totals)

@@ -92,7 +92,7 @@ class Wording:
         if self.has_clear_effect(later) and first["effect"] * later["effect"] < 0:
             return apart
         effect = first["effect"] + later["effect"]
-        half = math.hypot(*(part["effect_high"] - part["effect"] for part in parts))
+        half = math.hypot(*map(_margin, parts))
         sizes = {"effect": effect, "effect_low": effect - half, "effect_high": effect + half}
         whole = first | sizes | {"later": later}
         return [whole] if self.has_clear_effect(whole) else apart
@@ -258,6 +258,12 @@ class Wording:
 
     def _with_unit(self, text: str) -> str:
         return f"{text} time unit{'s' * (text != '1')}" if self.time_unit == "number" else text
+
+
+def _margin(edge: Edge) -> float:
+    """Half the width of the effect's interval, before a stated sign cut one end at 0."""
+    is_cut = edge["effect_high"] == 0
+    return float(abs(edge["effect_low" if is_cut else "effect_high"] - edge["effect"]))
 
 
 def _is_on_chance(source: Term, target: Term) -> bool:

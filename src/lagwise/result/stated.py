@@ -22,6 +22,7 @@ class Stated:
     exogenous: list[str]
     tiers: list[list[str]]
     delays: list[tuple[Pair, Any]]
+    signs: list[tuple[Pair, str]]
     targets: list[str]
     others: dict[str, Any]
     planned: list[str]
@@ -37,7 +38,7 @@ class Stated:
     @property
     def claimed(self) -> list[Pair]:
         """The edges that cannot be ruled out without a contradiction."""
-        return [*self.required, *(pair for pair, _ in self.delays)]
+        return [*self.required, *(pair for pair, _ in (*self.delays, *self.signs))]
 
     def is_target(self, name: str) -> bool:
         return not self.targets or name in self.targets
@@ -58,6 +59,7 @@ def stated_in(result: "Result") -> Stated:
         exogenous=_names(take("exogenous")),
         tiers=[_names(tier) for tier in take("tiers")],
         delays=delays,
+        signs=[(_pair(edge), sign) for edge, sign in knowledge.pop("signs", {}).items()],
         targets=_names(take("targets")),
         others=knowledge,
         planned=_names(result.options.get("planned")),

@@ -64,6 +64,11 @@ class Prepared:
     trend: Calendar | None = None
     shares: dict[float, float] = field(default_factory=dict)
 
+    @property
+    def is_labelled(self) -> bool:
+        """Whether its values are codes with no order."""
+        return self.kind == "category" or (len(self.series) > 1 and self.kind == "state")
+
 
 def takes_logs(events: Events) -> bool:
     """Whether most measurements grow in proportion. A log of only a few would bend their links."""

@@ -85,13 +85,17 @@ class Bent:
 
     @cached_property
     def block(self) -> Block:
-        """Its regressors are the whole cause, and then each piece's departure from that slope."""
+        """Its regressors are the whole cause, and then each piece's departure from that slope.
+
+        If none of their sizes is negative, the curve never turns against the response `before`.
+        """
         at, shape = self.target.readings.at, self.before.shape
         pieces = (self.source.with_values(piece - piece.mean()) for piece in self._pieces)
         columns = Columns(np.column_stack([shape.of(piece, at) for piece in pieces]))
         count = len(self._pieces)
         mixes = np.column_stack([np.ones(count), np.eye(count)])
-        return Block(columns, mixes, shrinkage=np.r_[0, np.full(count, _STIFFNESS / len(at))])
+        shrinkage = np.r_[0, np.full(count, _STIFFNESS / len(at))]
+        return Block(columns, mixes, 1 if self.term.is_monotone else 0, shrinkage)
 
     def sized(self, sizes: np.ndarray) -> Sized:
         slopes = sizes[0] + sizes[1:]
@@ -104,5 +108,7 @@ class Bent:
             bends=tuple(bends.tolist()),
         )
         curve = replace(curve, centre=float(curve(curve.cleaned(self.source)).mean()))
-        term = replace(self.term.through(curve, self.source, self.target), sign=0)
+        term = replace(
+            self.term.through(curve, self.source, self.target), sign=self.term.sign_if_bent
+        )
         return Sized.of(term, self.before.sizes * first, self.target)

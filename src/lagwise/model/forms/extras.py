@@ -70,9 +70,9 @@ def _own_shape(trial: Trial, is_up: np.ndarray, flag: Flag) -> Candidate | None:
 
 
 def ahead_of(
-    trial: Trial, index: int, source: Readings, clockwork: Clockwork, flag: Flag | None
+    trial: Trial, index: int, source: Readings, clockwork: Clockwork, flag: Flag | None, sign: int
 ) -> Extra | None:
-    """Each time ahead has a size of its own, of either sign. Only those that stand out stay."""
+    """Each time ahead has a size of its own, of the `sign` unless 0. Those that stand out stay."""
     at, gap = trial.bench.target.readings.at, trial.bench.target.readings.course.gap
     stride = gap
     if flag:
@@ -95,7 +95,7 @@ def ahead_of(
             for k, size in enumerate(sizes.tolist(), 1)
         ]
 
-    block = Block(columns, np.eye(count)[:, : len(taps)], shrinkage=1e-3)
+    block = Block(columns, np.eye(count)[:, : len(taps)], sign, shrinkage=1e-3)
     return Extra(block, responses, float(1 / scores.max()))
 
 

@@ -19,7 +19,10 @@ from lagwise.series.readings import Readings
 
 @dataclass(frozen=True)
 class Source:
-    """A cause's `readings`, and the straight `curves` that it may enter through."""
+    """A cause's `readings`, and the straight `curves` that it may enter through.
+
+    `sign` is the one that the user states for it, or 0.
+    """
 
     readings: Readings
     curves: list[Curve]
@@ -27,6 +30,7 @@ class Source:
     is_labelled: bool = False
     is_planned: bool = False
     may_be_instant: bool = True
+    sign: int = 0
 
 
 @dataclass(frozen=True)
@@ -94,10 +98,13 @@ class Steps:
                 yield _with_cause(trial, place, bent)
 
     def profiles(self, trial: Trial, place: int) -> Iterator[Trial]:
-        """A flag that acts at some hours of its day only looks delayed, until it has a profile."""
+        """A flag that acts at some hours of its day only looks delayed, until it has a profile.
+
+        A profile goes both ways, so a flag with a stated sign gets none.
+        """
         term = trial.form.causes[place].term
         source = self.sources[term.source]
-        if not (source.flag and source.may_be_instant and _is_first(trial, place)):
+        if source.sign or not (source.flag and source.may_be_instant and _is_first(trial, place)):
             return
         if extra := profile_of(trial, term.source, source.flag, source.readings):
             profiled = trial.but(extras=(*trial.form.extras, extra))
@@ -109,7 +116,8 @@ class Steps:
         source = self.sources[index]
         if not source.is_planned or source.readings.course.form == "impulse":
             return
-        if extra := ahead_of(trial, index, source.readings, self.freedom.clockwork, source.flag):
+        clockwork = self.freedom.clockwork
+        if extra := ahead_of(trial, index, source.readings, clockwork, source.flag, source.sign):
             yield trial.but(extras=(*trial.form.extras, extra))
 
     def _slower(self, trial: Trial) -> Trial:

@@ -29,13 +29,14 @@ class Fit:
     """For a step with so many `events`: its waits' `tables` and `rates`, and its conditions.
 
     `chosen` are those conditions' columns in the tables, each with its one of the `log_ratios`.
-    No log ratio passes its column's one of the `ceilings`. So that an event which no wait explains
-    is not impossible, there is a `stray` rate, which amounts to one event in the whole log.
+    No log ratio passes its column's one of the `ceilings` or the `floors`. So that an event which
+    no wait explains is not impossible, there is a `stray` rate, of one event in the whole log.
     """
 
     events: int
     stray: float
     ceilings: np.ndarray
+    floors: np.ndarray | None = None
     tables: tuple[Table, ...] = ()
     rates: tuple[np.ndarray, ...] = ()
     chosen: tuple[int, ...] = ()
@@ -174,9 +175,10 @@ class Fit:
             return np.zeros(0)
         score, information = self._derivatives()
         room, step = self.ceilings[list(self.chosen)] - self.log_ratios, np.zeros(len(score))
-        free = (room > _SETTLED) | (score < 0)
+        depth = -np.inf if self.floors is None else self.floors[list(self.chosen)] - self.log_ratios
+        free = np.where(score < 0, depth < -_SETTLED, room > _SETTLED)
         step[free] = np.linalg.solve(information[np.ix_(free, free)], score[free])
-        return np.minimum(step / max(np.abs(step).max() / _LONGEST_STEP, 1), room)
+        return np.asarray((step / max(np.abs(step).max() / _LONGEST_STEP, 1)).clip(depth, room))
 
     def _derivatives(self) -> tuple[np.ndarray, np.ndarray]:
         """Of the log ratios, with the rates at their best. They are those of Cox's regression."""

@@ -76,7 +76,19 @@ class Search:
         inhibits = (owners < self.record.log.layout.steps) & (owners != self.step)
         # Were having moved on to bring a repeat, it would hide the step that does.
         is_moved = np.array([one.kind == "moved" for one in self.record.conditions])
-        return np.where((inhibits & (not self.scope.complete)) | is_moved, 0, np.inf)
+        only_lowers = (inhibits & (not self.scope.complete)) | is_moved | (self._signs < 0)
+        return np.where(only_lowers, 0, np.inf)
+
+    @cached_property
+    def floors(self) -> np.ndarray:
+        """The lowest log ratio of each condition."""
+        return np.where(self._signs > 0, 0, -np.inf)
+
+    @cached_property
+    def _signs(self) -> np.ndarray:
+        """A trait with a stated sign acts that way at each of its cuts."""
+        is_cut = np.array([one.kind == "above" for one in self.record.conditions])
+        return np.where(is_cut, self.scope.signs[self.record.owners, self.step], 0)
 
     def run(self) -> Fit:
         fit = self.pruned(self._start())
@@ -93,7 +105,8 @@ class Search:
         """With the step's own conditions, and no wait."""
         log = self.record.log
         events, time = int(np.sum(log.following == self.step)), (log.until - log.exact).sum()
-        return Fit(events, 1 / time, self.ceilings).with_conditions(self.columns_of(self.step))
+        fit = Fit(events, 1 / time, self.ceilings, self.floors)
+        return fit.with_conditions(self.columns_of(self.step))
 
     def _start(self) -> Fit:
         """With the causes that are required, and the one other wait that explains most."""
@@ -170,7 +183,8 @@ class Search:
         total, seen, due = seen[-1], seen[:-1], due[:-1] * seen[-1] / max(due[-1], 1e-300)
         sides = (seen, due), ((total - seen).clip(0), total - due)
         gains = sum(xlogy(some, some / others.clip(1e-9)) for some, others in sides)
-        return np.where((seen < due) | (self.ceilings > 0), gains, 0)
+        has_room = np.where(seen < due, self.floors < 0, self.ceilings > 0)
+        return np.where(has_room, gains, 0)
 
     def pruned(self, fit: Fit) -> Fit:
         """Drop each cause and each term that does not earn its price, the oldest first.

@@ -27,9 +27,11 @@ function dropClaims(known, edit, nameOf) {
   const notes = [
     ...known.required.filter((pair) => rulesOut(edit, pair)).map((pair) => `The edge ${edge(pair)} is no longer required.`),
     ...known.delays.filter(([pair]) => rulesOut(edit, pair)).map(([pair]) => `The delay range ${edge(pair)} is dropped.`),
+    ...known.signs.filter(([pair]) => rulesOut(edit, pair)).map(([pair]) => `The sign of the edge ${edge(pair)} is dropped.`),
   ];
   known.required = known.required.filter((pair) => !rulesOut(edit, pair));
   known.delays = known.delays.filter(([pair]) => !rulesOut(edit, pair));
+  known.signs = known.signs.filter(([pair]) => !rulesOut(edit, pair));
   return notes;
 }
 

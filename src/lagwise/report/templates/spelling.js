@@ -13,6 +13,7 @@ function statementsOf(known) {
     exogenous: known.exogenous,
     tiers: known.tiers,
     delays: Object.fromEntries(known.delays.map(([pair, span]) => [pair.join(" -> "), span])),
+    signs: Object.fromEntries(known.signs.map(([pair, sign]) => [pair.join(" -> "), sign])),
     targets: known.targets,
   };
   const used = Object.entries(statements).filter(([, value]) => Object.keys(value).length);

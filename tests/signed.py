@@ -13,7 +13,7 @@ def _long(**series):
     return pd.concat(parts).sort_values("time")
 
 
-def _rows(**columns):
+def table(**columns):
     return pd.DataFrame(columns).rename_axis("time").reset_index()
 
 
@@ -38,12 +38,12 @@ def _level(rng, x, effect):
 
 def level_on_level(rng, effect, rows=400):
     y, z = _level(rng, x := drifting(rng, rows, 0.6), effect)
-    return _rows(x=x, y=y, z=z)
+    return table(x=x, y=y, z=z)
 
 
 def flag_on_level(rng, effect, rows=400):
     y, z = _level(rng, x := _spells(rng, rows), 3 * effect)
-    return _rows(x=x, y=y, z=z)
+    return table(x=x, y=y, z=z)
 
 
 def event_on_level(rng, effect, rows=600):
@@ -78,13 +78,13 @@ def level_on_event(rng, effect, span=1000):
 def level_on_state(rng, effect, rows=1500):
     x = drifting(rng, rows, 0.9)
     push = np.exp(0.4 * effect * np.roll(x, 1))
-    return _rows(x=x, y=_switching(rng, 0.05 * push, 0.05 / push))
+    return table(x=x, y=_switching(rng, 0.05 * push, 0.05 / push))
 
 
 def state_on_state(rng, effect, rows=2000):
     x = np.cumsum(rng.random(rows) < 0.03) % 2
     push = np.exp(3 * effect * (np.roll(x, 1) - 0.5))
-    return _rows(x=x, y=_switching(rng, 0.05 * push, 0.05 / push))
+    return table(x=x, y=_switching(rng, 0.05 * push, 0.05 / push))
 
 
 def step_on_step(rng, effect, cases=300):

@@ -213,3 +213,13 @@ def test_the_text_is_copied_also_without_the_clipboard_api(has_clipboard, page, 
     page.evaluate("document.body.append(document.createElement('textarea'))")
     page.locator("textarea").press("ControlOrMeta+v")
     assert page.input_value("textarea").strip() == f'exogenous:\n  - "{has_clipboard}"'
+
+
+def test_a_sign_is_kept_until_its_edge_is_ruled_out(page, show):
+    signs = {"heating -> temperature": "+", "dose -> meter": "-"}
+    show(*LINKS, knowledge={"signs": signs})
+    mark_outside(page, "dose")
+    assert knowledge_on(page)["signs"] == signs
+    mark_outside(page, "temperature")
+    assert knowledge_on(page)["signs"] == {"dose -> meter": "-"}
+    assert "The sign of the edge from heating to temperature is dropped." in page.inner_text("body")

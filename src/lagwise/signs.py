@@ -31,6 +31,7 @@ def warn_of_opposed(edges: Iterable[Edge], scope: Scope) -> None:
         warn(
             f"You stated that {source} cannot {verb} {target}, but the data disagrees: more "
             f"{source} {link} {way} {target} (strength {edge.strength:+.2f}, {evidence}). The "
-            f"result keeps to your sign, and leaves that effect out. Something unrecorded may "
-            f"drive both, {source} may come in response to {target}, or the sign may be wrong."
+            f"result keeps to your sign, and leaves out what goes against it. Something "
+            f"unrecorded may drive both, {source} may come in response to {target}, or the sign "
+            "may be wrong."
         )

@@ -7,10 +7,11 @@ from scipy.optimize import nnls
 _ALL_BUT_FLAT = 1e-6
 
 
-def monotone_slopes(gram: np.ndarray) -> np.ndarray:
+def monotone_slopes(gram: np.ndarray) -> tuple[np.ndarray, int]:
     """The first slope and its change at each knot, for a curve that only rises or only falls.
 
-    `gram` is that of the cause, of its part beyond each knot, and last of the target.
+    `gram` is that of the cause, of its part beyond each knot, and last of the target. The number
+    is that of the pieces that are not flat, which are the fit's degrees of freedom.
     """
     count = len(gram) - 1
     to_changes = np.eye(count) - np.eye(count, k=-1)
@@ -22,5 +23,6 @@ def monotone_slopes(gram: np.ndarray) -> np.ndarray:
     fits = {way: nnls(design, way * wanted, maxiter=1000) for way in (1, -1)}
     way = min(fits, key=lambda way: fits[way][1])
     slopes = fits[way][0] / units
+    freedom = int(np.count_nonzero(slopes))
     slopes[0] = max(slopes[0], _ALL_BUT_FLAT * slopes.max())
-    return np.asarray(way * to_changes @ slopes)
+    return np.asarray(way * to_changes @ slopes), freedom

@@ -83,9 +83,12 @@ def with_bends(fit: Fit, record: Record, term: Term) -> Fit:
     at = fit.target.readings.at
     columns = [shape.of(source.with_values(piece), at) for piece in pieces - means[:, None]]
     gram = fit.beside(Columns(np.column_stack(columns)), [term])
-    slopes = monotone_slopes(gram) if term.is_monotone else inverted(gram[:-1, :-1]) @ gram[:-1, -1]
+    if term.is_monotone:
+        slopes, freedom = monotone_slopes(gram)
+    else:
+        slopes, freedom = inverted(gram[:-1, :-1]) @ gram[:-1, -1], len(pieces)
     saved, straight = slopes @ gram[:-1, -1], gram[0, -1] ** 2 / (gram[0, 0] + 1e-300)
-    needed = 0 if labelled else max(len(knots) * fit.target.price, MISFIT * straight)
+    needed = 0 if labelled else max(max(freedom - 1, 1) * fit.target.price, MISFIT * straight)
     if saved - straight < needed or not slopes[0]:
         return fit
     bends = slopes[1:] / slopes[0]

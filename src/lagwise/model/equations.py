@@ -157,8 +157,10 @@ def of_state(
     freedom, estimates = Freedom(clockwork, fit.target.calendar), []
     settled = Settled.of(without_opposed(fit), sources, freedom).beside(fit)
     for fitted, term in zip(settled.causes, fit.terms, strict=True):
-        sized = of_its_sign(fitted, fit, term, settled.fit.target)
-        doubt = max(fit.evidence([term]), 1) ** -0.5 / (MUTED if sized.is_muted else 1)
+        sized = of_its_sign(fitted, settled.fit.target)
+        doubt = max(fit.evidence([term]), 1) ** -0.5
+        if sized.is_muted:
+            doubt *= abs(fit.shape_of(term).total / sized.shape.total)
         estimates.append(Estimate(sized.term.response(sized.shape), doubt))
     return Regression.of(series, settled.equation(estimates), world.paths)
 

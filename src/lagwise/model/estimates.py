@@ -19,7 +19,7 @@ def estimates_of(tests: Fit, settled: Settled, record: Record, reach: float) -> 
     """The whitened fit `tests` holds the evidence for each cause."""
     estimates, fit = [], settled.fit
     for fitted, tested in zip(settled.causes, tests.terms, strict=True):
-        sized = of_its_sign(fitted, tests, tested, fit.target)
+        sized = of_its_sign(fitted, fit.target)
         term, shape, edge = sized.term, sized.shape, sized.term.edge
         is_idle_part = sized.is_muted and len(tests.terms_of(term.source)) > 1
         if term.sign and (is_idle_part or not shape.total):
@@ -37,7 +37,7 @@ def estimates_of(tests: Fit, settled: Settled, record: Record, reach: float) -> 
         estimates.append(
             Estimate(
                 response=term.response(shape),
-                doubt=_doubt(fit.swapped(fitted.term, term), record, sized) * muting**0.5,
+                doubt=_doubt(fit, record, sized) * muting**0.5,
                 instant=instant,
                 delay=(0.0, 0.0, 0.0) if instant else _delay(fit, record, term),
                 sized=not term.factors and term.source not in record.labelled,

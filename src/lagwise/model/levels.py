@@ -16,7 +16,7 @@ from lagwise.equations.parts import Term
 from lagwise.equations.record import Record
 from lagwise.equations.terms import new_product, new_term, sign_of, with_bends, with_best_curve
 from lagwise.equations.whitening import inverted
-from lagwise.model.opposed import is_opposed, with_signs, without_opposed
+from lagwise.model.opposed import held_at_zero, is_opposed, with_signs, without_opposed
 from lagwise.series.calendar import Calendar
 from lagwise.series.readings import Readings
 
@@ -26,35 +26,63 @@ class LevelFitter:
     """For the levels of a `record`, with delays within the `scope` and up to `reach`.
 
     What the data alone says of the edges that go against their stated signs is added to `opposed`.
+    Unless it `imposes_signs`, a term finds its delay and shape with either sign.
     """
 
     record: Record
     scope: Scope
     reach: float
     opposed: list[Edge] = field(default_factory=list)
+    imposes_signs: bool = False
 
     def tests(self, target: int, edges: Sequence[Edge], rows: np.ndarray) -> Fit:
         """The whitened fit to these `rows`, which holds the evidence for each term.
 
-        Each term's `edge` has the delay that was fitted, and the `ends` of its range.
+        Each term's `edge` has the delay that was fitted, and the `ends` of its range. A term that
+        leans against its stated sign is held at 0, and the others are fitted without it.
         """
+        free = with_signs(self._tests(target, edges, rows), self.scope.signs[:, target])
+        against = [term for term in free.terms if is_opposed(free, term)]
+        if not against:
+            return free
+        self.opposed.extend(self._as_tested(free, term, target) for term in against)
+        bound = replace(self, imposes_signs=True)
+        fit = bound._tests(target, edges, rows)
+        held = [term for term in against if not self._also_has_its_sign(fit, free, term)]
+        if held:
+            sources = {term.source for term in held}
+            fit = bound._tests(target, [one for one in edges if one.source not in sources], rows)
+        return fit.with_terms([*fit.terms, *map(held_at_zero, held)])
+
+    def _tests(self, target: int, edges: Sequence[Edge], rows: np.ndarray) -> Fit:
         fit = _with_known_effects(self.quick(target, edges, rows), self.record)
         plainer = with_fewer_calendar_terms(fit)
-        fit = fit if plainer is fit else plainer.refitted(1)
-        fit = with_signs(fit, self.scope.signs[:, target])
-        self.opposed.extend(
-            self._as_tested(fit, t, target) for t in fit.terms if is_opposed(fit, t)
-        )
-        return fit
+        return fit if plainer is fit else plainer.refitted(1)
+
+    def _also_has_its_sign(self, bound: Fit, free: Fit, opposed: Term) -> bool:
+        """Whether the source of a term that is `opposed` in the `free` fit is an edge when `bound`.
+
+        Insulin follows a rise of glucose, and may still lower it later. But beside a strong effect
+        that is left out, whitening alone gives the next delays the other sign. So that is let in.
+        """
+        place = bound.terms.index(bound.terms_of(opposed.source)[0])
+        if self._log_p(free, opposed) < self.scope.bar:
+            bound = bound.with_term(replace(opposed, sign=-opposed.sign)).refitted()
+        term = bound.terms[place]
+        is_misfit = bound.evidence([term]) < MISFIT * free.evidence([opposed])
+        is_edge = self._log_p(bound, term) < self.scope.bar
+        return is_edge and not (is_misfit or is_opposed(bound, term))
+
+    def _log_p(self, fit: Fit, term: Term, copies: float = 1.0) -> float:
+        return log_tail(fit.evidence([term], copies)) + log_tries(term, self.record, self.reach)
 
     def _as_tested(self, fit: Fit, term: Term, target: int) -> Edge:
-        evidence = fit.evidence([term], self.record.sharing.copies(term.source, target))
         return Edge(
             source=term.source,
             target=target,
             test="equation",
             instant=self.record.is_instant(fit.shape_of(term)),
-            log_p=log_tail(evidence) + log_tries(term, self.record, self.reach),
+            log_p=self._log_p(fit, term, self.record.sharing.copies(term.source, target)),
             strength=fit.strength([term]) * sign_of(fit, self.record, [term]),
         )
 
@@ -68,7 +96,7 @@ class LevelFitter:
         fit = without_opposed(fit)
         while len(fit.terms) > 1:
             log_ps = {
-                term: log_tail(fit.evidence([term])) + log_tries(term, self.record, self.reach)
+                term: self._log_p(fit, term)
                 for term in fit.terms
                 if term.edge and term.edge.is_given and term.source not in self.record.flags
             }
@@ -116,6 +144,8 @@ class LevelFitter:
 
     def _sign(self, edge: Edge) -> int:
         """The p-value of an edge that was found is for the sign that its test saw."""
+        if self.imposes_signs and self.scope.signs[edge.pair]:
+            return int(self.scope.signs[edge.pair])
         return 0 if edge.source in self.record.labelled else int(np.sign(edge.strength))
 
     def within(self, edge: Edge) -> tuple[float, float]:

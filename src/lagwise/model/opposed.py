@@ -1,8 +1,7 @@
 """An edge whose data leans against its stated sign. The best effect of that sign is then 0.
 
 So the free fit decides which edges are held at 0, and the others are fitted without them: an active
-set (Lawson and Hanson, 1974). To search for the best delay of the stated sign would be worse.
-Beside a strong effect that is left out, whitening gives the delays next to it the other sign.
+set (Lawson and Hanson, 1974).
 """
 
 from dataclasses import replace
@@ -39,16 +38,18 @@ def without_opposed(fit: Fit) -> Fit:
     return fit if rest is fit else rest.refitted()
 
 
-def of_its_sign(sized: Sized, free: Fit, tested: Term, target: Target) -> Sized:
-    """A cause with a stated sign that was left without a size gets all but 0, of that sign.
+def held_at_zero(term: Term) -> Term:
+    return replace(term, fixed=(0.0,) * len(term.chosen))
 
-    It stands as `tested` in the `free` fit.
-    """
-    if not tested.is_monotone or (sized.shape.total and not sized.is_muted):
+
+def of_its_sign(sized: Sized, target: Target) -> Sized:
+    """A cause with a stated sign that was left without a size gets all but 0, of that sign."""
+    term = sized.term
+    if not term.is_monotone or (sized.shape.total and not sized.is_muted):
         return sized
-    units = target.values.std() / free.target.values.std()
-    sizes = tested.sign * MUTED * units * np.abs(free.sizes_of([tested]))
-    return replace(Sized.of(tested.moved(tested.delay, target), sizes, target), is_muted=True)
+    columns = term.lags.table @ term.mixes(target.shapes)[:, term.chosen]
+    size = term.sign * MUTED * target.values.std() / (columns.sum(1).std() or 1.0)
+    return replace(Sized.of(term, np.full(len(term.chosen), size), target), is_muted=True)
 
 
 def muted_rate(free: Estimate, sign: int, error: float) -> Estimate:

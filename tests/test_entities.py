@@ -118,6 +118,16 @@ def test_two_causes_that_move_together_keep_their_own_departures():
     assert np.abs(by_source["sun"] - 1).mean() < 0.06
 
 
+def test_no_shop_goes_against_a_stated_sign():
+    table, effect = heated(0, spread=1.0)
+    assert effect.min() < -0.3 and fitted(table).entity_effects["effect"].min() < 0
+    knowledge = {"signs": {"heat -> temp": "+"}}
+    result = lagwise.fit(table, ["heat -> temp"], entity="shop", knowledge=knowledge)
+    assert result.entity_effects["effect_low"].min() == 0
+    sums = moved(result, table, {"heat": "+1"})
+    assert (sums["value"] >= sums["actual"]).all()
+
+
 def test_good_weeks_that_raise_all_prices_do_not_hide_the_elasticity():
     shares = []
     for table, elasticity in (priced(seed, follows=0.1) for seed in range(3)):

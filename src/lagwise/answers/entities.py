@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from lagwise.answers.inputs import model_of
-from lagwise.edges import INTERVAL
+from lagwise.answers.signed import signs_in
+from lagwise.edges import INTERVAL, cut_at_zero
 from lagwise.errors import collect_warnings, warn
 from lagwise.model.effects import Effect, effects, gain
 from lagwise.model.entities import has_entity_effects
@@ -31,20 +32,22 @@ def effects_by_entity(result: Result) -> pd.DataFrame:
     """With `departure`: by how many of its own standard errors each differs from the common one."""
     model = model_of(result)
     pairs = zip(result.edges["source"], result.edges["target"], strict=True)
-    parts = []
+    parts, signs = [], signs_in(result, model)
     for names in dict.fromkeys(pairs) if model.entities else ():
         source, target = map(model.names.index, names)
         if not has_entity_effects(model.members[target]):
             continue
         if both := [one for one in effects(model, source, target).values() if one.sized]:
-            parts.append(_rows(both).assign(source=names[0], target=names[1]))
+            parts.append(
+                _rows(both, signs[source, target]).assign(source=names[0], target=names[1])
+            )
     columns = [*COLUMNS, "departure"]
     if not parts:
         return pd.DataFrame(columns=columns).astype(dict.fromkeys(columns[3:], float))
     return pd.concat(parts, ignore_index=True)[columns]
 
 
-def _rows(both: list[Effect]) -> pd.DataFrame:
+def _rows(both: list[Effect], sign: int) -> pd.DataFrame:
     """Of a pair's instant and lagged effects together, in the entities that have the target."""
     model = both[0].model
     source, target = model.members[both[0].source], model.members[both[0].target]
@@ -64,8 +67,8 @@ def _rows(both: list[Effect]) -> pd.DataFrame:
         {
             "entity": model.entities,
             "effect": effect,
-            "effect_low": effect - half,
-            "effect_high": effect + half,
+            "effect_low": cut_at_zero(effect - half, sign),
+            "effect_high": cut_at_zero(effect + half, sign),
             "elasticity": effect * ratio,
             "departure": (effect - common) / np.where(own_error, np.abs(own_error), np.inf),
         }

@@ -81,6 +81,7 @@ class Term:
     target's shapes. It uses the `chosen` shapes, in sizes that are fitted unless `fixed`. A
     `sign` other than 0 is imposed. `edge` is what the term stands for, if that is known already.
     The `cause` is already multiplied by any `multiples`.
+    If it `is_monotone`, the user has stated its sign, and its curve may bend but never turn.
     """
 
     source: int
@@ -94,6 +95,7 @@ class Term:
     sign: int = 0
     edge: Edge | None = None
     multiples: Multiples | None = None
+    is_monotone: bool = False
 
     @property
     def sources(self) -> tuple[int, ...]:
@@ -107,6 +109,11 @@ class Term:
     @property
     def is_at_once(self) -> bool:
         return self.delay == 0 and not self.factors
+
+    @property
+    def sign_if_bent(self) -> int:
+        """A curve that may rise and fall has no sign to impose."""
+        return self.sign if self.is_monotone else 0
 
     def response(self, shape: Lags) -> Response:
         return Response(self.source, self.curve, shape, self.factors, multiples=self.multiples)

@@ -33,8 +33,10 @@ class Departures:
     mean: float = 0.0
     spread: float = 0.0
 
-    def among(self, places: np.ndarray) -> "Departures":
-        return replace(self, sizes=self.sizes[:, places], errors=self.errors[places])
+    def among(self, places: np.ndarray, keeps_sign: bool) -> "Departures":
+        """Of the entities at these `places`. If the cause `keeps_sign`, the least effect is 0."""
+        sizes = self.sizes[:, places].clip(-1 if keeps_sign else -np.inf)
+        return replace(self, sizes=sizes, errors=self.errors[places])
 
 
 def departures(

@@ -119,8 +119,9 @@ def test_two_causes_that_move_together_keep_their_own_departures():
 
 
 def test_no_shop_goes_against_a_stated_sign():
-    table, effect = heated(0, spread=1.0)
-    assert effect.min() < -0.3 and fitted(table).entity_effects["effect"].min() < 0
+    table, effect = heated(0, spread=1.5)
+    assert fitted(table).entity_effects["effect"].min() == pytest.approx(effect.min(), abs=0.4)
+    assert effect.min() < -0.4
     knowledge = {"signs": {"heat -> temp": "+"}}
     result = lagwise.fit(table, ["heat -> temp"], entity="shop", knowledge=knowledge)
     assert result.entity_effects["effect_low"].min() == 0

@@ -17,8 +17,8 @@ from lagwise.equations.record import Record
 from lagwise.equations.terms import new_product, new_term, sign_of, with_bends, with_best_curve
 from lagwise.equations.whitening import inverted
 from lagwise.model.forms.panels import panel_whitening
-from lagwise.model.sizes import may_be_per_size, per_size
 from lagwise.model.opposed import held_at_zero, is_opposed, with_signs, without_opposed
+from lagwise.model.sizes import may_be_per_size, per_size
 from lagwise.series.calendar import Calendar
 from lagwise.series.readings import Readings
 

@@ -108,6 +108,23 @@ def test_a_long_panel_that_is_fitted_in_stretches_names_each_shop_once():
     np.testing.assert_allclose(found["effect"], effect, atol=0.15)
 
 
+def test_a_panel_too_large_to_fit_whole_still_has_every_shops_effect():
+    table, effect = heated(0, spread=0.5, shops=200, days=1000)
+    found = fitted(table).entity_effects.sort_values("entity", key=lambda s: s.str[1:].astype(int))
+    assert len(found) == 200
+    assert np.std(found["effect"] - effect) < 0.07
+    assert found["effect_low"].le(effect).mean() > 0.9 < found["effect_high"].ge(effect).mean()
+
+
+def test_shops_that_lack_a_variable_are_no_trouble():
+    table = advertised(0)
+    table.loc[table["shop"].isin(["s00", "s23"]), "sales"] = np.nan
+    table.loc[table["shop"] == "s01", "spend"] = np.nan
+    found = fitted(table).entity_effects
+    assert set(found["entity"]) == set(table["shop"]) - {"s00", "s23"}
+    assert found["effect"].between(2.2, 3.8).all()
+
+
 def test_two_causes_that_move_together_keep_their_own_departures():
     table, effect = heated(2, spread=0.5, days=200)
     sun = table["heat"] + np.random.default_rng(0).normal(0, 1.5, len(table))

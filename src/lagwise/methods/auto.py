@@ -21,6 +21,7 @@ from lagwise.methods.window import longest_delay
 from lagwise.model.build import fit_model
 from lagwise.model.members import checksum_of
 from lagwise.model.schema import Model
+from lagwise.model.unsampled import with_all_entities
 from lagwise.observed import observe
 from lagwise.options import Options
 from lagwise.parallel import thread_map
@@ -41,7 +42,7 @@ def discover_auto(
     """With `parts`, the `events` are what `hold_record` kept of a longer record."""
     if not parts and (roles := cases.steps_and_traits(events, options)):
         return _of_cases(events, *roles, options, knowledge)
-    readings = [len(variable.clock) for variable in events.variables]
+    whole, readings = events, [len(variable.clock) for variable in events.variables]
     in_focus = any(clock.focus is not None for clock in events.clocks)
     if not parts and not in_focus and is_long(readings, sample_share(readings), options):
         events, parts = hold_record(InMemory(events), options)
@@ -71,6 +72,7 @@ def discover_auto(
         reach=graph.reach,
         options=options,
     )
+    model = with_all_entities(model, whole, knowledge.among(order).signs)
 
     _warn_of_idle_plans(model)
     finding = describe(graph, model, prepared, scope.signs)

@@ -105,7 +105,7 @@ def of_known(
     rest = series.values - parts.sum(0)
     # Responses that leave nothing would leave no noise to fit.
     rest[::2] += 1e-9 * series.values.std()
-    fit = Fit.start(_plain_target(member, series.with_values(rest))).refitted()
+    fit = Fit.start(plain_target(member, series.with_values(rest))).refitted()
     if clockwork:
         equation = Settled.of(fit, {}, Freedom(clockwork, fit.target.calendar)).equation(estimates)
     else:
@@ -143,7 +143,7 @@ def of_state(
 
     `delays` has its causes, and when each begins to act. The stated `signs` are by source.
     """
-    fit, target = Fit.start(_plain_target(member, series)), world.model.names.index(member.name)
+    fit, target = Fit.start(plain_target(member, series)), world.model.names.index(member.name)
     for index, delay in delays.items():
         source = world.model.members[index]
         if len(source.labels) <= 2:
@@ -172,7 +172,7 @@ def _parts(
     return np.array(parts).reshape(len(parts), len(series.at))
 
 
-def _plain_target(member: Member, series: Readings) -> Target:
+def plain_target(member: Member, series: Readings) -> Target:
     """With a constant for its calendar."""
     gap = member.cell or member.course.gap
     span = max(float(np.ptp(series.at.times)), gap)

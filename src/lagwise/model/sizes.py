@@ -61,7 +61,8 @@ def _by_spells(fit: Fit, term: Term) -> Term:
         return term
     spells = np.cumsum(np.diff(2 * cause.at.entities() + (cause.values > 0), prepend=-1) != 0) - 1
     # A share of a good day is worth more, so the mean that keeps a spell's total weighs by that.
-    worths = interpolated(series.values, series.at, cause.at).clip(0) + 1e-150
+    is_read, worths = np.diff(series.at.starts)[cause.at.entities()] > 0, np.ones(len(cause.at))
+    worths[is_read] = interpolated(series.values, series.at, cause.at.keep(is_read)) + 1e-150
     sums, weights = (np.bincount(spells, one * worths) for one in (cause.values, 1.0))
     means = (sums / weights)[spells]
     if np.var(cause.values - means) > np.var(means - entity_means(means, cause.at)):

@@ -36,18 +36,8 @@ class Sized:
         return cls(term, sizes, target.shapes.weighted(term.delay, term.chosen, sizes))
 
     def by_entity(self, found: Departures, target: Target) -> "Sized":
-        """The common size becomes that of the mean entity, and not of those with the most data.
-
-        Where entities differ so much that this would turn its sign, it stays.
-        """
-        common = 1 + found.mean if found.mean > -1 else 1.0
-        multiples = Multiples(
-            values=tuple(((1 + found.sizes[-1]) / common).tolist()),
-            errors=tuple((found.errors / common).tolist()),
-            spread=found.spread / common,
-            sizes=self.term.multiples.sizes if self.term.multiples else (),
-        )
-        return replace(Sized.of(self.term, common * self.sizes, target), multiples=multiples)
+        multiples = found.multiples(self.term.multiples.sizes if self.term.multiples else ())
+        return replace(Sized.of(self.term, found.common * self.sizes, target), multiples=multiples)
 
     @property
     def response(self) -> Response:

@@ -12,6 +12,7 @@ import numpy as np
 
 from lagwise.equations.whitening import Columns, inverted
 from lagwise.model.forms.panels import PanelWhitening
+from lagwise.responses import Multiples
 
 # An entity's readings are cut into so many stretches, to see how far its slope is its own.
 _STRETCHES = 4
@@ -33,10 +34,29 @@ class Departures:
     mean: float = 0.0
     spread: float = 0.0
 
-    def among(self, places: np.ndarray, keeps_sign: bool) -> "Departures":
-        """Of the entities at these `places`. If the cause `keeps_sign`, the least effect is 0."""
-        sizes = self.sizes[:, places].clip(-1 if keeps_sign else -np.inf)
-        return replace(self, sizes=sizes, errors=self.errors[places])
+    def among(self, places: np.ndarray) -> "Departures":
+        return replace(self, sizes=self.sizes[:, places], errors=self.errors[places])
+
+    def with_its_sign(self) -> "Departures":
+        """No entity's effect goes the other way."""
+        return replace(self, sizes=self.sizes.clip(-1))
+
+    @property
+    def common(self) -> float:
+        """The size in the mean entity, and not in those with the most data.
+
+        Where entities differ so much that this would turn the sign, it stays as it was fitted.
+        """
+        return 1 + self.mean if self.mean > -1 else 1.0
+
+    def multiples(self, sizes: tuple[float, ...]) -> Multiples:
+        """Of that common size, for entities of these `sizes` if the cause is taken per size."""
+        return Multiples(
+            values=tuple(((1 + self.sizes[-1]) / self.common).tolist()),
+            errors=tuple((self.errors / self.common).tolist()),
+            spread=self.spread / self.common,
+            sizes=sizes,
+        )
 
 
 def departures(

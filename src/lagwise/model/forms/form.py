@@ -138,7 +138,7 @@ class Trial:
         found = departures(whitening, self.bench.backtest.folds, parts, self._common_residuals)
         signed = {cause.term.sources for cause in self.form.causes if cause.term.is_monotone}
         return {
-            sources: one.among(whitening.owners, keeps_sign=sources in signed)
+            sources: (one.with_its_sign() if sources in signed else one).among(whitening.owners)
             for sources, one in zip(self._parts, found, strict=True)
         }
 

@@ -144,6 +144,14 @@ def test_what_closed_days_would_have_brought_is_in_doubt():
     assert half(total) == pytest.approx(1.96 * 10 * table["x"].sum() ** 0.5, rel=0.4)
 
 
+def test_a_stated_sign_keeps_a_total_to_its_side():
+    x = sums.bursts(rng())
+    table = sums.daily(x=x, y=500 + 0.02 * x + 8 * sums.wander(rng(1), 0, 300))
+    result = lagwise.fit(table, ["x -> y"], knowledge={"signs": {"x -> y": "+"}})
+    total = row_of(result.what_if(table, {"x": 0}, total=True))
+    assert total["low"] < total["value"] <= total["high"] == pytest.approx(total["actual"])
+
+
 def test_a_counter_totals_its_rise_across_a_reset():
     flow = 10 + sums.wander(rng(), 0.5, 400)
     meter = np.cumsum(2 * flow + 0.1 * sums.wander(rng(1), 0, 400))

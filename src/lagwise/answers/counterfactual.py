@@ -13,6 +13,7 @@ from lagwise.answers import doubts, inputs, tables
 from lagwise.answers.cases.rerun import rerun_cases
 from lagwise.answers.changes import read_changes
 from lagwise.answers.rerun import Rerun
+from lagwise.answers.signed import cut_at, directions_of
 from lagwise.answers.sums.bends import bend_error
 from lagwise.answers.sums.changes import Amounts
 from lagwise.answers.sums.gates import gate_error
@@ -56,12 +57,14 @@ class Reruns:
     """The `values` of the series with the change.
 
     The `variables` are those to answer for, and the `window` is the time that was asked for.
+    Stated signs leave some variables only one of two `directions` to move in.
     """
 
     rerun: Rerun
     values: dict[int, np.ndarray]
     variables: list[int]
     window: tuple[float, float]
+    directions: np.ndarray
 
     @property
     def followers(self) -> list[int]:
@@ -98,6 +101,7 @@ class Reruns:
             slopes=np.reshape(slopes, (len(slopes), len(at))),
             floor=0.0 if min(member.low, member.bounds[0]) >= 0 else -np.inf,
             lumpiness=lumpiness,
+            direction=self.directions[index],
         )
 
     def _rows(self, index: int, nudged: list[dict[int, np.ndarray]]) -> pd.DataFrame:
@@ -105,7 +109,7 @@ class Reruns:
         at, actual, value = _as_read(rerun, index, self.values)
         slopes = [(_as_read(rerun, index, one)[2] - value) / _NUDGE for one in nudged]
         half = INTERVAL * np.sqrt(np.mean(np.square(slopes), axis=0)) if slopes else 0.0
-        band = np.array([value - half, value + half])
+        band = cut_at(np.array([value - half, value + half]), actual, value, self.directions[index])
         if member.kind == "impulse" and index not in rerun.changes:
             band = band.clip(0, np.maximum(value, 1) if member.once else None)
         elif member.kind == "level":
@@ -131,6 +135,7 @@ def reruns(result: Result, world: World, changes: Any, window: tuple[Any, Any]) 
         values=values,
         variables=tables.in_order(result, numeric),
         window=window_of(world, window, "change"),
+        directions=directions_of(result, rerun, values),
     )
 
 

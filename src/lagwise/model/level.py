@@ -17,7 +17,7 @@ from lagwise.model.gates import gate_of
 from lagwise.model.levels import LevelFitter
 from lagwise.model.schema import Estimate, Model, openness_of
 from lagwise.model.skill import Regression
-from lagwise.model.spells import as_seen, spells_of
+from lagwise.model.spells import as_seen, as_spent, spells_of
 from lagwise.options import Options
 from lagwise.responses import Curve
 from lagwise.series.cleaning import shift_for_log, usual_range
@@ -45,9 +45,12 @@ class Level:
         active = self.fitter.without_idle(tests, self.options.level)
         settled = Settled.of(active, sources, self._freedom(active, has_feedback)).beside(tests)
         equation = settled.equation(estimates_of(tests, settled, record, self.fitter.reach))
+        amounts, fitted = {term.source for term in tests.terms if term.multiples}, tests.target
         for index, source in sources.items():
-            if spells := spells_of(record, index):
-                equation = as_seen(equation, index, spells, source.readings, tests.target.readings)
+            if index in amounts:
+                equation = as_spent(equation, index, source.readings, fitted.readings)
+            elif spells := spells_of(record, index):
+                equation = as_seen(equation, index, spells, source.readings, fitted.readings)
         return Regression.of(
             series, replace(equation, gates=tuple(gates.values())), record.readings
         )
@@ -59,9 +62,14 @@ class Level:
             is_new = all(edge.source != other.source for other in gates)
             if is_new and edge.source in record.flags and not self.fitter.within(edge)[0]:
                 gate = gate_of(edge, record.readings[edge.source], series)
-                gates |= {edge: gate} if gate else {}
+                if gate and self._keeps_to_its_sign(gate):
+                    gates[edge] = gate
         is_open = openness_of(tuple(gates.values()), record.readings, series.at) > 0.5
         return gates if is_open.sum() >= LEAST_EVENTS and np.ptp(series.values[is_open]) else {}
+
+    def _keeps_to_its_sign(self, gate: Estimate) -> bool:
+        effect = gate.response.shape.total * (gate.worth or 0.0)
+        return bool(self.fitter.scope.signs[gate.response.source, self.index] * effect >= 0)
 
     def _source(self, index: int) -> Source:
         record, scope = self.fitter.record, self.fitter.scope
@@ -74,6 +82,7 @@ class Level:
             is_labelled=index in record.labelled,
             is_planned=self.model.members[index].planned,
             may_be_instant=scope.instant and not scope.low[index, self.index],
+            sign=int(scope.signs[index, self.index]),
         )
 
     def _freedom(self, tests: Fit, has_feedback: bool) -> Freedom:
@@ -83,7 +92,8 @@ class Level:
         is_lasting = any(term.cause.course.form != "impulse" for term in tests.terms)
         # A counter's rates and a flag's values are added up, so they need their means.
         by_median = member.kind == "level" and self.index not in record.flags
-        keeps_scale = stated is not None or is_known or not by_median
+        is_per_size = any(term.multiples for term in tests.terms)
+        keeps_scale = stated is not None or is_known or is_per_size or not by_median
         trends = WANDERING if _is_found_beside_a_drift(tests) else TRENDS
         return Freedom(
             clockwork=self.clockwork,
@@ -92,6 +102,7 @@ class Level:
             trends=trends if stated is None or "detrend" in stated else (NO_TREND,),
             resizes=is_lasting and not (has_feedback or is_known),
             by_median=by_median,
+            owners=record.owners if record.owners.any() else None,
         )
 
 

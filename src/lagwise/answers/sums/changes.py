@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lagwise.answers.signed import cut_at
 from lagwise.answers.sums.total import Total
 from lagwise.edges import INTERVAL
 from lagwise.series.readings import Times
@@ -16,7 +17,7 @@ class Amounts:
     `slopes` (reruns, times) tell how that moves as all effects are off by a standard error. They
     are summed before they are squared, since every time and every entity has the same effects.
     No total lies below the `floor`. Events that follow the change come or go by luck too, which
-    has the variance `lumpiness` for each unit.
+    has the variance `lumpiness` for each unit. Stated signs may leave it one `direction`.
     """
 
     at: Times
@@ -25,6 +26,7 @@ class Amounts:
     slopes: np.ndarray
     floor: float
     lumpiness: float
+    direction: int
 
     def between(self, start: float, end: float) -> "Amounts":
         kept = (start <= self.at.times) & (self.at.times <= end)
@@ -43,5 +45,6 @@ class Amounts:
         left = min(value / actual, 1) if actual else 1
         luck = abs(self.lumpiness * (value - actual) * left)
         half = INTERVAL * float(np.sqrt(np.sum(slopes**2) / max(len(slopes), 1) + luck))
-        low = max(value - half, min(self.floor, value))
-        return Total(value, low, value + half, actual=actual)
+        ends = np.array([max(value - half, min(self.floor, value)), value + half])
+        low, high = cut_at(ends, np.array(actual), np.array(value), self.direction).tolist()
+        return Total(value, low, high, actual=actual)

@@ -9,7 +9,8 @@ from lagwise.equations.terms import knots_of
 from lagwise.equations.whitening import Columns
 from lagwise.lazy import cached_property
 from lagwise.model.forms.design import Block
-from lagwise.responses import Lags
+from lagwise.model.forms.entities import Departures
+from lagwise.responses import Lags, Multiples, Response
 from lagwise.series.readings import Readings
 
 # A piece of a curve leans to the common slope as if so many more readings spoke for that.
@@ -20,17 +21,28 @@ _STIFFNESS = 3
 class Sized:
     """A `term` with the `sizes` of its chosen shapes, which make its `shape`.
 
-    One that `is_muted` is all but 0, since it showed no effect.
+    One that `is_muted` is all but 0, since it showed no effect. Entities may have `multiples`
+    of their own, which take the place of the term's.
     """
 
     term: Term
     sizes: np.ndarray
     shape: Lags
     is_muted: bool = False
+    multiples: Multiples | None = None
 
     @classmethod
     def of(cls, term: Term, sizes: np.ndarray, target: Target) -> "Sized":
         return cls(term, sizes, target.shapes.weighted(term.delay, term.chosen, sizes))
+
+    def by_entity(self, found: Departures, target: Target) -> "Sized":
+        multiples = found.multiples(self.term.multiples.sizes if self.term.multiples else ())
+        return replace(Sized.of(self.term, found.common * self.sizes, target), multiples=multiples)
+
+    @property
+    def response(self) -> Response:
+        response = self.term.response(self.shape)
+        return replace(response, multiples=self.multiples) if self.multiples else response
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,13 +97,17 @@ class Bent:
 
     @cached_property
     def block(self) -> Block:
-        """Its regressors are the whole cause, and then each piece's departure from that slope."""
+        """Its regressors are the whole cause, and then each piece's departure from that slope.
+
+        If none of their sizes is negative, the curve never turns against the response `before`.
+        """
         at, shape = self.target.readings.at, self.before.shape
         pieces = (self.source.with_values(piece - piece.mean()) for piece in self._pieces)
         columns = Columns(np.column_stack([shape.of(piece, at) for piece in pieces]))
         count = len(self._pieces)
         mixes = np.column_stack([np.ones(count), np.eye(count)])
-        return Block(columns, mixes, shrinkage=np.r_[0, np.full(count, _STIFFNESS / len(at))])
+        shrinkage = np.r_[0, np.full(count, _STIFFNESS / len(at))]
+        return Block(columns, mixes, 1 if self.term.is_monotone else 0, shrinkage)
 
     def sized(self, sizes: np.ndarray) -> Sized:
         slopes = sizes[0] + sizes[1:]
@@ -104,5 +120,7 @@ class Bent:
             bends=tuple(bends.tolist()),
         )
         curve = replace(curve, centre=float(curve(curve.cleaned(self.source)).mean()))
-        term = replace(self.term.through(curve, self.source, self.target), sign=0)
+        term = replace(
+            self.term.through(curve, self.source, self.target), sign=self.term.sign_if_bent
+        )
         return Sized.of(term, self.before.sizes * first, self.target)

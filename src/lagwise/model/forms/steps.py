@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from lagwise.equations.fit import Fit
 from lagwise.equations.parts import Target, Term
 from lagwise.model.forms.causes import Bent, Shaped
@@ -19,7 +21,10 @@ from lagwise.series.readings import Readings
 
 @dataclass(frozen=True)
 class Source:
-    """A cause's `readings`, and the straight `curves` that it may enter through."""
+    """A cause's `readings`, and the straight `curves` that it may enter through.
+
+    `sign` is the one that the user states for it, or 0.
+    """
 
     readings: Readings
     curves: list[Curve]
@@ -27,6 +32,7 @@ class Source:
     is_labelled: bool = False
     is_planned: bool = False
     may_be_instant: bool = True
+    sign: int = 0
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,7 @@ class Freedom:
     resizes      whether its causes may get other sizes and shapes than the whitened ones
     by_median    whether it is forecast by its median, or else by its mean
     lines        the cycles that its spectrum shows
+    owners       the entity of each stretch, if entities may have effects of their own
     """
 
     clockwork: Clockwork
@@ -46,6 +53,7 @@ class Freedom:
     trends: tuple[Trend, ...] = (NO_TREND,)
     resizes: bool = False
     by_median: bool = False
+    owners: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,10 +102,13 @@ class Steps:
                 yield _with_cause(trial, place, bent)
 
     def profiles(self, trial: Trial, place: int) -> Iterator[Trial]:
-        """A flag that acts at some hours of its day only looks delayed, until it has a profile."""
+        """A flag that acts at some hours of its day only looks delayed, until it has a profile.
+
+        A profile goes both ways, so a flag with a stated sign gets none.
+        """
         term = trial.form.causes[place].term
         source = self.sources[term.source]
-        if not (source.flag and source.may_be_instant and _is_first(trial, place)):
+        if source.sign or not (source.flag and source.may_be_instant and _is_first(trial, place)):
             return
         if extra := profile_of(trial, term.source, source.flag, source.readings):
             profiled = trial.but(extras=(*trial.form.extras, extra))
@@ -109,7 +120,8 @@ class Steps:
         source = self.sources[index]
         if not source.is_planned or source.readings.course.form == "impulse":
             return
-        if extra := ahead_of(trial, index, source.readings, self.freedom.clockwork, source.flag):
+        clockwork = self.freedom.clockwork
+        if extra := ahead_of(trial, index, source.readings, clockwork, source.flag, source.sign):
             yield trial.but(extras=(*trial.form.extras, extra))
 
     def _slower(self, trial: Trial) -> Trial:
@@ -163,8 +175,11 @@ def _unsigned(cause: Shaped | Bent) -> Shaped | Bent:
 
 
 def _is_free(term: Term) -> bool:
-    """The effect of an impulse is its peak, which lies in the quick part."""
-    return not term.factors and term.cause.course.form != "impulse"
+    """The effect of an impulse is its peak, which lies in the quick part.
+
+    An amount that is taken per size has no curve, since no one curve would suit all sizes.
+    """
+    return not (term.factors or term.multiples) and term.cause.course.form != "impulse"
 
 
 def _is_first(trial: Trial, place: int) -> bool:

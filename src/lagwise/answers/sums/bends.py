@@ -11,6 +11,7 @@ import numpy as np
 
 from lagwise.answers.expectation import Forecast
 from lagwise.answers.rerun import Rerun
+from lagwise.answers.sums.own import entity_variances
 from lagwise.events.model import LEAST_EVENTS
 from lagwise.responses import Curve, Lags, Paths, Response
 from lagwise.series.readings import Impulses, Times
@@ -43,7 +44,10 @@ def bend_error(
         return np.column_stack([np.ones(len(at)), *parts.values()]), np.column_stack(bends)
 
     kalman = member.equation.noise.filter(series.at)
-    fitted, bends = map(kalman.whitened, columns(paths, series.at))
+    errors = kalman.whitened(residual)
+    # The noise of small shops would otherwise pass for a bend, and be credited to the large ones.
+    weights = entity_variances(member.equation, series.at, errors)[series.at.entities()] ** -0.5
+    fitted, bends = (weights[:, None] * kalman.whitened(one) for one in columns(paths, series.at))
     units = np.linalg.norm(bends, axis=0) + 1e-300
     overlap = np.linalg.lstsq(fitted, bends, rcond=None)[0]
     left, lengths, right = np.linalg.svd((bends - fitted @ overlap) / units, full_matrices=False)
@@ -57,7 +61,7 @@ def bend_error(
     # The fit may have had more readings than this data has.
     share = min(len(residual) / member.readings, 1)
     by_chance = sums / np.linalg.norm(sums) * (share * member.equation.variance) ** 0.5
-    as_seen = share**0.5 * left[:, is_new].T @ kalman.whitened(residual)
+    as_seen = share**0.5 * left[:, is_new].T @ (weights * errors)
     return np.asarray(moves @ max(by_chance, as_seen, key=lambda sizes: abs(sums @ sizes)))
 
 

@@ -118,19 +118,25 @@ def times_of(forecast: Forecast, index: int, summands: Summands | None) -> Times
     return cells.keep(cells.times >= first[cells.entities()] - _ROUNDING * member.cell)
 
 
+def entity_variances(equation: Equation, read: Times, errors: np.ndarray) -> np.ndarray:
+    """How much more than the usual entity each one varies, by its whitened `errors`."""
+    count = len(read.starts) - 1
+    if not equation.noise.baseline_variance:
+        return np.ones(count)
+    after_all = Times(np.full(count, read.times.max() + 1), np.arange(count + 1))
+    return own_variances(errors / equation.variance**0.5, read, after_all)
+
+
 def _as_recorded(
     equation: Equation, series: Readings, residual: np.ndarray, at: Times, leads: np.ndarray
 ) -> tuple[np.ndarray, Placebo]:
     """The variance of the noise's unit in each entity, and what earlier windows show."""
-    units = np.full(len(at.starts) - 1, equation.variance)
     if not len(series.at):
-        return units, Placebo()
+        return np.full(len(at.starts) - 1, equation.variance), Placebo()
     kalman = equation.noise.filter(series.at)
     innovations = kalman.innovations(residual, np.ones(len(residual)))
-    if equation.noise.baseline_variance:
-        errors = innovations / np.sqrt(equation.variance * kalman.variances)
-        after_all = Times(np.full(len(units), series.at.times.max() + 1), np.arange(len(at.starts)))
-        units *= own_variances(errors, series.at, after_all)
+    errors = innovations / np.sqrt(kalman.variances)
+    units = equation.variance * entity_variances(equation, series.at, errors)
     variances = kalman.variances * units[series.at.entities()]
     past = Past(equation, series, kalman, innovations, variances)
     return units, past.placebo(leads.max(initial=0), np.diff(at.starts) > 0)

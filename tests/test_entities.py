@@ -52,6 +52,31 @@ def test_a_what_if_uses_each_shops_effect_in_any_order_and_after_loading(chain, 
     pd.testing.assert_frame_equal(loaded.entity_effects, result.entity_effects)
 
 
+def test_a_what_if_on_one_shop_is_as_unsure_as_that_shops_effect():
+    table = heated(0, spread=0.5)[0]
+    result, one = fitted(table), table.query("shop == 's05'")
+    own = result.entity_effects.set_index("entity").loc["s05"]
+
+    def widths(data):
+        rows, total = (
+            result.what_if(data, {"heat": "+1"}, total=total).query("variable == 'temp'")
+            for total in (False, True)
+        )
+        per_reading = (total["high"] - total["low"]).item() / len(data)
+        return np.array([(rows["high"] - rows["low"]).median(), per_reading])
+
+    np.testing.assert_allclose(widths(one), own["effect_high"] - own["effect_low"], rtol=0.1)
+    assert (widths(one.assign(shop="new")) > 2 * widths(one)).all()
+    # The errors of many shops mostly cancel in their total.
+    assert widths(table)[1] < 0.8 * widths(table)[0]
+
+
+def test_a_shop_that_spent_nothing_is_not_moved_by_spending_nothing():
+    table = advertised(0).sample(frac=0.9, random_state=0).sort_index()
+    sums, spent = moved(fitted(table), table, {"spend": 0}), table.groupby("shop")["spend"].sum()
+    assert ((sums["actual"] == sums["value"]) == (spent == 0)).all()
+
+
 def test_a_new_shop_gets_the_common_effect(chain):
     table, elasticity, result = chain
     steepest = table[table["shop"] == f"s{elasticity.argmin():02}"]

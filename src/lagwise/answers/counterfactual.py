@@ -16,12 +16,15 @@ from lagwise.answers.rerun import Rerun
 from lagwise.answers.signed import cut_at, directions_of
 from lagwise.answers.sums.bends import bend_error
 from lagwise.answers.sums.changes import Amounts
+from lagwise.answers.sums.entities import entity_errors, in_a_sum
 from lagwise.answers.sums.gates import gate_error
 from lagwise.answers.sums.total import require_flag, table_of
 from lagwise.answers.times import window_of
 from lagwise.edges import INTERVAL
 from lagwise.errors import InputError, collect_warnings, warn
+from lagwise.lazy import cached_property
 from lagwise.model.world import World, rate_in
+from lagwise.responses import Paths
 from lagwise.result import Result
 from lagwise.series.readings import Impulses, Times
 from lagwise.series.sums import counted, interpolated, places_in, running_total, steps_of
@@ -71,20 +74,30 @@ class Reruns:
         return [index for index in self.rerun.moved if index not in self.rerun.changes]
 
     def table(self) -> pd.DataFrame:
-        nudged = _nudged(self.rerun, [])
+        nudged = _nudged(self.rerun, self._entity_errors())
         parts = [self._rows(index, nudged) for index in self.variables]
         return tables.answer(self.rerun.world.model, parts, self.followers)
 
     def amounts(self) -> dict[int, Amounts]:
         rerun = self.rerun
-        after = rerun.before | {i: rerun.path_of(i, self.values[i]) for i in rerun.moved}
         errors = [
             (index, error)
             for index, error_of in product(self.followers, (bend_error, gate_error))
-            if (error := error_of(rerun, index, after, self.window)) is not None
+            if (error := error_of(rerun, index, self._after, self.window)) is not None
         ]
+        errors += [(i, in_a_sum(one, rerun, i, self.window)) for i, one in self._entity_errors()]
         nudged = _nudged(rerun, errors)
         return {index: self._amounts(index, nudged) for index in self.variables}
+
+    @cached_property
+    def _after(self) -> Paths:
+        """Each variable as a cause, with the change."""
+        rerun = self.rerun
+        return rerun.before | {i: rerun.path_of(i, self.values[i]) for i in rerun.moved}
+
+    def _entity_errors(self) -> list[tuple[int, np.ndarray]]:
+        followers = self.followers if self.rerun.world.model.entities else []
+        return [(i, one) for i in followers for one in entity_errors(self.rerun, i, self._after)]
 
     def _amounts(self, index: int, nudged: list[dict[int, np.ndarray]]) -> Amounts:
         at, actual, value = _as_summed(self.rerun, index, self.values)

@@ -66,7 +66,7 @@ class Rerun:
         shift = np.zeros(len(at)) + self.shifts.get(index, 0.0)
         for response in member.responses:
             if set(response.sources) & self.at.keys():
-                part = response.to(self._difference(response, paths), at, member.width)
+                part = response.to(self.difference(response, paths), at, member.width)
                 shift += self.sizes.get((response.source, index), 1.0) * part
         if not (member.equation and member.equation.gates):
             return self._imposed(index, self._shifted(index, self.actual[index], shift))
@@ -113,7 +113,13 @@ class Rerun:
         member, path, at = self.members[index], self.world.paths[index], self.at[index]
         if isinstance(path, Impulses):
             return rate_in(path, at, member.cell)
-        values = path.with_values(path.values - member.mean).path(at, foresight=True) + member.mean
+        # Between readings that are far apart it tends to its mean, which in a panel is its own.
+        means, counts = np.full(len(at.starts) - 1, member.mean), np.diff(path.at.starts)
+        if len(means) > 1:
+            sums = np.bincount(path.at.entities(), path.values, len(means))
+            np.divide(sums, counts, out=means, where=counts > 0)
+        centred = path.with_values(path.values - means[path.at.entities()])
+        values = centred.path(at, foresight=True) + means[at.entities()]
         values[places_in(at, path.at)] = path.values
         return values
 
@@ -130,7 +136,7 @@ class Rerun:
         middles = Times(at.times - member.cell / 2, at.starts)
         return merged(events, middles, counts * member.mean, counts)
 
-    def _difference(self, response: Response, paths: Paths) -> Readings:
+    def difference(self, response: Response, paths: Paths) -> Readings:
         """A change does not fade between the readings, and begins with the record."""
         new, old = (response.cause(one, cleaned=False) for one in (paths, self.before))
         if isinstance(response.shape, Rows) and response.shape.count > 1:

@@ -48,7 +48,7 @@ def discover_auto(
     searched = _searched(events, formulas)
     part = events.only(searched)
     prepared, scope = (
-        _prepare(part, options, parts),
+        _prepare(part, options, parts, is_searched=not knowledge.complete),
         _scope(part, options, knowledge.among(searched)),
     )
     data = observe(part, prepared, scope, options, parts)
@@ -189,8 +189,11 @@ def preview_auto(
     return bins * events.axis.tick, _chosen(events, prepared, events.names)
 
 
-def _prepare(events: Events, options: Options, parts: Parts | None = None) -> list[Prepared]:
-    if (most := max(len(clock) for clock in events.clocks)) < LEAST_READINGS:
+def _prepare(
+    events: Events, options: Options, parts: Parts | None = None, is_searched: bool = True
+) -> list[Prepared]:
+    """A graph that is given needs fewer readings than a search."""
+    if is_searched and (most := max(len(clock) for clock in events.clocks)) < LEAST_READINGS:
         raise InputError(
             f"Too few events: the best observed variable has {most}, and method 'auto' needs at "
             f"least {LEAST_READINGS}."

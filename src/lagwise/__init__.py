@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from lagwise.errors import InputError, LagwiseWarning
 
 if TYPE_CHECKING:
-    from lagwise.api import discover, fit, read
+    from lagwise.api import discover, fit, impact, read
     from lagwise.protocols import IndependenceTest, Kernel, Method
     from lagwise.result import Result, load
 
@@ -22,12 +22,14 @@ __all__ = [
     "Result",
     "discover",
     "fit",
+    "impact",
     "load",
     "read",
 ]
 
 # Loaded on first use, so that `lagwise --help` does not wait for pandas.
-_HOMES = {"discover": "api", "fit": "api", "read": "api", "Result": "result", "load": "result"}
+_HOMES = dict.fromkeys(("discover", "fit", "impact", "read"), "api")
+_HOMES |= dict.fromkeys(("Result", "load"), "result")
 _HOMES |= dict.fromkeys(("IndependenceTest", "Kernel", "Method"), "protocols")
 
 

@@ -1,0 +1,1 @@
+"""`lagwise.impact`: what a change did, in total. See docs/impact.md."""

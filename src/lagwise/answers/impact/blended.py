@@ -1,0 +1,138 @@
+"""What a synthetic control expects of the treated entities, and of others as placebos."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from lagwise.answers.impact.amounts import running
+from lagwise.answers.impact.placebos import Placebos, root_mean_square
+from lagwise.answers.impact.study import Study, of_entity, some_entities
+from lagwise.answers.impact.synthetic import BLOCKS, blend
+from lagwise.events import Events, Variable
+from lagwise.model.forms.backtest import scattered
+
+# Beyond so many placebos, Student's t hardly narrows.
+_MOST_PLACEBOS = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Blended:
+    """For each reading of the target: what is `expected`, and whether that is `within` the fit.
+
+    Those within are expected by a fit without their block of time, and `blocks` numbers those.
+    `weights` are those of the untreated entities, and then of the controls.
+    """
+
+    study: Study
+    expected: np.ndarray
+    within: np.ndarray
+    blocks: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def of(cls, study: Study, steps: int) -> "Blended":
+        """Fitted to the first so many `steps`. Each entity has weights of its own."""
+        clock = study.target.clock
+        within = clock.ticks < study.steps[steps]
+        blocks = np.searchsorted(study.steps, clock.ticks) * BLOCKS // steps
+        expected = np.zeros(len(clock))
+        weights = np.zeros(len(study.donors) + len(study.controls))
+        for entities in _alike(study):
+            rows = clock.starts[entities] + np.arange(clock.counts[entities[0]])[:, None]
+            fitted, later = rows[within[rows[:, 0]]], rows[~within[rows[:, 0]]]
+            if len(np.unique(blocks[fitted[:, 0]])) < 2:
+                # An earlier window may begin before the entity does. It then tells no error.
+                expected[rows] = study.target.values[rows]
+                continue
+            values = study.target.values[fitted]
+            found = blend(_columns(study, entities[0]), values, blocks[fitted[:, 0]])
+            expected[fitted], expected[later] = values - found.misses, found.expected
+            weights += found.weights[: len(weights)]
+        return cls(study, expected, within, blocks, weights)
+
+    @property
+    def misses(self) -> np.ndarray:
+        return np.asarray(self.study.target.values - self.expected)
+
+    @property
+    def misfit(self) -> float:
+        """The typical mean miss of a block before the start. A lasting miss counts in full."""
+        blocks = np.unique(self.blocks[self.within], return_inverse=True)[1]
+        means = np.bincount(blocks, self.misses[self.within]) / np.bincount(blocks)
+        return float(root_mean_square(means))
+
+    @property
+    def noise(self) -> np.ndarray:
+        """For each reading after the fit, the typical miss of one of its entity's before."""
+        entities = self.study.target.clock.entities()
+        squares, counts = (np.bincount(entities, one * self.within) for one in (self.misses**2, 1.0))
+        return np.asarray(np.sqrt(squares / counts.clip(1))[entities[~self.within]])
+
+    def running_means(self, ticks: np.ndarray) -> np.ndarray:
+        """Of the misses after the fit, up to each of the `ticks` and of at least one reading."""
+        read, misses = self.study.target.clock.ticks[~self.within], self.misses[~self.within]
+        order = np.argsort(read, kind="stable")
+        counts = np.searchsorted(read[order], ticks, "right").clip(1)
+        return np.asarray(np.cumsum(misses[order])[counts - 1] / counts)
+
+    def placebos(self) -> Placebos:
+        """Each control in turn takes the target's place (Abadie, Diamond and Hainmueller, 2010).
+
+        Its misses are scaled by how well it was foretold before the start, beside the target.
+        """
+        study, means = self.study, []
+        kind: Literal["entities", "controls"] = "entities" if study.untreated else "controls"
+        ticks, count = study.steps[study.before :], len(study.donors or study.controls)
+        chosen = np.arange(count) if count <= _MOST_PLACEBOS else scattered(_MOST_PLACEBOS) * count
+        for place in np.unique(chosen.astype(int)):
+            other = _in_its_place(study, place)
+            if other.after and (found := Blended.of(other, other.before)).misfit:
+                means.append(found.running_means(ticks) * self.misfit / found.misfit)
+        counts = np.searchsorted(np.sort(study.target.clock.ticks[~self.within]), ticks, "right")
+        totals = np.array(means).reshape(len(means), len(ticks)) * counts
+        return Placebos(kind, totals, root_mean_square(totals), len(totals))
+
+
+def _in_its_place(study: Study, place: int) -> Study:
+    """With an untreated entity as the treated one, or else with a control as the target."""
+    if pool := study.untreated:
+        others = np.delete(np.arange(len(pool.first)), place)
+        events = some_entities(pool, np.array([place]))
+        return replace(study, events=events, untreated=some_entities(pool, others))
+    others = np.delete(np.arange(len(study.controls)), place)
+    return replace(study, events=study.events.only([place + 1, *(others + 1)]))
+
+
+def _alike(study: Study) -> list[np.ndarray]:
+    """Groups of the entities that have the same controls at the same times."""
+    groups = defaultdict(list)
+    for entity in np.flatnonzero(study.target.clock.counts):
+        key = entity if study.controls else of_entity(study.target, entity)[0].tobytes()
+        groups[key].append(entity)
+    return [np.array(entities) for entities in groups.values()]
+
+
+import os
+TREND = int(os.environ.get("TREND", 0))
+def _columns(study: Study, entity: int) -> np.ndarray:
+    """Shape (the entity's readings, untreated entities and controls)."""
+    ticks, _ = of_entity(study.target, entity)
+    pool: Events = study.untreated or study.events
+    donors = [_at(pool.variables[0], "level", k, ticks) for k in range(len(study.donors))]
+    own = [_at(one, study.kinds[one.name], entity, ticks) for one in study.events.variables[1:]]
+    return np.array([*donors, *own, *[ticks - ticks[0]] * TREND], float).reshape(-1, len(ticks)).T if donors or own or TREND else np.zeros((len(ticks), 1))
+
+
+def _at(variable: Variable, kind: str, entity: int, ticks: np.ndarray) -> np.ndarray:
+    """A level runs straight between its readings. Events have their rate since the tick before."""
+    read, values = of_entity(variable, entity)
+    if not len(read):
+        return np.zeros(len(ticks))
+    if kind == "impulse" and len(ticks) > 1:
+        ends = np.r_[2 * ticks[0] - ticks[1], ticks] + 1
+        return np.asarray(np.diff(running(variable, kind, entity, ends)) / np.diff(ends))
+    if kind in ("state", "category"):
+        return np.asarray(values[(np.searchsorted(read, ticks, "right") - 1).clip(0)])
+    return np.interp(ticks - read[0], read - read[0], values)

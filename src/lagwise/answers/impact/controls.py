@@ -1,0 +1,131 @@
+"""The variables and the untreated entities that stand for what would have happened anyway."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lagwise.answers.impact.study import of_entity, some_entities
+from lagwise.answers.impact.treated import as_list
+from lagwise.edges import paths_along
+from lagwise.errors import InputError, collect_warnings, option, progress, warn
+from lagwise.events import Events, Variable
+from lagwise.events.model import LEAST_EVENTS
+from lagwise.methods import run_method
+from lagwise.methods.auto import LEAST_READINGS
+from lagwise.options import Options
+
+_MOST_NAMED = 10
+
+
+def listed(names: list[str] | tuple[str, ...]) -> str:
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more
+
+
+def why_unfit(variable: Variable, kind: str, entity: int, start: int, last: int) -> str | None:
+    """Why an entity's readings cannot be a control from the tick `start` to the tick `last`."""
+    ticks, _ = of_entity(variable, entity)
+    earlier = ticks[ticks < start]
+    if kind == "state" and len(earlier):
+        return None
+    if len(earlier) < LEAST_EVENTS:
+        return f"has fewer than {LEAST_EVENTS} readings before the start"
+    if kind == "impulse":
+        return None
+    later = ticks[(start <= ticks) & (ticks <= last)]
+    silence = np.diff(np.r_[start, later, last]).max()
+    # Gaps that come at random grow a little with the record. A stop grows with the time judged.
+    usual = 2 * np.diff(earlier).max()
+    if not len(later) and last - earlier[-1] >= usual / 2:
+        return "has no reading after the start"
+    if silence > max(usual, (last - start) / LEAST_EVENTS):
+        return "is missing for much of the time after the start"
+    return None
+
+
+def _flaw(events: Events, name: str, kind: str, start: int) -> str | None:
+    """Why the variable cannot be a control for the target, which is the first of the `events`."""
+    variable, target = events.variables[events.index(name)], events.variables[0]
+    for entity in range(len(events.first)):
+        last = of_entity(target, entity)[0].max(initial=start)
+        if reason := why_unfit(variable, kind, entity, start, int(last)):
+            return reason + (f", in {events.entities[entity]}" if len(events.first) > 1 else "")
+    earlier = variable.clock.ticks < start
+    values, entities = variable.values[earlier], variable.clock.entities()[earlier]
+    if kind != "impulse" and not np.diff(values)[np.diff(entities) == 0].any():
+        return "never changes before the start"
+    return None
+
+
+def named_controls(events: Events, given: Any, kinds: dict[str, str], start: int) -> list[str]:
+    names = [str(name) for name in as_list(given)]
+    for name in names:
+        if events.index(name) == 0:
+            raise InputError(
+                f"{name} is the target, so it cannot be among the {option('controls')}."
+            )
+        if reason := _flaw(events, name, kinds[name], start):
+            raise InputError(
+                f"The control {name} {reason}. Leave it out of {option('controls')}, or give "
+                "more of its readings."
+            )
+    return names
+
+
+def default_controls(
+    events: Events, kinds: dict[str, str], start: int, options: Options
+) -> list[str]:
+    """All other variables that can be controls, and that the target is not seen to drive."""
+    target, *others = events.names
+    flaws = {name: _flaw(events, name, kinds[name], start) for name in others}
+    for reason in dict.fromkeys(filter(None, flaws.values())):
+        names = [name for name in others if flaws[name] == reason]
+        subject = "it" if len(names) == 1 else "each"
+        warn(f"Not taken as a control, since {subject} {reason}: {listed(names)}.")
+    names = [name for name in others if not flaws[name]]
+    if driven := _driven(events.only(map(events.index, [target, *names])), start, options):
+        warn(
+            f"Not taken as a control, since the graph before the start shows {target} to drive "
+            f"it: {listed(driven)}. Such a control would take up part of the effect."
+        )
+    if names := [name for name in names if name not in driven]:
+        warn(
+            f"Taken as controls: {listed(names)}. The answer is wrong if the change touched one of "
+            f"them. Choose with {option('controls', ...)}."
+        )
+    return names
+
+
+def _driven(events: Events, start: int, options: Options) -> list[str]:
+    """The variables to which arrows lead from the first one. A short record can show none."""
+    earlier = some_entities(events, np.arange(len(events.first)), start)
+    readings = len(earlier.variables[0].clock)
+    if len(events.names) == 1 or readings < max(LEAST_READINGS, len(events.names)):
+        return []
+    progress.info("looking for controls that the target drives")
+    own: dict[str, Any] = {
+        name: {k: v for k, v in (getattr(options, name) or {}).items() if k in events.names}
+        for name in ("kinds", "transforms")
+    }
+    planned = [name for name in options.planned_names if name in events.names]
+    with collect_warnings(quiet=True):
+        links = run_method(earlier, replace(options, planned=planned, **own)).links
+    arrows = links["mark"] == "-->"
+    pairs = zip(links["source"][arrows].tolist(), links["target"][arrows].tolist(), strict=True)
+    reached = paths_along(pairs, len(events.names))[0]
+    return [events.names[k] for k in np.flatnonzero(reached) if k]
+
+
+def usable_donors(pool: Events, kind: str, start: int, last: int) -> Events:
+    """The untreated entities whose target is known before the start, and up to the tick `last`."""
+    flaws = [why_unfit(pool.variables[0], kind, k, start, last) for k in range(len(pool.first))]
+    if all(flaws):
+        raise InputError(
+            f"No untreated entity can be a control: {pool.entities[0]}, for one, {flaws[0]}."
+        )
+    for reason in dict.fromkeys(filter(None, flaws)):
+        names = [name for name, flaw in zip(pool.entities, flaws, strict=True) if flaw == reason]
+        subject = "it" if len(names) == 1 else "each"
+        warn(f"Not taken as a control, since {subject} {reason}: {listed(names)}.")
+    return some_entities(pool, np.flatnonzero([not flaw for flaw in flaws]))

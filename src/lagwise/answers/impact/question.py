@@ -1,0 +1,213 @@
+"""From a user's question to the readings that answer it. What cannot be answered is refused."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lagwise.answers.impact import amounts
+from lagwise.answers.impact.controls import (
+    default_controls,
+    listed,
+    named_controls,
+    usable_donors,
+)
+from lagwise.answers.impact.study import Study, some_entities
+from lagwise.answers.impact.treated import treated_of
+from lagwise.answers.times import as_times, outside
+from lagwise.errors import InputError, option, warn
+from lagwise.events import Events, Variable
+from lagwise.events.model import LEAST_EVENTS
+from lagwise.methods.cases import steps_and_traits
+from lagwise.options import Options
+from lagwise.series.kinds import kind_of
+
+# A fit needs `LEAST_EVENTS` readings, and the placebos need half as many more that it has not seen.
+LEAST_BEFORE = LEAST_EVENTS * 3 // 2
+_HOUR = 3600
+_OF_REPEATS = ("resamples", "period", "regime", "cluster")
+
+
+@dataclass(frozen=True)
+class Question:
+    """As the user gave it."""
+
+    target: Any
+    start: Any
+    end: Any
+    controls: Any
+    treated: Any
+
+
+def study_of(events: Events, question: Question, reading: Mapping[str, Any], options: Options) -> Study:
+    """`reading` holds the options that say what a user's time means."""
+    _check_options(events, options)
+    events = _target_first(events, question.target)
+    kinds = {
+        one.name: kind_of(one, events, (options.kinds or {}).get(one.name))
+        for one in events.variables
+    }
+    kind = _kind_of_target(events, kinds, options)
+    is_treated = np.ones(len(events.first), bool)
+    if question.treated is not None:
+        is_treated = treated_of(events, question.treated)
+    start, stop = _window(events, np.flatnonzero(is_treated), question, reading, kind)
+    own = some_entities(events, _judged(events, is_treated, kind, start, stop))
+    known = _until(own, kinds, stop)
+    if question.controls is not None:
+        names = named_controls(known, question.controls, kinds, start)
+    elif question.treated is None:
+        names = default_controls(known, kinds, start, options)
+    else:
+        names = []
+    chosen, pool = [0, *map(events.index, names)], None
+    if not is_treated.all():
+        last = int(known.variables[0].clock.ticks.max())
+        pool = some_entities(events.only(chosen), np.flatnonzero(~is_treated))
+        pool = usable_donors(pool, kind, start, last)
+    study = Study(own.only(chosen), start, {name: kinds[name] for name in names}, kind, pool)
+    study = _as_amounts(study, stop)
+    if study.before < LEAST_BEFORE:
+        raise InputError(
+            f"There is too little data before {question.start}: {study.target.name} is known at "
+            f"{study.before} times, and {LEAST_BEFORE} are needed. Give a longer record."
+        )
+    return study
+
+
+def _check_options(events: Events, options: Options) -> None:
+    if options.method != "auto":
+        raise InputError(
+            f"Only the default method fits the equation that this needs. Leave out "
+            f"{option('method')}."
+        )
+    for name in _OF_REPEATS:
+        if getattr(options, name):
+            raise InputError(f"{option(name)} has no effect on an impact. Leave it out.")
+    for name in [*(options.kinds or {}), *(options.transforms or {})]:
+        events.index(name)
+    if steps_and_traits(events, options):
+        raise InputError(
+            "This is a log of cases, each of which is soon over, so none has a course before the "
+            "start to compare with. To count a step over all cases, leave the column of the cases "
+            f"out with {option('exclude', ...)}."
+        )
+
+
+def _target_first(events: Events, name: Any) -> Events:
+    index = events.index(str(name))
+    target = events.variables[index].upright()
+    if len(target.labels) > 2:
+        raise InputError(
+            f"{target.name} holds labels with no order, so it has no total. Make a column of 0 and "
+            "1 for the label that matters."
+        )
+    others = (one for place, one in enumerate(events.variables) if place != index)
+    return replace(events, variables=(target, *others))
+
+
+def _kind_of_target(events: Events, kinds: dict[str, str], options: Options) -> str:
+    """Readings that add up as they stand are a level, like a polled flag or a day's rain."""
+    target = events.variables[0]
+    kind = kinds[target.name]
+    if kind == "counter" and target.name not in (options.kinds or {}):
+        warn(
+            f"{target.name} never falls, so it is taken for a counter, and the total is that of "
+            f"its rises. If it is a level that grows, give {option('kinds', {target.name: 'level'})}."
+        )
+    return kind if amounts.needs_cells(target, kind) else "level"
+
+
+def _window(events: Events, treated: np.ndarray, question: Question, reading: Mapping[str, Any], kind: str) -> tuple[int, int]:
+    """The first tick of the time that is judged, and the first one after it."""
+    own = some_entities(events, treated)
+    clock = own.variables[0].clock
+    if not len(clock):
+        raise InputError(f"The treated entities have no reading of {events.names[0]}.")
+    # No event and no switch is news too, for as long as anything is recorded.
+    last = int(events.last.max() if kind in ("impulse", "state") else clock.ticks.max())
+    start = _tick(events, reading, question.start, "start")
+    end = last if question.end is None else _tick(events, reading, question.end, "end")
+    slack = events.axis.slack
+    if not events.first.min() - slack <= start <= events.last.max() + slack:
+        raise outside(events, f"start, {question.start},")
+    if question.end is not None and start > end:
+        raise InputError(
+            f"{option('start', question.start)} lies after {option('end', question.end)}."
+        )
+    if end > last + slack + np.diff(np.unique(clock.ticks)).max(initial=0):
+        warn(f"{events.names[0]} ends before {question.end}, and so does the total.")
+    # An event that has only a date takes up that whole day.
+    extra = {"impulse": amounts.resolution(clock), "level": 1 + slack}.get(kind, 0)
+    start, stop = int(np.ceil(start)) - slack, int(min(end, last)) + extra
+    is_read = ((start <= clock.ticks) & (clock.ticks < stop)).any()
+    if stop <= start or (kind == "level" and not is_read):
+        until = "the end of the data" if question.end is None else question.end
+        raise InputError(f"{events.names[0]} has no reading from {question.start} to {until}.")
+    return start, stop
+
+
+def _tick(events: Events, reading: Mapping[str, Any], given: Any, name: str) -> float:
+    """It is a whole number wherever the time is."""
+    axis = events.axis
+    if given is None or np.ndim(given):
+        raise InputError(f"{option(name)} must be one time; got {given!r}.")
+    (time,) = as_times(events, reading, given, name)
+    if axis.kind == "number":
+        return round(time / axis.tick) if axis.slack else time.item()
+    return int(time.astype(axis.times(events.first).dtype).astype(np.int64))
+
+
+def _judged(
+    events: Events, is_treated: np.ndarray, kind: str, start: int, stop: int
+) -> np.ndarray:
+    """The treated entities that have a past to go by."""
+    clock, target = events.variables[0].clock, events.names[0]
+    earlier = clock.keep(clock.ticks < start).counts
+    if earlier[is_treated].sum() < LEAST_EVENTS:
+        raise InputError(
+            f"There is too little data before the start: {target} has "
+            f"{earlier[is_treated].sum()} readings there, and {LEAST_BEFORE} are needed."
+        )
+    has_past = earlier >= {"impulse": 0, "state": 1}.get(kind, LEAST_EVENTS)
+    has_more = clock.keep((start <= clock.ticks) & (clock.ticks <= stop)).counts > 0
+    has_more |= kind in ("impulse", "state")
+    if not (is_judged := is_treated & has_past & has_more).any():
+        raise InputError(
+            f"No entity that the change reached has {LEAST_EVENTS} readings of {target} before "
+            "the start, and one after it."
+        )
+    if len(lacking := np.flatnonzero(is_treated & ~is_judged)):
+        warn(
+            f"Left out of the total, for having fewer than {LEAST_EVENTS} readings of {target} "
+            f"before the start, or none after it: {listed([events.entities[k] for k in lacking])}."
+        )
+    return np.flatnonzero(is_judged)
+
+
+def _until(events: Events, kinds: Mapping[str, str], stop: int) -> Events:
+    """With the target cut off at `stop`. A control's later readings still tell its path."""
+    target = events.variables[0]
+    kept = target.clock.ticks < stop
+    values = target.totals if kinds.get(target.name) == "impulse" else target.values
+    cut = Variable(target.name, target.clock.keep(kept), values[kept], unit=target.unit)
+    if kept.all():
+        cut = replace(cut, clock=target.clock)
+    return replace(events, variables=(cut, *events.variables[1:]))
+
+
+def _as_amounts(study: Study, stop: int) -> Study:
+    """The study with a target whose values add up, and which ends at `stop`."""
+    events, pool = study.events, study.untreated
+    if study.kind == "level":
+        return replace(study, events=_until(events, {}, stop), untreated=pool and _until(pool, {}, stop))
+    ticks = amounts.borders(events, study.kind, study.start, stop)
+    kinds = study.kinds | {study.target.name: study.kind}
+    hour = (1 if events.axis.kind == "number" else _HOUR) / events.axis.tick
+    return replace(
+        study,
+        events=amounts.in_cells(events, kinds, ticks, hour),
+        untreated=pool and amounts.in_cells(pool, kinds, ticks, hour),
+        kinds=dict.fromkeys(study.kinds, "level"),
+    )

@@ -47,7 +47,7 @@ class Blended:
                 expected[rows] = study.target.values[rows]
                 continue
             values = study.target.values[fitted]
-            found = blend(_columns(study, entities[0]), values, blocks[fitted[:, 0]])
+            found = blend(_columns(study, entities[0]), len(study.donors), values, blocks[fitted[:, 0]])
             expected[fitted], expected[later] = values - found.misses, found.expected
             weights += found.weights[: len(weights)]
         return cls(study, expected, within, blocks, weights)
@@ -77,21 +77,31 @@ class Blended:
         counts = np.searchsorted(read[order], ticks, "right").clip(1)
         return np.asarray(np.cumsum(misses[order])[counts - 1] / counts)
 
-    def placebos(self) -> Placebos:
-        """Each control in turn takes the target's place (Abadie, Diamond and Hainmueller, 2010).
+    @property
+    def foretold(self) -> float:
+        """The share of the variance before the start that fits without each block explain."""
+        values = self.study.target.values[self.within]
+        return float(1 - np.mean(self.misses[self.within] ** 2) / (values.var() or np.inf))
 
-        Its misses are scaled by how well it was foretold before the start, beside the target.
-        """
-        study, means = self.study, []
-        kind: Literal["entities", "controls"] = "entities" if study.untreated else "controls"
-        ticks, count = study.steps[study.before :], len(study.donors or study.controls)
+    def others(self) -> list["Blended"]:
+        """With each untreated entity in the target's place, or else with each control."""
+        count = len(self.study.donors or self.study.controls)
         chosen = np.arange(count) if count <= _MOST_PLACEBOS else scattered(_MOST_PLACEBOS) * count
-        for place in np.unique(chosen.astype(int)):
-            other = _in_its_place(study, place)
-            if other.after and (found := Blended.of(other, other.before)).misfit:
-                means.append(found.running_means(ticks) * self.misfit / found.misfit)
+        studies = (_in_its_place(self.study, place) for place in np.unique(chosen.astype(int)))
+        fits = (Blended.of(study, study.before) for study in studies if study.after)
+        return [one for one in fits if one.misfit]
+
+    def placebos(self, others: list["Blended"]) -> Placebos:
+        """As in Abadie, Diamond and Hainmueller (2010), a miss counts by the fit before the start.
+
+        So entities of any size, and a sum of several, can be placebos for each other.
+        """
+        study = self.study
+        ticks = study.steps[study.before :]
         counts = np.searchsorted(np.sort(study.target.clock.ticks[~self.within]), ticks, "right")
-        totals = np.array(means).reshape(len(means), len(ticks)) * counts
+        means = np.array([one.running_means(ticks) / one.misfit for one in others])
+        totals = means * self.misfit * counts
+        kind: Literal["entities", "controls"] = "entities" if study.donors else "controls"
         return Placebos(kind, totals, root_mean_square(totals), len(totals))
 
 
@@ -114,15 +124,17 @@ def _alike(study: Study) -> list[np.ndarray]:
     return [np.array(entities) for entities in groups.values()]
 
 
-import os
-TREND = int(os.environ.get("TREND", 0))
 def _columns(study: Study, entity: int) -> np.ndarray:
-    """Shape (the entity's readings, untreated entities and controls)."""
+    """Shape (the entity's readings, untreated entities and controls).
+
+    Untreated entities share a trend. Without them, time itself is one more column.
+    """
     ticks, _ = of_entity(study.target, entity)
-    pool: Events = study.untreated or study.events
-    donors = [_at(pool.variables[0], "level", k, ticks) for k in range(len(study.donors))]
     own = [_at(one, study.kinds[one.name], entity, ticks) for one in study.events.variables[1:]]
-    return np.array([*donors, *own, *[ticks - ticks[0]] * TREND], float).reshape(-1, len(ticks)).T if donors or own or TREND else np.zeros((len(ticks), 1))
+    if not (pool := study.untreated):
+        return np.column_stack([*own, ticks - ticks[0]]).astype(float)
+    donors = [_at(pool.variables[0], "level", k, ticks) for k in range(len(pool.first))]
+    return np.column_stack([*donors, *own])
 
 
 def _at(variable: Variable, kind: str, entity: int, ticks: np.ndarray) -> np.ndarray:

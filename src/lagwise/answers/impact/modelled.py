@@ -11,7 +11,7 @@ from lagwise.answers.impact.study import Study, some_entities
 from lagwise.edges import INTERVAL
 from lagwise.events import Events
 from lagwise.methods import run_method
-from lagwise.model.schema import Model
+from lagwise.model.schema import Member, Model
 from lagwise.model.world import World
 from lagwise.options import Options
 from lagwise.series.readings import Times
@@ -40,35 +40,40 @@ class Fitted:
         earlier = earlier.only(k for k, one in enumerate(earlier.variables) if len(one.clock))
         return cls(study, run_method(earlier, _options(study, earlier.names, options)).model)
 
-    @property
-    def used(self) -> list[str]:
-        """The controls that the model has."""
-        names = self.model.names if self.model else []
-        return [name for name in self.study.controls if name in names]
+    def size_of(self, expected: np.ndarray) -> float:
+        """Errors are in proportion to this. On a log scale they grow with what is `expected`."""
+        member = self.target
+        if not member or not member.equation or member.equation.scale.shift is None or os.environ.get("NOSIZE"):
+            return 1.0
+        return float(max(expected.mean(), member.low) + member.equation.scale.shift)
 
-    def forecasts(self, origins: Sequence[int], count: int) -> Iterator[np.ndarray]:
-        """Shape (3, rows): the mean and the band for `count` steps, from each of the `origins`."""
+    @property
+    def target(self) -> Member | None:
+        members = self.model.members if self.model else ()
+        return next((one for one in members if one.name == self.study.target.name), None)
+
+    def forecasts(self, spans: Sequence[tuple[int, int]]) -> Iterator[np.ndarray]:
+        """Shape (3, rows): the mean and the band in each span, which is a first step and a length."""
         rows = sum(len(variable.clock) for variable in self.study.events.variables)
         size = max(_MOST_ROWS // rows, 1)
-        for first in range(0, len(origins), size):
-            yield from self._together(np.array(origins[first : first + size]), count)
+        for first in range(0, len(spans), size):
+            yield from self._together(spans[first : first + size])
 
-    def _together(self, origins: np.ndarray, count: int) -> list[np.ndarray]:
-        study, model = self.study, self.model
-        asked = [study.rows(origin, count) for origin in origins]
-        ends = np.cumsum([len(rows) for rows in asked])
-        if not model or study.target.name not in model.names:
-            return np.split(np.full((3, ends[-1]), study.target.values[0]), ends[:-1], axis=1)
-        world = World(model, _as_known(study, origins, count))
+    def _together(self, spans: Sequence[tuple[int, int]]) -> list[np.ndarray]:
+        study, model, member = self.study, self.model, self.target
+        asked = [study.rows(*span) for span in spans]
+        counts = [len(rows) for rows in asked]
+        if not model or not member:
+            return [np.full((3, count), study.target.values[0]) for count in counts]
+        world = World(model, _as_known(study, spans))
         clock, rows = study.target.clock, np.concatenate(asked)
-        copies = np.repeat(np.arange(len(origins)), np.diff(ends, prepend=0))
-        entities = copies * len(clock.counts) + clock.entities()[rows]
-        starts = np.searchsorted(entities, np.arange(len(world.begin) + 1))
-        at, index = Times(world.times(clock.ticks[rows]), starts), model.names.index(study.target.name)
+        entities = np.repeat(np.arange(len(spans)), counts) * len(clock.counts)
+        starts = np.searchsorted(entities + clock.entities()[rows], np.arange(len(world.begin) + 1))
+        at, index = Times(world.times(clock.ticks[rows]), starts), model.names.index(member.name)
         forecast = Forecast(world)
         forecast.run({index: at})
-        band = _by_mean(forecast.expect(index, at)).clip(*model.members[index].bounds)
-        return np.split(band, ends[:-1], axis=1)
+        band = _by_mean(forecast.expect(index, at)).clip(*member.bounds)
+        return np.split(band, np.cumsum(counts)[:-1], axis=1)
 
 
 def _by_mean(expected: Expected) -> np.ndarray:
@@ -79,17 +84,18 @@ def _by_mean(expected: Expected) -> np.ndarray:
     return band
 
 
-def _as_known(study: Study, origins: np.ndarray, count: int) -> Events:
-    """A copy of each entity for each origin: the target up to there, and the controls further."""
-    events = study.events
-    entities = np.tile(np.arange(len(events.first)), len(origins))
+def _as_known(study: Study, spans: Sequence[tuple[int, int]]) -> Events:
+    """A copy of each entity for each span: the target up to its origin, the controls to its end."""
+    events, (origins, lengths) = study.events, np.transpose(spans)
+    entities = np.tile(np.arange(len(events.first)), len(spans))
     first = events.first[entities]
     cuts, ends = (
         np.maximum(np.repeat(ticks, len(events.first)), first)
-        for ticks in (study.steps[origins], study.steps[origins + count - 1] + 1)
+        for ticks in (study.steps[origins], study.steps[origins + lengths - 1] + 1)
     )
-    known, (past,) = events.pieces(entities, first, ends), events.only([0]).pieces(entities, first, cuts).variables
-    return replace(known, variables=(past, *known.variables[1:]), last=np.maximum(known.last, first))
+    known, past = events.pieces(entities, first, ends), events.only([0]).pieces(entities, first, cuts)
+    variables = (*past.variables, *known.variables[1:])
+    return replace(known, variables=variables, last=np.maximum(known.last, first))
 
 
 def _options(study: Study, names: list[str], options: Options) -> Options:

@@ -1,9 +1,10 @@
 """A synthetic control: a weighted sum of controls that are too many to be causes in the model.
 
-    target(t) = constant + sum over j of weight_j * control_j(t)
+    target(t) = constant + slope * mean of the donors(t) + sum over j of weight_j * control_j(t)
 
-The weights are those of a ridge regression on the standardised controls (Doudchenko and Imbens,
-2016), so there may be more controls than readings. The penalty is the one that best foretells
+The donors are the controls that are the same quantity in untreated entities. The weights are those
+of a ridge regression, so there may be more controls than readings. The slope is not shrunk, or a
+rise that all entities share would count as an effect. The penalty is the one that best foretells
 each block of the time from the other blocks.
 """
 
@@ -14,6 +15,8 @@ import numpy as np
 BLOCKS = 8
 # As shares of the variance of all controls together: from hardly any shrinkage to all but complete.
 _PENALTIES = np.logspace(-5, 2, 15)
+# A column so many times as large as the others together is all but free of the largest penalty.
+_UNSHRUNK = 100
 # Further principal components of the controls are left out, since the cost grows with their cube.
 _MOST_COMPONENTS = 60
 
@@ -22,7 +25,7 @@ _MOST_COMPONENTS = 60
 class Blend:
     """Shape (rows, targets): what is `expected` after the fit, and the `misses` within it.
 
-    Each miss is that of a fit without its block. `weights` (controls,) are in standard deviations.
+    Each miss is that of a fit without its block. `weights` are per standard deviation.
     """
 
     expected: np.ndarray
@@ -30,17 +33,17 @@ class Blend:
     weights: np.ndarray
 
 
-def blend(controls: np.ndarray, targets: np.ndarray, blocks: np.ndarray) -> Blend:
+def blend(controls: np.ndarray, donors: int, targets: np.ndarray, blocks: np.ndarray) -> Blend:
     """`targets` (fitted rows, targets) share one penalty, which suits their sum.
 
-    `controls` (rows, controls) go on beyond them. `blocks` numbers each fitted row's block.
+    `controls` (rows, controls) go on beyond them, and the first so many are `donors`. `blocks`
+    numbers each fitted row's block.
     """
     count = len(targets)
-    seen = controls[:count]
-    deviations = np.where(np.ptp(seen, axis=0) > 0, seen.std(0), np.inf)
-    standard = (controls - seen.mean(0)) / deviations
-    axes = np.linalg.svd(standard[:count], full_matrices=False)[2][:_MOST_COMPONENTS]
-    columns = standard @ axes.T
+    mixing = _mixing(controls[:count], donors)
+    mixed = (controls - controls[:count].mean(0)) @ mixing
+    axes = np.linalg.svd(mixed[:count], full_matrices=False)[2][:_MOST_COMPONENTS]
+    columns = mixed @ axes.T
     penalties = _PENALTIES * count * max(controls.shape[1], 1)
     seen, folds = columns[:count], [blocks == block for block in np.unique(blocks)]
     ridges = [_Ridge(seen[~fold], targets[~fold]) for fold in folds]
@@ -52,7 +55,22 @@ def blend(controls: np.ndarray, targets: np.ndarray, blocks: np.ndarray) -> Blen
     for ridge, fold in zip(ridges, folds, strict=True):
         misses[fold] = targets[fold] - ridge.of(seen[fold], penalty)
     whole = _Ridge(seen, targets)
-    return Blend(whole.of(columns[count:], penalty), misses, axes.T @ whole.weights(penalty).sum(1))
+    weights = mixing @ axes.T @ whole.weights(penalty).sum(1)
+    return Blend(whole.of(columns[count:], penalty), misses, weights * controls[:count].std(0))
+
+
+def _mixing(controls: np.ndarray, donors: int) -> np.ndarray:
+    """Shape (controls, controls + 1): the ridge's columns, of which the last is the donors' mean.
+
+    A variable is standardised. The donors share one unit, so a small and noisy one counts little.
+    """
+    count = controls.shape[1]
+    variances, mean = np.where(np.ptp(controls, axis=0) > 0, controls.var(0), 0.0), np.zeros(count)
+    if donors and variances[:donors].any():
+        variances[:donors] = variances[:donors].mean()
+        if deviation := controls[:, :donors].sum(1).std():
+            mean[:donors] = _UNSHRUNK * count**0.5 / deviation
+    return np.c_[np.diag(np.where(variances > 0, variances, np.inf) ** -0.5), mean]
 
 
 class _Ridge:

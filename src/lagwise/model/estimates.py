@@ -30,7 +30,7 @@ def estimates_of(tests: Fit, settled: Settled, record: Record, reach: float) -> 
         muting = 1 + evidence if sized.is_muted else 1
         estimates.append(
             Estimate(
-                response=term.response(shape),
+                response=sized.response,
                 doubt=_doubt(fit, record, sized) * muting**0.5,
                 instant=instant,
                 delay=(0.0, 0.0, 0.0) if instant else _delay(fit, record, term),

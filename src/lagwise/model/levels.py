@@ -16,6 +16,8 @@ from lagwise.equations.parts import Term
 from lagwise.equations.record import Record
 from lagwise.equations.terms import new_product, new_term, with_bends, with_best_curve
 from lagwise.equations.whitening import inverted
+from lagwise.model.forms.panels import panel_whitening
+from lagwise.model.sizes import may_be_per_size, per_size
 from lagwise.series.calendar import Calendar
 from lagwise.series.readings import Readings
 
@@ -33,7 +35,8 @@ class LevelFitter:
 
         Each term's `edge` has the delay that was fitted, and the `ends` of its range.
         """
-        fit = _with_known_effects(self.quick(target, edges, rows), self.record)
+        fit = self._with_amounts(self.quick(target, edges, rows), target)
+        fit = _with_known_effects(fit, self.record)
         plainer = with_fewer_calendar_terms(fit)
         return fit if plainer is fit else plainer.refitted(1)
 
@@ -90,6 +93,22 @@ class LevelFitter:
             if not (term.edge and term.edge.effect):
                 fit = with_bends(fit, record, fit.terms[place])
         return fit if fit is plain else fit.refitted()
+
+    def _with_amounts(self, fit: Fit, target: int) -> Fit:
+        """Amounts are tried per size beside what the entities share, which could hide them."""
+        if not may_be_per_size(fit, self.record):
+            return fit
+        whitening = panel_whitening(fit.whitening, fit.target, self.record.owners, fit.residual)
+        judged = before = replace(fit, whitening=whitening)
+        for place, term in enumerate(fit.terms):
+            if not term.edge:
+                continue
+            earliest = self.within(term.edge)[0] if term.edge.is_given else term.delay
+            if rival := per_size(judged, self.record, judged.terms[place], target, earliest):
+                judged = judged.swapped(judged.terms[place], rival)
+                if term.edge.is_given:
+                    judged = self._with_best_delay(judged, rival, term.edge)
+        return fit if judged is before else fit.with_terms(judged.terms).refitted()
 
     def _sign(self, edge: Edge) -> int:
         """The p-value of an edge that was found is for the sign that its test saw."""

@@ -17,7 +17,9 @@ from lagwise.model.forms.backtest import Backtest, Score
 from lagwise.model.forms.causes import Bent, Shaped, Sized
 from lagwise.model.forms.design import Block, Design
 from lagwise.model.forms.drifts import NO_TREND, Drifts, Trend
+from lagwise.model.forms.entities import Departures, departures
 from lagwise.model.forms.harmonics import Candidate
+from lagwise.model.forms.panels import PanelWhitening
 from lagwise.responses import Curve, Response
 from lagwise.series.seasons import Drift, Season
 
@@ -36,7 +38,10 @@ class Extra:
 
 @dataclass(frozen=True, eq=False)
 class Form:
-    """The `whitening` says what the sizes are fitted to: the innovations, or the readings."""
+    """The `whitening` says what the sizes are fitted to: the innovations, or the readings.
+
+    If it is `by_entity`, each entity has its own size of each cause.
+    """
 
     scale: Curve
     whitening: Whitening
@@ -44,6 +49,7 @@ class Form:
     seasons: tuple[Candidate, ...]
     trend: Trend = NO_TREND
     extras: tuple[Extra, ...] = ()
+    by_entity: bool = False
 
 
 class Bench:
@@ -103,7 +109,7 @@ class Trial:
         return dict(zip(self.blocks, sizes, strict=True))
 
     @cached_property
-    def _residuals(self) -> np.ndarray:
+    def _common_residuals(self) -> np.ndarray:
         bench, trend = self.bench, self.form.trend
         residuals = bench.values(self.form.scale).table - self._sizes[bench.constant]
         for block in self.blocks[1:]:
@@ -111,6 +117,33 @@ class Trial:
         if 0 < trend.damping < np.inf:
             slopes = self._sizes[bench.drifts.blocks(trend)[0]][0, :-1]
             residuals[:, :-1] += slopes * bench.drifts.faded(trend, bench.backtest.cuts)
+        return residuals
+
+    @cached_property
+    def _parts(self) -> dict[tuple[int, ...], np.ndarray]:
+        """By their sources: what the causes add, if they may differ between entities."""
+        parts: dict[tuple[int, ...], np.ndarray] = {}
+        for cause in self.form.causes if self.form.by_entity else ():
+            if self.has_size(cause):
+                part = cause.block.of(self._whole(cause.block))
+                parts[cause.term.sources] = parts.get(cause.term.sources, 0) + part
+        return parts
+
+    @cached_property
+    def _departures(self) -> dict[tuple[int, ...], Departures]:
+        if not self._parts:
+            return {}
+        whitening, parts = self.form.whitening, np.column_stack(list(self._parts.values()))
+        assert isinstance(whitening, PanelWhitening)
+        found = departures(whitening, self.bench.backtest.folds, parts, self._common_residuals)
+        by_stretch = (one.among(whitening.owners) for one in found)
+        return dict(zip(self._parts, by_stretch, strict=True))
+
+    @cached_property
+    def _residuals(self) -> np.ndarray:
+        residuals, at = self._common_residuals, self.bench.target.readings.at
+        for sources, found in self._departures.items():
+            residuals = residuals - (found.sizes[:, at.entities()] * self._parts[sources]).T
         return residuals
 
     def scored(self, noise: Noise) -> Score:
@@ -148,7 +181,13 @@ class Trial:
 
     @cached_property
     def causes(self) -> list[Sized]:
-        return [cause.sized(self._whole(cause.block)) for cause in self.form.causes]
+        causes = [cause.sized(self._whole(cause.block)) for cause in self.form.causes]
+        return [
+            one.by_entity(found, self.bench.target)
+            if (found := self._departures.get(one.term.sources))
+            else one
+            for one in causes
+        ]
 
     @property
     def extras(self) -> list[tuple[Response, float]]:

@@ -155,10 +155,19 @@ def all_treated(rng):
     return panel(_shops(rng, 120, 6), 100, 0)
 
 
+def events(rng):
+    """A log of events with a daily rhythm. Its `y` is their size."""
+    seconds = np.sort(rng.uniform(0, 40 * 86400, 6000))
+    seconds = seconds[rng.random(len(seconds)) < 0.6 + 0.4 * np.sin(seconds / 13751)]
+    time = pd.Timestamp("2022-01-03") + pd.to_timedelta(seconds.round(), unit="s")
+    table = pd.DataFrame({"time": time, "y": rng.lognormal(3, 0.5, len(time))})
+    return Record(table, pd.Timestamp("2022-02-07"), {"kinds": {"y": "impulse"}})
+
+
 FAMILIES = [
     *(regular, irregular, trend, walk, seasons, log_scale, growth, short, short_trend, seventy),
     *(long_after, many_controls, idle_controls, states, unequal, ragged, few_entities),
-    *(few_and_two, all_treated),
+    *(few_and_two, all_treated, events),
 ]
 
 
@@ -173,7 +182,9 @@ def scores(family, seeds):
                 "held": found.low <= total <= found.high,
                 "false": np.nan if total else float(found.p_value < 0.05),
                 "found": float(found.p_value < 0.05) if total else np.nan,
-                "band": np.nan if total else course["actual"].between(course["low"], course["high"]).mean(),
+                "band": np.nan
+                if total
+                else course["actual"].between(course["low"], course["high"]).mean(),
                 "bias": (found.effect - total) / size,
                 "error": abs(found.effect - total) / size,
                 "margin": (found.high - found.low) / 2 / size,

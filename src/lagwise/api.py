@@ -10,7 +10,7 @@ import pandas as pd
 
 from lagwise.answers.impact.answer import Impact, impact_of
 from lagwise.answers.impact.comparison import Comparison, compare
-from lagwise.answers.impact.question import Question, study_of
+from lagwise.answers.impact.question import Change, study_of
 from lagwise.errors import collect_warnings, unknown, warn
 from lagwise.events import Events
 from lagwise.events.frame import long_frame
@@ -169,14 +169,14 @@ def impact(
     options are those of `discover`. See docs/impact.md.
     """
     with collect_warnings():
-        return impact_of(compared(data, Question(target, start, end, controls, treated), options))
+        return impact_of(compared(data, Change(target, start, end, controls, treated), options))
 
 
-def compared(data: Any, question: Question, options: dict[str, Any]) -> Comparison:
+def compared(data: Any, change: Change, options: dict[str, Any]) -> Comparison:
     reading, settings = split_options(options)
     with threads(settings.n_jobs):
         events = events_for(data, reading, settings)
-        return compare(study_of(events, question, vars(reading), settings), settings)
+        return compare(study_of(events, change, vars(reading), settings), settings)
 
 
 def read(

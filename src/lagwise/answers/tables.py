@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lagwise.answers.inputs import model_of
+from lagwise.events import TimeAxis
 from lagwise.model.schema import Model
 from lagwise.model.world import World
 from lagwise.result import Result
@@ -41,6 +42,10 @@ def data_times(world: World, at: Times, index: int | None = None) -> np.ndarray:
         if axis.kind == "number" and not axis.slack and not np.allclose(since, np.rint(since)):
             return np.asarray(first + since)
         ticks = first + np.rint(since).astype(np.int64)
+    return times_of(axis, ticks)
+
+
+def times_of(axis: TimeAxis, ticks: np.ndarray) -> np.ndarray:
     times = axis.times(ticks)
     if not axis.slack:
         return times
@@ -51,7 +56,11 @@ def data_times(world: World, at: Times, index: int | None = None) -> np.ndarray:
 
 def local(world: World, times: np.ndarray) -> np.ndarray:
     """Dates as the clock shows them in the time zone that the user named."""
-    if times.dtype.kind != "M" or not (zone := world.reading.get("timezone")):
+    return on_local_clock(times, world.reading.get("timezone"))
+
+
+def on_local_clock(times: np.ndarray, zone: str | None) -> np.ndarray:
+    if times.dtype.kind != "M" or not zone:
         return times
     return np.asarray(pd.DatetimeIndex(times, tz="UTC").tz_convert(zone).tz_localize(None))
 

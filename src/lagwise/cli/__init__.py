@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import NoReturn
 
+from lagwise.cli import impact_flags
 from lagwise.cli.flags import add_reading_flags, add_search_flags, explain_discover
 from lagwise.cli.question_flags import GRAPH_HELP, PURPOSES, add_question_flags
 from lagwise.errors import InputError
@@ -78,6 +79,7 @@ def build_parser() -> argparse.ArgumentParser:
     discover = command("discover", "find the causal graph in your files")
     for name, purpose in PURPOSES.items():
         add_question_flags(command(name, purpose), name)
+    impact_flags.add_impact_flags(command("impact", impact_flags.PURPOSE))
     inspect = command("inspect", "show how your files are read, and what would be searched")
     explain_discover(discover)
     discover.add_argument("--out", metavar="DIR", help="folder for the result, graph and report")
@@ -89,10 +91,11 @@ def build_parser() -> argparse.ArgumentParser:
         add_search_flags(reader)
     example = command("example", "write a small generated file to try lagwise on")
     example.add_argument(
-        "path", nargs="?", metavar="FILE", help="default: example.csv, or incident.csv"
+        "path", nargs="?", metavar="FILE", help="default: example.csv, incident.csv or campaign.csv"
     )
     example.add_argument("--events", action="store_true", help="an event log, not sensors")
     example.add_argument("--incident", action="store_true", help="sensors with a fault to explain")
+    example.add_argument("--impact", action="store_true", help="orders, with a campaign to judge")
     command("run", "run experiments through Hydra, and log them to MLflow")
     ui = command("ui", "open the MLflow UI on this folder's runs")
     ui.add_argument("--port", type=int, help="default: 5000, or any free port if that is taken")

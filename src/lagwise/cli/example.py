@@ -5,14 +5,19 @@ from pathlib import Path
 
 from lagwise.errors import InputError
 from lagwise.files import atomic
-from lagwise.simulate import example
+from lagwise.simulate import campaign, example
 
 
-def run(path: str | None, events: bool, incident: bool) -> None:
-    path = path or ("incident.csv" if incident else "example.csv")
+def run(path: str | None, events: bool, incident: bool, impact: bool) -> None:
     if events and incident:
         raise InputError("Give --events or --incident, not both.")
-    if incident:
+    if impact and (events or incident):
+        raise InputError("Give --impact without --events or --incident.")
+    path = path or ("incident.csv" if incident else "campaign.csv" if impact else "example.csv")
+    if impact:
+        frame, story = campaign.example_campaign(), campaign.STORY
+        words = ["impact", path, "--target", campaign.TARGET, "--start", campaign.START]
+    elif incident:
         frame, story = example.example_incident(), example.INCIDENT_STORY
         question = ["--start", example.INCIDENT_START, "--alert", example.INCIDENT_ALERT]
         words = ["explain", path, *question]

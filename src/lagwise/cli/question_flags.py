@@ -1,6 +1,7 @@
 """The flags of the commands that ask a fitted model: predict, what-if and explain."""
 
 import argparse
+from collections.abc import Callable
 
 from lagwise.cli.flags import add_reading_flags, add_search_flags, comma_separated
 
@@ -76,11 +77,15 @@ def add_question_flags(parser: argparse.ArgumentParser, command: str) -> None:
         help="a saved result of `lagwise discover`, in place of a new search",
     )
     add("--graph", metavar="FILE", help=GRAPH_HELP)
+    add_out_flag(add)
+    add_reading_flags(parser)
+    add_search_flags(parser)
+
+
+def add_out_flag(add: Callable[..., object]) -> None:
     add(
         "--out",
         metavar="DIR",
         default="lagwise-results",
         help="the folder for the table and the page (default: %(default)s)",
     )
-    add_reading_flags(parser)
-    add_search_flags(parser)

@@ -1,4 +1,4 @@
-"""What predict, what-if and explain share: a model, the data, and a table and a page to write."""
+"""What the commands that ask questions share: a model, the data, and a table and a page."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -84,13 +84,13 @@ class Question:
         return result, world_of(result, self.files, self.reading)
 
     def write(
-        self, table: pd.DataFrame, answer: Answer, warnings: list[str], result: Result
+        self, table: pd.DataFrame, answer: Answer, warnings: list[str], result: Result | None = None
     ) -> None:
         """No output replaces an older one until both are complete."""
         paths = self.folder / f"{self.name}.csv", self.folder / f"{self.name}.html"
         with atomic(paths[0]) as file, atomic(paths[1]) as page:
             spreadsheet_safe(table).to_csv(file, index=False)
-            text = answer_page(answer, warnings, result.warnings)
+            text = answer_page(answer, warnings, result.warnings if result else [])
             page.write_text(text, encoding="utf-8", errors="replace")
         lines = [answer.title, *answer.summary, ""]
         for part in answer.parts[:_MOST_PRINTED]:

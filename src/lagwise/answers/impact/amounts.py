@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from lagwise.answers.impact.study import of_entity
+from lagwise.edges import MISFIT
 from lagwise.events import Clock, Events, Variable
 from lagwise.events.axis import DAY
 
@@ -15,16 +16,26 @@ _ROUND_WIDTHS = np.array([1, 5, 15, 60, 300, 900, 3600, 4 * 3600, DAY])
 _LEAST_CELLS, _MOST_CELLS = 100, 4000
 # A cell should hold about so many events, since a fit of counts that are mostly 0 finds little.
 _EVENTS_IN_A_CELL = 10
+# The longest month is nearly so many times the shortest.
+_MONTHS = 1.11
 
 
 def needs_cells(target: Variable, kind: str) -> bool:
     """Whether its readings as they stand add up to nothing of meaning."""
     if kind == "state":
-        # It is logged on change, and not polled.
-        return bool(np.mean(np.diff(target.values) == 0) < 0.1)
-    if kind == "impulse":
-        return bool(target.values.all())
-    return kind == "counter"
+        return is_logged_on_change(target.values)
+    if kind != "impulse":
+        return kind == "counter"
+    # A column with a row for every hour or month holds that time's amount already.
+    gaps = target.clock.gaps()
+    is_even = len(gaps) > 0 and gaps.max() < _MONTHS * gaps.min()
+    has_every_row = is_even or np.mean(target.values == 0) > 0.5
+    return target.counted or target.repeats is not None or not has_every_row
+
+
+def is_logged_on_change(values: np.ndarray) -> bool:
+    """Such a state hardly ever repeats itself, as one that is polled does."""
+    return bool(np.count_nonzero(np.diff(values) == 0) <= MISFIT * len(values))
 
 
 def running(variable: Variable, kind: str, entity: int, ticks: np.ndarray) -> np.ndarray:
@@ -57,9 +68,11 @@ def borders(events: Events, kind: str, start: int, stop: int) -> np.ndarray:
         return np.unique(np.r_[read[read < stop], start, stop])
     before = start - int(events.first.min())
     wait = before * len(clock.counts) / np.count_nonzero(clock.ticks < start)
-    width = np.clip(_EVENTS_IN_A_CELL * wait, before / _MOST_CELLS, before / _LEAST_CELLS)
+    width = min(max(_EVENTS_IN_A_CELL * wait, before / _MOST_CELLS), before / _LEAST_CELLS)
     if events.axis.kind != "number" and width * events.axis.tick >= 1:
-        rounded = _ROUND_WIDTHS[np.searchsorted(_ROUND_WIDTHS, width * events.axis.tick, "right") - 1]
+        rounded = _ROUND_WIDTHS[
+            np.searchsorted(_ROUND_WIDTHS, width * events.axis.tick, "right") - 1
+        ]
         width = max(rounded / events.axis.tick, before / _MOST_CELLS)
     count = int(np.ceil((stop - start) / max(width, resolution(clock))))
     width = (stop - start) / count
@@ -85,6 +98,6 @@ def in_cells(events: Events, kinds: Mapping[str, str], ticks: np.ndarray, hour: 
             times.append(own[:-1])
             values.append(amounts)
         clock = Clock(np.concatenate(times), np.r_[0, np.cumsum(list(map(len, times)))])
-        variables.append(Variable(variable.name, clock, np.concatenate(values)))
+        variables.append(Variable(variable.name, clock, np.concatenate(values), unit=variable.unit))
     first, last = (np.full(len(events.first), tick) for tick in ticks[[0, -2]])
     return replace(events, variables=tuple(variables), first=first, last=last)

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from lagwise.answers.impact.comparison import Comparison
+from lagwise.answers.tables import times_of
 from lagwise.edges import INTERVAL
 from lagwise.errors import warn
-from lagwise.events import TimeAxis
 from lagwise.result.digits import figure
 from lagwise.series.readings import Times
 from lagwise.series.sums import entity_means
@@ -34,7 +34,8 @@ class Impact:
 
     def __repr__(self) -> str:
         effect, low, high = (
-            figure(value, (self.high - self.low) / 10) for value in (self.effect, self.low, self.high)
+            figure(value, (self.high - self.low) / 10)
+            for value in (self.effect, self.low, self.high)
         )
         return (
             f"Impact: {effect} in total (95% interval {low} to {high}), {self.relative:+.1%} of "
@@ -75,7 +76,7 @@ def impact_of(comparison: Comparison) -> Impact:
 
 
 def is_too_poor(comparison: Comparison) -> bool:
-    """Whether a shift as large as the target's whole swing would not show, or the loss of all of it."""
+    """Whether a shift by the target's whole swing would not show, or the loss of all of it."""
     study, margin = comparison.study, comparison.placebos.margins[-1]
     earlier = study.target.clock.ticks < study.start
     values, at = study.target.values[earlier], Times.of(study.target.clock.keep(earlier), 0)
@@ -84,12 +85,3 @@ def is_too_poor(comparison: Comparison) -> bool:
     return bool(
         margin > swing * len(comparison.rows) or (is_amount and margin > comparison.band[0].sum())
     )
-
-
-def times_of(axis: TimeAxis, ticks: np.ndarray) -> np.ndarray:
-    """A float's tick is its last bit, so 0.1 would come back a little off."""
-    times = axis.times(ticks)
-    if not axis.slack:
-        return times
-    short = np.round(times, int(-np.log10(axis.tick)) - 3)
-    return np.where(np.abs(short - times) <= axis.tick, short, times)

@@ -10,7 +10,7 @@ from lagwise.answers.impact.amounts import running
 from lagwise.answers.impact.placebos import Placebos, root_mean_square
 from lagwise.answers.impact.study import Study, of_entity, some_entities
 from lagwise.answers.impact.synthetic import BLOCKS, blend
-from lagwise.events import Events, Variable
+from lagwise.events import Variable
 from lagwise.model.forms.backtest import scattered
 
 # Beyond so many placebos, Student's t hardly narrows.
@@ -47,7 +47,9 @@ class Blended:
                 expected[rows] = study.target.values[rows]
                 continue
             values = study.target.values[fitted]
-            found = blend(_columns(study, entities[0]), len(study.donors), values, blocks[fitted[:, 0]])
+            found = blend(
+                _columns(study, entities[0]), len(study.donors), values, blocks[fitted[:, 0]]
+            )
             expected[fitted], expected[later] = values - found.misses, found.expected
             weights += found.weights[: len(weights)]
         return cls(study, expected, within, blocks, weights)
@@ -67,7 +69,9 @@ class Blended:
     def noise(self) -> np.ndarray:
         """For each reading after the fit, the typical miss of one of its entity's before."""
         entities = self.study.target.clock.entities()
-        squares, counts = (np.bincount(entities, one * self.within) for one in (self.misses**2, 1.0))
+        squares, counts = (
+            np.bincount(entities, one * self.within) for one in (self.misses**2, 1.0)
+        )
         return np.asarray(np.sqrt(squares / counts.clip(1))[entities[~self.within]])
 
     def running_means(self, ticks: np.ndarray) -> np.ndarray:
@@ -118,7 +122,7 @@ def _in_its_place(study: Study, place: int) -> Study:
 def _alike(study: Study) -> list[np.ndarray]:
     """Groups of the entities that have the same controls at the same times."""
     groups = defaultdict(list)
-    for entity in np.flatnonzero(study.target.clock.counts):
+    for entity in np.flatnonzero(study.target.clock.counts).tolist():
         key = entity if study.controls else of_entity(study.target, entity)[0].tobytes()
         groups[key].append(entity)
     return [np.array(entities) for entities in groups.values()]
@@ -145,6 +149,6 @@ def _at(variable: Variable, kind: str, entity: int, ticks: np.ndarray) -> np.nda
     if kind == "impulse" and len(ticks) > 1:
         ends = np.r_[2 * ticks[0] - ticks[1], ticks] + 1
         return np.asarray(np.diff(running(variable, kind, entity, ends)) / np.diff(ends))
-    if kind in ("state", "category"):
+    if kind == "state":
         return np.asarray(values[(np.searchsorted(read, ticks, "right") - 1).clip(0)])
     return np.interp(ticks - read[0], read - read[0], values)

@@ -1,24 +1,23 @@
 """What came beside what was expected, with placebos for the error of that."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from lagwise.answers.impact.blended import Blended
 from lagwise.answers.impact.modelled import Fitted
 from lagwise.answers.impact.placebos import Placebos
+from lagwise.answers.impact.study import Study
 from lagwise.answers.impact.windows import Windows
-from lagwise.answers.impact.study import Study, of_entity
 from lagwise.edges import INTERVAL
-from lagwise.errors import collect_warnings, progress
-from lagwise.events import Clock, Variable
+from lagwise.errors import InputError, collect_warnings, progress
 from lagwise.events.model import LEAST_EVENTS
 from lagwise.methods.auto import LEAST_READINGS
 from lagwise.options import Options
 
-import os
 # With so many other series, those are better placebos than the few windows of a short record.
 _POOL = 10
+_MOSTLY = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,21 +52,28 @@ def compare(study: Study, options: Options) -> Comparison:
     """By the model where it can take every control as a cause, and else by a synthetic control."""
     windows = Windows(study)
     is_short = study.before < LEAST_READINGS or windows.cut < LEAST_EVENTS * len(study.controls)
-    if study.donors or is_short or os.environ.get("BLEND"):
+    if study.donors or is_short:
         return _by_synthetic_control(study, windows)
     return _by_model(study, windows, options)
 
 
 def _by_model(study: Study, windows: Windows, options: Options) -> Comparison:
     """The placebos come from a second fit, which has not seen their time."""
-    with collect_warnings(quiet=True):
-        fitted = Fitted.of(study, study.before, options)
-        (band,) = fitted.forecasts([(study.before, study.after)])
-        progress.info("trying earlier windows")
-        earlier = Fitted.of(study, study.before if os.environ.get("INSIDE") else windows.cut, options)
-        expected = [one[0] for one in earlier.forecasts(windows.spans)]
+    fitted = Fitted.of(study, study.before, options)
+    (band,) = fitted.forecasts([(study.before, study.after)])
+    progress.info("trying earlier windows")
+    try:
+        with collect_warnings(quiet=True):
+            earlier = Fitted.of(study, windows.cut, options)
+    except InputError as error:
+        raise InputError(
+            f"The placebos need a fit to the earlier part of the data, and that fails. {error}"
+        ) from None
+    expected = [one[0] for one in earlier.forecasts(windows.spans)]
     factors = [fitted.size_of(band[0]) / fitted.size_of(one) for one in expected]
-    return Comparison(study, band, _side_by_side(windows, expected), windows.placebos(expected, factors))
+    return Comparison(
+        study, band, _side_by_side(windows, expected), windows.placebos(expected, factors)
+    )
 
 
 def _by_synthetic_control(study: Study, windows: Windows) -> Comparison:
@@ -78,7 +84,7 @@ def _by_synthetic_control(study: Study, windows: Windows) -> Comparison:
         earlier = [Blended.of(study, span[0]).expected[study.rows(*span)] for span in spans]
         placebos = windows.placebos(earlier, [1.0] * len(spans))
     expected = found.expected[~found.within]
-    half = np.hypot(INTERVAL * found.noise, _lasting(study, placebos, found.noise))
+    half = _half_band(study, placebos, found.noise)
     return Comparison(
         study=study,
         band=np.array([expected, expected - half, expected + half]),
@@ -95,20 +101,29 @@ def _among_others(found: Blended, windows: Windows) -> Placebos | None:
     foretell each other. Else steady controls would vouch for a target that wanders.
     """
     study = found.study
-    is_wide = len(study.events.first) == 1 and windows.length < windows.wanted and not os.environ.get("NOWIDE")
+    is_wide = len(study.events.first) == 1 and windows.length < windows.wanted
     if len(study.donors or study.controls) < _POOL or not (study.donors or is_wide):
         return None
     others = found.others()
     if len(others) < _POOL:
         return None
-    if not study.donors and min(found.foretold, np.median([x.foretold for x in others])) < 0.5:
+    if not study.donors and min(found.foretold, np.median([x.foretold for x in others])) < _MOSTLY:
         return None
     return found.placebos(others)
 
 
-def _lasting(study: Study, placebos: Placebos, noise: np.ndarray) -> np.ndarray:
-    """Each reading's share of the margin of the total, in proportion to its entity's `noise`."""
-    return np.asarray(placebos.margins[-1] * noise / (noise.sum() or 1))
+def _half_band(study: Study, placebos: Placebos, noise: np.ndarray) -> np.ndarray:
+    """Of a reading: its entity's `noise`, and its share of the margin of the running total.
+
+    That share holds the noise too, over the number of readings so far.
+    """
+    rows = study.rows(study.before, study.after)
+    steps = np.searchsorted(study.steps, study.target.clock.ticks[rows]) - study.before
+    counts, sums = (
+        np.cumsum(study.by_step(rows, one))[steps] for one in (np.ones(len(rows)), noise)
+    )
+    lasting = placebos.margins[steps] * noise / np.where(sums > 0, sums, 1)
+    return np.asarray(np.hypot(INTERVAL * noise * np.sqrt(1 - 1 / counts), lasting))
 
 
 def _side_by_side(windows: Windows, expected: list[np.ndarray]) -> np.ndarray:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from lagwise.answers.impact.amounts import is_logged_on_change
 from lagwise.answers.impact.study import of_entity, some_entities
 from lagwise.answers.impact.treated import as_list
 from lagwise.edges import paths_along
@@ -25,19 +26,17 @@ def listed(names: list[str] | tuple[str, ...]) -> str:
 
 def why_unfit(variable: Variable, kind: str, entity: int, start: int, last: int) -> str | None:
     """Why an entity's readings cannot be a control from the tick `start` to the tick `last`."""
-    ticks, _ = of_entity(variable, entity)
+    ticks, values = of_entity(variable, entity)
     earlier = ticks[ticks < start]
-    if kind == "state" and len(earlier):
+    if kind == "state" and len(earlier) and is_logged_on_change(values):
         return None
     if len(earlier) < LEAST_EVENTS:
         return f"has fewer than {LEAST_EVENTS} readings before the start"
-    if kind == "impulse":
-        return None
     later = ticks[(start <= ticks) & (ticks <= last)]
     silence = np.diff(np.r_[start, later, last]).max()
     # Gaps that come at random grow a little with the record. A stop grows with the time judged.
     usual = 2 * np.diff(earlier).max()
-    if not len(later) and last - earlier[-1] >= usual / 2:
+    if not len(later) and kind != "impulse" and last - earlier[-1] >= usual / 2:
         return "has no reading after the start"
     if silence > max(usual, (last - start) / LEAST_EVENTS):
         return "is missing for much of the time after the start"
@@ -84,12 +83,15 @@ def default_controls(
         subject = "it" if len(names) == 1 else "each"
         warn(f"Not taken as a control, since {subject} {reason}: {listed(names)}.")
     names = [name for name in others if not flaws[name]]
-    if driven := _driven(events.only(map(events.index, [target, *names])), start, options):
+    driven, parts = _tied(events.only(map(events.index, [target, *names])), start, options)
+    if driven:
         warn(
             f"Not taken as a control, since the graph before the start shows {target} to drive "
             f"it: {listed(driven)}. Such a control would take up part of the effect."
         )
-    if names := [name for name in names if name not in driven]:
+    if parts:
+        warn(f"Not taken as a control, since {target} is computed from it: {listed(parts)}.")
+    if names := [name for name in names if name not in driven + parts]:
         warn(
             f"Taken as controls: {listed(names)}. The answer is wrong if the change touched one of "
             f"them. Choose with {option('controls', ...)}."
@@ -97,12 +99,15 @@ def default_controls(
     return names
 
 
-def _driven(events: Events, start: int, options: Options) -> list[str]:
-    """The variables to which arrows lead from the first one. A short record can show none."""
+def _tied(events: Events, start: int, options: Options) -> tuple[list[str], list[str]]:
+    """The variables to which arrows lead from the first one, and those that it is computed from.
+
+    A short record can show none.
+    """
     earlier = some_entities(events, np.arange(len(events.first)), start)
     readings = len(earlier.variables[0].clock)
     if len(events.names) == 1 or readings < max(LEAST_READINGS, len(events.names)):
-        return []
+        return [], []
     progress.info("looking for controls that the target drives")
     own: dict[str, Any] = {
         name: {k: v for k, v in (getattr(options, name) or {}).items() if k in events.names}
@@ -110,11 +115,33 @@ def _driven(events: Events, start: int, options: Options) -> list[str]:
     }
     planned = [name for name in options.planned_names if name in events.names]
     with collect_warnings(quiet=True):
-        links = run_method(earlier, replace(options, planned=planned, **own)).links
+        finding = run_method(earlier, replace(options, planned=planned, **own))
+    links = finding.links
     arrows = links["mark"] == "-->"
     pairs = zip(links["source"][arrows].tolist(), links["target"][arrows].tolist(), strict=True)
     reached = paths_along(pairs, len(events.names))[0]
-    return [events.names[k] for k in np.flatnonzero(reached) if k]
+    is_computed = 0 in finding.derived.get("variable", ())
+    parts = np.unique(links["source"][arrows & (links["target"] == 0)]) if is_computed else ()
+    driven = np.flatnonzero(reached)
+    return [events.names[k] for k in driven if k], [events.names[k] for k in parts if k]
+
+
+def as_numbers(
+    events: Events, names: list[str], kinds: dict[str, str]
+) -> tuple[Events, dict[str, str]]:
+    """The target and these controls, with their kinds. Labels become flags, but for the first."""
+    variables, own_kinds = [events.variables[0]], {}
+    for name in names:
+        variable = events.variables[events.index(name)]
+        if len(variable.labels) <= 2:
+            variables.append(variable)
+            own_kinds[name] = "state" if variable.labels else kinds[name]
+            continue
+        for code, label in enumerate(variable.labels[1:], 1):
+            flag = (variable.values == code).astype(float)
+            variables.append(Variable(f"{name}={label}", variable.clock, flag))
+            own_kinds[f"{name}={label}"] = "state"
+    return replace(events, variables=tuple(variables)), own_kinds
 
 
 def usable_donors(pool: Events, kind: str, start: int, last: int) -> Events:

@@ -19,8 +19,6 @@ from lagwise.series.readings import Times
 # Forecasts are made together, each from a copy of the record, up to so many rows at once.
 _MOST_ROWS = 500_000
 _OF_A_FIT = ("alpha", "max_delay", "seasons", "max_samples", "n_jobs")
-import os
-MEAN = os.environ.get("MEAN", "lognormal")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +41,7 @@ class Fitted:
     def size_of(self, expected: np.ndarray) -> float:
         """Errors are in proportion to this. On a log scale they grow with what is `expected`."""
         member = self.target
-        if not member or not member.equation or member.equation.scale.shift is None or os.environ.get("NOSIZE"):
+        if not member or not member.equation or member.equation.scale.shift is None:
             return 1.0
         return float(max(expected.mean(), member.low) + member.equation.scale.shift)
 
@@ -53,7 +51,7 @@ class Fitted:
         return next((one for one in members if one.name == self.study.target.name), None)
 
     def forecasts(self, spans: Sequence[tuple[int, int]]) -> Iterator[np.ndarray]:
-        """Shape (3, rows): the mean and the band in each span, which is a first step and a length."""
+        """Shape (3, rows): the mean and the band in each span of a first step and a length."""
         rows = sum(len(variable.clock) for variable in self.study.events.variables)
         size = max(_MOST_ROWS // rows, 1)
         for first in range(0, len(spans), size):
@@ -79,8 +77,7 @@ class Fitted:
 def _by_mean(expected: Expected) -> np.ndarray:
     """A level is forecast by its median, and on a log scale the medians add up to too little."""
     band = expected.band(INTERVAL)
-    if MEAN == "lognormal":
-        band[0] = np.minimum(replace(expected, by_median=False).value, band[2])
+    band[0] = np.minimum(replace(expected, by_median=False).value, band[2])
     return band
 
 
@@ -93,18 +90,20 @@ def _as_known(study: Study, spans: Sequence[tuple[int, int]]) -> Events:
         np.maximum(np.repeat(ticks, len(events.first)), first)
         for ticks in (study.steps[origins], study.steps[origins + lengths - 1] + 1)
     )
-    known, past = events.pieces(entities, first, ends), events.only([0]).pieces(entities, first, cuts)
+    known, past = (
+        events.pieces(entities, first, ends),
+        events.only([0]).pieces(entities, first, cuts),
+    )
     variables = (*past.variables, *known.variables[1:])
     return replace(known, variables=variables, last=np.maximum(known.last, first))
 
 
 def _options(study: Study, names: list[str], options: Options) -> Options:
     target, *controls = names
-    kinds = {name: kind for name, kind in study.kinds.items() if kind != "category"}
     return Options(
         knowledge={"required": [(name, target) for name in controls], "complete": True},
-        kinds={name: kinds[name] for name in controls if name in kinds} | {target: "level"},
-        transforms={k: v for k, v in (options.transforms or {}).items() if k in names} | ({target: "none"} if MEAN == "nolog" else {}),
+        kinds={name: study.kinds[name] for name in controls} | {target: "level"},
+        transforms={k: v for k, v in (options.transforms or {}).items() if k in names},
         planned=[name for name in options.planned_names if name in controls],
         **{name: getattr(options, name) for name in _OF_A_FIT},
     )

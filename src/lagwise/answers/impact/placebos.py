@@ -13,8 +13,8 @@ from lagwise.edges import INTERVAL
 class Placebos:
     """`running` (placebos, steps) are their running totals, at the size of the real question.
 
-    One that ends before it does is NaN from there on. `spreads` is the standard error of the real running total at each
-    of its steps, and so many placebos are `independent`.
+    One that ends before it does is NaN from there on. `spreads` is the standard error of the real
+    running total at each of its steps, and so many placebos are `independent`.
     """
 
     kind: Literal["windows", "entities", "controls"]

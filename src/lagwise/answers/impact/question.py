@@ -8,6 +8,7 @@ import numpy as np
 
 from lagwise.answers.impact import amounts
 from lagwise.answers.impact.controls import (
+    as_numbers,
     default_controls,
     listed,
     named_controls,
@@ -17,7 +18,7 @@ from lagwise.answers.impact.study import Study, some_entities
 from lagwise.answers.impact.treated import treated_of
 from lagwise.answers.times import as_times, outside
 from lagwise.errors import InputError, option, warn
-from lagwise.events import Events, Variable
+from lagwise.events import Events
 from lagwise.events.model import LEAST_EVENTS
 from lagwise.methods.cases import steps_and_traits
 from lagwise.options import Options
@@ -30,8 +31,8 @@ _OF_REPEATS = ("resamples", "period", "regime", "cluster")
 
 
 @dataclass(frozen=True)
-class Question:
-    """As the user gave it."""
+class Change:
+    """A change and what it may have moved, as the user gave them."""
 
     target: Any
     start: Any
@@ -40,37 +41,44 @@ class Question:
     treated: Any
 
 
-def study_of(events: Events, question: Question, reading: Mapping[str, Any], options: Options) -> Study:
+def study_of(events: Events, change: Change, reading: Mapping[str, Any], options: Options) -> Study:
     """`reading` holds the options that say what a user's time means."""
     _check_options(events, options)
-    events = _target_first(events, question.target)
+    events = _target_first(events, change.target)
     kinds = {
         one.name: kind_of(one, events, (options.kinds or {}).get(one.name))
         for one in events.variables
     }
     kind = _kind_of_target(events, kinds, options)
     is_treated = np.ones(len(events.first), bool)
-    if question.treated is not None:
-        is_treated = treated_of(events, question.treated)
-    start, stop = _window(events, np.flatnonzero(is_treated), question, reading, kind)
-    own = some_entities(events, _judged(events, is_treated, kind, start, stop))
-    known = _until(own, kinds, stop)
-    if question.controls is not None:
-        names = named_controls(known, question.controls, kinds, start)
-    elif question.treated is None:
+    if change.treated is not None:
+        is_treated = treated_of(events, change.treated)
+    start, stop = _window(events, np.flatnonzero(is_treated), change, reading, kind)
+    judged = _judged(events, is_treated, kind, start, stop)
+    known = _until(some_entities(events, judged), stop)
+    if change.controls is not None:
+        names = named_controls(known, change.controls, kinds, start)
+    elif change.treated is None:
         names = default_controls(known, kinds, start, options)
     else:
         names = []
-    chosen, pool = [0, *map(events.index, names)], None
+    events, kinds = as_numbers(events, names, kinds)
+    last, pool = int(known.variables[0].clock.ticks.max()), None
     if not is_treated.all():
-        last = int(known.variables[0].clock.ticks.max())
-        pool = some_entities(events.only(chosen), np.flatnonzero(~is_treated))
-        pool = usable_donors(pool, kind, start, last)
-    study = Study(own.only(chosen), start, {name: kinds[name] for name in names}, kind, pool)
+        pool = usable_donors(some_entities(events, np.flatnonzero(~is_treated)), kind, start, last)
+    study = Study(
+        events=some_entities(events, judged),
+        start=start,
+        end=last,
+        kind=kind,
+        kinds=kinds,
+        as_read=events.variables[0],
+        untreated=pool,
+    )
     study = _as_amounts(study, stop)
     if study.before < LEAST_BEFORE:
         raise InputError(
-            f"There is too little data before {question.start}: {study.target.name} is known at "
+            f"There is too little data before {change.start}: {study.target.name} is known at "
             f"{study.before} times, and {LEAST_BEFORE} are needed. Give a longer record."
         )
     return study
@@ -112,14 +120,17 @@ def _kind_of_target(events: Events, kinds: dict[str, str], options: Options) -> 
     target = events.variables[0]
     kind = kinds[target.name]
     if kind == "counter" and target.name not in (options.kinds or {}):
+        hint = option("kinds", {target.name: "level"})
         warn(
             f"{target.name} never falls, so it is taken for a counter, and the total is that of "
-            f"its rises. If it is a level that grows, give {option('kinds', {target.name: 'level'})}."
+            f"its rises. If it is a level that grows, give {hint}."
         )
     return kind if amounts.needs_cells(target, kind) else "level"
 
 
-def _window(events: Events, treated: np.ndarray, question: Question, reading: Mapping[str, Any], kind: str) -> tuple[int, int]:
+def _window(
+    events: Events, treated: np.ndarray, change: Change, reading: Mapping[str, Any], kind: str
+) -> tuple[int, int]:
     """The first tick of the time that is judged, and the first one after it."""
     own = some_entities(events, treated)
     clock = own.variables[0].clock
@@ -127,24 +138,22 @@ def _window(events: Events, treated: np.ndarray, question: Question, reading: Ma
         raise InputError(f"The treated entities have no reading of {events.names[0]}.")
     # No event and no switch is news too, for as long as anything is recorded.
     last = int(events.last.max() if kind in ("impulse", "state") else clock.ticks.max())
-    start = _tick(events, reading, question.start, "start")
-    end = last if question.end is None else _tick(events, reading, question.end, "end")
+    start = _tick(events, reading, change.start, "start")
+    end = last if change.end is None else _tick(events, reading, change.end, "end")
     slack = events.axis.slack
     if not events.first.min() - slack <= start <= events.last.max() + slack:
-        raise outside(events, f"start, {question.start},")
-    if question.end is not None and start > end:
-        raise InputError(
-            f"{option('start', question.start)} lies after {option('end', question.end)}."
-        )
+        raise outside(events, f"start, {change.start},")
+    if change.end is not None and start > end:
+        raise InputError(f"{option('start', change.start)} lies after {option('end', change.end)}.")
     if end > last + slack + np.diff(np.unique(clock.ticks)).max(initial=0):
-        warn(f"{events.names[0]} ends before {question.end}, and so does the total.")
+        warn(f"{events.names[0]} ends before {change.end}, and so does the total.")
     # An event that has only a date takes up that whole day.
     extra = {"impulse": amounts.resolution(clock), "level": 1 + slack}.get(kind, 0)
     start, stop = int(np.ceil(start)) - slack, int(min(end, last)) + extra
     is_read = ((start <= clock.ticks) & (clock.ticks < stop)).any()
     if stop <= start or (kind == "level" and not is_read):
-        until = "the end of the data" if question.end is None else question.end
-        raise InputError(f"{events.names[0]} has no reading from {question.start} to {until}.")
+        until = "the end of the data" if change.end is None else change.end
+        raise InputError(f"{events.names[0]} has no reading from {change.start} to {until}.")
     return start, stop
 
 
@@ -159,9 +168,7 @@ def _tick(events: Events, reading: Mapping[str, Any], given: Any, name: str) -> 
     return int(time.astype(axis.times(events.first).dtype).astype(np.int64))
 
 
-def _judged(
-    events: Events, is_treated: np.ndarray, kind: str, start: int, stop: int
-) -> np.ndarray:
+def _judged(events: Events, is_treated: np.ndarray, kind: str, start: int, stop: int) -> np.ndarray:
     """The treated entities that have a past to go by."""
     clock, target = events.variables[0].clock, events.names[0]
     earlier = clock.keep(clock.ticks < start).counts
@@ -186,14 +193,12 @@ def _judged(
     return np.flatnonzero(is_judged)
 
 
-def _until(events: Events, kinds: Mapping[str, str], stop: int) -> Events:
+def _until(events: Events, stop: int) -> Events:
     """With the target cut off at `stop`. A control's later readings still tell its path."""
     target = events.variables[0]
     kept = target.clock.ticks < stop
-    values = target.totals if kinds.get(target.name) == "impulse" else target.values
-    cut = Variable(target.name, target.clock.keep(kept), values[kept], unit=target.unit)
-    if kept.all():
-        cut = replace(cut, clock=target.clock)
+    clock = target.clock if kept.all() else target.clock.keep(kept)
+    cut = replace(target, clock=clock, values=target.values[kept], repeats=None, labels=())
     return replace(events, variables=(cut, *events.variables[1:]))
 
 
@@ -201,13 +206,14 @@ def _as_amounts(study: Study, stop: int) -> Study:
     """The study with a target whose values add up, and which ends at `stop`."""
     events, pool = study.events, study.untreated
     if study.kind == "level":
-        return replace(study, events=_until(events, {}, stop), untreated=pool and _until(pool, {}, stop))
+        return replace(study, events=_until(events, stop), untreated=pool and _until(pool, stop))
     ticks = amounts.borders(events, study.kind, study.start, stop)
     kinds = study.kinds | {study.target.name: study.kind}
     hour = (1 if events.axis.kind == "number" else _HOUR) / events.axis.tick
     return replace(
         study,
         events=amounts.in_cells(events, kinds, ticks, hour),
+        end=stop - amounts.resolution(study.target.clock) if study.kind == "impulse" else stop,
         untreated=pool and amounts.in_cells(pool, kinds, ticks, hour),
         kinds=dict.fromkeys(study.kinds, "level"),
     )

@@ -10,17 +10,20 @@ from lagwise.events import Events, Variable
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """The change acts from the tick `start` on, and the readings end with the time that is judged.
+    """The change is judged from the tick `start` to the tick `end`, where the target ends.
 
     `events` are those of the treated entities: the target first, and then the controls. The
     `untreated` entities have the same variables. Whatever the target's own `kind`, its values here
-    are amounts that add up to the total. `kinds` are those of the controls.
+    are amounts that add up to the total. `as_read` is the target before that. `kinds` are those of
+    the controls.
     """
 
     events: Events
     start: int
-    kinds: dict[str, str]
+    end: int
     kind: str
+    kinds: dict[str, str]
+    as_read: Variable
     untreated: Events | None = None
 
     @property

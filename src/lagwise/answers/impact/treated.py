@@ -17,7 +17,7 @@ def as_list(given: Any) -> list[Any]:
 
 
 def treated_of(events: Events, treated: Any) -> np.ndarray:
-    """Whether each entity is treated. `treated` is names, or a mapping like {"group": "treated"}."""
+    """Whether each entity is treated. `treated` is names, or like {"group": "treated"}."""
     if not events.entities:
         raise InputError(
             f"{option('treated')} names entities, and the data has none. Give their column with "
@@ -55,7 +55,7 @@ def _described(events: Events, column: str, wanted: list[Any]) -> np.ndarray:
             )
         own.append(variable.labels[int(values[0])] if variable.labels else f"{values[0]:.15g}")
     known = sorted(set(own))
-    return np.isin(own, [known[_place(known, value, f"{column} of")] for value in wanted])
+    return np.isin(own, [known[_place(known, value, column)] for value in wanted])
 
 
 def _place(names: tuple[str, ...] | list[str], given: Any, what: str) -> int:

@@ -10,14 +10,12 @@ from lagwise.answers.impact.study import Study
 from lagwise.events.model import LEAST_EVENTS
 from lagwise.model.forms.backtest import scattered
 
-import os
 _WINDOWS = 20
-_K = float(os.environ.get("K", 20))
 # So many windows must fit side by side. With fewer, Student's t is too wide to tell anything.
-_SIDE_BY_SIDE = float(os.environ.get("SIDE", 3))
+_SIDE_BY_SIDE = 3
 # The error of a total grows at least as its length, since one in the level adds to every reading.
 # It grows at most as the square, as that of a missed trend does.
-_POWERS = (float(os.environ.get("P0", 1.0)), float(os.environ.get("P1", 2.0)))
+_POWERS = (1.0, 2.0)
 
 
 @dataclass(frozen=True)
@@ -42,19 +40,19 @@ class Windows:
     def cut(self) -> int:
         """The windows lie after it. They take the room that they need, up to half of all."""
         before = self.study.before
-        return max(int(before - _K * self.wanted), before // 2, LEAST_EVENTS)
+        return max(before - _WINDOWS * self.wanted, before // 2, LEAST_EVENTS)
 
     @property
     def length(self) -> int:
         """That which all windows have. If it is less than is `wanted`, the earlier ones go on."""
-        return max(min(self.wanted, int((self.study.before - self.cut) // _SIDE_BY_SIDE)), 1)
+        return max(min(self.wanted, (self.study.before - self.cut) // _SIDE_BY_SIDE), 1)
 
     @property
     def spans(self) -> list[tuple[int, int]]:
         """Each window's first step, and its length."""
         before, count = self.study.before, self.study.before - self.length - self.cut + 1
         places = np.arange(count) if count <= _WINDOWS else scattered(_WINDOWS) * count
-        origins = (self.cut + np.unique(places.astype(int))).tolist()
+        origins = np.unique(before - self.length - places.astype(int)).tolist()
         return [(origin, min(self.wanted, before - origin)) for origin in origins]
 
     def placebos(self, expected: Sequence[np.ndarray], factors: Sequence[float]) -> Placebos:
@@ -80,7 +78,7 @@ class Windows:
 def _continued(running: np.ndarray, counts: np.ndarray, known: int) -> np.ndarray:
     """The spread of the `running` totals in the steps that are `known` of all, and further on.
 
-    There it grows as a power of the `counts` of readings, as it does up to the longest window's end.
+    There it grows as a power of the `counts` of readings, as it does within the windows.
     """
     seen, power = root_mean_square(running), _POWERS[1]
     if len(seen) > 1 and seen.all():

@@ -123,8 +123,8 @@ def test_treated_entities_by_name_or_by_a_column():
 
 def test_treated_entities_with_controls_of_their_own():
     one, rng = record(changes.unequal), np.random.default_rng(1)
-    sale = rng.random(len(one.table)) < 0.3
-    one.table = one.table.assign(sale=sale, y=one.table["y"] * (1 + 0.5 * sale))
+    sale = (rng.random(len(one.table)) < 0.3) & one.reached
+    one.table = one.table.assign(sale=sale, y=one.table["y"] * (1 + sale))
     without, _ = one.impact()
     one.options["controls"] = "sale"
     found, _ = one.impact()
@@ -162,10 +162,10 @@ def test_events_are_counted(unit):
 
 def test_events_that_stop_are_a_loss():
     rng = np.random.default_rng(0)
-    times = {"crash": arrivals(rng, (0, 100), 3), "login": arrivals(rng, (0, 120), 9)}
+    times = {"crash": arrivals(rng, (0, 200), 3), "login": arrivals(rng, (0, 220), 9)}
     log = pd.concat(pd.DataFrame({"time": own, "event": name}) for name, own in times.items())
-    found = lagwise.impact(log, "crash", "2024-04-10", variable="event")
-    assert found.relative == -1
+    found = lagwise.impact(log, "crash", "2024-07-19", variable="event")
+    assert found.relative == pytest.approx(-1)
     assert found.high < 0
     assert holds(found, -60)
 
@@ -181,14 +181,15 @@ def test_a_counter_has_the_total_of_its_rises(kept):
         found = lagwise.impact(table, "meter", 225)
     assert found.course["actual"].sum() == pytest.approx(use[901:].sum(), rel=0.01)
     assert found.high < 0
-    assert holds(found, -99)
+    without = np.sum(5 + np.sin(hours[901:] * np.pi / 12))
+    assert found.course["expected"].sum() == pytest.approx(without, rel=0.01)
 
 
 def test_a_flag_counts_its_readings_or_its_hours():
     rng = np.random.default_rng(0)
     time = pd.date_range("2024-01-01", periods=6000, freq="30min")
     is_on = changes.noise(rng, 6000, 0.7) + (time >= time[5400]) > 0.5
-    polled = pd.DataFrame({"time": time, "pump": np.where(is_on, "on", "off")})
+    polled = pd.DataFrame({"time": time, "pump": np.where(is_on, "on", "off"), "site": 1})
     logged = polled[np.r_[True, np.diff(is_on)[:-1], True]]
     readings, hours = (lagwise.impact(table, "pump", time[5400]) for table in (polled, logged))
     assert readings.course["actual"].sum() == is_on[5400:].sum()
@@ -230,6 +231,24 @@ def test_the_parts_of_a_computed_target_are_no_controls():
     one = changes.daily(200, shop + web, shop=shop, web=web)
     with pytest.warns(lagwise.LagwiseWarning, match="y is computed from it"):
         assert holds(lagwise.impact(one.table, "y", one.start), 400)
+
+
+@pytest.mark.parametrize("controls", [["x"], []])
+def test_a_target_without_noise(controls):
+    one = record(changes.regular)
+    y = 2 * one.table["x"] if controls else 500.0 - one.table.index
+    found = lagwise.impact(
+        one.table.assign(y=y + (one.table["time"] >= one.start)), "y", one.start, controls=controls
+    )
+    assert (found.low, found.high) == pytest.approx((30, 30), abs=0.5)
+
+
+def test_a_long_table_with_a_column_that_describes_entities():
+    one = record(changes.unequal)
+    table = one.table.assign(group=np.where(one.reached, "test", "rest"), variable="y")
+    options = one.options | {"treated": {"group": "test"}, "variable": "variable", "value": "value"}
+    found = lagwise.impact(table.rename(columns={"y": "value"}), "y", 42, **options)
+    assert found.effect == one.impact()[0].effect
 
 
 def test_a_poor_fit_is_called_so():

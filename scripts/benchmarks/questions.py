@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 import lagwise
 from benchmarks.default import auto, signals
 from benchmarks.measure import in_turns, show
-from lagwise.simulate import Faults
+from lagwise.simulate import Faults, campaign
 
 STRESSES = ("rain", "evaporation")
 
@@ -153,4 +153,39 @@ def cases(given):
         smaller = times
 
 
-CASES = (predict, well, incident, recordings, cases)
+def shops(count, days):
+    """Of unequal sizes, with one week and one wandering demand."""
+    rng = np.random.default_rng(0)
+    demand = 0.2 * np.sin(np.arange(days) * 2 * np.pi / 7) + 0.02 * rng.normal(size=days).cumsum()
+    price = rng.normal(1, 0.05, (days, count))
+    logs = rng.normal(5, 1, count) + demand[:, None] - price + rng.normal(0, 0.05, price.shape)
+    rows = pd.MultiIndex.from_product([range(days), range(count)], names=["time", "entity"])
+    return pd.DataFrame({"sales": np.exp(logs).ravel(), "price": price.ravel()}, rows).reset_index()
+
+
+def impact(given):
+    """Each beside a `fit` of the same table, with the controls as the target's causes."""
+    well, panel = generated_well(5500 // given.shrink), shops(max(100 // given.shrink, 20), 120)
+    records = {
+        "the example": (
+            campaign.example_campaign(),
+            "orders",
+            campaign.START,
+            ["market", "rain_mm"],
+        ),
+        "a well": (well, "head", well["time"].max() - pd.Timedelta(days=90), list(STRESSES)),
+        "shops": (panel, "sales", 90, ["price"]),
+    }
+    for case, (table, target, start, controls) in records.items():
+        ask = partial(lagwise.impact, table, target, start)
+        questions = {"named controls": partial(ask, controls=controls), "default controls": ask}
+        if "entity" in table:
+            questions["half of them treated"] = partial(ask, treated=table["entity"].unique()[::2])
+        fit = partial(lagwise.fit, table, [f"{name} -> {target}" for name in controls])
+        fitted, *times = in_turns(fit, *questions.values(), turns=3)
+        show(f"{case} in {len(table):,} rows, fit", fitted)
+        for question, taken in zip(questions, times, strict=True):
+            show(f"the same, impact with {question}", taken, times_fit=taken / fitted)
+
+
+CASES = (predict, well, incident, impact, recordings, cases)

@@ -11,6 +11,7 @@ import pandas as pd
 from lagwise.answers.impact.answer import Impact, impact_of
 from lagwise.answers.impact.comparison import Comparison, compare
 from lagwise.answers.impact.question import Change, study_of
+from lagwise.answers.impact.treated import with_descriptions
 from lagwise.errors import collect_warnings, unknown, warn
 from lagwise.events import Events
 from lagwise.events.frame import long_frame
@@ -175,7 +176,9 @@ def impact(
 def compared(data: Any, change: Change, options: dict[str, Any]) -> Comparison:
     reading, settings = split_options(options)
     with threads(settings.n_jobs):
-        events = events_for(data, reading, settings)
+        events = events_for(data, reading, settings, alone=True)
+        if isinstance(change.treated, Mapping) and events.entities:
+            events = with_descriptions(events, data, reading, list(map(str, change.treated)))
         return compare(study_of(events, change, vars(reading), settings), settings)
 
 
@@ -233,11 +236,16 @@ def split_options(options: dict[str, Any]) -> tuple[ReadOptions, Options]:
     )
 
 
-def events_for(data: Any, reading: ReadOptions, options: Options) -> Events:
+def events_for(data: Any, reading: ReadOptions, options: Options, alone: bool = False) -> Events:
+    """With `alone`, one kind of event is data enough."""
     if options.regime and reading.columns is not None:
         reading = replace(reading, columns=[*as_names(reading.columns), options.regime])
     events = read_events(
-        data, reading, options.delays_have_units, row_order=options.method == "pcmciplus"
+        data,
+        reading,
+        options.delays_have_units,
+        row_order=options.method == "pcmciplus",
+        alone=alone,
     )
     options.check_names(events.names)
     for note in events.notes:

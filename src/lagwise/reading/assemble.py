@@ -51,15 +51,17 @@ def read_events(
     row_order: bool = False,
     traits: Sequence[str] | None = None,
     milestones: Sequence[str] = (),
+    alone: bool = False,
 ) -> Events:
     """Read any supported input.
 
     `epochs` says whether large numeric times may be taken for dates; by default only in files.
     With `row_order`, a table needs no times. New data may be too short to show its layout, so
     `traits` may name the columns that describe each case, and `milestones` those with the times
-    of its steps. With `traits` given, even as none, no others are sought.
+    of its steps. With `traits` given, even as none, no others are sought. One kind of event, or
+    one column of labels, is enough only if it may stand `alone`.
     """
-    events = _read_whole(data, options, epochs, row_order, traits, milestones)
+    events = _read_whole(data, options, epochs, row_order, traits, milestones, alone)
     pa.default_memory_pool().release_unused()
     return events
 
@@ -71,6 +73,7 @@ def _read_whole(
     row_order: bool,
     traits: Sequence[str] | None,
     milestones: Sequence[str],
+    alone: bool,
 ) -> Events:
     tables = load_tables(data, options)
     dropped = {name for table in tables for name in _drop_excluded(table, options)}
@@ -100,7 +103,8 @@ def _read_whole(
     read, offered = _read_parts(parts, options, epochs, several=len(tables) > 1)
     wanted = {t: [*filter(chooser(t, options, offered), t.aside)] for t in read}
     check_names(options, offered, dropped, columns)
-    _check_count(read, several=len(tables) > 1, known_log=traits is not None)
+    # New cases may all be at their first step.
+    _check_count(read, several=len(tables) > 1, alone=alone or traits is not None)
     events = replace(_build(parts, read, zone), roles=_roles_of(logs))
     if traits:
         events = with_known_traits(events, read, wanted, options)
@@ -269,11 +273,10 @@ def _parts(table: Table, options: ReadOptions, log: Log | None, row_order: bool)
         yield part, roles, options
 
 
-def _check_count(read: _Read, several: bool, known_log: bool = False) -> None:
+def _check_count(read: _Read, several: bool, alone: bool = False) -> None:
     readings = [part for own in read.values() for part in own]
     columns = {name: column for part in readings for name, column in part.columns.items()}
-    # New cases may all be at their first step.
-    least = 1 if known_log else 2
+    least = 1 if alone else 2
     if len(columns) < least and not any(isinstance(c, np.ndarray) for c in columns.values()):
         named = [name for name, column in columns.items() if column is not None]
         named += [key for table in read for key in table.keys]

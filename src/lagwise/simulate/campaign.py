@@ -18,7 +18,7 @@ def example_campaign() -> pd.DataFrame:
     dates = pd.date_range(pd.Timestamp(START) - pd.Timedelta(days=_DAYS_BEFORE), periods=days)
     market = 100 + lfilter([2], [1, -0.95], rng.normal(size=days))
     rain = (rng.random(days) < 0.4) * rng.exponential(5, days)
-    week = np.array([20, 10, 0, 0, -10, -40, 20])[dates.dayofweek]
+    week = np.array([20, 10, 0, 0, -10, -40, 20])[dates.day_of_week]
     gain = np.where(dates >= START, _DAILY_GAIN, 0)
     orders = rng.poisson(4 * market + 3 * rain + week) + gain
     return pd.DataFrame(

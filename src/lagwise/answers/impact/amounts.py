@@ -9,6 +9,7 @@ from lagwise.answers.impact.study import of_entity
 from lagwise.edges import MISFIT
 from lagwise.events import Clock, Events, Variable
 from lagwise.events.axis import DAY
+from lagwise.series.spacing import typical_gap
 
 # In seconds. Each divides a day, so that a daily profile meets every cell in the same way.
 _ROUND_WIDTHS = np.array([1, 5, 15, 60, 300, 900, 3600, 4 * 3600, DAY])
@@ -27,9 +28,7 @@ def needs_cells(target: Variable, kind: str) -> bool:
     if kind != "impulse":
         return kind == "counter"
     # A column with a row for every hour or month holds that time's amount already.
-    gaps = target.clock.gaps()
-    is_even = len(gaps) > 0 and gaps.max() < _MONTHS * gaps.min()
-    has_every_row = is_even or np.mean(target.values == 0) > 0.5
+    has_every_row = _is_even(target.clock.gaps()) or np.mean(target.values == 0) > 0.5
     return target.counted or target.repeats is not None or not has_every_row
 
 
@@ -60,23 +59,32 @@ def resolution(clock: Clock) -> int:
 
 
 def borders(events: Events, kind: str, start: int, stop: int) -> np.ndarray:
-    """The ticks between the cells. `start` and `stop` are among them."""
-    clock = events.variables[0].clock
-    read = np.unique(clock.ticks)
-    if kind == "counter" and len(read) <= 2 * clock.counts.max():
-        # The entities share a clock, and nothing is known between its readings.
-        return np.unique(np.r_[read[read < stop], start, stop])
-    before = start - int(events.first.min())
-    wait = before * len(clock.counts) / np.count_nonzero(clock.ticks < start)
-    width = min(max(_EVENTS_IN_A_CELL * wait, before / _MOST_CELLS), before / _LEAST_CELLS)
-    if events.axis.kind != "number" and width * events.axis.tick >= 1:
-        rounded = _ROUND_WIDTHS[
-            np.searchsorted(_ROUND_WIDTHS, width * events.axis.tick, "right") - 1
-        ]
-        width = max(rounded / events.axis.tick, before / _MOST_CELLS)
-    count = int(np.ceil((stop - start) / max(width, resolution(clock))))
+    """The ticks between cells of one width. `start` and `stop` are among them."""
+    clock, before = events.variables[0].clock, start - int(events.first.min())
+    read = np.unique(clock.ticks[clock.ticks <= stop])
+    if kind != "counter":
+        count = int(np.ceil((stop - start) / max(_width(events, start), resolution(clock))))
+    elif _is_even(np.diff(read)) and start in read and stop in read:
+        return read
+    else:
+        # Nothing is known of a counter between its readings, so finer cells would tell no more.
+        count = max(round((stop - start) / typical_gap(clock)), 1)
     width = (stop - start) / count
     return start + np.rint(np.arange(-int(before / width), count + 1) * width).astype(np.int64)
+
+
+def _width(events: Events, start: int) -> float:
+    """Of a cell of events or switches, in ticks."""
+    clock, axis, before = events.variables[0].clock, events.axis, start - int(events.first.min())
+    wait = before * len(clock.counts) / int(np.sum(clock.ticks < start))
+    width = min(_EVENTS_IN_A_CELL * wait, before / _LEAST_CELLS)
+    if axis.kind != "number" and width * axis.tick >= 1:
+        width = float(_ROUND_WIDTHS[width * axis.tick >= _ROUND_WIDTHS].max()) / axis.tick
+    return max(width, before / _MOST_CELLS)
+
+
+def _is_even(gaps: np.ndarray) -> bool:
+    return bool(len(gaps) and gaps.max() < _MONTHS * gaps.min())
 
 
 def in_cells(events: Events, kinds: Mapping[str, str], ticks: np.ndarray, hour: float) -> Events:

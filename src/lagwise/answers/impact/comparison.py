@@ -10,7 +10,7 @@ from lagwise.answers.impact.placebos import Placebos
 from lagwise.answers.impact.study import Study
 from lagwise.answers.impact.windows import Windows
 from lagwise.edges import INTERVAL
-from lagwise.errors import InputError, collect_warnings, progress
+from lagwise.errors import InputError, collect_warnings, option, progress, warn
 from lagwise.events.model import LEAST_EVENTS
 from lagwise.methods.auto import LEAST_READINGS
 from lagwise.options import Options
@@ -18,6 +18,8 @@ from lagwise.options import Options
 # With so many other series, those are better placebos than the few windows of a short record.
 _POOL = 10
 _MOSTLY = 0.5
+# As a share of the variance. The least penalty of a synthetic control leaves less than this.
+_ROUNDING = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +53,21 @@ class Comparison:
 def compare(study: Study, options: Options) -> Comparison:
     """By the model where it can take every control as a cause, and else by a synthetic control."""
     windows = Windows(study)
-    is_short = study.before < LEAST_READINGS or windows.cut < LEAST_EVENTS * len(study.controls)
-    if study.donors or is_short:
-        return _by_synthetic_control(study, windows)
-    return _by_model(study, windows, options)
+    is_short = study.before < LEAST_READINGS and options.seasons is None
+    has_too_many = windows.cut < LEAST_EVENTS * len(study.controls)
+    if not (study.donors or is_short or has_too_many or _is_exact(study)):
+        return _by_model(study, windows, options)
+    for name in ("seasons", "planned", "transforms", "max_delay"):
+        if getattr(options, name) is not None:
+            warn(
+                f"{option(name)} is not used, since the expectation is a weighted sum of controls."
+            )
+    return _by_synthetic_control(study, windows)
+
+
+def _is_exact(study: Study) -> bool:
+    """The model refuses a target without noise: a constant, a line, or a copy of a control."""
+    return len(study.events.first) == 1 and Blended.of(study, study.before).foretold > 1 - _ROUNDING
 
 
 def _by_model(study: Study, windows: Windows, options: Options) -> Comparison:

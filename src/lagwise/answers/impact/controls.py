@@ -17,6 +17,10 @@ from lagwise.methods.auto import LEAST_READINGS
 from lagwise.options import Options
 
 _MOST_NAMED = 10
+# A control is missing if it is silent for this share of the time that is judged, and by no chance:
+# so many times as long as ever before, and if it is events, for as long as so many of them take.
+_MUCH, _LONGER, _MISSED_EVENTS = 0.25, 3, 20
+_TOO_FEW = f"has fewer than {LEAST_EVENTS} readings before the start"
 
 
 def listed(names: list[str] | tuple[str, ...]) -> str:
@@ -31,14 +35,15 @@ def why_unfit(variable: Variable, kind: str, entity: int, start: int, last: int)
     if kind == "state" and len(earlier) and is_logged_on_change(values):
         return None
     if len(earlier) < LEAST_EVENTS:
-        return f"has fewer than {LEAST_EVENTS} readings before the start"
+        return _TOO_FEW
     later = ticks[(start <= ticks) & (ticks <= last)]
-    silence = np.diff(np.r_[start, later, last]).max()
-    # Gaps that come at random grow a little with the record. A stop grows with the time judged.
-    usual = 2 * np.diff(earlier).max()
-    if not len(later) and kind != "impulse" and last - earlier[-1] >= usual / 2:
+    longest = np.diff(earlier).max()
+    if not len(later) and kind != "impulse" and last - earlier[-1] >= longest:
         return "has no reading after the start"
-    if silence > max(usual, (last - start) / LEAST_EVENTS):
+    usual = _LONGER * longest
+    if kind == "impulse":
+        usual = max(usual, _MISSED_EVENTS * np.diff(earlier).mean())
+    if np.diff(np.r_[start, later, last]).max() > max(usual, _MUCH * (last - start)):
         return "is missing for much of the time after the start"
     return None
 
@@ -83,7 +88,8 @@ def default_controls(
         subject = "it" if len(names) == 1 else "each"
         warn(f"Not taken as a control, since {subject} {reason}: {listed(names)}.")
     names = [name for name in others if not flaws[name]]
-    driven, parts = _tied(events.only(map(events.index, [target, *names])), start, options)
+    ties = _tied(events, start, options) if names else ([], [])
+    driven, parts = ([name for name in tied if name in names] for tied in ties)
     if driven:
         warn(
             f"Not taken as a control, since the graph before the start shows {target} to drive "
@@ -105,8 +111,8 @@ def _tied(events: Events, start: int, options: Options) -> tuple[list[str], list
     A short record can show none.
     """
     earlier = some_entities(events, np.arange(len(events.first)), start)
-    readings = len(earlier.variables[0].clock)
-    if len(events.names) == 1 or readings < max(LEAST_READINGS, len(events.names)):
+    events = earlier.only(k for k, one in enumerate(earlier.variables) if len(one.clock))
+    if len(events.variables[0].clock) < max(LEAST_READINGS, len(events.names)):
         return [], []
     progress.info("looking for controls that the target drives")
     own: dict[str, Any] = {
@@ -115,7 +121,7 @@ def _tied(events: Events, start: int, options: Options) -> tuple[list[str], list
     }
     planned = [name for name in options.planned_names if name in events.names]
     with collect_warnings(quiet=True):
-        finding = run_method(earlier, replace(options, planned=planned, **own))
+        finding = run_method(events, replace(options, planned=planned, **own))
     links = finding.links
     arrows = links["mark"] == "-->"
     pairs = zip(links["source"][arrows].tolist(), links["target"][arrows].tolist(), strict=True)
@@ -147,6 +153,9 @@ def as_numbers(
 def usable_donors(pool: Events, kind: str, start: int, last: int) -> Events:
     """The untreated entities whose target is known before the start, and up to the tick `last`."""
     flaws = [why_unfit(pool.variables[0], kind, k, start, last) for k in range(len(pool.first))]
+    if kind == "impulse":
+        # Few events are a low rate, and to choose entities by that would bias their mean.
+        flaws = [None if flaw == _TOO_FEW else flaw for flaw in flaws]
     if all(flaws):
         raise InputError(
             f"No untreated entity can be a control: {pool.entities[0]}, for one, {flaws[0]}."

@@ -140,16 +140,15 @@ def _window(
     last = int(events.last.max() if kind in ("impulse", "state") else clock.ticks.max())
     start = _tick(events, reading, change.start, "start")
     end = last if change.end is None else _tick(events, reading, change.end, "end")
-    slack = events.axis.slack
-    if not events.first.min() - slack <= start <= events.last.max() + slack:
+    if not events.first.min() <= start <= events.last.max():
         raise outside(events, f"start, {change.start},")
     if change.end is not None and start > end:
         raise InputError(f"{option('start', change.start)} lies after {option('end', change.end)}.")
-    if end > last + slack + np.diff(np.unique(clock.ticks)).max(initial=0):
+    if end > last + np.diff(np.unique(clock.ticks)).max(initial=0):
         warn(f"{events.names[0]} ends before {change.end}, and so does the total.")
     # An event that has only a date takes up that whole day.
-    extra = {"impulse": amounts.resolution(clock), "level": 1 + slack}.get(kind, 0)
-    start, stop = int(np.ceil(start)) - slack, int(min(end, last)) + extra
+    extra = {"impulse": amounts.resolution(clock), "level": 1}.get(kind, 0)
+    start, stop = int(np.ceil(start)), int(min(end, last)) + extra
     is_read = ((start <= clock.ticks) & (clock.ticks < stop)).any()
     if stop <= start or (kind == "level" and not is_read):
         until = "the end of the data" if change.end is None else change.end
@@ -163,8 +162,13 @@ def _tick(events: Events, reading: Mapping[str, Any], given: Any, name: str) -> 
     if given is None or np.ndim(given):
         raise InputError(f"{option(name)} must be one time; got {given!r}.")
     (time,) = as_times(events, reading, given, name)
+    if axis.slack:
+        # A float that is a reading's time but for rounding is that time.
+        tick, read = round(time / axis.tick), events.variables[0].clock.ticks
+        nearest = int(read[np.abs(read - float(tick)).argmin()])
+        return nearest if abs(nearest - tick) <= axis.slack else tick
     if axis.kind == "number":
-        return round(time / axis.tick) if axis.slack else time.item()
+        return time.item()
     return int(time.astype(axis.times(events.first).dtype).astype(np.int64))
 
 

@@ -40,8 +40,9 @@ def blend(controls: np.ndarray, donors: int, targets: np.ndarray, blocks: np.nda
     numbers each fitted row's block.
     """
     count = len(targets)
-    mixing = _mixing(controls[:count], donors)
-    mixed = (controls - controls[:count].mean(0)) @ mixing
+    scales, mean = _scales(controls[:count], donors)
+    centred = controls - controls[:count].mean(0)
+    mixed = np.c_[centred * scales, centred @ mean]
     axes = np.linalg.svd(mixed[:count], full_matrices=False)[2][:_MOST_COMPONENTS]
     columns = mixed @ axes.T
     penalties = _PENALTIES * count * max(controls.shape[1], 1)
@@ -55,12 +56,13 @@ def blend(controls: np.ndarray, donors: int, targets: np.ndarray, blocks: np.nda
     for ridge, fold in zip(ridges, folds, strict=True):
         misses[fold] = targets[fold] - ridge.of(seen[fold], penalty)
     whole = _Ridge(seen, targets)
-    weights = mixing @ axes.T @ whole.weights(penalty).sum(1)
+    sizes = axes.T @ whole.weights(penalty).sum(1)
+    weights = scales * sizes[:-1] + mean * sizes[-1]
     return Blend(whole.of(columns[count:], penalty), misses, weights * controls[:count].std(0))
 
 
-def _mixing(controls: np.ndarray, donors: int) -> np.ndarray:
-    """Shape (controls, controls + 1): the ridge's columns, of which the last is the donors' mean.
+def _scales(controls: np.ndarray, donors: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each control's factor in its own column of the ridge, and in that of the donors' mean.
 
     A variable is standardised. The donors share one unit, so a small and noisy one counts little.
     """
@@ -70,7 +72,7 @@ def _mixing(controls: np.ndarray, donors: int) -> np.ndarray:
         variances[:donors] = variances[:donors].mean()
         if deviation := controls[:, :donors].sum(1).std():
             mean[:donors] = _UNSHRUNK * count**0.5 / deviation
-    return np.c_[np.diag(np.where(variances > 0, variances, np.inf) ** -0.5), mean]
+    return np.where(variances > 0, variances, np.inf) ** -0.5, mean
 
 
 class _Ridge:

@@ -1,6 +1,7 @@
 """The entities that a user names as treated."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,23 @@ import numpy as np
 from lagwise.answers.impact.study import of_entity
 from lagwise.errors import InputError, option, unknown
 from lagwise.events import Events
+from lagwise.reading import ReadOptions, read_events
 
 
 def as_list(given: Any) -> list[Any]:
     """One name or several, each once."""
     is_one = isinstance(given, str) or not hasattr(given, "__iter__")
     return [given] if is_one else list(dict.fromkeys(given))
+
+
+def with_descriptions(events: Events, data: Any, reading: ReadOptions, names: list[str]) -> Events:
+    """With these columns too. A long table is read without those that describe its entities."""
+    if not (lacking := [name for name in names if name not in events.names]):
+        return events
+    described = read_events(data, reading, events.axis.kind == "datetime", traits=lacking)
+    added = (one for one in described.variables if one.name in lacking)
+    notes = tuple(note for note in events.notes if note in described.notes)
+    return replace(events, variables=(*events.variables, *added), notes=notes)
 
 
 def treated_of(events: Events, treated: Any) -> np.ndarray:

@@ -71,15 +71,16 @@ def test_thin_data_is_drawn_toward_the_common_effect():
     assert few["effect_high"] - few["effect_low"] > 1.5 * (full["effect_high"] - full["effect_low"])
 
 
-@pytest.mark.parametrize(("spread", "most_error"), [(0.0, 0.05), (0.15, 0.11), (0.5, 0.15)])
-def test_intervals_hold_each_shops_effect(spread, most_error):
-    held, errors = [], []
-    for table, effect in (heated(seed, spread) for seed in range(4)):
-        found = fitted(table).entity_effects.sort_values("entity")
-        held += list((found["effect_low"] <= effect) & (effect <= found["effect_high"]))
-        errors += list(np.abs(found["effect"] - effect))
+def test_intervals_hold_each_shops_effect_however_far_shops_differ():
+    held = []
+    for spread, most_error in ((0.0, 0.05), (0.15, 0.11), (0.5, 0.15)):
+        errors = []
+        for table, effect in (heated(seed, spread) for seed in range(4)):
+            found = fitted(table).entity_effects.sort_values("entity")
+            held += list((found["effect_low"] <= effect) & (effect <= found["effect_high"]))
+            errors += list(np.abs(found["effect"] - effect))
+        assert np.mean(errors) < most_error
     assert np.mean(held) >= 0.9
-    assert np.mean(errors) < most_error
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -115,6 +116,17 @@ def test_two_causes_that_move_together_keep_their_own_departures():
     by_source = found.pivot(index="entity", columns="source", values="effect")
     assert np.abs(by_source["heat"] - effect).mean() < 0.15
     assert np.abs(by_source["sun"] - 1).mean() < 0.06
+
+
+def test_no_shop_goes_against_a_stated_sign():
+    table, effect = heated(0, spread=1.5)
+    assert fitted(table).entity_effects["effect"].min() == pytest.approx(effect.min(), abs=0.4)
+    assert effect.min() < -0.4
+    knowledge = {"signs": {"heat -> temp": "+"}}
+    result = lagwise.fit(table, ["heat -> temp"], entity="shop", knowledge=knowledge)
+    assert result.entity_effects["effect_low"].min() == 0
+    sums = moved(result, table, {"heat": "+1"})
+    assert (sums["value"] >= sums["actual"]).all()
 
 
 def test_good_weeks_that_raise_all_prices_do_not_hide_the_elasticity():

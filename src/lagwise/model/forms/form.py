@@ -136,8 +136,11 @@ class Trial:
         whitening, parts = self.form.whitening, np.column_stack(list(self._parts.values()))
         assert isinstance(whitening, PanelWhitening)
         found = departures(whitening, self.bench.backtest.folds, parts, self._common_residuals)
-        by_stretch = (one.among(whitening.owners) for one in found)
-        return dict(zip(self._parts, by_stretch, strict=True))
+        signed = {cause.term.sources for cause in self.form.causes if cause.term.is_monotone}
+        return {
+            sources: one.among(whitening.owners, keeps_sign=sources in signed)
+            for sources, one in zip(self._parts, found, strict=True)
+        }
 
     @cached_property
     def _residuals(self) -> np.ndarray:

@@ -177,11 +177,12 @@ def impact(given):
         "shops": (panel, "sales", 90, ["price"]),
     }
     for case, (table, target, start, controls) in records.items():
-        ask = partial(lagwise.impact, table, target, start)
+        reading = {"entity": "entity"} if "entity" in table else {}
+        ask = partial(lagwise.impact, table, target, start, **reading)
         questions = {"named controls": partial(ask, controls=controls), "default controls": ask}
         if "entity" in table:
             questions["half of them treated"] = partial(ask, treated=table["entity"].unique()[::2])
-        fit = partial(lagwise.fit, table, [f"{name} -> {target}" for name in controls])
+        fit = partial(lagwise.fit, table, [f"{name} -> {target}" for name in controls], **reading)
         fitted, *times = in_turns(fit, *questions.values(), turns=3)
         show(f"{case} in {len(table):,} rows, fit", fitted)
         for question, taken in zip(questions, times, strict=True):

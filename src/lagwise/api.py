@@ -176,9 +176,15 @@ def impact(
 def compared(data: Any, change: Change, options: dict[str, Any]) -> Comparison:
     reading, settings = split_options(options)
     with threads(settings.n_jobs):
-        events = events_for(data, reading, settings, alone=True)
+        with collect_warnings(quiet=True) as notes:
+            events = events_for(data, reading, settings, alone=True)
+        outdated = set(events.notes)
         if isinstance(change.treated, Mapping) and events.entities:
             events = with_descriptions(events, data, reading, list(map(str, change.treated)))
+        # A column that was skipped may have been read after all.
+        for note in notes:
+            if note in events.notes or note not in outdated:
+                warn(note)
         return compare(study_of(events, change, vars(reading), settings), settings)
 
 

@@ -82,6 +82,18 @@ def discover_auto(
     return with_formulas(_in_order_of_columns(finding), formulas, model, events, knowledge.allowed)
 
 
+def arrows_in(
+    events: Events, options: Options, knowledge: Knowledge
+) -> tuple[list[tuple[int, int]], list[Formula]]:
+    """The pairs that get an arrow, and the computed columns, without the cost of a fit."""
+    formulas = _formulas(events, knowledge)
+    part = events.only(searched := _searched(events, formulas))
+    scope = _scope(part, options, knowledge.among(searched))
+    graph = find_graph(observe(part, _prepare(part, options), scope, options, None), scope, options)
+    arrows = [(searched[e.source], searched[e.target]) for e in graph.edges if e.mark == "-->"]
+    return arrows, formulas
+
+
 def _of_cases(
     events: Events, steps: list[int], traits: list[int], options: Options, knowledge: Knowledge
 ) -> Finding:

@@ -88,8 +88,8 @@ class Telling:
         p_value = "p < 0.001" if impact.p_value < 0.001 else f"p = {impact.p_value:.2g}"
         return (
             f"From {first} to {last}, {self._quantity} ran {way} what was expected, by "
-            f"{self._amount(abs(impact.effect))} in total{share}. The 95% interval of the effect is "
-            f"{self._amount(impact.low)} to {self._amount(impact.high)}. {verdict} ({p_value})."
+            f"{self._amount(abs(impact.effect))} in total{share}. The 95% interval of the effect "
+            f"is {self._amount(impact.low)} to {self._amount(impact.high)}. {verdict} ({p_value})."
         )
 
     def _total(self) -> Part:

@@ -12,11 +12,14 @@ from lagwise.edges import paths_along
 from lagwise.errors import InputError, collect_warnings, option, progress, warn
 from lagwise.events import Events, Variable
 from lagwise.events.model import LEAST_EVENTS
-from lagwise.methods import run_method
-from lagwise.methods.auto import LEAST_READINGS
+from lagwise.methods import knowledge_of
+from lagwise.methods.auto import LEAST_READINGS, arrows_in
+from lagwise.methods.checks import usable_variables
 from lagwise.options import Options
 
 _MOST_NAMED = 10
+# The search sees the last so many times before the start. An edge that needs more does little.
+_MOST_SEARCHED = 2000
 # A control is missing if it is silent for this share of the time that is judged, and by no chance:
 # so many times as long as ever before, and if it is events, for as long as so many of them take.
 _MUCH, _LONGER, _MISSED_EVENTS = 0.25, 3, 20
@@ -110,26 +113,24 @@ def _tied(events: Events, start: int, options: Options) -> tuple[list[str], list
 
     A short record can show none.
     """
-    earlier = some_entities(events, np.arange(len(events.first)), start)
-    events = earlier.only(k for k, one in enumerate(earlier.variables) if len(one.clock))
-    if len(events.variables[0].clock) < max(LEAST_READINGS, len(events.names)):
+    ticks = np.unique(events.variables[0].clock.ticks)
+    ticks = ticks[ticks < start][-_MOST_SEARCHED:]
+    begun = np.flatnonzero((events.first < start) & (events.last >= ticks[0]))
+    recent = events.pieces(begun, events.first[begun].clip(ticks[0]), np.full(len(begun), start))
+    target = recent.variables[0]
+    if len(target.clock) < max(LEAST_READINGS, len(events.names)):
         return [], []
     progress.info("looking for controls that the target drives")
-    own: dict[str, Any] = {
-        name: {k: v for k, v in (getattr(options, name) or {}).items() if k in events.names}
-        for name in ("kinds", "transforms")
-    }
-    planned = [name for name in options.planned_names if name in events.names]
+    knowledge = knowledge_of(options, events.names, events.axis)
     with collect_warnings(quiet=True):
-        finding = run_method(events, replace(options, planned=planned, **own))
-    links = finding.links
-    arrows = links["mark"] == "-->"
-    pairs = zip(links["source"][arrows].tolist(), links["target"][arrows].tolist(), strict=True)
-    reached = paths_along(pairs, len(events.names))[0]
-    is_computed = 0 in finding.derived.get("variable", ())
-    parts = np.unique(links["source"][arrows & (links["target"] == 0)]) if is_computed else ()
-    driven = np.flatnonzero(reached)
-    return [events.names[k] for k in driven if k], [events.names[k] for k in parts if k]
+        kept = usable_variables(recent, options)
+        if 0 not in kept or len(kept) == 1:
+            return [], []
+        arrows, formulas = arrows_in(recent.only(kept), options, knowledge.among(kept))
+    arrows += [(source, one.variable) for one in formulas for source in one.sources]
+    driven = np.flatnonzero(paths_along(arrows, len(kept))[0])[1:]
+    parts = [source for one in formulas if one.variable == 0 for source in one.sources if source]
+    return [events.names[kept[k]] for k in driven], [events.names[kept[k]] for k in parts]
 
 
 def as_numbers(

@@ -56,6 +56,8 @@ def study_of(events: Events, change: Change, reading: Mapping[str, Any], options
     start, stop = _window(events, np.flatnonzero(is_treated), change, reading, kind)
     judged = _judged(events, is_treated, kind, start, stop)
     known = _until(some_entities(events, judged), stop)
+    if options.knowledge and not (change.controls is None and change.treated is None):
+        warn(f"{option('knowledge')} is not used: it only guides the choice of default controls.")
     if change.controls is not None:
         names = named_controls(known, change.controls, kinds, start)
     elif change.treated is None:

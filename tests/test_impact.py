@@ -72,6 +72,10 @@ def test_a_total_on_a_log_scale_is_not_one_of_medians():
     assert abs(changes.scores(changes.log_scale, range(0, 24, 2))["bias"]) < 0.1
 
 
+def test_nor_is_one_of_small_counts_that_of_a_lognormal():
+    assert abs(changes.scores(changes.events, range(0, 16, 2))["bias"]) < 0.05
+
+
 def test_steady_controls_do_not_vouch_for_a_target_that_wanders():
     assert changes.scores(changes.idle_controls, range(30))["held"] >= 0.8
 

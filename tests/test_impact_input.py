@@ -37,7 +37,6 @@ LATER = TABLE["time"] >= START
         (TABLE.assign(x=TABLE["x"][:210]), {"controls": "x"}, "x is missing for much"),
         (TABLE.assign(x=TABLE["x"].where(LATER)), {"controls": "x"}, "fewer than 10 readings"),
         (TABLE.assign(x=(TABLE["x"] > 100)[:200] * 1.0), {"controls": "x"}, "no reading after"),
-        (TABLE.assign(x=LATER), {"controls": "x"}, "x never changes before"),
         (TABLE.assign(y=TABLE["y"].mask(LATER)), {}, "y has no reading from"),
         (TABLE.assign(y=np.resize(list("abc"), len(TABLE))), {}, "labels with no order"),
         (PANEL, {"treated": [1, 99]}, "no entity '99'"),
@@ -53,6 +52,12 @@ def test_bad_input(table, arguments, message):
     usual = {"start": 42, "entity": "entity"} if "entity" in table else {"start": START}
     with pytest.raises(lagwise.InputError, match=message):
         lagwise.impact(table, **{"target": "y"} | usual | arguments)
+
+
+def test_a_control_that_is_constant_before_the_start():
+    with pytest.warns(lagwise.LagwiseWarning, match="control z never changes before"):
+        found = lagwise.impact(TABLE.assign(z=LATER), "y", START, controls=["x", "z"])
+    assert found.effect == ONE.impact()[0].effect
 
 
 def test_a_log_of_cases_is_counted_without_its_cases():

@@ -23,6 +23,7 @@ _MOST_SEARCHED = 2000
 # A control is missing if it is silent for this share of the time that is judged, and by no chance:
 # so many times as long as ever before, and if it is events, for as long as so many of them take.
 _MUCH, _LONGER, _MISSED_EVENTS = 0.25, 3, 20
+_CONSTANT = "never changes before the start"
 _TOO_FEW = f"has fewer than {LEAST_EVENTS} readings before the start"
 
 
@@ -61,22 +62,31 @@ def _flaw(events: Events, name: str, kind: str, start: int) -> str | None:
     earlier = variable.clock.ticks < start
     values, entities = variable.values[earlier], variable.clock.entities()[earlier]
     if kind != "impulse" and not np.diff(values)[np.diff(entities) == 0].any():
-        return "never changes before the start"
+        return _CONSTANT
     return None
 
 
 def named_controls(events: Events, given: Any, kinds: dict[str, str], start: int) -> list[str]:
-    names = [str(name) for name in as_list(given)]
-    for name in names:
+    """One that is constant before the start is left out, as it is in a fit."""
+    names = []
+    for name in map(str, as_list(given)):
         if events.index(name) == 0:
             raise InputError(
                 f"{name} is the target, so it cannot be among the {option('controls')}."
             )
-        if reason := _flaw(events, name, kinds[name], start):
+        reason = _flaw(events, name, kinds[name], start)
+        if reason == _CONSTANT:
+            warn(
+                f"The control {name} {reason}, so what it does is not known. If it changes later, "
+                "that counts as part of the effect."
+            )
+        elif reason:
             raise InputError(
                 f"The control {name} {reason}. Leave it out of {option('controls')}, or give "
                 "more of its readings."
             )
+        else:
+            names.append(name)
     return names
 
 

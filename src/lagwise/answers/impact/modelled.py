@@ -23,10 +23,14 @@ _OF_A_FIT = ("alpha", "max_delay", "seasons", "max_samples", "n_jobs")
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """Without a `model`, the target never varied in the time that was fitted."""
+    """Without a `model`, the target never varied in the time that was fitted.
+
+    On a log scale, the `smearing` is what makes the means add up to the readings of that time.
+    """
 
     study: Study
     model: Model | None
+    smearing: float = 1.0
 
     @classmethod
     def of(cls, study: Study, steps: int, options: Options) -> "Fitted":
@@ -36,7 +40,9 @@ class Fitted:
         if not np.ptp(earlier.variables[0].values):
             return cls(study, None)
         earlier = earlier.only(k for k, one in enumerate(earlier.variables) if len(one.clock))
-        return cls(study, run_method(earlier, _options(study, earlier.names, options)).model)
+        model = run_method(earlier, _options(study, earlier.names, options)).model
+        assert model
+        return cls(study, model, _smearing(World(model, earlier), study.target.name))
 
     def size_of(self, expected: np.ndarray) -> float:
         """Errors are in proportion to this. On a log scale they grow with what is `expected`."""
@@ -70,15 +76,31 @@ class Fitted:
         at, index = Times(world.times(clock.ticks[rows]), starts), model.names.index(member.name)
         forecast = Forecast(world)
         forecast.run({index: at})
-        band = _by_mean(forecast.expect(index, at)).clip(*member.bounds)
-        return np.split(band, np.cumsum(counts)[:-1], axis=1)
+        expected = forecast.expect(index, at)
+        band = expected.band(INTERVAL)
+        band[0] = _mean(expected, self.smearing)
+        return np.split(band.clip(*member.bounds), np.cumsum(counts)[:-1], axis=1)
 
 
-def _by_mean(expected: Expected) -> np.ndarray:
-    """A level is forecast by its median, and on a log scale the medians add up to too little."""
-    band = expected.band(INTERVAL)
-    band[0] = np.minimum(replace(expected, by_median=False).value, band[2])
-    return band
+def _mean(expected: Expected, smearing: float = 1.0) -> np.ndarray:
+    """A level is forecast by its median, and on a log scale the medians add up to too little.
+
+    Far ahead a lognormal's mean can leave its own band, and is held within it.
+    """
+    mean = replace(expected, by_median=False, mean=expected.mean + np.log(smearing)).value
+    return np.minimum(mean, expected.end(INTERVAL))
+
+
+def _smearing(world: World, name: str) -> float:
+    """As in Duan (1983). The logs of small counts are skewed, so a lognormal's mean is too high."""
+    if name not in world.model.names:
+        return 1.0
+    index = world.model.names.index(name)
+    equation, series = world.model.members[index].equation, world.series(index)
+    if not equation or (shift := equation.scale.shift) is None:
+        return 1.0
+    means = _mean(Forecast(world).expect(index, series.at))
+    return float(np.sum(series.values + shift) / np.sum(means + shift))
 
 
 def _as_known(study: Study, spans: Sequence[tuple[int, int]]) -> Events:

@@ -91,6 +91,10 @@ def short_trend(rng):
     return daily(15, 100 + 2 * np.arange(20) + 2 * noise(rng, 20))
 
 
+def short_walk(rng):
+    return daily(20, 100 + rng.normal(size=30).cumsum())
+
+
 def seventy(rng):
     return regular(rng, before=70, after=30, memory=0.0)
 
@@ -167,7 +171,7 @@ def events(rng):
 FAMILIES = [
     *(regular, irregular, trend, walk, seasons, log_scale, growth, short, short_trend, seventy),
     *(long_after, many_controls, idle_controls, states, unequal, ragged, few_entities),
-    *(few_and_two, all_treated, events),
+    *(short_walk, few_and_two, all_treated, events),
 ]
 
 

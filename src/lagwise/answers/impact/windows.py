@@ -85,5 +85,7 @@ def _continued(running: np.ndarray, counts: np.ndarray, known: int) -> np.ndarra
         # A step counts as much as there are windows that reach it, and each doubling alike.
         worth = np.isfinite(running).sum(0) / np.arange(1, len(seen) + 1)
         power = np.polyfit(np.log(counts[: len(seen)]), np.log(seen), 1, w=worth**0.5)[0]
-    growth = (counts[known:] / counts[known - 1]) ** np.clip(power, *_POWERS)
+    # So few windows tell it roughly. A random walk's, which lies halfway, counts as one more.
+    power = np.average([np.clip(power, *_POWERS), np.mean(_POWERS)], weights=[_SIDE_BY_SIDE, 1])
+    growth = (counts[known:] / counts[known - 1]) ** power
     return np.r_[seen[:known], seen[known - 1] * growth]

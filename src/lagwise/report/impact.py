@@ -94,7 +94,7 @@ class Telling:
 
     def _total(self) -> Part:
         comparison, table = self.comparison, self.impact.course
-        actual, expected = (self._amount(table[name].sum()) for name in ("actual", "expected"))
+        actual, expected = (figure(table[name].sum()) for name in ("actual", "expected"))
         sentence = f"The total was {actual}, and {expected} would have come without the change."
         if comparison.study.kind == "level":
             each = self._amount(self.impact.effect, len(table))
@@ -102,12 +102,13 @@ class Telling:
                 f" It is a sum over {len(table):,} readings, so the effect on one is {each}."
             )
         times, running = self._times[comparison.study.before :], comparison.running
-        margins = comparison.placebos.margins
-        so_far = course(
-            "The running total of the effect, with its 95% interval",
+        low, high = running - comparison.placebos.margins, running + comparison.placebos.margins
+        so_far = _with_many(
+            "The running total of the effect",
+            ("95% interval", _GREY),
+            [(times, low), (times, high)],
             {"effect so far": (times, running), "no effect": (times, 0 * running)},
-            band=(times, running - margins, running + margins),
-            seen="no effect",
+            band=(times, low, high),
         )
         return Part("The total", sentence, [self._basis()], [self._record(), so_far])
 

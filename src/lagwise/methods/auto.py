@@ -51,7 +51,7 @@ def discover_auto(
     searched = _searched(events, formulas)
     part = events.only(searched)
     prepared, scope = (
-        _prepare(part, options, parts),
+        _prepare(part, options, parts, is_searched=not knowledge.complete),
         _scope(part, options, knowledge.among(searched)),
     )
     require_order(scope, [k for k, one in enumerate(prepared) if one.is_labelled])
@@ -82,6 +82,18 @@ def discover_auto(
     )
     finding = replace(finding, chosen=chosen, model=model).within(searched, len(events.names))
     return with_formulas(_in_order_of_columns(finding), formulas, model, events, knowledge.allowed)
+
+
+def arrows_in(
+    events: Events, options: Options, knowledge: Knowledge
+) -> tuple[list[tuple[int, int]], list[Formula]]:
+    """The pairs that get an arrow, and the computed columns, without the cost of a fit."""
+    formulas = _formulas(events, knowledge)
+    part = events.only(searched := _searched(events, formulas))
+    scope = _scope(part, options, knowledge.among(searched))
+    graph = find_graph(observe(part, _prepare(part, options), scope, options, None), scope, options)
+    arrows = [(searched[e.source], searched[e.target]) for e in graph.edges if e.mark == "-->"]
+    return arrows, formulas
 
 
 def _of_cases(
@@ -195,8 +207,11 @@ def preview_auto(
     return bins * events.axis.tick, _chosen(events, prepared, events.names)
 
 
-def _prepare(events: Events, options: Options, parts: Parts | None = None) -> list[Prepared]:
-    if (most := max(len(clock) for clock in events.clocks)) < LEAST_READINGS:
+def _prepare(
+    events: Events, options: Options, parts: Parts | None = None, is_searched: bool = True
+) -> list[Prepared]:
+    """A graph that is given needs fewer readings than a search."""
+    if is_searched and (most := max(len(clock) for clock in events.clocks)) < LEAST_READINGS:
         raise InputError(
             f"Too few events: the best observed variable has {most}, and method 'auto' needs at "
             f"least {LEAST_READINGS}."

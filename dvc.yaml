@@ -27,6 +27,7 @@ stages:
       - src/lagwise/cli/__init__.py
       - src/lagwise/cli/console.py
       - src/lagwise/cli/flags.py
+      - src/lagwise/cli/impact_flags.py
       - src/lagwise/cli/question_flags.py
       - src/lagwise/cli/stages.py
       - src/lagwise/compiled.py
@@ -55,6 +56,7 @@ stages:
       - src/lagwise/result
       - src/lagwise/search
       - src/lagwise/series
+      - src/lagwise/signs.py
       - src/lagwise/simulate
       - src/lagwise/windows
     outs:
@@ -72,6 +74,7 @@ stages:
       - src/lagwise/cli/__init__.py
       - src/lagwise/cli/console.py
       - src/lagwise/cli/flags.py
+      - src/lagwise/cli/impact_flags.py
       - src/lagwise/cli/outcome.py
       - src/lagwise/cli/question_flags.py
       - src/lagwise/cli/stages.py
@@ -114,6 +117,7 @@ stages:
       - src/lagwise/result
       - src/lagwise/search
       - src/lagwise/series
+      - src/lagwise/signs.py
       - src/lagwise/simulate
       - src/lagwise/windows
     outs:
@@ -132,6 +136,7 @@ stages:
       - src/lagwise/cli/__init__.py
       - src/lagwise/cli/console.py
       - src/lagwise/cli/flags.py
+      - src/lagwise/cli/impact_flags.py
       - src/lagwise/cli/question_flags.py
       - src/lagwise/cli/stages.py
       - src/lagwise/compiled.py
@@ -162,6 +167,7 @@ stages:
       - src/lagwise/result
       - src/lagwise/search
       - src/lagwise/series
+      - src/lagwise/signs.py
       - src/lagwise/simulate
       - src/lagwise/windows
     outs:

@@ -110,3 +110,11 @@ def test_the_command_keeps_the_local_clock(cli):
     assert f"From {START} to" in out
     assert "There are no controls" in out
     assert pd.read_csv("lagwise-results/impact.csv")["time"][0] == START
+
+
+def test_a_date_as_the_end_of_hourly_readings_gets_a_warning():
+    time = pd.date_range("2024-01-01", periods=600, freq="h")
+    table = pd.DataFrame({"time": time, "load": np.random.default_rng(0).normal(50, 2, 600)})
+    with pytest.warns(lagwise.LagwiseWarning, match="leaves out the later readings of that day"):
+        found = lagwise.impact(table, "load", "2024-01-22", "2024-01-23")
+    assert len(found.course) == 25

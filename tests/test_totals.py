@@ -240,3 +240,29 @@ def test_the_mean_leads_where_a_sum_would_mislead(cli, offset, frequency, verb):
     Path("graph.csv").write_text("source,target\n")
     code, out, _ = cli("predict", "y.csv", "--graph", "graph.csv", "--ahead", "14d")
     assert code == 0 and f"y should {verb}" in " ".join(out.split())
+
+
+def _weekly_sales():
+    rng, time = np.random.default_rng(0), pd.date_range("2021-01-04", periods=156, freq="7D")
+    tv = rng.uniform(0, 100, len(time))
+    return pd.DataFrame({"time": time, "tv": tv, "sales": 900 + 2 * tv + rng.normal(0, 20, 156)})
+
+
+@pytest.mark.filterwarnings("ignore::lagwise.LagwiseWarning")
+@pytest.mark.parametrize("period", ["2022", "2022-02"])
+def test_an_end_that_names_a_year_or_a_month_takes_in_all_of_it(period):
+    table = _weekly_sales()
+    inside = table.set_index("time").loc[period]
+    result = lagwise.fit(table, ["tv -> sales"])
+    totals = result.what_if(table, {"tv": 0}, start=period, end=period, total=True)
+    assert totals.set_index("variable").loc["tv", "actual"] == pytest.approx(inside["tv"].sum())
+    found = lagwise.impact(table, "sales", period, period, controls="tv")
+    assert found.course["time"].tolist() == inside.index.tolist()
+
+
+def test_a_total_at_more_times_than_there_are_readings_says_so():
+    table = _weekly_sales()
+    result, days = lagwise.fit(table, ["tv -> sales"]), pd.date_range("2024-01-01", periods=28)
+    with pytest.warns(lagwise.LagwiseWarning) as said:
+        result.predict(table, at=days, variables="sales", total=True)
+    assert any("7 times as often" in str(one.message) for one in said)

@@ -9,6 +9,7 @@ from lagwise.model.schema import Member, Model
 from lagwise.model.world import World
 from lagwise.result import Result
 from lagwise.series.readings import Times
+from lagwise.series.sums import steps_of
 
 # With less of the variance explained on time left out, a simulation is mostly the mean.
 POOR = 0.25
@@ -54,6 +55,18 @@ def warn_if_unplanned(world: World, wanted: Mapping[int, Times]) -> None:
         warn(
             f"The plan for {', '.join(sorted(lacking))} ends before the times asked for, and is "
             "guessed from there on. Add its future rows to the data."
+        )
+
+
+def warn_if_denser(member: Member, at: Times) -> None:
+    """Daily times would count each week's sales seven times over."""
+    steps = steps_of(at)
+    if member.kind != "level" or not steps.any():
+        return
+    if (ratio := member.course.gap / np.median(steps[steps > 0])) >= 2:
+        warn(
+            f"The total adds one reading of {member.name} for each time that is asked, and those "
+            f"times come {ratio:.0f} times as often as its readings did."
         )
 
 

@@ -55,6 +55,8 @@ class Predictions:
         return tables.answer(world.model, parts, list(self.wanted))
 
     def table_of_totals(self) -> pd.DataFrame:
+        for index, at in self.wanted.items() if self.told is not None else ():
+            doubts.warn_if_denser(self.forecast.world.model.members[index], at)
         totals = {index: one.whole for index, one in self.totals().items()}
         return table_of(self.forecast.world.model, totals, list(totals))
 

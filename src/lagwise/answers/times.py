@@ -18,6 +18,7 @@ KINDS = {"datetime": "dates", "duration": "durations", "number": "plain numbers"
 _EXAMPLES = {"datetime": "2024-03-01 14:05", "duration": "90min", "number": "12.5"}
 _SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86400}
 _TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d(:\d\d)?")
+_YEAR_OR_MONTH = re.compile(r"\d{4}(-\d\d)?")
 # A smaller number is a year or a day, like 20240301, and no count of seconds since 1970.
 _LEAST_EPOCH = 1e8
 
@@ -97,6 +98,15 @@ def _with_day_and_month(events: Events, order: str | None, values: pd.Series) ->
     return times
 
 
+def through(events: Events, reading: Mapping[str, Any], end: Any) -> Any:
+    """An `end` that names a year or a month, as the last moment of it."""
+    is_date = events.axis.kind == "datetime" and not reading.get("time_unit")
+    if not (is_date and isinstance(end, str) and _YEAR_OR_MONTH.fullmatch(end)):
+        return end
+    as_times(events, reading, end, "end")
+    return f"{pd.Period(end).end_time:%Y-%m-%d} 23:59:59.999999"
+
+
 def moments(world: World, given: Any, name: str) -> np.ndarray:
     """A user's times, in the model's."""
     return in_model(world, as_times(world.events, world.reading, given, name))
@@ -113,9 +123,10 @@ def in_model(world: World, times: np.ndarray) -> np.ndarray:
 
 def window_of(world: World, window: tuple[Any, Any], what: str) -> tuple[float, float]:
     """A start and an end in the model's time. One that is not given is infinite."""
+    ends = window[0], through(world.events, world.reading, window[1])
     start, end = (
         default if given is None else float(moments(world, given, name)[0])
-        for given, name, default in zip(window, ("start", "end"), (-np.inf, np.inf), strict=True)
+        for given, name, default in zip(ends, ("start", "end"), (-np.inf, np.inf), strict=True)
     )
     if start > end:
         raise InputError(f"{option('start', window[0])} lies after {option('end', window[1])}.")

@@ -50,7 +50,7 @@ def of_what_if(
         "in brackets, is the 95% interval that the doubt about the effects leaves."
     )
     summary = [f"The change holds{during or ' throughout the record'}."]
-    summary += [f"It does not reach {joined(still)}."] if still else []
+    summary += [f"In this graph it does not reach {joined(still)}."] if still else []
     return Answer(f"What if {stated}?", summary, parts, key)
 
 

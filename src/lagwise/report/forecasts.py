@@ -146,7 +146,7 @@ def _course(member: Member, rows: pd.DataFrame, unit: str) -> str:
     if len(rows) < 3 or member.once or member.kind == "counter":
         return ""
     if np.ptp(values) <= 2 * width:
-        return "It should hardly move."
+        return "The forecast is about the same throughout."
     # The ends of the course can be peaks too.
     peaks = find_peaks(np.pad(values, 1, "minimum"), prominence=_PROMINENT * np.ptp(values))[0] - 1
     highest = np.sort(peaks[np.argsort(-values[peaks], kind="stable")][:_MOST_PEAKS])

@@ -94,12 +94,12 @@ class Telling:
 
     def _total(self) -> Part:
         comparison, table = self.comparison, self.impact.course
-        actual, expected = (figure(table[name].sum()) for name in ("actual", "expected"))
+        actual, expected = (self._amount(table[name].sum()) for name in ("actual", "expected"))
         sentence = f"The total was {actual}, and {expected} would have come without the change."
         if comparison.study.kind == "level":
             each = self._amount(self.impact.effect, len(table))
             sentence += (
-                f" It is a sum over {len(table):,} readings, so the effect on one is {each}."
+                f" That is over {len(table):,} readings. The mean effect on a reading is {each}."
             )
         times, running = self._times[comparison.study.before :], comparison.running
         low, high = running - comparison.placebos.margins, running + comparison.placebos.margins
@@ -120,7 +120,10 @@ class Telling:
         if count := len(study.donors):
             sources.insert(0, f"{count} untreated {'entity' if count == 1 else 'entities'}")
         if not sources:
-            return "There are no controls, so only the target's own past sets the expectation."
+            text = "There are no controls, so only the target's own past sets the expectation."
+            if len(study.events.first) > 1:
+                text += " If the change reached only some entities, name them with --treated."
+            return text
         text = f"The expectation follows {joined(sources)}."
         if weights and len(weights) > _MOST_WEIGHTS:
             heaviest = sorted(weights, key=lambda name: -abs(weights[name]))[:_MOST_WEIGHTS]
@@ -173,7 +176,9 @@ class Telling:
         if placebos.kind != "windows":
             notes.append("Each is scaled by how well it was foretold before the start.")
         elif placebos.independent < len(ends):
-            notes.append(f"They overlap, and count as {placebos.independent:.0f}.")
+            notes.append(
+                f"They overlap, so they tell as much as {placebos.independent:.0f} separate ones."
+            )
         if placebos.running.shape[1] < len(times) or np.isnan(ends).any():
             notes.append(
                 "The record before the start is too short for windows of the full length. Their "

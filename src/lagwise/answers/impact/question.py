@@ -1,5 +1,6 @@
 """From a user's question to the readings that answer it. What cannot be answered is refused."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,9 +17,10 @@ from lagwise.answers.impact.controls import (
 )
 from lagwise.answers.impact.study import Study, some_entities
 from lagwise.answers.impact.treated import treated_of
-from lagwise.answers.times import as_times, outside
+from lagwise.answers.times import as_times, outside, through
 from lagwise.errors import InputError, option, warn
 from lagwise.events import Events
+from lagwise.events.axis import DAY
 from lagwise.events.model import LEAST_EVENTS
 from lagwise.methods.cases import steps_and_traits
 from lagwise.options import Options
@@ -28,6 +30,8 @@ from lagwise.series.kinds import kind_of
 LEAST_BEFORE = LEAST_EVENTS * 3 // 2
 _HOUR = 3600
 _OF_REPEATS = ("resamples", "period", "regime", "cluster")
+
+_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 @dataclass(frozen=True)
@@ -141,7 +145,9 @@ def _window(
     # No event and no switch is news too, for as long as anything is recorded.
     last = int(events.last.max() if kind in ("impulse", "state") else clock.ticks.max())
     start = _tick(events, reading, change.start, "start")
-    end = last if change.end is None else _tick(events, reading, change.end, "end")
+    until = through(events, reading, change.end)
+    end = last if until is None else _tick(events, reading, until, "end")
+    _warn_of_midnight(own, change.end, end)
     if not events.first.min() <= start <= events.last.max():
         raise outside(events, f"start, {change.start},")
     if change.end is not None and start > end:
@@ -156,6 +162,18 @@ def _window(
         until = "the end of the data" if change.end is None else change.end
         raise InputError(f"{events.names[0]} has no reading from {change.start} to {until}.")
     return start, stop
+
+
+def _warn_of_midnight(own: Events, given: Any, end: float) -> None:
+    if own.axis.kind != "datetime" or not (isinstance(given, str) and _DATE.fullmatch(given)):
+        return
+    since = (own.variables[0].clock.ticks - end) * own.axis.tick
+    # The next midnight comes an hour early when the clocks go forward.
+    if ((since > 0) & (since < DAY * 23 / 24)).any():
+        warn(
+            f"The total ends as {given} begins, and leaves out the later readings of that day. "
+            f"To count them, give {option('end', given + ' 23:59:59')}."
+        )
 
 
 def _tick(events: Events, reading: Mapping[str, Any], given: Any, name: str) -> float:

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 from lagwise.errors import InputError, LagwiseWarning
 
 if TYPE_CHECKING:
-    from lagwise.api import discover, fit, impact, read
+    from lagwise.api import discover, fit, read
+    from lagwise.impacts import impact
     from lagwise.protocols import IndependenceTest, Kernel, Method
     from lagwise.result import Result, load
 
@@ -28,7 +29,7 @@ __all__ = [
 ]
 
 # Loaded on first use, so that `lagwise --help` does not wait for pandas.
-_HOMES = dict.fromkeys(("discover", "fit", "impact", "read"), "api")
+_HOMES = dict.fromkeys(("discover", "fit", "read"), "api") | {"impact": "impacts"}
 _HOMES |= dict.fromkeys(("Result", "load"), "result")
 _HOMES |= dict.fromkeys(("IndependenceTest", "Kernel", "Method"), "protocols")
 

@@ -8,10 +8,6 @@ from typing import Any, Literal, Never
 
 import pandas as pd
 
-from lagwise.answers.impact.answer import Impact, impact_of
-from lagwise.answers.impact.comparison import Comparison, compare
-from lagwise.answers.impact.question import Change, study_of
-from lagwise.answers.impact.treated import with_descriptions
 from lagwise.errors import collect_warnings, unknown, warn
 from lagwise.events import Events
 from lagwise.events.frame import long_frame
@@ -149,43 +145,6 @@ def with_graph(options: dict[str, Any], graph: Any) -> dict[str, Any]:
     edges = edges_in(graph)
     edges[:0] = [stated] if isinstance(stated, str) else stated
     return options | {"knowledge": knowledge | {"required": edges, "complete": True}}
-
-
-def impact(
-    data: Any,
-    target: Column,
-    start: Any,
-    end: Any = None,
-    controls: Column | Sequence[Column] | None = None,
-    treated: Any = None,
-    **options: Any,
-) -> Impact:
-    """What a change at `start` did to the `target`, in total, up to and with `end`.
-
-    controls   variables that the change did not touch; by default all others, unless `treated`
-    treated    the entities that it reached, by name or like {"group": "treated"}. The others are
-               then controls.
-
-    The answer has `effect`, `low`, `high`, `relative`, `p_value` and the table `course`. The
-    options are those of `discover`. See docs/impact.md.
-    """
-    with collect_warnings():
-        return impact_of(compared(data, Change(target, start, end, controls, treated), options))
-
-
-def compared(data: Any, change: Change, options: dict[str, Any]) -> Comparison:
-    reading, settings = split_options(options)
-    with threads(settings.n_jobs):
-        with collect_warnings(quiet=True) as notes:
-            events = events_for(data, reading, settings, alone=True)
-        outdated = set(events.notes)
-        if isinstance(change.treated, Mapping) and events.entities:
-            events = with_descriptions(events, data, reading, list(map(str, change.treated)))
-        # A column that was skipped may have been read after all.
-        for note in notes:
-            if note in events.notes or note not in outdated:
-                warn(note)
-        return compare(study_of(events, change, vars(reading), settings), settings)
 
 
 def read(

@@ -105,10 +105,7 @@ class Forecast:
 
     def _open_series(self, paths: Paths, index: int) -> Readings:
         equation, series = self.world.model.members[index].equation, self.world.series(index)
-        if not (equation and equation.gates):
-            return series
-        is_open = equation.openness(paths, series.at) > 0.5
-        return Readings(series.at.keep(is_open), series.values[is_open], series.course)
+        return equation.while_open(paths, series) if equation else series
 
     def _residual(self, paths: Paths, index: int, series: Readings) -> np.ndarray:
         member = self.world.model.members[index]

@@ -169,10 +169,9 @@ def before(events: Events, reading: Mapping[str, Any], start: Any) -> Events:
         cut = time.astype(axis.times(events.first).dtype).astype(np.int64)
     if cut > events.last.max():
         raise outside(events, "incident")
-    begun = np.flatnonzero(events.first < cut)
-    if not len(begun):
+    if cut <= events.first.min():
         return events.only(())
-    part = events.pieces(begun, events.first[begun], np.full(len(begun), cut, np.int64))
+    part = events.before(int(cut))
     return replace(part, roles=events.roles).only(
         k for k, variable in enumerate(part.variables) if len(variable.clock)
     )

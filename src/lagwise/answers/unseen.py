@@ -38,8 +38,7 @@ def unseen_time(result: Result, world: World, end: int, ahead: int) -> tuple[Mod
             f"The data is too short for a backtest so far ahead. {option('ahead')} can be at most "
             f"{_MOST_LEFT_OUT / _ROOM:.0%} of the time that it covers."
         )
-    begun = np.flatnonzero(events.first <= cut)
-    earlier = events.pieces(begun, events.first[begun], np.full(len(begun), cut + 1, np.int64))
+    earlier = events.before(cut + 1)
     try:
         with collect_warnings(quiet=True):
             return _refitted(result, world.model, earlier, events), cut

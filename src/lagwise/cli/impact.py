@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from lagwise import api
 from lagwise.answers.impact.answer import impact_of
 from lagwise.answers.impact.question import Change
 from lagwise.answers.tables import on_local_clock
 from lagwise.cli.console import console
 from lagwise.cli.questions import Question
 from lagwise.errors import InputError, collect_warnings
+from lagwise.impacts import compared
 from lagwise.report.impact import Telling
 
 
@@ -24,7 +24,7 @@ def run(
         question = Question.of("impact", flags | {"result": None, "graph": None})
         change = Change(target, start, end, controls, _treated(treated))
         with collect_warnings() as warnings:
-            comparison = api.compared(question.files, change, question.options)
+            comparison = compared(question.files, change, question.options)
             impact = impact_of(comparison)
         zone, course = question.reading.get("timezone"), impact.course
         table = course.assign(time=on_local_clock(course["time"].to_numpy(), zone))

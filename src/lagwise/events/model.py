@@ -178,12 +178,17 @@ class Events:
         past = self.pieces(np.arange(len(last)), self.first, last + 1)
         return replace(past, notes=self.notes, roles=self.roles)
 
-    @property
+    @cached_property
     def owners(self) -> np.ndarray:
         """A number for each entity, in order of appearance. The `pieces` of one entity share it."""
         numbers: dict[str, int] = {}
         found = [numbers.setdefault(name, len(numbers)) for name in self.entities]
         return np.array(found or [0] * len(self.first), np.int64)
+
+    def before(self, tick: int) -> "Events":
+        """The entities that have begun before the `tick`, with their rows before it."""
+        begun = np.flatnonzero(self.first < tick)
+        return self.pieces(begun, self.first[begun], np.full(len(begun), tick, np.int64))
 
     def pieces(self, entities: np.ndarray, begin: np.ndarray, end: np.ndarray) -> "Events":
         """Cut out the stretches `begin <= tick < end` of `entities`, each as its own entity."""

@@ -103,6 +103,13 @@ class Equation:
         """0 while a gate is closed, and else 1. Of a flag that is only expected, the chance."""
         return openness_of(self.gates, paths, at)
 
+    def while_open(self, paths: Paths, series: Readings) -> Readings:
+        """The part of the `series` during which no gate is closed."""
+        if not self.gates:
+            return series
+        is_open = self.openness(paths, series.at) > 0.5
+        return Readings(series.at.keep(is_open), series.values[is_open], series.course)
+
     def _calendar(self, times: np.ndarray, among: np.ndarray | bool = True) -> np.ndarray:
         return self.calendar.columns(times) @ (np.array(self.calendar_weights) * among)
 

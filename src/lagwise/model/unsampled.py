@@ -13,7 +13,6 @@ from lagwise.model.forms.panels import panel_whitening
 from lagwise.model.schema import Estimate, Member, Model
 from lagwise.model.world import World
 from lagwise.responses import Response
-from lagwise.series.readings import Readings
 
 # Of one variable, over all entities. Beyond this, only the last part of each entity is used.
 _MOST_READINGS = 1_000_000
@@ -37,8 +36,7 @@ def _member(world: World, index: int, was_seen: np.ndarray, signs: np.ndarray) -
     if not (member.equation and any(one.multiples for one in member.responses)):
         return member
     equation, owners = member.equation, world.events.owners
-    is_open = equation.openness(world.paths, series.at) > 0.5
-    series = Readings(series.at.keep(is_open), series.values[is_open], series.course)
+    series = equation.while_open(world.paths, series)
     residual = equation.scale(series.values) - equation.clock(series.at)
     parts: dict[tuple[int, ...], np.ndarray] = {}
     for response in equation.responses:

@@ -11,7 +11,7 @@ from lagwise.answers.impact.placebos import Placebos, root_mean_square
 from lagwise.answers.impact.study import Study, of_entity, some_entities
 from lagwise.answers.impact.synthetic import BLOCKS, blend
 from lagwise.events import Variable
-from lagwise.model.forms.backtest import scattered
+from lagwise.model.forms.backtest import some_of
 
 # Beyond so many placebos, Student's t hardly narrows.
 _MOST_PLACEBOS = 50
@@ -89,9 +89,8 @@ class Blended:
 
     def others(self) -> list["Blended"]:
         """With each untreated entity in the target's place, or else with each control."""
-        count = len(self.study.donors or self.study.controls)
-        chosen = np.arange(count) if count <= _MOST_PLACEBOS else scattered(_MOST_PLACEBOS) * count
-        studies = (_in_its_place(self.study, place) for place in np.unique(chosen.astype(int)))
+        chosen = some_of(np.arange(len(self.study.donors or self.study.controls)), _MOST_PLACEBOS)
+        studies = (_in_its_place(self.study, place) for place in chosen)
         fits = (Blended.of(study, study.before) for study in studies if study.after)
         return [one for one in fits if one.misfit]
 

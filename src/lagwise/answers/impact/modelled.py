@@ -7,7 +7,7 @@ import numpy as np
 
 from lagwise.answers.expectation import Forecast
 from lagwise.answers.expected import Expected
-from lagwise.answers.impact.study import Study, some_entities
+from lagwise.answers.impact.study import Study
 from lagwise.edges import INTERVAL
 from lagwise.events import Events
 from lagwise.methods import run_method
@@ -35,8 +35,7 @@ class Fitted:
     @classmethod
     def of(cls, study: Study, steps: int, options: Options) -> "Fitted":
         """To the first so many `steps`."""
-        events, cut = study.events, int(study.steps[steps])
-        earlier = some_entities(events, np.flatnonzero(events.first < cut), cut)
+        earlier = study.events.before(int(study.steps[steps]))
         if not np.ptp(earlier.variables[0].values):
             return cls(study, None)
         earlier = earlier.only(k for k, one in enumerate(earlier.variables) if len(one.clock))

@@ -65,10 +65,8 @@ class Study:
         return np.bincount(places - places.min(), values)
 
 
-def some_entities(events: Events, entities: np.ndarray, stop: int | None = None) -> Events:
-    """With their readings before the tick `stop`."""
-    ends = events.last[entities] + 1 if stop is None else np.full(len(entities), stop)
-    return events.pieces(entities, events.first[entities], ends)
+def some_entities(events: Events, entities: np.ndarray) -> Events:
+    return events.pieces(entities, events.first[entities], events.last[entities] + 1)
 
 
 def of_entity(variable: Variable, entity: int) -> tuple[np.ndarray, np.ndarray]:

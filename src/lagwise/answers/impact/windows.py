@@ -8,7 +8,7 @@ import numpy as np
 from lagwise.answers.impact.placebos import Placebos, root_mean_square
 from lagwise.answers.impact.study import Study
 from lagwise.events.model import LEAST_EVENTS
-from lagwise.model.forms.backtest import scattered
+from lagwise.model.forms.backtest import some_of
 
 _WINDOWS = 20
 # So many windows must fit side by side. With fewer, Student's t is too wide to tell anything.
@@ -50,9 +50,9 @@ class Windows:
     @property
     def spans(self) -> list[tuple[int, int]]:
         """Each window's first step, and its length."""
-        before, count = self.study.before, self.study.before - self.length - self.cut + 1
-        places = np.arange(count) if count <= _WINDOWS else scattered(_WINDOWS) * count
-        origins = np.unique(before - self.length - places.astype(int)).tolist()
+        before = self.study.before
+        latest_first = np.arange(before - self.length, self.cut - 1, -1)
+        origins = sorted(some_of(latest_first, _WINDOWS).tolist())
         return [(origin, min(self.wanted, before - origin)) for origin in origins]
 
     def placebos(self, expected: Sequence[np.ndarray], factors: Sequence[float]) -> Placebos:

@@ -69,7 +69,7 @@ class Backtest:
         self.folds = np.searchsorted(self.cuts, at.times)
         is_seen = self.folds[:, None] <= np.arange(len(CUTS))
         self.seen = is_seen / is_seen.sum(0)
-        self.origins = _spread(np.flatnonzero(self.folds > 0))
+        self.origins = some_of(np.flatnonzero(self.folds > 0), _MOST_ORIGINS)
         self.fold = self.folds[self.origins] - 1
         longest = float(np.ptp(at.times))
         leads = gap * 3.0 ** np.arange(max(np.log(longest / _REACH / gap + 1e-9) / np.log(3), 0.5))
@@ -168,12 +168,11 @@ def scattered(count: int) -> np.ndarray:
     return np.arange(count) * _GOLDEN % 1
 
 
-def _spread(rows: np.ndarray) -> np.ndarray:
-    """Some of the rows."""
-    if len(rows) <= _MOST_ORIGINS:
-        return rows
-    places = scattered(_MOST_ORIGINS) * len(rows)
-    return np.asarray(rows[np.unique(places.astype(int))])
+def some_of(items: np.ndarray, most: int) -> np.ndarray:
+    """All of them, or at `most` so many that are `scattered` over them, in their order."""
+    if len(items) <= most:
+        return items
+    return np.asarray(items[np.unique((scattered(most) * len(items)).astype(int))])
 
 
 def _pairs(

@@ -3,9 +3,10 @@
 from lagwise.answers.backtests import backtest
 from lagwise.answers.counterfactual import what_if
 from lagwise.answers.entities import entity_effects
+from lagwise.answers.incidents.roots import root_causes
+from lagwise.answers.incidents.scan import scan
 from lagwise.answers.parts import contributions
 from lagwise.answers.prediction import predict
-from lagwise.answers.roots import root_causes
 from lagwise.answers.tables import skill
 from lagwise.answers.totals import total_effects
 
@@ -15,6 +16,7 @@ __all__ = [
     "entity_effects",
     "predict",
     "root_causes",
+    "scan",
     "skill",
     "total_effects",
     "what_if",

@@ -3,8 +3,8 @@
 from typing import Any
 
 from lagwise import api
+from lagwise.answers.incidents.roots import examine
 from lagwise.answers.inputs import world_from, world_of
-from lagwise.answers.roots import examine
 from lagwise.answers.times import as_times, before
 from lagwise.cli.console import console
 from lagwise.cli.questions import Question, in_local_time

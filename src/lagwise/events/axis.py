@@ -119,6 +119,14 @@ def describe_time(time: str | float | None, unit: str) -> str:
     return describe_delay(time, unit) if unit == "seconds" else f"{time:.10g}"
 
 
+def time_text(time: Any) -> str:
+    if isinstance(time, np.datetime64 | pd.Timestamp):
+        return describe_time(pd.Timestamp(time).isoformat(), "seconds")
+    if isinstance(time, np.timedelta64 | pd.Timedelta):
+        return describe_time(pd.Timedelta(time).total_seconds(), "seconds")
+    return f"{time:.10g}"
+
+
 def to_ticks(times: Sequence[np.ndarray]) -> tuple[TimeAxis, list[np.ndarray]]:
     """One axis for several arrays of times, and each array as int64 ticks on it."""
     kinds = {array.dtype.kind for array in times}

@@ -11,6 +11,7 @@ from lagwise.events import Events
 from lagwise.events.model import LEAST_EVENTS
 from lagwise.lazy import cached_property
 from lagwise.model import equations
+from lagwise.model.baselines import usual_of
 from lagwise.model.entities import with_entities
 from lagwise.model.forms.harmonics import Clockwork
 from lagwise.model.formulas import estimates_of_formula
@@ -21,7 +22,6 @@ from lagwise.model.rates import fit_rate
 from lagwise.model.schema import Estimate, Member, Model
 from lagwise.model.skill import Regression, with_skill
 from lagwise.model.spells import spells_of
-from lagwise.model.usual import Usual
 from lagwise.model.world import World
 from lagwise.observed import Observed
 from lagwise.options import Options
@@ -68,7 +68,7 @@ def with_left_out(model: Model, everything: Events, kinds: Mapping[str, str]) ->
         member = member_of(variable, kind, None, everything, model.step, cuts)
         alone = World(replace(model, members=(member,)), everything)
         if series := _series(alone, 0):
-            member = _with(member, equations.of_known(alone, member, series, ()), model)
+            member = _with(member, equations.of_known(alone, member, series, ()), alone)
         model = replace(model, members=(*model.members, member))
     return model
 
@@ -80,7 +80,7 @@ def with_responses(world: World, index: int, estimates: Sequence[Estimate]) -> M
     if not (series := _series(world, index)):
         return replace(members[index], others=tuple(estimates))
     member = replace(members[index], others=tuple(one for one in estimates if one not in linear))
-    return _with(member, equations.of_known(world, member, series, linear), world.model)
+    return _with(member, equations.of_known(world, member, series, linear), world)
 
 
 def _without_equations(events: Events, data: Observed, options: Options) -> Model:
@@ -132,7 +132,7 @@ class _Fitter:
         model, record, rates = self.world.model, self.data.record, self.data.rates
         member = model.members[index]
         if record and index in record.targets and len(member.labels) <= 2:
-            return _with(member, self._level(index), model)
+            return _with(member, self._level(index), self.world)
         if index in self.formulas:
             return self._computed(self.formulas[index])
         # The joint model's edges into events are about their sizes, which have no equation.
@@ -149,13 +149,13 @@ class _Fitter:
             sized = [one for one in found if one.sized]
             clockwork = None if member.once else self._clockwork
             fitted = equations.of_known(self.world, member, series, sized, clockwork)
-            return _with(member, fitted, model)
+            return _with(member, fitted, self.world)
         delays = {one.response.source: one.delay[1] for one in found}
         delays = {edge.source: delays.get(edge.source, edge.range[0]) for edge in edges}
         member = replace(member, others=tuple(found))
         signs = self.scope.signs[:, index]
         fitted = equations.of_state(self.world, member, series, delays, signs, self._clockwork)
-        return _with(member, fitted, model)
+        return _with(member, fitted, self.world)
 
     def _into(self, target: int) -> list[Edge]:
         return [edge for edge in self.world.model.graph if edge.target == target]
@@ -218,7 +218,7 @@ class _Fitter:
         if member.kind == "impulse" or not series:
             member = replace(member, others=tuple(estimates))
             return (
-                _with(member, equations.of_known(world, member, series, ()), model)
+                _with(member, equations.of_known(world, member, series, ()), world)
                 if series
                 else member
             )
@@ -227,10 +227,10 @@ class _Fitter:
         }
         if formula.bound or kinds != {False}:
             # A day's extreme only follows its mean, and a counter's equation is of its rate.
-            return _with(member, equations.of_known(world, member, series, estimates), model)
+            return _with(member, equations.of_known(world, member, series, estimates), world)
         member = replace(member, bounds=(-np.inf, np.inf))
         return _with(
-            member, equations.of_formula(world, member, series, estimates, constant), model
+            member, equations.of_formula(world, member, series, estimates, constant), world
         )
 
 
@@ -244,6 +244,6 @@ def _series(world: World, index: int) -> Readings | None:
     return head if len(head.at) >= LEAST_EVENTS and np.ptp(head.values) else None
 
 
-def _with(member: Member, fitted: Regression, model: Model) -> Member:
-    usual = Usual.of(fitted.equation.errors(fitted.series, fitted.parts, fitted.is_open))
-    return with_skill(replace(member, equation=fitted.equation, usual=usual), fitted, model)
+def _with(member: Member, fitted: Regression, world: World) -> Member:
+    member = replace(member, equation=fitted.equation, usual=usual_of(fitted, world))
+    return with_skill(member, fitted, world.model)

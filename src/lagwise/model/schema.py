@@ -136,10 +136,13 @@ class Equation:
         parts = [one.of(paths, at, width) for one in self.responses]
         return np.array(parts).reshape(len(parts), len(at))
 
+    def expected(self, at: Times, parts: np.ndarray, is_open: np.ndarray | bool) -> np.ndarray:
+        """What the causes and the cycles give, on its scale."""
+        return np.where(is_open, self.cycles(at) + parts.sum(0), self.scale(np.zeros(1)))
+
     def errors(self, series: Readings, parts: np.ndarray, is_open: np.ndarray | bool) -> np.ndarray:
         """Shape (2, readings): the residual with any drift, and its standardised innovations."""
-        mean = np.where(is_open, self.cycles(series.at) + parts.sum(0), self.scale(np.zeros(1)))
-        residual = self.scale(series.values) - mean
+        residual = self.scale(series.values) - self.expected(series.at, parts, is_open)
         innovations = self.noise.filter(series.at).whitened(residual) / self.variance**0.5
         return np.array([residual, innovations])
 

@@ -13,7 +13,7 @@ import numpy as np
 from lagwise.errors import InputError
 from lagwise.model.schema import Model
 
-SCHEMA = 5
+SCHEMA = 6
 
 Content = dict[str, Any]
 
@@ -90,8 +90,8 @@ def _response_1(old: Content) -> Content:
 
 
 def _as_it_is(model: Content) -> Content:
-    """Schemas 3 to 5 only add fields. With their defaults, a model answers as it did."""
+    """Schemas 3 to 6 only add fields. With their defaults, a model answers as it did."""
     return model
 
 
-_UPGRADES: list[Callable[[Content], Content]] = [_from_1, _as_it_is, _as_it_is, _as_it_is]
+_UPGRADES: list[Callable[[Content], Content]] = [_from_1, *[_as_it_is] * 4]

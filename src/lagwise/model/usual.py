@@ -8,13 +8,21 @@ innovation.
 
 Single readings can be wild, so their peaks get a Pareto tail (Hill, 1975). In a mean, each reading
 counts for three deviations at most, and its peaks get an exponential tail.
+
+A fault that holds is soon no news to the innovation, and a mean does not tell how large it is. So
+the residual's running median is judged too, by an exponential tail on each side. Those tails rest
+on only as many peaks as the record has independent stretches, so a wander must go very far.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 SPANS = (1, 4, 16, 64)
+# The readings in a running median: two wild ones do not move it.
+HELD = 5
+# So many readings tell a level and a spread.
+ENOUGH = 30
 _BLOCKS = 40
 _WILD = 3
 # A mean over some readings is used if the record holds this many such stretches.
@@ -36,11 +44,24 @@ class Tail:
         excesses = np.append(peaks[peaks > median] - median, gaussian)
         return cls(median, float(excesses.mean()), len(excesses))
 
+    def among(self, stretches: float) -> "Tail":
+        """If the peaks came from only so many independent `stretches`."""
+        return replace(self, peaks=int(np.clip(round(stretches / 2), 1, self.peaks)))
+
     def beyond(self, peak: float) -> float:
         """The chance of a higher peak. It allows for the doubt in the mean excess."""
         if peak <= self.median:
             return 0.5
         return float((1 + (peak - self.median) / (self.peaks * self.excess)) ** -self.peaks / 2)
+
+    def limit(self, chance: float) -> float:
+        """The peak that is passed with this chance."""
+        excess = self.peaks * self.excess * ((2 * chance) ** (-1 / self.peaks) - 1)
+        return float(self.median + excess)
+
+
+# For a model that kept none: the median size of Gaussian errors, with much room above it.
+_ASSUMED = Tail(median=0.67, excess=0.5, peaks=5)
 
 
 @dataclass(frozen=True)
@@ -48,7 +69,11 @@ class Usual:
     """`sizes` are the root mean squares of the residual's means, and of the innovation's.
 
     The tails are of the largest surprise in each `block` of readings: the log of that of `single`
-    readings, and that of `means`. The `record` is the largest of any single one of its `readings`.
+    readings, that of `means`, and that which `held` above and below. Those of the `typical` size
+    are of each error's median size in a `stretch`. The `record` is the largest surprise of any
+    single one of its `readings`. At their end the residual stood at the level `ended`.
+
+    With `entities`, all this is of errors on each entity's own scale: see `baselines.py`.
     """
 
     sizes: tuple[tuple[float, ...], tuple[float, ...]]
@@ -57,17 +82,29 @@ class Usual:
     means: Tail
     record: float
     readings: int
+    held: tuple[Tail, ...] = ()
+    typical: tuple[Tail, Tail] = (_ASSUMED, _ASSUMED)
+    ended: float = 0.0
+    entities: dict[str, tuple[float, float, float]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, errors: np.ndarray) -> "Usual":
-        """`errors` (2, readings) are the residuals and the innovations."""
+    def of(cls, errors: np.ndarray, places: np.ndarray) -> "Usual":
+        """`errors` (2, readings) are the residuals and the innovations.
+
+        `places` number each entity's readings from 0, so that no mean runs across two entities.
+        """
         count = errors.shape[1]
-        spans = [span for span in SPANS if span <= 4 or span * _LEAST_STRETCHES <= count]
-        means = _moving_means(errors, spans, np.sqrt(np.mean(errors**2, axis=1)))
-        sizes = np.sqrt(np.sum(means**2, axis=2) / (count + 1 - np.array(spans))) + 1e-150
+        whole = np.array([np.count_nonzero(places >= span - 1) for span in SPANS])
+        enough = np.count_nonzero(whole + SPANS > _LEAST_STRETCHES * np.array(SPANS))
+        spans = SPANS[: max(enough, 2)]
+        deviations = np.sqrt(np.mean(errors**2, axis=1)) + 1e-150
+        means = _moving_means(errors, places, spans, deviations)
+        sizes = np.sqrt(np.sum(means**2, axis=2) / whole[: len(spans)].clip(1)) + 1e-150
+        sizes[:, whole[: len(spans)] == 0] = deviations[:, None]
         cuts = np.linspace(0, count, min(_BLOCKS, count // 2), endpoint=False).astype(int)
         peaks = np.maximum.reduceat(np.abs(means) / sizes[:, :, None], cuts, axis=2)
         single, lasting = peaks[:, 0].min(0), peaks[:, 1:].max(1).min(0)
+        standard = errors / deviations[:, None]
         return cls(
             sizes=(tuple(sizes[0].tolist()), tuple(sizes[1].tolist())),
             block=count / len(cuts),
@@ -75,28 +112,83 @@ class Usual:
             means=Tail.of(lasting.clip(1), gaussian=0.5),
             record=float(single.max()),
             readings=count,
+            held=_held_tails(running_medians(standard[0], places), cuts),
+            ended=float(np.median(errors[0, -HELD:])) if places[-1] == count - 1 else 0.0,
+            typical=(_typical_tail(standard[0]), _typical_tail(standard[1])),
         )
 
-    def scores(self, errors: np.ndarray, bounded: bool = True) -> np.ndarray:
+    @property
+    def deviations(self) -> np.ndarray:
+        """Of the two errors."""
+        return np.array(self.sizes)[:, 0]
+
+    @property
+    def stretch(self) -> int:
+        return max(round(self.block), ENOUGH)
+
+    def scores(self, errors: np.ndarray, places: np.ndarray, bounded: bool = True) -> np.ndarray:
         """Shape (2, spans, readings): the signed z-score of the mean that ends at each reading."""
         sizes = np.array(self.sizes)
-        deviations = sizes[:, 0] if bounded else np.full(2, np.inf)
-        means = _moving_means(errors, SPANS[: sizes.shape[1]], deviations)
+        deviations = self.deviations if bounded else np.full(2, np.inf)
+        means = _moving_means(errors, places, SPANS[: sizes.shape[1]], deviations)
         return np.asarray(means / sizes[:, :, None])
 
-    def p_value(self, scores: np.ndarray) -> float:
-        """That as many normal readings hold as large a surprise."""
+    def p_value(self, scores: np.ndarray, medians: np.ndarray, count: int) -> float:
+        """That `count` normal readings hold as large a surprise.
+
+        `medians` are the residual's running ones, in deviations.
+        """
         peaks = np.abs(scores).max(2)
         single, lasting = peaks[:, 0].min(), peaks[:, 1:].max(1).min()
-        beyond = min(self.single.beyond(np.log(max(single, 1))), self.means.beyond(lasting))
-        count = scores.shape[2]
+        chances = [self.single.beyond(np.log(max(single, 1))), self.means.beyond(lasting)]
+        sides = zip(self.held, (medians.max(), -medians.min()), strict=False)
+        chances += [2 * tail.beyond(peak) for tail, peak in sides]
         # Whatever the tail, any reading is as likely as any other to hold the record.
         of_record = count / (count + self.readings) if single > self.record else 1.0
-        return min(2 * beyond * max(count / self.block, 1), of_record)
+        return min(min(chances) * self._tries(count), of_record)
+
+    def limits(self, p_value: float, count: int) -> tuple[float, float, list[float]]:
+        """The z-scores that so small a p-value needs: of a reading, a mean, and the medians."""
+        chance = p_value / self._tries(count)
+        single = float(np.exp(min(self.single.limit(chance), 700)))
+        if count / (count + self.readings) < p_value:
+            single = min(single, self.record)
+        return single, self.means.limit(chance), [tail.limit(chance / 2) for tail in self.held]
+
+    def _tries(self, count: int) -> float:
+        """Each kind of surprise has one in each block."""
+        return (3 if self.held else 2) * max(count / self.block, 1)
+
+
+def running_medians(values: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Of the last `HELD` readings. A median is 0 until it has them all."""
+    padded = np.r_[np.zeros(HELD - 1), values]
+    windows = np.lib.stride_tricks.sliding_window_view(padded, HELD)
+    return np.where(places >= HELD - 1, np.sort(windows, axis=1)[:, HELD // 2], 0.0)
+
+
+def _held_tails(medians: np.ndarray, cuts: np.ndarray) -> tuple[Tail, ...]:
+    """A day off lowers a load. That is no reason to expect as large a rise."""
+    stretches = _independent(np.add.reduceat(medians, cuts) / np.diff(cuts, append=len(medians)))
+    peaks = (np.maximum.reduceat(side, cuts).clip(1) for side in (medians, -medians))
+    return tuple(Tail.of(side, gaussian=0.5).among(stretches) for side in peaks)
+
+
+def _typical_tail(errors: np.ndarray) -> Tail:
+    stretches = np.array_split(np.abs(errors), np.clip(len(errors) // ENOUGH, 1, _BLOCKS))
+    sizes = np.array([np.median(stretch) for stretch in stretches])
+    return Tail.of(sizes, gaussian=0.5).among(_independent(sizes))
+
+
+def _independent(means: np.ndarray) -> float:
+    """How many independent values these are worth, as a first-order autoregression."""
+    steps = np.sum(np.diff(means) ** 2) / max(len(means) - 1, 1)
+    correlation = max(1 - steps / (2 * means.var() + 1e-300), 0)
+    return float(len(means) * (1 - correlation) / (1 + correlation))
 
 
 def _moving_means(
-    errors: np.ndarray, spans: tuple[int, ...] | list[int], deviations: np.ndarray
+    errors: np.ndarray, places: np.ndarray, spans: tuple[int, ...], deviations: np.ndarray
 ) -> np.ndarray:
     """Shape (2, spans, readings). A mean is 0 until it has all of its readings."""
     bounds = _WILD * deviations[:, None]
@@ -105,4 +197,5 @@ def _moving_means(
     means[:, 0] = errors
     for k, span in enumerate(spans[1:], 1):
         means[:, k, span - 1 :] = (totals[:, span:] - totals[:, :-span]) / span
+        means[:, k, places < span - 1] = 0
     return means

@@ -1,12 +1,9 @@
 """An answer as sentences and charts, and what predictions and what-ifs share of that."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from lagwise.events.axis import describe_time
 from lagwise.model.schema import Member
 from lagwise.model.world import World
 from lagwise.report.courses import Course
@@ -61,11 +58,3 @@ def answered(member: Member, wording: Wording) -> str:
 
 def title(what: str, unit: str, whose: str) -> str:
     return what + f" ({unit})" * bool(unit) + whose
-
-
-def time_text(time: Any) -> str:
-    if isinstance(time, np.datetime64 | pd.Timestamp):
-        return describe_time(pd.Timestamp(time).isoformat(), "seconds")
-    if isinstance(time, np.timedelta64 | pd.Timedelta):
-        return describe_time(pd.Timedelta(time).total_seconds(), "seconds")
-    return f"{time:.10g}"

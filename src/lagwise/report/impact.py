@@ -9,7 +9,8 @@ import pandas as pd
 from lagwise.answers.impact.answer import Impact
 from lagwise.answers.impact.comparison import Comparison
 from lagwise.answers.tables import on_local_clock, times_of
-from lagwise.report.answers import Answer, Part, time_text
+from lagwise.events.axis import time_text
+from lagwise.report.answers import Answer, Part
 from lagwise.report.courses import COLOURS, Course, Series, course
 from lagwise.report.explained import joined
 from lagwise.report.table import Table

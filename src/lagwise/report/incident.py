@@ -5,11 +5,13 @@ from itertools import pairwise
 import networkx as nx
 import numpy as np
 
-from lagwise.answers.oddities import Oddity
-from lagwise.answers.roots import NOTHING, Candidate, Incident
+from lagwise.answers.incidents.oddity import Oddity
+from lagwise.answers.incidents.ranking import Candidate
+from lagwise.answers.incidents.roots import NOTHING, Incident
 from lagwise.answers.tables import data_times, local
+from lagwise.events.axis import time_text
 from lagwise.model.schema import Member
-from lagwise.report.answers import Answer, Part, time_text
+from lagwise.report.answers import Answer, Part
 from lagwise.report.courses import Course, course
 from lagwise.report.explained import joined, quantity, scale_of
 from lagwise.result.digits import figure

@@ -7,9 +7,9 @@ import numpy as np
 from lagwise.answers.sums.total import Total, is_summed_by_reading
 from lagwise.answers.tables import data_times, local
 from lagwise.edges import MISFIT
+from lagwise.events.axis import time_text
 from lagwise.model.schema import Member
 from lagwise.model.world import World
-from lagwise.report.answers import time_text
 from lagwise.result.digits import figure
 from lagwise.result.sentences import Wording
 from lagwise.series.readings import Times

@@ -167,6 +167,16 @@ class Result:
 
         return root_causes(self, data, (start, end), alert, reading)
 
+    def scan(self, data: Any, start: Any = None, **reading: Any) -> pd.DataFrame:
+        """The incidents in new data: when each began and ended, and its likeliest root.
+
+        Rows before `start` only tell what came before. A warning says if the model has gone stale,
+        and so does the table's `attrs["stale"]`. See docs/scan.md.
+        """
+        from lagwise.answers import scan
+
+        return scan(self, data, start, reading)
+
     def total_effects(self) -> pd.DataFrame:
         """What a lasting rise of one unit in each source does to each target, along all paths."""
         from lagwise.answers import total_effects

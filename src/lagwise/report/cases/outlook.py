@@ -11,8 +11,9 @@ from lagwise.answers.backtests import Check
 from lagwise.answers.cases.asked import Cases
 from lagwise.answers.sums.total import Total
 from lagwise.answers.tables import local
+from lagwise.events.axis import time_text
 from lagwise.model.world import World
-from lagwise.report.answers import Answer, Part, time_text
+from lagwise.report.answers import Answer, Part
 from lagwise.report.table import Table
 from lagwise.report.totals import count_range
 from lagwise.result.cases.phrases import counted, percent, step_name

@@ -1,0 +1,164 @@
+"""A variable's errors in some data, in the form that `Usual` judges."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lagwise.answers.incidents.doubt import doubt_of
+from lagwise.answers.incidents.oddity import ODD_ALL_ALONG
+from lagwise.model import baselines
+from lagwise.model.schema import Member
+from lagwise.model.usual import Usual, running_medians
+from lagwise.model.world import World
+from lagwise.series.readings import Readings, Times
+
+# In deviations. A larger error says no more, and would swamp the sums that it enters.
+_LARGEST = 1e9
+
+
+@dataclass(frozen=True, eq=False)
+class Errors:
+    """`values` (2, readings) are the residuals and innovations, and `doubts` how sure those are.
+
+    `fading` is a further doubt about the residual's level, as in `Doubt`.
+    The `series` and its `expectation` are in the user's units, and `residual` is on the equation's
+    scale. `entities` and `places` tell whose each reading is, and its number there. `spreads`,
+    and the levels at which the residuals `ended` in the fit, are by entity.
+    """
+
+    member: Member
+    usual: Usual
+    series: Readings
+    expectation: np.ndarray
+    residual: np.ndarray
+    values: np.ndarray
+    doubts: np.ndarray
+    fading: np.ndarray
+    entities: np.ndarray
+    places: np.ndarray
+    spreads: np.ndarray
+    ended: np.ndarray
+
+    def standard(self, rows: np.ndarray | slice) -> np.ndarray:
+        """Shape (2, rows), in deviations that allow for the doubts."""
+        deviations = np.hypot(self.usual.deviations[:, None], self.doubts[:, rows])
+        deviations[0] = np.hypot(deviations[0], self.fading[rows])
+        return np.asarray(self.values[:, rows] / deviations)
+
+    def noise_in(self, entity: int) -> float:
+        """The usual size of its residual, on the equation's scale."""
+        return float(self.usual.deviations[0] * self.spreads[entity])
+
+    def scores(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What `Usual.p_value` takes, of these rows alone. They are a run in each entity."""
+        begins = np.diff(self.entities[rows], prepend=-1) != 0
+        places = np.arange(len(rows)) - np.flatnonzero(begins)[np.cumsum(begins) - 1]
+        scores = self.usual.scores(self.values[:, rows], places)
+        scores /= np.hypot(1, self.usual.scores(self.doubts[:, rows], places, bounded=False))
+        return scores, running_medians(self.standard(rows)[0], places)
+
+
+def errors_of(world: World, index: int, calm_before: float) -> Errors | None:
+    """An entity that the model does not know is measured by its readings `calm_before` a time."""
+    member = world.model.members[index]
+    equation, usual = member.equation, member.usual
+    if not (equation and usual) or not len((series := _watched(world, index)).at):
+        return None
+    at, largest = series.at, _LARGEST * usual.deviations[0]
+    with np.errstate(over="ignore", invalid="ignore"):
+        parts = equation.parts(world.paths, at, member.width)
+        expected = equation.expected(at, parts, equation.openness(world.paths, at) > 0.5)
+        residual = np.nan_to_num(equation.scale(series.values) - expected).clip(-largest, largest)
+        doubt = doubt_of(world, member, at, parts)
+    # Where its causes may have done anything, a reading tells nothing.
+    is_told = doubt.sizes + doubt.unread + doubt.fading < largest
+    columns = [residual, doubt.sizes, doubt.unread, doubt.fading]
+    residual, sizes, unread, fading = np.where(is_told, columns, 0.0)
+    entities, spreads = at.entities(), np.ones(len(world.begin))
+    ended = np.full(len(world.begin), usual.ended)
+    if usual.entities:
+        offsets, spreads, ended, unsure = _own_scales(world, member, at, residual, calm_before)
+        residual, expected = residual - offsets[entities], expected + offsets[entities]
+        sizes = np.hypot(sizes, unsure[entities])
+        member = replace(member, equation=baselines.without_baselines(equation))
+    expectation = equation.scale.inverse(expected)
+    values, doubts = _whitened(
+        member, at, residual / spreads[entities], sizes / spreads[entities], ended
+    )
+    doubts[0] += unread / spreads[entities]
+    unit = 1.0
+    if member.kind == "impulse":
+        # The variance of a count grows with its mean.
+        values /= np.sqrt((expectation * member.course.gap).clip(1))
+        unit /= world.model.axis.tick
+    return Errors(
+        member=member,
+        usual=usual,
+        series=series.with_values(series.values * unit),
+        expectation=expectation.clip(*member.bounds) * unit,
+        residual=residual,
+        values=values,
+        doubts=doubts,
+        fading=fading / spreads[entities],
+        entities=entities,
+        places=baselines.places_of(at),
+        spreads=spreads,
+        ended=ended,
+    )
+
+
+def beyond(residual: np.ndarray, level: np.ndarray) -> np.ndarray:
+    """The part that lies outside the range from 0 to a `level`. What was off already is no news."""
+    return np.asarray(residual - residual.clip(level.clip(max=0), level.clip(0)))
+
+
+def _watched(world: World, index: int) -> Readings:
+    """Its series up to the end of the data. Here a stream that has stopped is news."""
+    member = world.model.members[index]
+    series = world.series(index, world.end)
+    if member.kind != "impulse" or member.once:
+        return series
+    entities = series.at.entities()
+    whole = (world.begin[entities] < series.at.times) & (series.at.times <= world.end[entities])
+    return Readings(series.at.keep(whole), series.values[whole], series.course)
+
+
+def _own_scales(
+    world: World, member: Member, at: Times, residual: np.ndarray, calm_before: float
+) -> np.ndarray:
+    """Shape (4, entities): each one's offset, spread and last level, and the offset's doubt.
+
+    A new entity's offset is drawn towards that of the fitted ones, and it varies no less than they.
+    """
+    assert member.usual
+    known, deviation = member.usual.entities, member.usual.deviations[0]
+    offsets, spreads, _ = np.transpose(list(known.values()))
+    names, calm = world.events.entities or ("",), at.times < calm_before
+    own = baselines.levels_of(residual[calm], at.entities()[calm])
+    own = own.reindex(range(len(names)), fill_value=0)
+    spread = baselines.spreads_of(own, deviation).clip(1).to_numpy()
+    spread = np.where(own["count"] > 1, spread, spreads.max())
+    weight = own["count"].to_numpy() / (deviation * spread) ** 2
+    variance = 1 / (weight + 1 / (offsets.var() + 1e-300))
+    offset = offsets.mean() + variance * weight * (own["offset"].to_numpy() - offsets.mean())
+    scales = np.array([offset, spread, np.zeros(len(names)), variance**0.5])
+    for place, name in enumerate(names):
+        if name in known:
+            scales[:, place] = *known[name], 0.0
+    return scales
+
+
+def _whitened(
+    member: Member, at: Times, residual: np.ndarray, doubt: np.ndarray, ended: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The two errors and their doubts. A record may have a baseline, which its first row shows."""
+    equation = member.equation
+    assert equation
+    first, deviation = np.diff(at.entities(), prepend=-1) != 0, equation.variance**0.5
+    baseline = equation.noise.baseline_variance + np.mean((residual[first] / deviation) ** 2)
+    kalman = replace(equation.noise, baseline_variance=float(baseline)).filter(at)
+    innovations = kalman.whitened(residual) / deviation
+    opening = beyond(residual[first], ended[at.entities()[first]])
+    firsts = baselines.innovations_of(equation, at.keep(first), opening)
+    innovations[first] = firsts.clip(-ODD_ALL_ALONG, ODD_ALL_ALONG)
+    return np.array([residual, innovations]), np.abs([doubt, kalman.whitened(doubt) / deviation])

@@ -1,0 +1,72 @@
+"""Errors on each entity's own scale: `(residual - offset) / spread`.
+
+A small shop that loses 40% of its visits is lost among the differences between the shops. So where
+entities have baselines of their own, and enough readings to tell them, each keeps its offset, its
+spread and the level at which it ended, by name. The spread is a multiple of the typical entity's.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from lagwise.model.carry import ALIKE
+from lagwise.model.schema import Equation
+from lagwise.model.skill import Regression
+from lagwise.model.usual import ENOUGH, HELD, Usual
+from lagwise.model.world import World
+from lagwise.series.readings import Times
+
+# In the column's deviations. A formula that misses by less has only been rounded.
+_ROUNDING = 1e-3
+# This share of Gaussian errors lies within so many deviations. A fault in the rest moves nothing.
+_SHARE, _WITHIN = 0.75, 1.15
+
+
+def usual_of(fitted: Regression, world: World) -> Usual:
+    equation, series, at = fitted.equation, fitted.series, fitted.series.at
+    if any(response.is_formula for response in equation.responses):
+        rounding = np.random.default_rng(0).normal(0, _ROUNDING * series.values.std(), len(at))
+        series = series.with_values(series.values + rounding)
+    errors = equation.errors(series, fitted.parts, fitted.is_open)
+    owners = world.events.owners[at.entities()]
+    own = levels_of(errors[0], owners)
+    is_told = own["count"] >= ENOUGH
+    if not equation.noise.baseline_variance or len(own) < 2 or is_told.mean() < 0.5:
+        return Usual.of(errors, places_of(at))
+    spreads = spreads_of(own, typical=float(own["size"].mean()) or errors[0].std())
+    residual = (errors[0] - own["offset"][owners].to_numpy()) / spreads[owners].to_numpy()
+    errors = np.array([residual, innovations_of(without_baselines(equation), at, residual)])
+    names: Sequence[str] = list(dict.fromkeys(world.events.entities))
+    lasts = pd.Series(residual).groupby(owners).tail(HELD)
+    ended = lasts.groupby(owners[lasts.index]).median()
+    entities = {names[k]: (own["offset"][k], spreads[k], ended[k]) for k in own.index[is_told]}
+    return replace(Usual.of(errors, places_of(at)), entities=entities)
+
+
+def levels_of(residual: np.ndarray, owners: np.ndarray) -> pd.DataFrame:
+    """By entity: the `count` of its residuals, their median `offset`, and their `size` about it."""
+    groups = pd.Series(residual).groupby(owners)
+    distances = (pd.Series(residual) - groups.transform("median")).abs().groupby(owners)
+    sizes = distances.quantile(_SHARE) / _WITHIN
+    return pd.DataFrame({"count": groups.size(), "offset": groups.median(), "size": sizes})
+
+
+def spreads_of(levels: pd.DataFrame, typical: float) -> pd.Series:
+    """As multiples of the `typical` size. With few readings they are drawn towards 1."""
+    squares = levels["count"] * (levels["size"] / typical) ** 2
+    return ((squares + ALIKE) / (levels["count"] + ALIKE)) ** 0.5
+
+
+def without_baselines(equation: Equation) -> Equation:
+    return replace(equation, noise=replace(equation.noise, baseline_variance=0.0))
+
+
+def innovations_of(equation: Equation, at: Times, residual: np.ndarray) -> np.ndarray:
+    return np.asarray(equation.noise.filter(at).whitened(residual) / equation.variance**0.5)
+
+
+def places_of(at: Times) -> np.ndarray:
+    """Each entity's readings, numbered from 0."""
+    return np.asarray(np.arange(len(at)) - at.starts[at.entities()])

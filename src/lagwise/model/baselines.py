@@ -5,7 +5,6 @@ entities have baselines of their own, and enough readings to tell them, each kee
 spread and the level at which it ended, by name. The spread is a multiple of the typical entity's.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +13,7 @@ import pandas as pd
 from lagwise.model.carry import ALIKE
 from lagwise.model.schema import Equation
 from lagwise.model.skill import Regression
-from lagwise.model.usual import ENOUGH, HELD, Usual
+from lagwise.model.usual import ENOUGH, HELD, Spread, Usual
 from lagwise.model.world import World
 from lagwise.series.readings import Times
 
@@ -26,23 +25,31 @@ _SHARE, _WITHIN = 0.75, 1.15
 
 def usual_of(fitted: Regression, world: World) -> Usual:
     equation, series, at = fitted.equation, fitted.series, fitted.series.at
+    changes = np.flatnonzero(np.diff(series.values, prepend=np.nan))
+    repeats = int(np.median(np.diff(changes, append=len(at))))
+    expected = equation.expected(at, fitted.parts, fitted.is_open)
+    residual = equation.scale(series.values) - expected
     if any(response.is_formula for response in equation.responses):
-        rounding = np.random.default_rng(0).normal(0, _ROUNDING * series.values.std(), len(at))
-        series = series.with_values(series.values + rounding)
-    errors = equation.errors(series, fitted.parts, fitted.is_open)
+        residual += np.random.default_rng(0).normal(0, _ROUNDING * series.values.std(), len(at))
     owners = world.events.owners[at.entities()]
-    own = levels_of(errors[0], owners)
-    is_told = own["count"] >= ENOUGH
-    if not equation.noise.baseline_variance or len(own) < 2 or is_told.mean() < 0.5:
-        return Usual.of(errors, places_of(at))
-    spreads = spreads_of(own, typical=float(own["size"].mean()) or errors[0].std())
-    residual = (errors[0] - own["offset"][owners].to_numpy()) / spreads[owners].to_numpy()
-    errors = np.array([residual, innovations_of(without_baselines(equation), at, residual)])
-    names: Sequence[str] = list(dict.fromkeys(world.events.entities))
-    lasts = pd.Series(residual).groupby(owners).tail(HELD)
-    ended = lasts.groupby(owners[lasts.index]).median()
-    entities = {names[k]: (own["offset"][k], spreads[k], ended[k]) for k in own.index[is_told]}
-    return replace(Usual.of(errors, places_of(at)), entities=entities)
+    own = levels_of(residual, owners)
+    told = own.index[own["count"] >= ENOUGH]
+    is_panel = equation.noise.baseline_variance and len(own) > 1 and len(told) >= len(own) / 2
+    if is_panel:
+        own["spread"] = spreads_of(own, typical=float(own["size"].mean()) or residual.std())
+        offsets, spreads = own.loc[owners, ["offset", "spread"]].to_numpy().T
+        expected, residual = expected + offsets, (residual - offsets) / spreads
+        equation = without_baselines(equation)
+    spread = Spread.of(expected, residual)
+    errors = np.array([residual, innovations_of(equation, at, residual)]) / spread.at(expected)
+    usual = replace(Usual.of(errors, places_of(at), repeats), spread=spread)
+    lasts = pd.Series(errors[0]).groupby(owners).tail(HELD)
+    own["ended"] = lasts.groupby(owners[lasts.index]).median()
+    if not is_panel:
+        return replace(usual, ended=float(own["ended"].item()) if len(own) == 1 else 0.0)
+    names = np.array(list(dict.fromkeys(world.events.entities)), object)[told]
+    kept = own.loc[told, ["offset", "spread", "ended"]].itertuples(index=False, name=None)
+    return replace(usual, entities=dict(zip(names, kept, strict=True)))
 
 
 def levels_of(residual: np.ndarray, owners: np.ndarray) -> pd.DataFrame:

@@ -140,12 +140,6 @@ class Equation:
         """What the causes and the cycles give, on its scale."""
         return np.where(is_open, self.cycles(at) + parts.sum(0), self.scale(np.zeros(1)))
 
-    def errors(self, series: Readings, parts: np.ndarray, is_open: np.ndarray | bool) -> np.ndarray:
-        """Shape (2, readings): the residual with any drift, and its standardised innovations."""
-        residual = self.scale(series.values) - self.expected(series.at, parts, is_open)
-        innovations = self.noise.filter(series.at).whitened(residual) / self.variance**0.5
-        return np.array([residual, innovations])
-
     def variance_of(self, parts: np.ndarray) -> np.ndarray:
         """Of the sum of the `parts`, from the doubts. Those of one source err together."""
         sources = np.array([response.source for response in self.responses])

@@ -10,13 +10,16 @@ Single readings can be wild, so their peaks get a Pareto tail (Hill, 1975). In a
 counts for three deviations at most, and its peaks get an exponential tail.
 
 A fault that holds is soon no news to the innovation, and a mean does not tell how large it is. So
-the residual's running median is judged too, by an exponential tail on each side. Those tails rest
-on only as many peaks as the record has independent stretches, so a wander must go very far.
+the part of the residual that `Holding` finds is judged too, by an exponential tail on each side.
+Those tails rest on only as many peaks as the record has independent stretches, so a wander must go
+very far.
 """
 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
+from scipy.ndimage import median_filter
 
 SPANS = (1, 4, 16, 64)
 # The readings in a running median: two wild ones do not move it.
@@ -27,6 +30,9 @@ _BLOCKS = 40
 _WILD = 3
 # A mean over some readings is used if the record holds this many such stretches.
 _LEAST_STRETCHES = 8
+_BINS, _LEAST_IN_BIN = 4, 100
+# A level that had no errors at all, as solar power at night, must not make any error endless.
+_LEAST_MULTIPLE = 0.25
 
 
 @dataclass(frozen=True)
@@ -60,6 +66,63 @@ class Tail:
         return float(self.median + excess)
 
 
+@dataclass(frozen=True)
+class Holding:
+    """The part of a residual that holds, and that no one wild shock explains.
+
+    Of a shock, the share `memory` is left at each next reading. The largest such trace is taken
+    off, and of the rest the median over a `span` of readings counts.
+    """
+
+    memory: float = 0.0
+    span: int = HELD
+
+    @classmethod
+    def of(cls, residual: np.ndarray, repeats: int) -> "Holding":
+        """A value that is typically read so many `repeats` in a row counts once."""
+        centred = residual - residual.mean()
+        memory = centred[1:] @ centred[:-1] / (centred @ centred + 1e-300)
+        return cls(float(max(memory, 0.0)), HELD * repeats)
+
+    def part(self, residual: np.ndarray, places: np.ndarray) -> np.ndarray:
+        """It is 0 until an entity has had the whole span."""
+        if self.span > len(residual):
+            return np.zeros(len(residual))
+        shocks = residual - self.memory * np.where(places > 0, np.roll(residual, 1), 0.0)
+        rest = residual - residual.clip(-self._trace(-shocks), self._trace(shocks))
+        medians = median_filter(rest, self.span, origin=(self.span - 1) // 2)
+        return np.where(places >= self.span - 1, medians, 0.0)
+
+    def _trace(self, shocks: np.ndarray) -> np.ndarray:
+        """The largest of `shock * memory ** age` over the earlier shocks above 0."""
+        fading = np.arange(len(shocks)) * np.log(max(self.memory, 1e-9))
+        logs = np.log(shocks.clip(1e-300))
+        return np.asarray(np.exp(np.maximum.accumulate(logs - fading) + fading))
+
+
+@dataclass(frozen=True)
+class Spread:
+    """Where these `levels` are expected, errors are these `multiples` of their common size.
+
+    A building's load varies by day, and hardly at the weekend. The same error says more there.
+    """
+
+    levels: tuple[float, ...] = (0.0,)
+    multiples: tuple[float, ...] = (1.0,)
+
+    @classmethod
+    def of(cls, expected: np.ndarray, residual: np.ndarray) -> "Spread":
+        count = np.clip(len(expected) // _LEAST_IN_BIN, 1, _BINS)
+        borders = np.unique(np.quantile(expected, np.arange(1, count) / count))
+        bins = pd.DataFrame({"level": expected, "square": residual**2})
+        bins = bins.groupby(np.searchsorted(borders, expected))
+        multiples = (bins["square"].mean() / (np.mean(residual**2) + 1e-300)) ** 0.5
+        return cls(tuple(bins["level"].median()), tuple(multiples.clip(_LEAST_MULTIPLE)))
+
+    def at(self, expected: np.ndarray) -> np.ndarray:
+        return np.interp(expected, self.levels, self.multiples)
+
+
 # For a model that kept none: the median size of Gaussian errors, with much room above it.
 _ASSUMED = Tail(median=0.67, excess=0.5, peaks=5)
 
@@ -69,11 +132,12 @@ class Usual:
     """`sizes` are the root mean squares of the residual's means, and of the innovation's.
 
     The tails are of the largest surprise in each `block` of readings: the log of that of `single`
-    readings, that of `means`, and that which `held` above and below. Those of the `typical` size
-    are of each error's median size in a `stretch`. The `record` is the largest surprise of any
-    single one of its `readings`. At their end the residual stood at the level `ended`.
+    readings, that of `means`, and that of the part which `held` above and below. Those of the
+    `typical` size are of each error's median size in a `stretch`. The `record` is the largest
+    surprise of any single one of its `readings`. At their end the residual stood at `ended`.
 
-    With `entities`, all this is of errors on each entity's own scale: see `baselines.py`.
+    All this is of errors over their `spread`, and with `entities` on each one's own scale too. See
+    `baselines.py`.
     """
 
     sizes: tuple[tuple[float, ...], tuple[float, ...]]
@@ -84,14 +148,17 @@ class Usual:
     readings: int
     held: tuple[Tail, ...] = ()
     typical: tuple[Tail, Tail] = (_ASSUMED, _ASSUMED)
+    holding: Holding = Holding()
     ended: float = 0.0
+    spread: Spread = Spread()
     entities: dict[str, tuple[float, float, float]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, errors: np.ndarray, places: np.ndarray) -> "Usual":
+    def of(cls, errors: np.ndarray, places: np.ndarray, repeats: int = 1) -> "Usual":
         """`errors` (2, readings) are the residuals and the innovations.
 
         `places` number each entity's readings from 0, so that no mean runs across two entities.
+        A value is typically read so many `repeats` in a row.
         """
         count = errors.shape[1]
         whole = np.array([np.count_nonzero(places >= span - 1) for span in SPANS])
@@ -104,7 +171,7 @@ class Usual:
         cuts = np.linspace(0, count, min(_BLOCKS, count // 2), endpoint=False).astype(int)
         peaks = np.maximum.reduceat(np.abs(means) / sizes[:, :, None], cuts, axis=2)
         single, lasting = peaks[:, 0].min(0), peaks[:, 1:].max(1).min(0)
-        standard = errors / deviations[:, None]
+        standard, holding = errors / deviations[:, None], Holding.of(errors[0], repeats)
         return cls(
             sizes=(tuple(sizes[0].tolist()), tuple(sizes[1].tolist())),
             block=count / len(cuts),
@@ -112,8 +179,8 @@ class Usual:
             means=Tail.of(lasting.clip(1), gaussian=0.5),
             record=float(single.max()),
             readings=count,
-            held=_held_tails(running_medians(standard[0], places), cuts),
-            ended=float(np.median(errors[0, -HELD:])) if places[-1] == count - 1 else 0.0,
+            held=_held_tails(holding.part(standard[0], places), cuts),
+            holding=holding,
             typical=(_typical_tail(standard[0]), _typical_tail(standard[1])),
         )
 
@@ -136,7 +203,7 @@ class Usual:
     def p_value(self, scores: np.ndarray, medians: np.ndarray, count: int) -> float:
         """That `count` normal readings hold as large a surprise.
 
-        `medians` are the residual's running ones, in deviations.
+        `medians` are the residual's part that holds, in deviations.
         """
         peaks = np.abs(scores).max(2)
         single, lasting = peaks[:, 0].min(), peaks[:, 1:].max(1).min()
@@ -160,17 +227,10 @@ class Usual:
         return (3 if self.held else 2) * max(count / self.block, 1)
 
 
-def running_medians(values: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """Of the last `HELD` readings. A median is 0 until it has them all."""
-    padded = np.r_[np.zeros(HELD - 1), values]
-    windows = np.lib.stride_tricks.sliding_window_view(padded, HELD)
-    return np.where(places >= HELD - 1, np.sort(windows, axis=1)[:, HELD // 2], 0.0)
-
-
 def _held_tails(medians: np.ndarray, cuts: np.ndarray) -> tuple[Tail, ...]:
     """A day off lowers a load. That is no reason to expect as large a rise."""
     stretches = _independent(np.add.reduceat(medians, cuts) / np.diff(cuts, append=len(medians)))
-    peaks = (np.maximum.reduceat(side, cuts).clip(1) for side in (medians, -medians))
+    peaks = (np.maximum.reduceat(side, cuts) for side in (medians, -medians))
     return tuple(Tail.of(side, gaussian=0.5).among(stretches) for side in peaks)
 
 

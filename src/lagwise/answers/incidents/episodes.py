@@ -10,7 +10,7 @@ import numpy as np
 from lagwise.answers.incidents.errors import Errors
 from lagwise.answers.incidents.oddity import Oddity
 from lagwise.answers.incidents.strays import judged, oddity_of
-from lagwise.model.usual import HELD, SPANS
+from lagwise.model.usual import SPANS
 
 # In deviations: an error of half this size, to either side, speaks for a fault.
 _PLAIN = 5.0
@@ -44,7 +44,8 @@ def _seeds(errors: Errors, rows: np.ndarray, count: int, p_value: float) -> np.n
     masks = [(1, np.abs(scores[0, 0]) > of_single)]
     masks += [(n, np.abs(row) > of_means) for n, row in zip(SPANS[1:], scores[0, 1:], strict=False)]
     masks += [
-        (HELD, way * medians > limit) for way, limit in zip((1, -1), of_medians, strict=False)
+        (errors.usual.holding.span, way * medians > limit)
+        for way, limit in zip((1, -1), of_medians, strict=False)
     ]
     seeds = np.hstack([[rows[mask] - span + 1, rows[mask]] for span, mask in masks])
     return np.asarray(seeds[:, np.lexsort((-seeds[0], seeds[1]))])

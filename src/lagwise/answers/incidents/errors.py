@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lagwise.answers.incidents.doubt import doubt_of
+from lagwise.answers.incidents.doubt import Doubt, doubt_of
 from lagwise.answers.incidents.oddity import ODD_ALL_ALONG
 from lagwise.model import baselines
-from lagwise.model.schema import Member
-from lagwise.model.usual import Usual, running_medians
+from lagwise.model.schema import Equation, Member
+from lagwise.model.usual import SPANS, Usual
 from lagwise.model.world import World
 from lagwise.series.readings import Readings, Times
 
@@ -20,10 +20,11 @@ _LARGEST = 1e9
 class Errors:
     """`values` (2, readings) are the residuals and innovations, and `doubts` how sure those are.
 
-    `fading` is a further doubt about the residual's level, as in `Doubt`.
-    The `series` and its `expectation` are in the user's units, and `residual` is on the equation's
-    scale. `entities` and `places` tell whose each reading is, and its number there. `spreads`,
-    and the levels at which the residuals `ended` in the fit, are by entity.
+    series, expectation   in the user's units
+    residual              on the equation's scale
+    fading                a further doubt about the residual's level, as in `Doubt`
+    entities, places      whose each reading is, and its number there
+    spreads, ended        by entity: its own scale, and where its residual stood as the fit ended
     """
 
     member: Member
@@ -55,7 +56,16 @@ class Errors:
         places = np.arange(len(rows)) - np.flatnonzero(begins)[np.cumsum(begins) - 1]
         scores = self.usual.scores(self.values[:, rows], places)
         scores /= np.hypot(1, self.usual.scores(self.doubts[:, rows], places, bounded=False))
-        return scores, running_medians(self.standard(rows)[0], places)
+        before = self._levels_before(rows[begins])[np.cumsum(begins) - 1]
+        return scores, self.usual.holding.part(_beyond(self.standard(rows)[0], before), places)
+
+    def _levels_before(self, firsts: np.ndarray) -> np.ndarray:
+        """In deviations: where the residual stood before each row, or else as the fit ended."""
+        levels = self.ended[self.entities[firsts]] / self.usual.deviations[0]
+        for k, first in enumerate(firsts):
+            if count := min(self.places[first], SPANS[-1]):
+                levels[k] = np.median(self.standard(slice(first - count, first))[0])
+        return np.asarray(levels)
 
 
 def errors_of(world: World, index: int, calm_before: float) -> Errors | None:
@@ -64,28 +74,20 @@ def errors_of(world: World, index: int, calm_before: float) -> Errors | None:
     equation, usual = member.equation, member.usual
     if not (equation and usual) or not len((series := _watched(world, index)).at):
         return None
-    at, largest = series.at, _LARGEST * usual.deviations[0]
-    with np.errstate(over="ignore", invalid="ignore"):
-        parts = equation.parts(world.paths, at, member.width)
-        expected = equation.expected(at, parts, equation.openness(world.paths, at) > 0.5)
-        residual = np.nan_to_num(equation.scale(series.values) - expected).clip(-largest, largest)
-        doubt = doubt_of(world, member, at, parts)
-    # Where its causes may have done anything, a reading tells nothing.
-    is_told = doubt.sizes + doubt.unread + doubt.fading < largest
-    columns = [residual, doubt.sizes, doubt.unread, doubt.fading]
-    residual, sizes, unread, fading = np.where(is_told, columns, 0.0)
-    entities, spreads = at.entities(), np.ones(len(world.begin))
-    ended = np.full(len(world.begin), usual.ended)
-    if usual.entities:
-        offsets, spreads, ended, unsure = _own_scales(world, member, at, residual, calm_before)
-        residual, expected = residual - offsets[entities], expected + offsets[entities]
-        sizes = np.hypot(sizes, unsure[entities])
-        member = replace(member, equation=baselines.without_baselines(equation))
-    expectation = equation.scale.inverse(expected)
+    at, entities = series.at, series.at.entities()
+    expected, residual, doubt = _against_equation(world, member, series)
+    offsets, spreads, ended, unsure = _own_scales(world, usual, at, residual, calm_before)
+    residual, expected = residual - offsets[entities], expected + offsets[entities]
+    own, by_level = spreads[entities], usual.spread.at(expected)
     values, doubts = _whitened(
-        member, at, residual / spreads[entities], sizes / spreads[entities], ended
+        baselines.without_baselines(equation) if usual.entities else equation,
+        at,
+        residual=residual / own,
+        doubt=np.hypot(doubt.sizes, unsure[entities]) / own,
+        ended=ended[entities] * by_level,
     )
-    doubts[0] += unread / spreads[entities]
+    doubts += np.outer(usual.deviations / usual.deviations[0], doubt.unread / own)
+    values, expectation = values / by_level, equation.scale.inverse(expected)
     unit = 1.0
     if member.kind == "impulse":
         # The variance of a count grows with its mean.
@@ -98,8 +100,8 @@ def errors_of(world: World, index: int, calm_before: float) -> Errors | None:
         expectation=expectation.clip(*member.bounds) * unit,
         residual=residual,
         values=values,
-        doubts=doubts,
-        fading=fading / spreads[entities],
+        doubts=doubts / by_level,
+        fading=doubt.fading / own / by_level,
         entities=entities,
         places=baselines.places_of(at),
         spreads=spreads,
@@ -107,7 +109,7 @@ def errors_of(world: World, index: int, calm_before: float) -> Errors | None:
     )
 
 
-def beyond(residual: np.ndarray, level: np.ndarray) -> np.ndarray:
+def _beyond(residual: np.ndarray, level: np.ndarray) -> np.ndarray:
     """The part that lies outside the range from 0 to a `level`. What was off already is no news."""
     return np.asarray(residual - residual.clip(level.clip(max=0), level.clip(0)))
 
@@ -123,15 +125,34 @@ def _watched(world: World, index: int) -> Readings:
     return Readings(series.at.keep(whole), series.values[whole], series.course)
 
 
+def _against_equation(
+    world: World, member: Member, series: Readings
+) -> tuple[np.ndarray, np.ndarray, Doubt]:
+    """What is expected on the equation's scale, the residual, and the doubt about both."""
+    equation, at = member.equation, series.at
+    assert equation and member.usual
+    largest = _LARGEST * member.usual.deviations[0]
+    with np.errstate(over="ignore", invalid="ignore"):
+        parts = equation.parts(world.paths, at, member.width)
+        expected = equation.expected(at, parts, equation.openness(world.paths, at) > 0.5)
+        scaled, doubt = equation.scale(series.values), doubt_of(world, member, at, parts)
+    # Where its causes may have done anything, a reading tells nothing.
+    is_told = doubt.sizes + doubt.unread + doubt.fading < largest
+    expected = np.where(is_told, expected, scaled)
+    doubt = Doubt(*np.where(is_told, [doubt.sizes, doubt.unread, doubt.fading], 0.0))
+    return expected, (scaled - expected).clip(-largest, largest), doubt
+
+
 def _own_scales(
-    world: World, member: Member, at: Times, residual: np.ndarray, calm_before: float
+    world: World, usual: Usual, at: Times, residual: np.ndarray, calm_before: float
 ) -> np.ndarray:
     """Shape (4, entities): each one's offset, spread and last level, and the offset's doubt.
 
     A new entity's offset is drawn towards that of the fitted ones, and it varies no less than they.
     """
-    assert member.usual
-    known, deviation = member.usual.entities, member.usual.deviations[0]
+    known, deviation = usual.entities, usual.deviations[0]
+    if not known:
+        return np.outer([0.0, 1.0, usual.ended, 0.0], np.ones(len(world.begin)))
     offsets, spreads, _ = np.transpose(list(known.values()))
     names, calm = world.events.entities or ("",), at.times < calm_before
     own = baselines.levels_of(residual[calm], at.entities()[calm])
@@ -149,16 +170,14 @@ def _own_scales(
 
 
 def _whitened(
-    member: Member, at: Times, residual: np.ndarray, doubt: np.ndarray, ended: np.ndarray
+    equation: Equation, at: Times, residual: np.ndarray, doubt: np.ndarray, ended: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The two errors and their doubts. A record may have a baseline, which its first row shows."""
-    equation = member.equation
-    assert equation
     first, deviation = np.diff(at.entities(), prepend=-1) != 0, equation.variance**0.5
     baseline = equation.noise.baseline_variance + np.mean((residual[first] / deviation) ** 2)
     kalman = replace(equation.noise, baseline_variance=float(baseline)).filter(at)
     innovations = kalman.whitened(residual) / deviation
-    opening = beyond(residual[first], ended[at.entities()[first]])
+    opening = _beyond(residual[first], ended[first])
     firsts = baselines.innovations_of(equation, at.keep(first), opening)
     innovations[first] = firsts.clip(-ODD_ALL_ALONG, ODD_ALL_ALONG)
     return np.array([residual, innovations]), np.abs([doubt, kalman.whitened(doubt) / deviation])

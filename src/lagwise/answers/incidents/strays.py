@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from lagwise.answers.incidents.errors import Errors, beyond
+from lagwise.answers.incidents.errors import Errors
 from lagwise.answers.incidents.oddity import Oddity, Window
-from lagwise.model.usual import SPANS
 
 
 def strays(errors: Errors, window: Window) -> list[Oddity]:
@@ -25,7 +24,6 @@ def strays(errors: Errors, window: Window) -> list[Oddity]:
 def judged(errors: Errors, rows: np.ndarray, count: int) -> tuple[float, float, int]:
     """The surprise of these `rows`, its p-value among `count` readings, and the oddest row."""
     scores, medians = errors.scores(rows)
-    medians = beyond(medians, _level_before(errors, rows))
     peaks = np.maximum(np.abs(scores[0]).max(0), np.abs(medians))
     surprise = float(np.abs(scores).max(axis=(1, 2)).min())
     return surprise, errors.usual.p_value(scores, medians, count), int(rows[peaks.argmax()])
@@ -49,16 +47,6 @@ def oddity_of(
         expectation=errors.expectation,
         end=np.inf if lasts else float(times[rows[-1]]),
     )
-
-
-def _level_before(errors: Errors, rows: np.ndarray) -> np.ndarray:
-    """For each row, in deviations: where its entity stood just before, or else as the fit ended."""
-    begins = np.diff(errors.entities[rows], prepend=-1) != 0
-    levels = errors.ended[errors.entities[rows[begins]]] / errors.usual.deviations[0]
-    for k, first in enumerate(rows[begins]):
-        if count := min(errors.places[first], SPANS[-1]):
-            levels[k] = np.median(errors.standard(slice(first - count, first))[0])
-    return np.asarray(levels[np.cumsum(begins) - 1])
 
 
 def _step_length(residual: np.ndarray) -> int:

@@ -92,7 +92,7 @@ def test_traits_are_read_at_the_first_time_of_each_case(tmp_path, form):
         said = " ".join(events.notes)
         assert "read 'class' and 'weight' as describing each case" in said
         assert "skipped" not in said
-        assert not events.roles["exclude"]
+        assert events.roles["traits"] == ["class", "weight"]
 
 
 def test_xes_names():

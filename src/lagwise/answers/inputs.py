@@ -1,19 +1,18 @@
 """A question's data, names and times, in the terms of the model."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
-from functools import partial
+from dataclasses import fields, replace
 from typing import Any
-
-import pandas as pd
 
 from lagwise.answers.times import KINDS
 from lagwise.errors import InputError, option, unknown, warn
 from lagwise.events import Events
 from lagwise.model.schema import Model
 from lagwise.model.world import World
-from lagwise.reading import ReadOptions, read_events
+from lagwise.reading import ReadOptions
+from lagwise.reading.new_data import read_new_data
 from lagwise.reading.options import as_names
+from lagwise.reading.precedent import from_roles
 from lagwise.result import Result
 
 _READING = [field.name for field in fields(ReadOptions)]
@@ -44,6 +43,7 @@ def world_from(result: Result, events: Events, reading: Mapping[str, Any]) -> Wo
         name: reading.get(name) or result.options.get(name)
         for name in ("timezone", "time_unit", "date_order")
     }
+    of_time["date_order"] = of_time["date_order"] or model.roles.get("date_order")
     world = World(model, events, of_time)
     if not world.variables:
         raise InputError(
@@ -61,27 +61,11 @@ def _read(result: Result, data: Any, reading: Mapping[str, Any], epochs: bool) -
     stated = {name: value for name, value in reading.items() if value is not None}
     stored = {name: value for name in _READING if (value := result.options.get(name)) is not None}
     model = model_of(result)
-    roles = {name: value for name, value in model.roles.items() if value}
+    precedent = from_roles(model.roles)
     # A trait that the model left out is still no value of the events.
     modelled = [member.name for member in model.members if member.kind == "trait"]
-    traits = list(dict.fromkeys([*modelled, *roles.pop("traits", [])]))
-    read = partial(
-        read_events, data, epochs=epochs, traits=traits, milestones=roles.pop("milestones", [])
-    )
-    if isinstance(data, pd.DataFrame) and set(data) - {"entity", "value"} == {"time", "variable"}:
-        # This is the form that `lagwise.read` gives, whatever the result's own files were like.
-        numeric = data["time"].dtype.kind in "iuf"
-        stored = {name: stored[name] for name in stored.keys() & {"time_unit"} if numeric}
-    else:
-        stored = roles | stored
-    try:
-        return read(ReadOptions(**(stored | stated)))
-    except InputError:
-        # New data need not have every column that was chosen or left out then.
-        if not (choices := stored.keys() & {"columns", "exclude"}):
-            raise
-        rest = {name: value for name, value in stored.items() if name not in choices}
-        return read(ReadOptions(**(rest | stated)))
+    precedent = replace(precedent, traits=list(dict.fromkeys([*modelled, *precedent.traits])))
+    return read_new_data(data, stated, stored, precedent, epochs)
 
 
 def index_of(model: Model, name: Any) -> int:

@@ -5,9 +5,15 @@ import pandas as pd
 
 from lagwise.events.model import Events
 
+# The key in `DataFrame.attrs` of what the columns cannot tell.
+MARK = "lagwise"
+
 
 def long_frame(events: Events) -> pd.DataFrame:
-    """Merged readings come back as that many rows of their mean, so that sums stay right."""
+    """Merged readings come back as that many rows of their mean, so that sums stay right.
+
+    Its mark has the units, and says whether the times, which have no zone, are in UTC.
+    """
     parts = []
     for variable in events.variables:
         values, clock = variable.values, variable.clock
@@ -25,4 +31,7 @@ def long_frame(events: Events) -> pd.DataFrame:
         parts.append(
             part if variable.repeats is None else part.loc[part.index.repeat(variable.repeats)]
         )
-    return pd.concat(parts, ignore_index=True)
+    table = pd.concat(parts, ignore_index=True)
+    units = {variable.name: variable.unit for variable in events.variables if variable.unit}
+    table.attrs[MARK] = {"in_utc": bool(events.roles.get("in_utc")), "units": units}
+    return table

@@ -134,7 +134,7 @@ class Events:
     """All the data of one run. `first` and `last` are each entity's earliest and latest tick.
 
     `notes` tell what was skipped or merged on the way in; they become warnings of the result.
-    `roles` are the reading options that were worked out from a log, and that a short one needs.
+    `roles` tell how the data was read, in the types of JSON, so that new data is read alike.
     """
 
     variables: tuple[Variable, ...]

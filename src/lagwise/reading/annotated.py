@@ -7,8 +7,9 @@ import pandas as pd
 
 from lagwise.reading.numbers import parse_text
 from lagwise.reading.options import ReadOptions
+from lagwise.reading.precedent import Coding
 from lagwise.reading.table import Table
-from lagwise.reading.units import is_multiplier, unit_sizes
+from lagwise.reading.units import conversion, multiplier, unit_sizes
 
 _SIGN = r"^[<>≤≥]=?\s*"
 _WITH_UNIT = "^([-+\u2212$€£]*" + r"[\d.,]*\d(?:[eE][-+]?\d+)?)\s?([^\d\s.,:+-].{0,11})$"
@@ -31,7 +32,12 @@ class Numbers:
 
 
 def read_annotated(
-    table: Table, name: str, text: pd.Series, numbers: Numbers, options: ReadOptions
+    table: Table,
+    name: str,
+    text: pd.Series,
+    numbers: Numbers,
+    options: ReadOptions,
+    fitted: Coding | None = None,
 ) -> Numbers:
     """Read those of the `other` cells that are numbers with a unit or past a limit."""
     values, other = numbers.values.copy(), numbers.other.copy()
@@ -40,6 +46,8 @@ def read_annotated(
     if signed.any():
         values[signed], other[signed] = parse_text(table, name, bare[signed], options)
     read = _with_units(table, name, bare, Numbers(values, other), options)
+    if fitted and not fitted.unit and (size := multiplier(read.unit)):
+        read = replace(read, values=read.values * size, unit="")
     values, other, remarks = read.values, read.other, list(read.remarks)
     limits = signed & ~other
     if limits.any():
@@ -49,8 +57,13 @@ def read_annotated(
         )
     for words, end, extreme in ((_BELOW, "lowest", np.nanmin), (_ABOVE, "highest", np.nanmax)):
         past = other & text.str.fullmatch(words).to_numpy()
-        if past.any() and not np.isnan(values).all():
-            values[past] = limit = extreme(values)
+        if past.any() and (fitted or not np.isnan(values).all()):
+            span = (
+                np.multiply(fitted.ends, conversion(fitted.unit, read.unit) or 1)
+                if fitted
+                else values
+            )
+            values[past] = limit = extreme(span)
             other, limits = other & ~past, limits | past
             remarks.append(
                 f"read {past.sum()} of the cells of {name!r} that are past a limit, like "
@@ -67,7 +80,7 @@ def on_one_scale(name: str, numbers: Numbers, units: pd.Series) -> Numbers | Non
         return replace(numbers, unit=names[0] if names else units.max())
     if (sizes := unit_sizes(names)) is None:
         return None
-    unit = "" if any(map(is_multiplier, names)) else names[0]
+    unit = "" if any(map(multiplier, names)) else names[0]
     factors = units.map(sizes).to_numpy(float, na_value=1) / sizes.get(unit, 1)
     scale = f"converted to {unit!r}" if unit else "multiplied out"
     remark = f"read {name!r} as numbers with {', '.join(map(repr, filter(None, names)))}, {scale}."

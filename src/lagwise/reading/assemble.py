@@ -14,11 +14,14 @@ from lagwise.options import MAX_VARIABLES
 from lagwise.reading.case_columns import with_candidates_aside, with_traits_aside
 from lagwise.reading.case_logs import find_traits, with_known_traits, with_long_traits
 from lagwise.reading.groups import split_groups
+from lagwise.reading.known_layouts import find_layout, known_parts
 from lagwise.reading.layouts import apply_layout
 from lagwise.reading.log_shapes import find_log, known_milestones
 from lagwise.reading.logs import Log, refuse_unclear
 from lagwise.reading.naming import name_apart
 from lagwise.reading.options import ReadOptions, as_names
+from lagwise.reading.precedent import Precedent
+from lagwise.reading.recording import codings_of, layout_of
 from lagwise.reading.roles import Roles, find_roles
 from lagwise.reading.sources import load_tables
 from lagwise.reading.stacking import stack_entities, stack_periods
@@ -36,12 +39,30 @@ _Read = Mapping[Table, list[TableReadings]]
 
 @dataclass(frozen=True, eq=False)
 class _Reading:
-    """The events of some tables, with what they were made of."""
+    """The readings of some tables, with what they were made of and how their times were read."""
 
-    events: Events
     logs: Mapping[Table, Log | None]
+    parts: Mapping[Table, list[_Part]]
     read: _Read
     offered: Offered
+    date_order: Any
+    in_utc: bool | None
+
+    def with_precedent(self, events: Events, traits: Sequence[str] = ()) -> Events:
+        """The `events`, which came of these, with the roles that new data needs."""
+        layouts = [
+            layout_of(table, self.logs[table], [(part, roles) for part, roles, _ in parts])
+            for table, parts in self.parts.items()
+        ]
+        precedent = Precedent(
+            layouts=layouts,
+            variables=codings_of(events, self.read),
+            date_order=self.date_order,
+            zone=events.axis.zone if self.in_utc else None,
+            in_utc=self.in_utc,
+            traits=list(traits),
+        )
+        return replace(events, roles=precedent.to_roles())
 
 
 def read_events(
@@ -50,104 +71,92 @@ def read_events(
     epochs: bool | None = None,
     row_order: bool = False,
     traits: Sequence[str] | None = None,
-    milestones: Sequence[str] = (),
     alone: bool = False,
 ) -> Events:
     """Read any supported input.
 
     `epochs` says whether large numeric times may be taken for dates; by default only in files.
-    With `row_order`, a table needs no times. New data may be too short to show its layout, so
-    `traits` may name the columns that describe each case, and `milestones` those with the times
-    of its steps. With `traits` given, even as none, no others are sought. One kind of event, or
-    one column of labels, is enough only if it may stand `alone`.
+    With `row_order`, a table needs no times. `traits` may name the columns that describe each
+    case. With them given, even as none, no others are sought. One kind of event, or one column of
+    labels, is enough only if it may stand `alone`.
     """
-    events = _read_whole(data, options, epochs, row_order, traits, milestones, alone)
+    tables = load_tables(data, options)
+    events = read_tables(data, tables, options, options, epochs, row_order, traits, alone)
+    del tables
     pa.default_memory_pool().release_unused()
     return events
 
 
-def _read_whole(
+def read_tables(
     data: Any,
+    tables: list[Table],
     options: ReadOptions,
+    checked: ReadOptions,
     epochs: bool | None,
-    row_order: bool,
-    traits: Sequence[str] | None,
-    milestones: Sequence[str],
-    alone: bool,
+    row_order: bool = False,
+    traits: Sequence[str] | None = None,
+    alone: bool = False,
 ) -> Events:
-    tables = load_tables(data, options)
+    """The events of the `tables` of the `data`. The names in `checked` must be found in them."""
     dropped = {name for table in tables for name in _drop_excluded(table, options)}
-    tables = stack_periods(stack_entities(tables, options), options)
+    # In place, so that the caller keeps no tables in memory beside their stack.
+    tables[:] = stack_entities(tables, options)
+    for table in tables:
+        table.fitted = find_layout(table, options)
+    tables[:] = stack_periods(tables, options)
     columns = [name for table in tables for name in table.columns]
-    steps, problem = None, None
+    steps, events, problem = None, None, None
     try:
         steps = _read_steps(tables, options, epochs) if traits is None else None
+        events = steps and _build(steps)
     except InputError as error:
         # The columns that were set aside may be needed, so the tables get a second chance.
         problem = error
-    if steps and (cases := _as_cases(steps, options)):
+    if steps and events and (found := find_traits(events, steps.read, options, steps.offered)):
         refuse_unclear(steps.logs, data, options)
-        check_names(options, steps.offered, dropped, columns)
-        return cases
+        check_names(checked, steps.offered, dropped, columns)
+        return steps.with_precedent(found.events, found.names)
     # They are no cases, and need not stay in memory while the tables are read again.
-    del steps
+    del steps, events
     if traits:
-        tables = [with_traits_aside(t, options, traits, not milestones) for t in tables]
-    stated, logs = _find_logs(tables, options, milestones)
+        tables[:] = [with_traits_aside(table, options, traits) for table in tables]
+    stated, logs = _find_logs(tables, options)
     if problem and any(log and log.doubts for log in logs.values()):
         # A bad cell is the cause, and not the traits that now seem to be measurements.
         raise problem
     refuse_unclear(logs, data, options)
-    parts = [part for t in tables for part in _parts(t, stated[t], logs[t], row_order)]
-    zone = _zone_of(parts)
-    read, offered = _read_parts(parts, options, epochs, several=len(tables) > 1)
-    wanted = {t: [*filter(chooser(t, options, offered), t.aside)] for t in read}
-    check_names(options, offered, dropped, columns)
+    parts = {t: list(_parts(t, stated[t], logs[t], row_order)) for t in tables}
+    reading = _read_parts(parts, logs, options, epochs)
+    wanted = {t: [*filter(chooser(t, options, reading.offered), t.aside)] for t in reading.read}
+    check_names(checked, reading.offered, dropped, columns)
     # New cases may all be at their first step.
-    _check_count(read, several=len(tables) > 1, alone=alone or traits is not None)
-    events = replace(_build(parts, read, zone), roles=_roles_of(logs))
+    _check_count(reading.read, several=len(tables) > 1, alone=alone or traits is not None)
+    events = _build(reading)
     if traits:
-        events = with_known_traits(events, read, wanted, options)
-    return with_long_traits(events) if traits is None or traits else events
+        events = with_known_traits(events, reading.read, wanted, options)
+    return reading.with_precedent(with_long_traits(events) if traits is None or traits else events)
 
 
 def _find_logs(
-    tables: list[Table], options: ReadOptions, milestones: Sequence[str] = ()
+    tables: list[Table], options: ReadOptions
 ) -> tuple[dict[Table, ReadOptions], dict[Table, Log | None]]:
-    """For each table, the options that its layout implies, and the log that it is."""
-    stated = {table: apply_layout(table, options) for table in tables}
-    logs = {}
-    for table, own in stated.items():
+    """For each table, the options that its layout implies, and the log that it is found to be."""
+    stated = dict.fromkeys(tables, options)
+    logs: dict[Table, Log | None] = dict.fromkeys(tables)
+    for table in (table for table in tables if not table.fitted):
+        stated[table] = own = apply_layout(table, options)
         # To choose an amount as a trait does not make the table wide.
         aside = set(map(folded, table.aside))
         chosen = [name for name in as_names(own.columns) if folded(name) not in aside]
-        log = known_milestones(table, own, milestones)
+        log = known_milestones(table, own, table.precedent.milestones if table.precedent else ())
         logs[table] = log = log or find_log(table, replace(own, columns=chosen), len(tables) > 1)
         if log is not None:
             table.note(log.describe())
     return stated, logs
 
 
-def _roles_of(logs: Mapping[Table, Log | None]) -> dict[str, Any]:
-    found = [{**log.roles, "exclude": log.skipped} if log else {} for log in logs.values()]
-    return found[0] if all(roles == found[0] for roles in found) else {}
-
-
-def _as_cases(steps: _Reading, options: ReadOptions) -> Events | None:
-    """The steps with their traits, and with the roles that new data needs."""
-    found = find_traits(steps.events, steps.read, options, steps.offered)
-    if found is None:
-        return None
-    roles = _roles_of(steps.logs)
-    roles["exclude"] = [*roles.get("exclude", []), *found.skipped]
-    roles["traits"] = found.names
-    if milestones := [name for log in steps.logs.values() if log for name in log.steps]:
-        roles["milestones"] = milestones
-    return replace(found.events, roles=roles)
-
-
 def _read_steps(tables: list[Table], options: ReadOptions, epochs: bool | None) -> _Reading | None:
-    """The events without the columns that may describe cases. None if there are no such.
+    """The readings without the columns that may describe cases. None if there are no such.
 
     The tables are left as they were.
     """
@@ -156,13 +165,12 @@ def _read_steps(tables: list[Table], options: ReadOptions, epochs: bool | None) 
     if not any(table.aside for table in tables):
         return None
     stated, logs = _find_logs(tables, options)
-    parts = [part for t in tables for part in _parts(t, stated[t], logs[t], row_order=False)]
-    if not all(roles.are_events for _, roles, _ in parts):
+    parts = {t: list(_parts(t, stated[t], logs[t], row_order=False)) for t in tables}
+    if not all(roles.are_events for own in parts.values() for _, roles, _ in own):
         return None
-    zone = _zone_of(parts)
-    read, offered = _read_parts(parts, options, epochs, several)
-    _check_count(read, several)
-    return _Reading(_build(parts, read, zone), logs, read, offered)
+    reading = _read_parts(parts, logs, options, epochs)
+    _check_count(reading.read, several)
+    return reading
 
 
 def read_part(
@@ -170,12 +178,12 @@ def read_part(
 ) -> tuple[Events, Offered]:
     """One file of a folder. It may lack any variable, or all, so no name is checked here."""
     parts = list(_parts(table, apply_layout(table, options), log, row_order=False))
-    zone = _zone_of(parts)
-    read, offered = _read_parts(parts, options, epochs, several=False)
-    if not any(read.values()):
+    reading = _read_parts({table: parts}, {table: log}, options, epochs)
+    if not any(reading.read.values()):
         none = np.empty(0, np.int64)
-        return Events((), TimeAxis("number"), none, none, notes=_notes(read)), offered
-    return _build(parts, read, zone), offered
+        empty = Events((), TimeAxis("number"), none, none, notes=_notes(reading.read))
+        return empty, reading.offered
+    return reading.with_precedent(_build(reading)), reading.offered
 
 
 def check_names(
@@ -190,24 +198,33 @@ def check_names(
 
 
 def _read_parts(
-    parts: list[_Part], options: ReadOptions, epochs: bool | None, several: bool
-) -> tuple[_Read, Offered]:
+    by_table: Mapping[Table, list[_Part]],
+    logs: Mapping[Table, Log | None],
+    options: ReadOptions,
+    epochs: bool | None,
+) -> _Reading:
+    parts = [part for own in by_table.values() for part in own]
+    precedent = next(iter(by_table)).precedent
     order = options.date_order or find_date_order(
-        [(table, time_cells(table, roles.time)) for table, roles, _ in parts if roles.time]
+        [(table, time_cells(table, roles.time)) for table, roles, _ in parts if roles.time],
+        precedent.date_order if precedent else None,
     )
     offered: Offered = {}
     read = {
         table: read_variables(
-            table, roles, replace(own, date_order=order), epochs, offered, several
+            table, roles, replace(own, date_order=order), epochs, offered, len(by_table) > 1
         )
         for table, roles, own in parts
     }
-    if {zoned for _, zoned in read.values()} >= {True, False}:
+    zoned = {zoned for _, zoned in read.values()}
+    if zoned >= {True, False}:
         raise InputError(
             "Some inputs give times with a UTC offset and some without. Name the zone of those "
             f"without it with {option('timezone', ...)}."
         )
-    return name_apart({table: readings for table, (readings, _) in read.items()}), offered
+    named = name_apart({table: readings for table, (readings, _) in read.items()})
+    in_utc = True if True in zoned else False if False in zoned else None
+    return _Reading(logs, by_table, named, offered, order, in_utc)
 
 
 def _notes(read: _Read) -> tuple[str, ...]:
@@ -223,15 +240,18 @@ def _zone_of(parts: list[_Part]) -> str | None:
     return None
 
 
-def _build(parts: list[_Part], read: _Read, zone: str | None) -> Events:
+def _build(reading: _Reading) -> Events:
+    parts, read = [part for own in reading.parts.values() for part in own], reading.read
     events = build_events([part for own in read.values() for part in own], _notes(read))
     if events.axis.kind == "datetime":
-        events = replace(events, axis=replace(events.axis, zone=zone))
+        events = replace(events, axis=replace(events.axis, zone=_zone_of(parts)))
     sized = {name for own in read.values() for part in own if part.sized for name in part.columns}
     events = replace(
         events, variables=tuple(as_amounts(v) if v.name in sized else v for v in events.variables)
     )
-    crowded = {variable.name for variable in events.variables if is_crowded(variable)}
+    precedent = next(iter(reading.parts)).precedent
+    tied = {name for name, one in precedent.variables.items() if one.tied} if precedent else set()
+    crowded = {variable.name for variable in events.variables if is_crowded(variable)} - tied
     for table, roles, own in parts:
         suspects = [
             (part, name) for part in read[table] for name in part.columns if name in crowded
@@ -259,6 +279,11 @@ def _drop_excluded(table: Table, options: ReadOptions) -> list[str]:
 
 def _parts(table: Table, options: ReadOptions, log: Log | None, row_order: bool) -> Iterator[_Part]:
     """The table's parts that have one time each, with their roles and the options for them."""
+    if table.fitted:
+        for part, roles, own in known_parts(table, table.fitted, options):
+            skip_incomplete(part, roles)
+            yield part, roles, own
+        return
     if log is None:
         table.columns = {n: cells for n, cells in table.columns.items() if n not in table.keys}
     else:

@@ -11,6 +11,7 @@ from lagwise.reading.log_shapes import find_entities, find_milestones
 from lagwise.reading.names import AMOUNT_NAME, VALUE_NAMES
 from lagwise.reading.numbers import is_missing
 from lagwise.reading.options import ReadOptions, as_names, as_numbers
+from lagwise.reading.precedent import Notation
 from lagwise.reading.roles import is_wordy
 from lagwise.reading.shape import Shape, shape_of, sort_columns
 from lagwise.reading.table import Table, as_text, folded, is_text
@@ -53,9 +54,7 @@ def with_candidates_aside(table: Table, options: ReadOptions, several: bool) -> 
     return _set_aside(table, names, _size(table, given, names))
 
 
-def with_traits_aside(
-    table: Table, options: ReadOptions, traits: Sequence[str], has_sizes: bool
-) -> Table:
+def with_traits_aside(table: Table, options: ReadOptions, traits: Sequence[str]) -> Table:
     """The same for new data, which may be too short to tell which columns are `traits`."""
     table = _copy(table)
     table.traits = list(traits)
@@ -63,7 +62,11 @@ def with_traits_aside(
         return table
     spelling = {found: name for name in traits if (found := table.find(name))}
     spelling |= {name: name for name in traits if name in table.unused_keys}
-    size = _size(table, options, list(spelling)) if has_sizes else None
+    if table.fitted:
+        size = table.fitted.value and table.find(table.fitted.value)
+    else:
+        has_milestones = table.precedent and table.precedent.milestones
+        size = None if has_milestones else _size(table, options, list(spelling))
     _set_aside(table, list(spelling), size)
     table.aside = {spelling.get(name, name): cells for name, cells in table.aside.items()}
     return table
@@ -83,7 +86,15 @@ def value_codes(cells: pd.Series, options: ReadOptions) -> np.ndarray:
 
 
 def _copy(table: Table) -> Table:
-    return replace(table, columns=dict(table.columns), notes=list(table.notes), aside={})
+    return replace(
+        table,
+        columns=dict(table.columns),
+        notes=list(table.notes),
+        aside={},
+        notation=Notation(),
+        codes={},
+        renamed={},
+    )
 
 
 def _set_aside(table: Table, names: list[str], size: str | None) -> Table:

@@ -23,11 +23,10 @@ _Read = Mapping[Table, list[TableReadings]]
 
 @dataclass(frozen=True)
 class Found:
-    """`names` are the traits, chosen or not, and `skipped` the other columns that were aside."""
+    """`names` are the traits, chosen or not."""
 
     events: Events
     names: list[str]
-    skipped: list[str]
 
 
 def find_traits(
@@ -39,7 +38,6 @@ def find_traits(
         return None
     traits: dict[str, Variable] = {}
     chosen: list[str] = []
-    skipped: list[str] = []
     for log in _case_logs(events, read):
         table, reasons = log.table, {}
         names = [name for name in table.aside if name not in traits]
@@ -55,11 +53,10 @@ def find_traits(
         kept = [name for name in names if name in traits and wanted(name)]
         _describe(table, kept, reasons)
         chosen += kept
-        skipped += reasons
     every = _with_traits(events, list(traits.values()), read)
     if not traits or not all(is_trait(v, every) for v in every.variables if v.name in traits):
         return None
-    return Found(_with_traits(events, [traits[n] for n in chosen], read), list(traits), skipped)
+    return Found(_with_traits(events, [traits[n] for n in chosen], read), list(traits))
 
 
 def with_known_traits(

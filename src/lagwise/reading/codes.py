@@ -23,28 +23,51 @@ _BLOCK = 2**16
 
 
 def without_codes(
-    table: Table, name: str, values: np.ndarray, ends: tuple[float, float], options: ReadOptions
+    table: Table,
+    name: str,
+    values: np.ndarray,
+    ends: tuple[float, float],
+    options: ReadOptions,
+    fitted: list[float] | None = None,
 ) -> np.ndarray:
-    """The values with NaN for each code. `ends` are their lowest and highest."""
-    if not _worth_sorting(values, ends):
-        return values
-    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
-    for at in _find_codes(distinct, counts):
-        code, count = distinct[at].item(), counts[at]
-        if np.isclose(as_numbers(options.not_missing), code, rtol=1e-6).any():
+    """The values with NaN for each code. `ends` are their lowest and highest.
+
+    New data has the `fitted` codes and no others, since there a far value may be an incident.
+    """
+    suspects = _suspects(values, ends)
+    codes = [code for code, count in suspects.items() if count > 1] if fitted is None else fitted
+    for code in sorted({*suspects, *codes}):
+        if _is_among(code, as_numbers(options.not_missing)):
             continue
         shown = int(code) if code.is_integer() and abs(code) < 1e15 else code
-        found = f"{name} is {shown} in {count} of its readings, far from all others."
-        if count == 1:
-            table.note(f"{found} Give {option('missing', shown)} if that means 'not observed'.")
-        else:
-            values = np.where(values == code, np.nan, values)
+        # A code that was stored in 32 bits is no longer the same float.
+        rows = values == code if fitted is None else np.isclose(values, code, rtol=1e-7, atol=0)
+        found = f"{name} is {shown} in {rows.sum()} of its readings, far from all others."
+        if not rows.any():
+            continue
+        if _is_among(code, codes):
+            values = np.where(rows, np.nan, values)
+            table.codes.setdefault(name, []).append(code)
             kept = [*as_numbers(options.not_missing), shown] if options.not_missing else shown
             table.note(
                 f"{found} It seems to mark a missing reading, so it is left out. Give "
                 f"{option('not_missing', kept)} to keep it."
             )
+        else:
+            table.note(f"{found} Give {option('missing', shown)} if that means 'not observed'.")
     return values
+
+
+def _suspects(values: np.ndarray, ends: tuple[float, float]) -> dict[float, int]:
+    """The values that look like codes, with their counts."""
+    if not _worth_sorting(values, ends):
+        return {}
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    return {distinct[at].item(): counts[at] for at in _find_codes(distinct, counts)}
+
+
+def _is_among(value: float, codes: list[float]) -> bool:
+    return bool(np.isclose(codes, value, rtol=1e-6).any())
 
 
 def _worth_sorting(values: np.ndarray, ends: tuple[float, float]) -> bool:

@@ -1,5 +1,6 @@
 """From one variable's cells to numbers or categories."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -9,6 +10,8 @@ import pandas as pd
 from lagwise.errors import option
 from lagwise.reading.annotated import Numbers, on_one_scale, read_annotated
 from lagwise.reading.codes import without_codes
+from lagwise.reading.known_names import Known
+from lagwise.reading.known_values import as_known_labels, in_known_unit, with_typed_numbers
 from lagwise.reading.labels import as_labels
 from lagwise.reading.numbers import is_missing, parse_numbers
 from lagwise.reading.options import ReadOptions, as_names
@@ -44,20 +47,26 @@ def read_column(
     rows: np.ndarray | slice,
     options: ReadOptions,
     units: pd.Series | None = None,
+    known: Known | None = None,
 ) -> tuple[Column, str] | None:
     """The variable `name` and its unit from some rows of the column `source`, or None with a note.
 
-    `units` holds the unit of each of those rows.
+    `units` holds the unit of each of those rows. A `known` variable is what it was in the fit.
     """
     cells, numbers = table.columns[source], Numbers(parsed.values[rows], parsed.other[rows])
 
     def rows_of(mask: np.ndarray) -> np.ndarray:
         return np.arange(len(table))[rows][mask]
 
+    if known and known.coding.labels:
+        labels = _categories(table, name, as_text(cells.iloc[rows]), options, known.coding.labels)
+        return None if labels is None else (labels, "")
     if cells.dtype.kind not in "iuf" and numbers.other.any():
         text = as_text(cells.iloc[rows])
-        numeric = numbers.other.sum() <= np.isfinite(numbers.values).sum()
-        numbers = read_annotated(table, name, text, numbers, options)
+        numeric = known or numbers.other.sum() <= np.isfinite(numbers.values).sum()
+        if known:
+            numbers = with_typed_numbers(table, name, text, numbers, options)
+        numbers = read_annotated(table, name, text, numbers, options, known and known.coding)
         if not numeric and not _are_numbers(numbers, text):
             labels = _categories(table, name, text, options)
             return None if labels is None else (labels, "")
@@ -76,12 +85,18 @@ def read_column(
     if np.isnan(ends[0]):
         table.note(f"skipped {name!r}, which has no values.")
         return None
-    numbers = replace(numbers, values=without_codes(table, name, numbers.values, ends, options))
-    if units is not None and not numbers.unit:
-        numbers = _in_stated_units(table, name, numbers, units)
+    codes = known.coding.codes if known else None
+    values = without_codes(table, name, numbers.values, ends, options, codes)
+    numbers, units = replace(numbers, values=values), None if numbers.unit else units
+    if units is not None and not (known and known.coding.unit):
+        numbers, units = _in_stated_units(table, name, numbers, units), None
     for remark in numbers.remarks:
         table.note(remark)
     unit = numbers.unit or table.units.get(source) or _symbol(cells, rows, numbers.values)
+    if table.as_read:
+        unit = unit or table.as_read.get("units", {}).get(name, "")
+    if known:
+        return in_known_unit(table, name, known, numbers.values, unit, units), known.coding.unit
     return numbers.values, unit
 
 
@@ -96,7 +111,7 @@ def _are_numbers(numbers: Numbers, text: pd.Series) -> bool:
 
 
 def _categories(
-    table: Table, name: str, text: pd.Series, options: ReadOptions
+    table: Table, name: str, text: pd.Series, options: ReadOptions, fitted: Sequence[str] = ()
 ) -> pd.Categorical | None:
     # "None" and "-" are ordinary categories, though in a column of numbers they are gaps.
     gaps = is_missing(text, as_names(options.missing)) & ~text.isin(["None", "none", "-"])
@@ -106,6 +121,8 @@ def _categories(
     distinct = text.str.lower().nunique()
     if not distinct:
         table.note(f"skipped {name!r}, which has no values.")
+    elif fitted:
+        return as_known_labels(text, fitted)
     elif distinct > min(MAX_LABELS, max(len(text) // 2, 2)) and name not in table.traits:
         table.note(
             f"skipped {name!r}: it holds {distinct} different texts, too many for "

@@ -4,7 +4,8 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from itertools import product
 
 from lagwise.errors import InputError
 
@@ -16,10 +17,14 @@ _SAMPLE_LINES = 200
 _MOST_LINES_IN_A_ROW = 20
 
 
-def find_separator(text: str) -> str:
+def find_separator(text: str, is_header: Callable[[Sequence[str]], bool] | None = None) -> str:
+    """`is_header` knows the names of the columns, which a file of few rows needs."""
     if stated := re.match(r'"?sep=(.)', text, re.IGNORECASE):
         return stated[1]
     lines = [line for line in text[:2_000_000].split("\n")[:_SAMPLE_LINES] if line.strip()]
+    for line, separator in product(lines, _SEPARATORS):
+        if is_header and is_header(line.strip().split(separator)):
+            return separator
     body = lines[len(lines) // 2 :]
     shares = dict.fromkeys(_SEPARATORS, 0.0)
     for separator in _SEPARATORS:

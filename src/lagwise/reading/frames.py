@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from lagwise.errors import InputError
+from lagwise.events.frame import MARK
 from lagwise.reading.table import Table, as_text, distinct_names
 
 
@@ -56,6 +57,8 @@ def fill_from_frame(table: Table, frame: pd.DataFrame) -> Table:
     """Put the frame into the empty `table`. An index that means something becomes columns."""
     if not frame.size:
         raise table.error("there is no data in it.")
+    if isinstance(mark := frame.attrs.get(MARK), Mapping) and {"time", "variable"} <= {*frame}:
+        table.as_read = mark
     pairs = [(str(name), cells) for name, cells in frame.items()]
     for level in range(frame.index.nlevels):
         labels = frame.index.get_level_values(level)

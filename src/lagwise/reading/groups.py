@@ -40,7 +40,8 @@ def split_groups(table: Table, options: ReadOptions) -> list[Table]:
         own = {"time" if name == head and times[head] == "number" else name: name for name in group}
         columns = {new: table.columns[old] for new, old in own.items()}
         columns |= {name: table.columns[name] for name in shared}
-        parts.append(replace(table, columns=columns, notes=[]))
+        joined = table.joined | {new: [old] for new, old in own.items() if new != old}
+        parts.append(replace(table, columns=columns, notes=[], joined=joined))
         parts[-1].keep(~np.all([is_blank(table.columns[name]) for name in group], axis=0))
     parts[0].notes = [n for n in table.notes if not any(f"now {name!r}" in n for name in times)]
     served = "; ".join(", ".join(map(repr, group)) for group in groups[:3])

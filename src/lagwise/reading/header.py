@@ -64,12 +64,25 @@ def find_header(rows: list[list[str]], width: int) -> tuple[int | None, int]:
         header -= _is_below_names(rows[header], rows[above], times)
     if len(rows[header]) == 1 < width and not (width == 2 and len(times) == 2):
         return None, begin
-    first = header + 1
-    while first < begin and "time" not in sorts[first]:
-        if "number" in sorts[first] and not (first == header + 1 and is_units(rows[first])):
-            break
-        first += 1
-    return header, first
+    return header, _first_below(rows, header, begin)
+
+
+def begin_of_data(rows: list[list[str]], header: int) -> int:
+    """The first row of data below a header that is known, however few rows there are."""
+    if header + 1 == len(rows) or sort_of(rows[header + 1][0]) == "number":
+        return header + 1
+    first = _first_below(rows, header, len(rows))
+    return first if first < len(rows) else header + 1
+
+
+def _first_below(rows: list[list[str]], header: int, end: int) -> int:
+    """The first row with a time, or with a number that is not among units. At most `end`."""
+    for row in range(header + 1, end):
+        sorts = set(map(sort_of, rows[row]))
+        of_units = row == header + 1 and is_units(rows[row])
+        if "time" in sorts or ("number" in sorts and not of_units):
+            return row
+    return max(end, header + 1)
 
 
 def _is_below_names(row: list[str], above: list[str], times: list[int]) -> bool:

@@ -101,7 +101,7 @@ def _query_result(table: Table, answer: Any) -> list[Any] | None:
 
 def _series_table(table: Table, series: list[Any]) -> pd.DataFrame:
     tags = pd.DataFrame([{"__name__": table.stem} | one["metric"] for one in series]).apply(as_text)
-    names = series_names(tags.pop("__name__"), tags)
+    names = series_names(table, tags.pop("__name__"), tags)
     try:
         points = [(float(time), str(value)) for one in series for time, value in one["values"]]
         rows = pd.DataFrame(points, columns=["time", "value"])

@@ -34,10 +34,15 @@ def as_labels(
     return pd.Categorical.from_codes(codes[labels.codes], merged.tolist())
 
 
-def series_names(metrics: pd.Series, tags: pd.DataFrame) -> pd.Series:
-    """Each row's metric, with the tags that differ among that metric's rows: load{host=a}."""
+def series_names(table: Table, metrics: pd.Series, tags: pd.DataFrame) -> pd.Series:
+    """Each row's metric, with the tags that differ among that metric's rows: load{host=a}.
+
+    In new data a tag may have one value, so those in the fitted names count as well.
+    """
+    fitted = [name.partition("{") for name in table.precedent.variables] if table.precedent else []
     listed = pd.Series("", metrics.index, metrics.dtype)
     for tag, cells in tags.items():
-        differs = (cells.groupby(metrics).transform("nunique") > 1) & (cells != "")
-        listed = listed.mask(differs, listed + f" {tag}=" + cells)
+        tagged = [metric for metric, _, rest in fitted if f" {tag}=" in f" {rest}"]
+        differs = (cells.groupby(metrics).transform("nunique") > 1) | metrics.isin(tagged)
+        listed = listed.mask(differs & (cells != ""), listed + f" {tag}=" + cells)
     return metrics.mask(listed != "", metrics + "{" + listed.str.strip() + "}")

@@ -122,14 +122,17 @@ def _influx(table: Table, options: ReadOptions, taken: set[str], wide: bool) -> 
     if "_measurement" in tags:
         measurements = tags.pop("_measurement")
         shared = measurements.groupby(fields).transform("nunique") > 1
+        if table.precedent:
+            fitted = [name.partition("{")[0] for name in table.precedent.variables]
+            shared |= (measurements + "." + fields).isin(fitted)
         fields = fields.mask(shared, measurements + "." + fields)
         fields = fields.mask(as_text(table.columns["_field"]) == "value", measurements)
     sources = []
-    if options.entity is None and not options.entity_per_file:
+    if options.entity is None and not options.entity_per_file and not table.fitted:
         # Results, like a minimum and a maximum, have the same fields and yet are no entities.
         sources = [n for n in tags if n != "result" and _has_the_same_fields(tags[n], fields)]
     _keep(table, own | set(sources))
-    table.columns["_field"] = series_names(fields, tags.drop(columns=sources))
+    table.columns["_field"] = series_names(table, fields, tags.drop(columns=sources))
     if sources:
         roles["entity"] = table.key(sources)
         table.note(f"read each {listed(sources)} as a separate record of the same variables.")

@@ -20,7 +20,11 @@ def name_apart(parts: dict[Table, list[TableReadings]]) -> dict[Table, list[Tabl
         vague = table.from_file and (not table.has_header or folded(name) in VALUE_NAMES)
         if len(names) == 1 or not (vague or (uses[folded(name)] > 1 and table.stem != name)):
             return name
-        return table.stem if len(names[table.stem]) == 1 else f"{table.stem}.{name}"
+        if table.precedent and name in table.precedent.variables:
+            return name
+        alone = len(names[table.stem]) == 1
+        table.renamed[name] = table.stem if alone else f"{table.stem}.{name}"
+        return table.renamed[name]
 
     def rename(table: Table, part: TableReadings) -> TableReadings:
         columns = {full_name(table, name): column for name, column in part.columns.items()}

@@ -62,6 +62,7 @@ def _from_text(
     if not (missing | plain).all():
         text = _tidy(text)
     elif decimal != "," and text.head(_SAMPLE).str.contains(_SURE_POINT).any():
+        table.notation.marks.setdefault(".", ".")
         return _as_floats(text, plain & ~missing), np.zeros(len(text), bool)
     mark = decimal or _decimal_mark(table, name, text)
     group = _OTHER[mark]
@@ -74,8 +75,12 @@ def _from_text(
         grouped = text.str.fullmatch(
             rf"[-+]?\d{{1,3}}([{group}]\d{{2,3}})*[{group}]\d{{3}}([{mark}]\d*)?"
         )
+        if grouped.any():
+            table.notation.marks.setdefault(group, mark)
         text = text.mask(grouped, text.str.replace(group, "", regex=False))
         text = text.mask(text.str.contains(group, regex=False), "x")
+    if mark not in table.notation.marks and text.str.fullmatch(rf"[-+]?\d*[{mark}]\d+").any():
+        table.notation.marks[mark] = mark
     if mark == ",":
         text = text.str.replace(",", ".", regex=False)
     readable = text.str.fullmatch(_PLAIN).to_numpy() & ~missing
@@ -116,7 +121,7 @@ def _evidence(text: pd.Series) -> str | None:
 
 
 def _decimal_mark(table: Table, name: str, text: pd.Series) -> str:
-    """By the column's own cells, else by its neighbours', else by the file's separator."""
+    """By the column's own cells, its neighbours', the fitted data, or the file's separator."""
     doubtful = text[text.str.fullmatch(r"[-+]?\d*[.,][\d.,]*([eE][-+]?\d+)?")]
     if doubtful.empty:
         return "."
@@ -128,6 +133,10 @@ def _decimal_mark(table: Table, name: str, text: pd.Series) -> str:
     if table.decimal:
         return table.decimal
     mark = "," if "," in doubtful.iloc[0] else "."
+    # Another separator is a sign of another locale.
+    fitted = table.fitted.notation if table.fitted else None
+    if fitted and fitted.separator == table.separator and mark in fitted.marks:
+        return fitted.marks[mark]
     if table.separator == "," or (mark == "." and table.separator != ";"):
         return "."
     if text.str.fullmatch(r"[-+]?\d{1,3}").any():

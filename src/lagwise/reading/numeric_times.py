@@ -66,17 +66,21 @@ def from_numbers(
     if unit == "number" or not (unit or epochs):
         return numbers, None
     low, high = float(numbers.min()), float(numbers.max())
-    if not unit and numbers.dtype.kind == "i" and (dates := from_digits(numbers)) is not None:
-        return dates, False
     since_1970 = [
         small
         for small, size in list(_NANOSECONDS.items())[:4]
         if _EPOCHS[0] <= low * size / 1e9 and high * size / 1e9 <= _EPOCHS[1]
     ]
+    fitted = table.fitted.notation.numbers if table.fitted else None
+    # A few counts of seconds may by chance all spell a date.
+    may_be_digits = not unit and numbers.dtype.kind == "i" and fitted not in since_1970
+    if may_be_digits and (dates := from_digits(numbers)) is not None:
+        return dates, False
     if not unit:
         keep = f"{option('time_unit', 'number')} keeps plain numbers."
         if table.has_header and _SERIALS[0] <= low and high <= _SERIALS[1]:
-            if _are_serials(name, numbers):
+            if fitted == "serials" or _are_serials(name, numbers):
+                table.notation.numbers = "serials"
                 table.note(f"read {name!r} as a spreadsheet's dates. {keep}")
                 return _from_serials(numbers), False
             table.note(
@@ -85,7 +89,7 @@ def from_numbers(
             )
         if not since_1970:
             return numbers, None
-        unit = since_1970[0]
+        unit = table.notation.numbers = since_1970[0]
         table.note(f"read {name!r} as {unit} since 1970. {keep}")
     size = _NANOSECONDS[unit]
     if max(-low, high) * size >= 2**63:

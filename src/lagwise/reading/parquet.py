@@ -1,8 +1,11 @@
 """A Parquet file, or a folder of them whose columns and types may differ from file to file."""
 
 import json
+import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import pyarrow as pa
 
@@ -19,6 +22,7 @@ from lagwise.reading.table import Table, folded
 MAX_CELLS = 500_000_000
 # In a longer file, a column of a few names is kept as codes.
 _MANY_ROWS = 1_000_000
+_NO_KEY = "__HIVE_DEFAULT_PARTITION__"
 DOCUMENTS = (".md", ".pdf", ".rst", ".png", ".html")
 
 
@@ -46,19 +50,25 @@ def parquet_parts(folder: Path) -> list[Path]:
     return parts if all(map(is_parquet, parts)) else []
 
 
-def open_parquet(path: Path, options: ReadOptions) -> tuple[Any, list[str], list[str]]:
+def open_parquet(
+    path: Path, options: ReadOptions, needed: Collection[str] = ()
+) -> tuple[Any, list[str], list[str]]:
     """The data set with the columns of all its files, those to read, and the keys without a role.
 
     Excluded columns are not read. A partition key (month=3/) is read if it was given a role, or
-    if its name suggests one in a log.
+    if its name suggests one in a log, or if it is `needed`. One that the files hold is a column.
     """
     import pyarrow.dataset
 
     files = [str(part) for part in parquet_parts(path) or [path]]
-    base = str(path) if path.is_dir() else None
     try:
-        dataset = pyarrow.dataset.dataset(files, partitioning="hive", partition_base_dir=base)
+        dataset = pyarrow.dataset.dataset(files)
         schemas = {part.path: part.physical_schema for part in dataset.get_fragments()}
+        if path.is_dir() and (typed_keys := _partition_keys(path, schemas)):
+            hive = pyarrow.dataset.partitioning(typed_keys, flavor="hive")
+            dataset = pyarrow.dataset.dataset(
+                files, partitioning=hive, partition_base_dir=str(path)
+            )
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{path} cannot be read as Parquet ({error}).") from error
     excluded = {folded(name) for name in as_names(options.exclude)}
@@ -76,7 +86,7 @@ def open_parquet(path: Path, options: ReadOptions) -> tuple[Any, list[str], list
     fields += [key for key in dataset.schema if key.name not in stored]
     changed = [name for name, types in stored.items() if len(types) > 1]
     schema = pa.schema(fields, _without_types(dataset.schema, changed))
-    roles = (options.time, options.entity, options.variable, options.columns)
+    roles = (options.time, options.entity, options.variable, options.columns, needed)
     named = {name for role in roles for given in as_names(role) for name in given.split(",")}
     columns = [name for name in schema.names if name in {*stored, *named} or has_log_name(name)]
     dataset = pyarrow.dataset.FileSystemDataset(
@@ -85,6 +95,23 @@ def open_parquet(path: Path, options: ReadOptions) -> tuple[Any, list[str], list
     keys = [name for name in schema.names if name not in {*stored, *named}]
     columns, keys = ([n for n in own if folded(n) not in excluded] for own in (columns, keys))
     return dataset, columns, keys
+
+
+def _partition_keys(folder: Path, schemas: dict[str, pa.Schema]) -> pa.Schema:
+    """The keys in the paths that some file lacks. They are numbers if that loses no digit."""
+    values: dict[str, set[str]] = {}
+    for file in schemas:
+        for name in Path(file).relative_to(folder).parent.parts:
+            key, is_key, value = name.partition("=")
+            if is_key:
+                values.setdefault(unquote(key), set()).update({value} - {_NO_KEY})
+    fields = []
+    for key, own in values.items():
+        held = [schema.field(key).type for schema in schemas.values() if key in schema.names]
+        is_whole = all(re.fullmatch(r"0|-?[1-9]\d{0,8}", value) for value in own)
+        if len(held) < len(schemas):
+            fields.append((key, held[0] if held else pa.int32() if is_whole else pa.string()))
+    return pa.schema(fields)
 
 
 def _without_types(schema: pa.Schema, names: list[str]) -> dict[str, str] | None:
@@ -141,7 +168,8 @@ def _is_text(own: pa.DataType) -> bool:
 
 def read_parquet(table: Table, path: Path, options: ReadOptions) -> Table:
     """Put the rows of the file or folder into the empty `table`."""
-    dataset, columns, table.keys = open_parquet(path, options)
+    needed = table.precedent.columns_in_use if table.precedent else []
+    dataset, columns, table.keys = open_parquet(path, options, needed)
     # A key like class=gold/ may describe the cases of a log. One like month=3/ only splits it.
     may_be_log = options.variable is not None or any(map(CASE_NAME.search, columns))
     keys = [n for n in table.keys if may_be_log and n not in columns and not _is_period(n)]

@@ -104,7 +104,9 @@ class Partitions:
 
     def _table(self, path: str, rows: pa.Table) -> Table:
         table = Table(path, Path(path).stem, {}, from_file=True, keys=self.keys, is_part=True)
-        return fill_from_frame(table, to_frame(rows))
+        table = fill_from_frame(table, to_frame(rows))
+        table.given = list(table.columns)
+        return table
 
     def _completed(self, events: Events) -> Events:
         """Where a file has only empty cells of a variable, it takes them for events to count."""

@@ -4,6 +4,7 @@ import calendar
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from lagwise.reading.names import DATE_NAME, TIME_NAME
 from lagwise.reading.numbers import parse_numbers, parse_text
 from lagwise.reading.numeric_times import numbers_as_days
 from lagwise.reading.options import ReadOptions
+from lagwise.reading.precedent import HourForm, Notation, Piece
 from lagwise.reading.table import Table, as_text, folded, is_text
 from lagwise.reading.times import DATE
 
@@ -121,6 +123,24 @@ def join_stated_pieces(
     return [*names[: int(dated)], _join(table, pieces), *clocks]
 
 
+def join_known_pieces(
+    table: Table, names: dict[str, str], fitted: Notation, options: ReadOptions
+) -> list[str]:
+    """The time's columns, from those that had these `names` in the fitted data."""
+    pieces: Pieces = {
+        fitted.pieces[was]: (name, _numbers(table, name, options))
+        for name, was in names.items()
+        if was in fitted.pieces
+    }
+    first = next(iter(names))
+    is_date = len(names) > 1 and names[first] not in fitted.pieces
+    is_typed = table.columns[first].dtype.kind in "Mm"
+    if is_date and not is_typed and (days := _as_days(table, first, options)) is not None:
+        table.columns[first] = days
+    joined = _join(table, pieces, fitted.hour) if pieces else ""
+    return list(dict.fromkeys(joined if was in fitted.pieces else n for n, was in names.items()))
+
+
 def _as_days(table: Table, name: str, options: ReadOptions) -> pd.Series | None:
     """The column as dates, if it holds numbers like 20240131 or a spreadsheet's days."""
     days = numbers_as_days(parse_numbers(table, name, replace(options, missing=None))[0])
@@ -174,7 +194,7 @@ def _recognise(
     return pieces
 
 
-def _join(table: Table, pieces: Pieces) -> str:
+def _join(table: Table, pieces: Pieces, hour: HourForm | None = None) -> str:
     """Replace the pieces by one column, of dates if they have a year and else of durations."""
     names = [name for name, _ in pieces.values()]
     cells = table.columns[names[0]]
@@ -185,7 +205,11 @@ def _join(table: Table, pieces: Pieces) -> str:
         empty |= np.isnan(values)
         wrong |= ~valid
         numbers[piece] = np.where(valid, values, PIECES[piece][1])
-    times = _time_of_day(numbers, folded(pieces.get("hour", ("",))[0]))
+    if "hour" in pieces:
+        hour = hour or _hour_form(numbers["hour"], folded(pieces["hour"][0]))
+    table.notation.hour = hour
+    table.notation.pieces = {name: cast(Piece, piece) for piece, (name, _) in pieces.items()}
+    times = _time_of_day(numbers, hour)
     if "year" in numbers:
         days, overrun = _days(numbers)
         times, wrong = days + times, wrong | overrun
@@ -216,14 +240,20 @@ def _days(numbers: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     return days, days.astype(start.dtype) != start
 
 
-def _time_of_day(numbers: Mapping[str, np.ndarray], hour_name: str) -> np.ndarray:
+def _hour_form(hours: np.ndarray, name: str) -> HourForm:
+    if hours.max() > 59:
+        return "hhmm"
+    # That is how a spreadsheet keeps a time of day.
+    return "share of a day" if name == "time" and hours.max() < 1 else "hours"
+
+
+def _time_of_day(numbers: Mapping[str, np.ndarray], hour: HourForm | None) -> np.ndarray:
     seconds = np.zeros(len(next(iter(numbers.values()))))
     for piece in _OF_DAY.keys() & numbers.keys():
         values = numbers[piece]
-        if piece == "hour" and values.max() > 59:
+        if piece == "hour" and hour == "hhmm":
             seconds += values // 100 * 3600 + values % 100 * 60
-        elif piece == "hour" and hour_name == "time" and values.max() < 1:
-            # A spreadsheet's time of day is a share of the day.
+        elif piece == "hour" and hour == "share of a day":
             seconds += np.rint(values * 86400)
         else:
             seconds += np.rint(values * 3600) if piece == "hour" else values * _OF_DAY[piece]

@@ -13,13 +13,14 @@ import pyarrow as pa
 from lagwise.errors import option
 from lagwise.options import MAX_VARIABLES
 from lagwise.reading.delimited import Row
-from lagwise.reading.header import find_header, is_units, sort_of
+from lagwise.reading.header import begin_of_data, find_header, is_units, sort_of
+from lagwise.reading.known_names import header_test
 from lagwise.reading.names import FLAG_WORD, TIME_NAME
 from lagwise.reading.options import ReadOptions
 from lagwise.reading.table import Table, count_off, distinct_names, folded
 from lagwise.reading.times import CLOCK
 
-_HEAD_ROWS = 300
+HEAD_ROWS = 300
 _HEAD_CELLS = 30_000
 # A table may have this many columns of numbers that are no variables: pieces of time, counters.
 _SPARE_COLUMNS = 20
@@ -34,8 +35,7 @@ def fill_table(table: Table, rows: Iterator[Row], options: ReadOptions) -> Table
     if not head:
         raise table.error("the file is empty.")
     cells = [[cell.strip() for cell in row] for _, row in head]
-    width = Counter(map(len, cells[len(cells) // 2 :])).most_common(1)[0][0]
-    header, begin = find_header(cells, width)
+    header, begin, width = _find_body(table, cells)
     names = [] if header is None else _tidy(cells[header], cells[begin:], width, table.separator)
     if options.columns is None and options.variable is None:
         _check_width(table, names, cells[begin:])
@@ -72,6 +72,20 @@ def fill_table(table: Table, rows: Iterator[Row], options: ReadOptions) -> Table
     return table
 
 
+def _find_body(table: Table, cells: list[list[str]]) -> tuple[int | None, int, int]:
+    """The header's row, the first row of data, and the number of cells in most rows."""
+
+    def usual_width(rows: list[list[str]]) -> int:
+        return Counter(map(len, rows)).most_common(1)[0][0]
+
+    if is_header := header_test(table.precedent):
+        for header in (row for row in range(len(cells)) if is_header(cells[row])):
+            begin = begin_of_data(cells, header)
+            return header, begin, usual_width(cells[begin:] or [cells[header]])
+    width = usual_width(cells[len(cells) // 2 :])
+    return *find_header(cells, width), width
+
+
 def _is_rule(cells: list[str]) -> bool:
     """Whether the row is a drawn line. Up to three dashes stand for a missing value."""
     if cells[0][:1] not in "-=+":
@@ -82,7 +96,7 @@ def _is_rule(cells: list[str]) -> bool:
 def _head(rows: Iterator[Row]) -> list[Row]:
     """The first rows; fewer of them if they are long."""
     head, cells = [], 0
-    for row in islice(rows, _HEAD_ROWS):
+    for row in islice(rows, HEAD_ROWS):
         head.append(row)
         cells += len(row[1])
         if cells > _HEAD_CELLS and len(head) >= 16:

@@ -10,6 +10,7 @@ from lagwise.errors import InputError
 from lagwise.reading.logs import Log
 from lagwise.reading.names import CASE_NAME, UNIT_NAMES, has_log_name
 from lagwise.reading.options import ReadOptions, as_names
+from lagwise.reading.precedent import Notation
 from lagwise.reading.roles import is_wordy
 from lagwise.reading.table import Table, folded, is_blank, is_text
 from lagwise.reading.time_columns import find_time, time_sort
@@ -76,7 +77,7 @@ def sort_columns(table: Table, options: ReadOptions, several: bool) -> Shape | N
     taken = table.require_all(as_names(options.entity))
     free = [name for name in table.columns if name not in taken]
     # Finding the time may join columns, so it is done on a copy.
-    copy, times = replace(table, columns=dict(table.columns), notes=[]), []
+    copy, times = replace(table, columns=dict(table.columns), notes=[], notation=Notation()), []
     try:
         taken += copy.parts_of(find_time(copy, free, options, row_order=False))
     except InputError:

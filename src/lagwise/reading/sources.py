@@ -10,10 +10,11 @@ from lagwise.reading.files import read_file
 from lagwise.reading.frames import tables_in_memory
 from lagwise.reading.options import ReadOptions
 from lagwise.reading.parquet import DOCUMENTS, is_hidden, parquet_parts
+from lagwise.reading.precedent import Precedent
 from lagwise.reading.table import Table
 
 
-def load_tables(data: Any, options: ReadOptions) -> list[Table]:
+def load_tables(data: Any, options: ReadOptions, precedent: Precedent | None = None) -> list[Table]:
     if not isinstance(data, list | tuple):
         data, origins = [data], ["the table"]
     else:
@@ -33,10 +34,12 @@ def load_tables(data: Any, options: ReadOptions) -> list[Table]:
             elif path.resolve() not in seen:
                 seen.add(path.resolve())
                 progress.info("reading %s", path)
-                tables += read_file(path, options)
+                tables += read_file(path, options, precedent)
     if not tables:
         raise InputError(" ".join(["There is no table to read.", *notes]))
     tables[0].notes += notes
+    for table in tables:
+        table.precedent, table.given = precedent, list(table.columns)
     if len({table.stem for table in tables}) < len(tables):
         for table in tables:
             table.stem = table.origin

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from lagwise.reading.known_names import known_variables
 from lagwise.reading.log_shapes import find_log
 from lagwise.reading.options import ReadOptions
 from lagwise.reading.table import Table, as_text, folded
@@ -26,19 +27,31 @@ def stack_periods(tables: list[Table], options: ReadOptions) -> list[Table]:
     """Stack the files of one log, whose names differ only by a number or a month.
 
     Their rows must tell the entity. If they do not, the number may be that of the entity.
+    Tables of new data are stacked if they continue the same variables of one fitted input.
     """
-    groups: dict[tuple[str, ...], list[Table]] = {}
+    groups: dict[tuple[object, ...], list[Table]] = {}
     for table in tables:
-        groups.setdefault((_PERIOD.sub("", table.stem), *table.columns), []).append(table)
+        groups.setdefault(_kinship(table), []).append(table)
     result = []
-    for (stem, *_), group in groups.items():
-        if len(group) > 1 and group[0].from_file and _is_log_of_entities(group[0], options):
+    for group in groups.values():
+        first = group[0]
+        if len(group) > 1 and first.fitted:
+            group = [_stacked(group)]
+        elif len(group) > 1 and first.from_file and _is_log_of_entities(first, options):
             stacked = _stacked(group)
-            stacked.stem = stem.strip("_-. ") or stacked.stem
-            stacked.origin = f"{group[0].origin} and {len(group) - 1} more of the same name"
+            stacked.stem = _PERIOD.sub("", first.stem).strip("_-. ") or stacked.stem
+            stacked.origin = f"{first.origin} and {len(group) - 1} more of the same name"
             group = [stacked]
         result += group
     return result
+
+
+def _kinship(table: Table) -> tuple[object, ...]:
+    """What the tables of one stack share. Units do not survive stacking, so they must agree."""
+    if table.fitted is None:
+        return _PERIOD.sub("", table.stem), *table.columns
+    variables = frozenset(known_variables(table, table.columns))
+    return id(table.fitted), variables, frozenset(table.units.items())
 
 
 def _is_log_of_entities(table: Table, options: ReadOptions) -> bool:
@@ -65,6 +78,7 @@ def _stacked(tables: list[Table]) -> Table:
         stems=pd.Categorical.from_codes(owners, [table.stem for table in tables]),
         units={name: unit for table in tables for name, unit in table.units.items()},
         unread=[name for table in tables for name in table.unread],
+        given=list(dict.fromkeys(name for table in tables for name in table.given)),
         unused_keys={},
         notes=[note for table in tables for note in table.notes],
     )

@@ -2,7 +2,7 @@
 
 import csv
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,6 +12,7 @@ import pandas as pd
 from lagwise.errors import InputError, option, unknown
 from lagwise.options import MAX_VARIABLES
 from lagwise.reading.options import as_names
+from lagwise.reading.precedent import Layout, Notation, Precedent
 
 _SHOWN = 5
 
@@ -28,7 +29,12 @@ class Table:
     and `keys` a folder's partition keys that have no role. A table that `is_part` is one file of
     a folder that is read in parts. `aside` holds the columns that may describe the cases of a log,
     row by row as the others. `traits` names those that are known to, from earlier data.
-    `unused_keys` holds the cells of `keys` that are no columns, but may be traits.
+    `unused_keys` holds the cells of `keys` that are no columns, but may be traits. `as_read` is
+    the mark on a table that `lagwise.read` gave.
+
+    New data has the `precedent` of the fitted data, and maybe one of its layouts as `fitted`.
+    For that of later data, a table keeps the columns that it was `given`, its `notation`, each
+    variable's missing-value `codes`, and the variables that were `renamed` after it.
     """
 
     origin: str
@@ -50,6 +56,13 @@ class Table:
     aside: dict[str, pd.Series] = field(default_factory=dict)
     traits: list[str] = field(default_factory=list)
     unused_keys: dict[str, pd.Series] = field(default_factory=dict)
+    as_read: Mapping[str, Any] | None = None
+    precedent: Precedent | None = None
+    fitted: Layout | None = None
+    given: list[str] = field(default_factory=list)
+    notation: Notation = field(default_factory=Notation)
+    codes: dict[str, list[float]] = field(default_factory=dict)
+    renamed: dict[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
@@ -126,6 +139,11 @@ class Table:
         self.columns = {n: own for n, own in self.columns.items() if n not in names} | {name: cells}
         self.joined = self.joined | {name: names}
         return name
+
+    def new_columns(self, names: Iterable[str]) -> list[str]:
+        """Those that its layout lacked in the fitted data: all, if it has none."""
+        had = set(map(folded, self.fitted.columns if self.fitted else ()))
+        return [name for name in names if folded(name) not in had]
 
     def parts_of(self, names: Sequence[str]) -> list[str]:
         """The input's own columns behind these."""

@@ -8,8 +8,9 @@ from lagwise.errors import option
 from lagwise.reading.names import TIME_NAME
 from lagwise.reading.numbers import is_missing, parse_numbers, sample_text
 from lagwise.reading.options import ReadOptions, as_names
-from lagwise.reading.pieces import join_named_pieces, join_stated_pieces
-from lagwise.reading.table import Table, as_text, folded, is_text
+from lagwise.reading.pieces import join_known_pieces, join_named_pieces, join_stated_pieces
+from lagwise.reading.precedent import Notation
+from lagwise.reading.table import Table, as_text, folded, is_text, listed
 from lagwise.reading.times import CLOCK, DATE
 
 _NUMBER = re.compile(r"-?\d+([.,]\d+)?")
@@ -56,6 +57,30 @@ def find_time(table: Table, free: list[str], options: ReadOptions, row_order: bo
     return found
 
 
+def known_time(
+    table: Table, was: list[str], new: list[str], fitted: Notation, options: ReadOptions
+) -> list[str]:
+    """The time of new data, which `was` in these columns. The `new` ones may stand in for them."""
+    names = {found: name for name in was if (found := table.find(name))}
+    for name in names:
+        if names[name] in fitted.dotted:
+            _undot(table, name, beside_date=True, known=True)
+    is_split = bool(new) and sorted(time_sorts(table, [*names, *new]).values()) == ["clock", "date"]
+    if was and len(names) == len(was) and not (is_split and len(was) == 1):
+        return join_known_pieces(table, names, fitted, options)
+    # A frame's index has no name to go by, and loses its place in a file.
+    is_nameless = was in (["index"], ["column1"])
+    if not names and not new:
+        raise table.error(
+            f"the fitted data had its time in {listed(was)}, which this lacks. Add it, or name "
+            f"another column with {option('time', ...)}."
+        )
+    time = find_time(table, [*names, *new], options, row_order=False)
+    if not is_nameless:
+        table.note(f"read {listed(table.parts_of(time))} as the time, in place of {listed(was)}.")
+    return time
+
+
 def time_sorts(table: Table, names: list[str]) -> dict[str, str]:
     """The `time_sort` of the columns that have one. Clocks with dots get colons in the table."""
     sorts = {name: sort for name in names if (sort := time_sort(table.columns[name]))}
@@ -88,7 +113,7 @@ def holds_times(cells: pd.Series) -> bool:
     return cells.dtype.kind in "Mm" or time_sort(cells) == "datetime"
 
 
-def _undot(table: Table, name: str, beside_date: bool) -> bool:
+def _undot(table: Table, name: str, beside_date: bool, known: bool = False) -> bool:
     """Rewrite a column like 18.00.00 with colons, unless it can be dates or decimal hours."""
     cells = table.columns[name]
     if not is_text(cells) or not sample_text(cells).str.fullmatch(_DOTTED).all():
@@ -101,7 +126,8 @@ def _undot(table: Table, name: str, beside_date: bool) -> bool:
         sure = filled.str.contains(r"^00?\.|\.00\.|^(?:1[3-9]|2\d)\.[2-5]\d|\.[45]\d\.").any()
     else:
         sure = beside_date and not filled.str.contains(r"\.[05]0$").all()
-    if sure:
+    if sure := sure or known:
+        table.notation.dotted.append(name)
         minutes = text.str.replace(r"^(\d+)\.", r"\1:", regex=True)
         table.columns[name] = minutes.str.replace(r"^(\d+:\d\d)\.", r"\1:", regex=True)
     return bool(sure)

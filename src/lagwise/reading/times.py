@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lagwise.errors import option
+from lagwise.errors import InputError, option
 from lagwise.reading.numbers import parse_numbers
 from lagwise.reading.numeric_times import from_numbers
 from lagwise.reading.options import ReadOptions
@@ -46,8 +46,8 @@ def time_cells(table: Table, names: Sequence[str]) -> pd.Series:
     return joined.where((date != "") & (clock != ""), "")
 
 
-def find_date_order(columns: Sequence[tuple[Table, pd.Series]]) -> str | None:
-    """Whether dates like 03/04/2024 have the day first, going by all the inputs."""
+def find_date_order(columns: Sequence[tuple[Table, pd.Series]], fitted: str | None) -> str | None:
+    """Whether dates like 03/04/2024 have the day first, as `fitted` or going by all the inputs."""
     orders, example = {}, None
     for table, cells in columns:
         if not is_text(cells):
@@ -60,6 +60,14 @@ def find_date_order(columns: Sequence[tuple[Table, pd.Series]]) -> str | None:
             example = example or (table, as_text(cells[year_last].head(1)).iloc[0])
             if int(first) > 12 or int(second) > 12 or mark == ".":
                 orders["mdy" if int(second) > 12 else "dmy"] = f"{date} in {table.origin}"
+    if example and fitted and len(orders) < 2:
+        for order in orders.keys() - {fitted}:
+            raise InputError(
+                f"The fitted data had the {'day' if fitted == 'dmy' else 'month'} first in its "
+                f"dates, unlike {orders[order]}. Give {option('date_order', order)} if these are "
+                "written the other way round."
+            )
+        return fitted
     if example and len(orders) != 1:
         raise example[0].error(
             f"dates come in both orders ({' and '.join(orders.values())}). Write them in one."
@@ -118,6 +126,11 @@ def _parse(
         return times, None
     _refuse(table, names[0], cells, np.isinf(times))
     return from_numbers(table, names[0], times, options.time_unit, epochs)
+
+
+def has_offsets(cells: pd.Series) -> bool:
+    """Whether the first time tells its zone."""
+    return bool(as_text(cells.head(1)).str.count(_OFFSET).any())
 
 
 def _refuse(table: Table, name: str, cells: pd.Series, unreadable: np.ndarray) -> None:

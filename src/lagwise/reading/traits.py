@@ -14,6 +14,7 @@ from lagwise.events.model import LEAST_EVENTS, Clock, Variable
 from lagwise.reading.bookkeeping import why_bookkeeping
 from lagwise.reading.case_columns import NEARLY_ALL, value_codes
 from lagwise.reading.column import MAX_LABELS, parse_cells, read_column
+from lagwise.reading.known_names import known_variables
 from lagwise.reading.names import CASE_NAME
 from lagwise.reading.options import ReadOptions, as_names
 from lagwise.reading.roles import is_wordy
@@ -58,7 +59,8 @@ def read_trait(log: CaseRows, name: str, options: ReadOptions) -> Variable | Non
     if not len(rows):
         return None
     parsed = parse_cells(table, name, options)
-    if (read := read_column(table, name, name, parsed, rows, options)) is None:
+    fitted = known_variables(table, [name]).get(name)
+    if (read := read_column(table, name, name, parsed, rows, options, known=fitted)) is None:
         return None
     values, labels = as_floats(name, read[0], len(rows))
     known = ~np.isnan(values)

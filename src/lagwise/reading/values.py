@@ -13,6 +13,7 @@ from lagwise.options import MAX_VARIABLES
 from lagwise.reading.annotated import Numbers
 from lagwise.reading.bookkeeping import only_names_columns, why_bookkeeping
 from lagwise.reading.column import Column, parse_cells, read_column
+from lagwise.reading.known_names import Known, known_variables
 from lagwise.reading.labels import as_labels
 from lagwise.reading.names import AMOUNT_NAME, UNIT_NAMES
 from lagwise.reading.options import ReadOptions, as_names
@@ -58,7 +59,21 @@ def wide_readings(
         )
 
     stems = {folded(name) for name in table.columns}
-    for name in filter(wanted, roles.rest):
+    known = known_variables(table, roles.rest)
+    for name in roles.rest:
+        if name in known:
+            own, parsed = known[name], parse_cells(table, name, options)
+            if wanted(_chosen_as(name, own)) and (
+                read := read_column(table, name, name, parsed, slice(None), options, known=own)
+            ):
+                columns[own.name], units[own.name] = read
+            continue
+        if not wanted(name):
+            continue
+        if table.fitted:
+            if table.new_columns([name]):
+                table.note(f"skipped column {name!r}, which the fitted data did not have.")
+            continue
         if holds_times(table.columns[name]):
             table.note(
                 f"skipped column {name!r}, which holds times. To use it as the time of the rows, "
@@ -75,6 +90,8 @@ def wide_readings(
         del parsed
         if len(columns) > MAX_VARIABLES:
             raise table.too_wide()
+    if known:
+        return replace(rows, columns=columns, units=units)
     for name in only_names_columns(columns):
         if folded(name) not in asked:
             del columns[name]
@@ -94,7 +111,12 @@ def long_readings(
 ) -> Iterator[TableReadings]:
     """The readings of each variable. `rows` holds the table's times and entities."""
     names = _variable_names(table, str(roles.variable), rows)
-    chosen = [code for code, name in enumerate(names.categories) if wanted(name)]
+    known = known_variables(table, names.categories)
+    chosen = [
+        code
+        for code, name in enumerate(names.categories)
+        if wanted(_chosen_as(name, known.get(name)))
+    ]
     if len(chosen) > MAX_VARIABLES:
         raise table.error(
             f"column {roles.variable!r} names {len(chosen)} variables, and the limit is "
@@ -102,7 +124,7 @@ def long_readings(
             f"instead. Otherwise choose variables with {option('columns', ...)}."
         )
     unit_column = next((name for name in roles.rest if UNIT_NAMES.fullmatch(folded(name))), None)
-    if skipped := [name for name in roles.rest if name != unit_column]:
+    if skipped := [name for name in table.new_columns(roles.rest) if name != unit_column]:
         table.note(
             f"skipped {listed(skipped)}, since each row is read as one event or reading of the "
             f"variable that {roles.variable!r} names. If each column is a variable of its own, "
@@ -116,17 +138,61 @@ def long_readings(
     for code in chosen:
         name, at = names.categories[code], _as_slice(order[starts[code] : starts[code + 1]])
         column, unit, sized = None, "", False
-        if roles.value and parsed and _has_values(table, roles.value, parsed, at):
+        own = known.get(name)
+        if own:
+            has_values = not own.coding.counted
+        else:
+            has_values = bool(parsed and _has_values(table, str(roles.value), parsed, at))
+        if has_values:
             units = as_text(table.columns[unit_column].iloc[at]) if unit_column else None
-            if not (read := read_column(table, roles.value, name, parsed, at, options, units)):
+            read = _read_values(table, roles.value, name, parsed, at, options, units, own)
+            if read is None:
                 continue
-            column, unit = read
-            if AMOUNT_NAME.fullmatch(folded(roles.value)) and isinstance(column, np.ndarray):
-                column, sized = _with_usual_amounts(table, name, column), True
+            column, unit, sized = read
+        name, label = own.name if own else name, name
         entities = None if rows.entities is None else rows.entities[at]
         yield TableReadings(
-            rows.times[at], {name: column}, entities, {name: unit}, names, name, sized, whole
+            rows.times[at], {name: column}, entities, {name: unit}, names, label, sized, whole
         )
+
+
+def _chosen_as(name: str, known: Known | None) -> str:
+    """The fitted spelling, by which the options of the fit chose it. A file's name is no part."""
+    return known.name if known and not known.name.endswith(f".{name}") else name
+
+
+def _read_values(
+    table: Table,
+    source: str | None,
+    name: str,
+    parsed: Numbers | None,
+    rows: np.ndarray | slice,
+    options: ReadOptions,
+    units: pd.Series | None,
+    known: Known | None,
+) -> tuple[Column, str, bool] | None:
+    """One variable of a long table, its unit, and whether its values are the sizes of events."""
+    if source is None or parsed is None:
+        raise table.error(
+            f"{name!r} had values in the fitted data, and here no column holds them. Add one, or "
+            f"name it with {option('value', ...)}."
+        )
+    usual = known.coding.usual if known else None
+    if (
+        known
+        and usual is not None
+        and np.isnan(parsed.values[rows]).all()
+        and not parsed.other[rows].any()
+    ):
+        amounts = _with_usual_amounts(table, name, parsed.values[rows], usual)
+        return amounts, known.coding.unit, True
+    if not (read := read_column(table, source, name, parsed, rows, options, units, known)):
+        return None
+    column, unit = read
+    are_amounts = usual is not None or AMOUNT_NAME.fullmatch(folded(source))
+    if are_amounts and isinstance(column, np.ndarray):
+        return _with_usual_amounts(table, name, column, usual), unit, True
+    return column, unit, False
 
 
 def _as_slice(rows: np.ndarray) -> np.ndarray | slice:
@@ -142,14 +208,16 @@ def _has_values(table: Table, column: str, parsed: Numbers, rows: np.ndarray | s
     return not is_blank(table.columns[column].iloc[rows]).all()
 
 
-def _with_usual_amounts(table: Table, name: str, amounts: np.ndarray) -> np.ndarray:
-    """An event whose amount is empty has still happened."""
-    if not (empty := np.isnan(amounts)).any() or empty.all():
+def _with_usual_amounts(
+    table: Table, name: str, amounts: np.ndarray, usual: float | None
+) -> np.ndarray:
+    """An event whose amount is empty has still happened. `usual` is the fitted data's median."""
+    if not (empty := np.isnan(amounts)).any() or (empty.all() and usual is None):
         return amounts
     table.note(
         f"{empty.sum()} events of {name!r} have no amount, and get the median of the others."
     )
-    return np.where(empty, np.nanmedian(amounts), amounts)
+    return np.where(empty, np.nanmedian(amounts) if usual is None else usual, amounts)
 
 
 def _variable_names(table: Table, column: str, rows: Readings) -> pd.Categorical:
@@ -161,6 +229,8 @@ def _variable_names(table: Table, column: str, rows: Readings) -> pd.Categorical
         return pd.MultiIndex.from_arrays([key[at] for key in keys])
 
     def read_together(usual: str, rarer: str) -> bool:
+        if table.precedent and {usual, rarer} <= table.precedent.variables.keys():
+            return True
         shared = moments(rarer).isin(moments(usual))
         return bool(shared.sum() >= max(2, len(shared) / 10))
 

@@ -80,17 +80,19 @@ def read_variables(
         if zoned is False:
             series = functools.partial(_series, table, roles, entities)
             stated = re.search(r"\b(utc|gmt)\b", folded(roles.time[0])) and roles.zone
-            utc = times if stated else in_utc(table, times, roles.zone, options.timezone, series)
+            is_utc = stated or _was_read_in_utc(table, options)
+            utc = times if is_utc else in_utc(table, times, roles.zone, options.timezone, series)
             times, zoned = (times, False) if utc is None else (utc, True)
     else:
         times, zoned = _steps(table, roles, options.step), None
     rows = TableReadings(times, {}, entities)
     if roles.variable is not None:
         return list(long_readings(table, roles, options, wanted, rows)), zoned
-    if not roles.rest and several:
+    if table.fitted.has_only_times if table.fitted else (not roles.rest and several):
         return [replace(rows, columns={table.stem: None})] * wanted(table.stem), zoned
     rows = wide_readings(table, roles, options, wanted, rows)
-    if several and not table.has_header and not chosen and _ends_in_errors(rows.columns):
+    is_guessed = not (table.has_header or table.fitted or chosen)
+    if several and is_guessed and _ends_in_errors(rows.columns):
         (kept, values), (name, _) = rows.columns.items()
         rows = replace(rows, columns={kept: values})
         table.note(
@@ -98,6 +100,12 @@ def read_variables(
             f"the other variables in {option('columns', ...)}."
         )
     return [rows] * bool(rows.columns), zoned
+
+
+def _was_read_in_utc(table: Table, options: ReadOptions) -> bool:
+    """Whether `lagwise.read` has put the times in UTC, and that matters to what they go with."""
+    has_zone = options.timezone or (table.precedent and table.precedent.in_utc)
+    return bool(has_zone and table.as_read and table.as_read.get("in_utc"))
 
 
 def _series(table: Table, roles: Roles, entities: Any, rows: np.ndarray) -> np.ndarray:

@@ -5,17 +5,17 @@ import io
 import warnings
 import zipfile
 from collections import Counter
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from lagwise.errors import InputError, option, unknown
 from lagwise.reading.decoding import MAX_TEXT_BYTES, too_large
+from lagwise.reading.known_names import header_test
 from lagwise.reading.names import TIME_NAME, VALUE_NAMES
 from lagwise.reading.options import ReadOptions
 from lagwise.reading.pieces import piece_named
-from lagwise.reading.rows import fill_table
+from lagwise.reading.rows import HEAD_ROWS, fill_table
 from lagwise.reading.table import Table, folded
 from lagwise.reading.time_columns import time_sort
 
@@ -38,17 +38,25 @@ def read_workbook(table: Table, content: bytes, options: ReadOptions) -> list[Ta
         if options.sheet not in sheets:
             raise table.error(str(unknown("sheet", options.sheet, sheets)))
         return [_fill(table, sheets[options.sheet], options)]
-    full = [title for title, rows in sheets.items() if len(rows) > _DATA_SHEET_ROWS]
+    known = [title for title, rows in sheets.items() if _has_known_header(table, rows)]
+    full = known or [title for title, rows in sheets.items() if len(rows) > _DATA_SHEET_ROWS]
     if len(full) > 1:
         tables = _data_sheets(table, {title: sheets[title] for title in full}, options)
     else:
-        title = max(sheets, key=lambda title: len(sheets[title]))
+        title = max(known or sheets, key=lambda title: len(sheets[title]))
         tables = {title: _fill(table, sheets[title], options)}
     if others := [title for title, rows in sheets.items() if rows and title not in tables]:
         read = f"the sheet{'s' * (len(tables) > 1)} {', '.join(map(repr, tables))}"
         note = f"{table.origin}: read {read} and skipped {', '.join(map(repr, others))}."
         next(iter(tables.values())).notes.append(note)
     return list(tables.values())
+
+
+def _has_known_header(table: Table, sheet: Sheet) -> bool:
+    """A sheet of new data may be shorter than one of remarks."""
+    is_header = header_test(table.precedent)
+    head = sheet[:HEAD_ROWS]
+    return is_header is not None and any(is_header([*map(_cell_text, row)]) for row in head)
 
 
 def _sheets(table: Table, content: bytes) -> dict[str, Sheet]:
@@ -99,7 +107,8 @@ def _data_sheets(book: Table, sheets: dict[str, Sheet], options: ReadOptions) ->
     """The sheets that have a time. Refused if they repeat each other's variables."""
     tables, variables = {}, Counter[str]()
     for title, rows in sheets.items():
-        empty = replace(book, origin=f"{book.origin}, sheet {title!r}", stem=title, notes=[])
+        origin = f"{book.origin}, sheet {title!r}"
+        empty = Table(origin, title, {}, from_file=True, precedent=book.precedent)
         try:
             table = _fill(empty, rows, options)
         except InputError:

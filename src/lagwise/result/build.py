@@ -79,7 +79,9 @@ def _stored(finding: Finding, events: Events | None, kinds: Mapping[str, str]) -
     # Here, so that a run imports only the method that it uses.
     from lagwise.model.build import with_left_out
 
-    return StoredModel(model=with_left_out(finding.model, events, kinds))
+    # A long record is fitted to stretches of the events, which do not tell how they were read.
+    model = replace(finding.model, roles=dict(events.roles))
+    return StoredModel(model=with_left_out(model, events, kinds))
 
 
 def _driver_names(finding: Finding, variables: Sequence[str]) -> list[str]:

@@ -37,4 +37,5 @@ def discover_streamed(data: Partitions, options: Options) -> tuple[Finding, Surv
         events, parts = hold_record(Folder(folder, survey), options)
         # What is held has no more than `max_samples` already.
         options = replace(options, max_samples=None)
+        events = replace(events, roles=survey.roles)
         return run_method(events, options, partial(discover_auto, parts=parts)), survey

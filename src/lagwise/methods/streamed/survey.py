@@ -1,6 +1,6 @@
 """A first pass over partitions: the variables, the entities and the order of the files."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -16,6 +16,7 @@ from lagwise.independence.design import shared_times
 from lagwise.reading.assemble import Offered, check_names
 from lagwise.reading.options import as_names
 from lagwise.reading.partitions import Partitions
+from lagwise.reading.precedent import from_roles, united
 from lagwise.reading.readers import Readers
 
 
@@ -24,7 +25,7 @@ class Survey:
     """What one pass learns. `values` has a row per file and variable, `spans` per file and entity.
 
     The ticks in `spans` are on the common `axis`, and its `file` counts in reading `order`.
-    `variables` have the labels of all files, and no readings.
+    `variables` have the labels of all files, and no readings. `roles` tell how they were read.
     """
 
     axis: TimeAxis
@@ -34,6 +35,7 @@ class Survey:
     spans: pd.DataFrame
     shared: pd.DataFrame
     sampling: list[dict[str, Any]]
+    roles: dict[str, Any]
 
 
 class _Summary(NamedTuple):
@@ -45,6 +47,7 @@ class _Summary(NamedTuple):
     shared: pd.DataFrame
     span: pd.DataFrame
     sampling: list[dict[str, Any]]
+    roles: Mapping[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +122,7 @@ def take_survey(folder: Readers, numeric: bool) -> Survey:
         table,
         shared,
         merge_sampling([part.sampling for part in files.values()], periods),
+        united([from_roles(part.roles) for part in files.values()]).to_roles(),
     )
 
 
@@ -197,6 +201,7 @@ def _summarise(with_shared: bool, part: Events) -> _Summary | None:
         pd.DataFrame(shared, part.names, part.names),
         pd.DataFrame(span | {"readings": readings_by_entity(part)}),
         describe_sampling(part),
+        part.roles,
     )
 
 

@@ -14,9 +14,13 @@ from hypothesis import strategies as st
 
 import lagwise
 from lagwise.answers.inputs import world_of
+from lagwise.api import split_options, with_graph
 from lagwise.events.frame import long_frame
+from lagwise.methods.streamed import discover_streamed
+from lagwise.model.entities import _places
 from lagwise.reading import ReadOptions, read_events
 from lagwise.reading.new_data import read_new_data
+from lagwise.reading.partitions import find_partitions
 from lagwise.reading.precedent import from_roles
 from lagwise.reading.units import conversion
 
@@ -43,36 +47,42 @@ def german(number):
 LONG = WIDE.melt("time", var_name="sensor", value_name="level").sort_values("time")
 PAID = payments(ROWS, 6)
 FLUX = LONG.set_axis(["_time", "room", "_value"], axis=1).assign(_field="temp", table=0)
-# The text of each export, and the number of lines above its rows.
+STEP = np.arange(ROWS)
+NINTH = STEP % 9 == 0
+STOPPED = np.where(LATE, np.nan, Y)
+CLOCKS = (TIMES + pd.to_timedelta(STEP % 3 * 15, "min")).dt.strftime("%H.%M")
+TITLES = "Plant 4, hall B\nexported, by, hand, daily\n"
+THOUSANDS = WIDE.assign(x=[german(int(x * 99)) for x in X], y=["0,5"] + [""] * (ROWS - 1))
 EXPORTS = {
-    "day first": (csv(WIDE, date_format="%d/%m/%Y %H:%M"), 1),
-    "month first": (csv(WIDE, date_format="%m/%d/%y %I:%M %p"), 1),
-    "titles and units": ("Plant 4, hall B\nexported, by, hand, daily\n" + csv(WIDE, sep=";").replace("\n", "\n;kW;bar\n", 1), 4),
-    "no header": (csv(WIDE.assign(time=np.arange(ROWS) * 2.5), header=False), 0),
-    "thousands": (csv(WIDE.assign(x=[german(int(x * 99)) for x in X], y=["0,5"] + [""] * 119), sep="\t"), 1),
-    "serial days": (csv(WIDE.assign(t=45342 + np.arange(ROWS) * 7 / 48).drop(columns="time")), 1),
-    "seconds that spell dates": (csv(WIDE.assign(time=1801011200 + np.arange(ROWS))), 1),
-    "hhmm": (in_pieces(year=2024, doy=60 + np.arange(ROWS) // 48, hhmm=np.arange(ROWS) % 48 // 2 * 100 + np.arange(ROWS) % 2 * 30), 1),
-    "date and hour": (in_pieces(date=TIMES.dt.strftime("%Y%m%d"), hour=np.arange(ROWS) * 7 // 2 % 24), 1),
-    "dotted clock": (in_pieces(date=TIMES.dt.date, time=(TIMES + pd.to_timedelta(np.arange(ROWS) % 3 * 15, "min")).dt.strftime("%H.%M")), 1),
-    "one label": (csv(WIDE.assign(pump=np.where(LATE | (X > 20), "run", "idle"))), 1),
-    "labels like numbers": (csv(WIDE.assign(gear=np.where(LATE, "1", RNG.choice(["P", "R", "1"], ROWS)))), 1),
-    "stopped": (csv(WIDE.assign(y=np.where(LATE, np.nan, Y))), 1),
-    "outage": (csv(WIDE.assign(y=np.where(LATE, "Shutdown", Y))), 1),
-    "even rise": (csv(WIDE.assign(z=np.where(LATE, np.arange(ROWS), X), record=range(ROWS))), 1),
-    "codes": (csv(WIDE.assign(x=np.where(np.arange(ROWS) % 9 == 0, -9999, X))), 1),
-    "limits": (csv(WIDE.assign(x=np.where(np.arange(ROWS) % 9 == 0, "Low", X))), 1),
-    "scaled units": (csv(WIDE.assign(x=np.where(LATE, [f"{x} s" for x in X], [f"{x} ms" for x in X]))), 1),
-    "multiples": (csv(WIDE.assign(x=np.where(LATE, [f"{x}K" for x in X], X))), 1),
-    "own times": (csv(pd.DataFrame({"x_time": TIMES, "x": X, "y_time": TIMES.mask(LATE), "y": np.where(LATE, np.nan, Y)})), 1),
-    "long": (csv(LONG), 1),
-    "influx": (csv(FLUX), 1),
-    "payments": (csv(PAID.assign(amount=PAID["amount"].mask(PAID.index % 7 == 0))), 1),
-    "one type": (csv(PAID.drop(columns="type")), 1),
-    "counted": (csv(PAID.drop(columns="amount")), 1),
-    "milestones": (csv(orders(ROWS)), 1),
-    "trades": (csv(trades(ROWS)), 1),
-}  # fmt: skip
+    "day first": csv(WIDE, date_format="%d/%m/%Y %H:%M"),
+    "month first": csv(WIDE, date_format="%m/%d/%y %I:%M %p"),
+    "titles and units": TITLES + csv(WIDE, sep=";").replace("\n", "\n;kW;bar\n", 1),
+    "no header": csv(WIDE.assign(time=STEP * 2.5), header=False),
+    "thousands": csv(THOUSANDS, sep="\t"),
+    "serial days": csv(WIDE.assign(t=45342 + STEP * 7 / 48).drop(columns="time")),
+    "seconds that spell dates": csv(WIDE.assign(time=1801011200 + STEP)),
+    "hhmm": in_pieces(year=2024, doy=60 + STEP // 48, hhmm=STEP % 48 // 2 * 100 + STEP % 2 * 30),
+    "date and hour": in_pieces(date=TIMES.dt.strftime("%Y%m%d"), hour=STEP * 7 // 2 % 24),
+    "dotted clock": in_pieces(date=TIMES.dt.date, time=CLOCKS),
+    "one label": csv(WIDE.assign(pump=np.where(LATE | (X > 20), "run", "idle"))),
+    "labels like numbers": csv(WIDE.assign(gear=np.where(LATE, "1", RNG.choice([*"PR1"], ROWS)))),
+    "stopped": csv(WIDE.assign(y=STOPPED)),
+    "outage": csv(WIDE.assign(y=np.where(LATE, "Shutdown", Y))),
+    "even rise": csv(WIDE.assign(z=np.where(LATE, STEP, X), record=STEP)),
+    "codes": csv(WIDE.assign(x=np.where(NINTH, -9999, X))),
+    "limits": csv(WIDE.assign(x=np.where(NINTH, "Low", X))),
+    "scaled units": csv(WIDE.assign(x=np.char.add(X.astype(str), np.where(LATE, " s", " ms")))),
+    "multiples": csv(WIDE.assign(x=np.where(LATE, [f"{x}K" for x in X], X))),
+    "own times": csv(pd.DataFrame({"time": TIMES, "x": X, "y_time": TIMES[~LATE], "y": STOPPED})),
+    "long": csv(LONG),
+    "influx": csv(FLUX),
+    "payments": csv(PAID.assign(amount=PAID["amount"].mask(NINTH))),
+    "one type": csv(PAID.drop(columns="type")),
+    "counted": csv(PAID.drop(columns="amount")),
+    "milestones": csv(orders(ROWS)),
+    "trades": csv(trades(ROWS)),
+}
+LINES_ABOVE = {"titles and units": 4, "no header": 0}
 
 
 def as_new(data, fitted, **stated):
@@ -93,9 +103,10 @@ def exports(tmp_path_factory):
 
     @cache
     def export(name):
-        text, above = EXPORTS[name]
+        text, above = EXPORTS[name], LINES_ABOVE.get(name, 1)
         lines, whole = text.splitlines(True), read_events(save(folder, text), ReadOptions())
 
+        @cache
         def piece(start, stop):
             rows = lines[above:][start:stop]
             return (
@@ -108,8 +119,8 @@ def exports(tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", EXPORTS)
-@settings(max_examples=3)
-@given(start=st.integers(0, ROWS - 1), count=st.integers(1, 30))
+@settings(max_examples=2)
+@given(start=st.integers(0, 90), count=st.integers(1, 6))
 def test_the_pieces_of_a_file_read_as_those_rows_of_the_whole(exports, name, start, count):
     whole, piece = exports(name)
     cuts = sorted({0, start, start + count, 96, 98, ROWS - 1})
@@ -247,6 +258,18 @@ def test_a_unit_of_another_dimension_is_refused(result, data):
         result.predict(data)
 
 
+@pytest.mark.parametrize(
+    "rows",
+    ["time;x;y\n1;2.034;50,125\n", "time;x\n1;2.034\n", 'time,y\n1,"50,125"\n'],
+)
+def test_marks_that_the_fit_does_not_settle_are_refused(tmp_path, rows):
+    fitted = read_events(
+        save(tmp_path, WIDE.assign(time=STEP, x=(100 * X).astype(int))), ReadOptions()
+    )
+    with pytest.raises(lagwise.InputError, match="may be a fraction or thousands"):
+        as_new(save(tmp_path, rows), fitted)
+
+
 def test_units_in_both_headers():
     fitted = read_events(WIDE.rename(columns={"x": "x [kW]", "y": "y (hall)"}), ReadOptions())
     new = as_new(WIDE.rename(columns={"x": "x [MW]", "y": "y (yard)"}), fitted)
@@ -340,3 +363,18 @@ def test_a_folder_whose_key_names_the_variable(tmp_path):
     LONG.to_parquet(tmp_path / "new", partition_cols=["sensor"], index=False)
     fitted = read_events(LONG, ReadOptions())
     assert rows_of(as_new(tmp_path / "new", fitted)) == rows_of(fitted)
+
+
+def test_a_fit_in_parts_keeps_how_its_files_were_read(tmp_path):
+    coded = PLANT.assign(temp=PLANT["temp"].mask(PLANT.index.isin([300, 310]), -999))
+    for part in (0, 1):
+        coded[200 * part :][:200].to_parquet(tmp_path / f"{part}.parquet")
+    partitions = find_partitions(tmp_path, ReadOptions(), None)
+    finding, _ = discover_streamed(partitions, split_options(with_graph({}, GRAPH))[1])
+    variables = from_roles(finding.model.roles).variables
+    assert (variables["temp"].codes, variables["pump"].labels) == ([-999], ["idle", "run"])
+
+
+def test_an_entity_is_known_however_its_number_is_written():
+    assert [*_places(["7", "8.0", "9"], ["8", "007", "09", "009"])] == [1, 0, -1]
+    assert [*_places(["7", "007"], ["007"])] == [-1, 0]

@@ -1,5 +1,8 @@
 """Which entity each of a model's multiples belongs to."""
 
+import re
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -38,8 +41,7 @@ def with_entities(model: Model, events: Events, paths: Paths) -> Model:
 
 def for_entities(model: Model, events: Events, paths: Paths) -> Model:
     """The model for other data, whose entities it may know by name."""
-    known = {name: place for place, name in enumerate(model.entities)}
-    places = np.array([known.get(name, -1) for name in events.entities or [""]])
+    places = _places(events.entities or ("",), model.entities)
     members = []
     for index, member in enumerate(model.members):
         sizes: np.ndarray | float = 1.0
@@ -49,6 +51,18 @@ def for_entities(model: Model, events: Events, paths: Paths) -> Model:
             sizes = sizes_of(member.equation.scale, usual, member.usual_range)[events.owners]
         members.append(replace(_among(member, places, sizes), by_entity=()))
     return replace(model, members=tuple(members), entities=events.entities or ("",))
+
+
+def _places(names: Sequence[str], fitted: Sequence[str]) -> np.ndarray:
+    """Of each name among the fitted, or -1. A table may hold as 7 or 7.0 what a file spells 007."""
+
+    def plain(name: str) -> str:
+        return re.sub(r"^0*(\d+)(\.0)?$", r"\1", name)
+
+    known = {name: place for place, name in enumerate(fitted)}
+    here, there = Counter(map(plain, names)), Counter(map(plain, fitted))
+    alike = {key: known[name] for name in fitted if here[key := plain(name)] == there[key] == 1}
+    return np.array([known.get(name, alike.get(plain(name), -1)) for name in names])
 
 
 def _among(member: Member, places: np.ndarray, sizes: np.ndarray | float) -> Member:

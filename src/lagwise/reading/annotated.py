@@ -58,18 +58,17 @@ def read_annotated(
     for words, end, extreme in ((_BELOW, "lowest", np.nanmin), (_ABOVE, "highest", np.nanmax)):
         past = other & text.str.fullmatch(words).to_numpy()
         if past.any() and (fitted or not np.isnan(values).all()):
-            span = (
-                np.multiply(fitted.ends, conversion(fitted.unit, read.unit) or 1)
-                if fitted
-                else values
-            )
-            values[past] = limit = extreme(span)
+            values[past] = limit = extreme(_range_in(fitted, read.unit) if fitted else values)
             other, limits = other & ~past, limits | past
             remarks.append(
                 f"read {past.sum()} of the cells of {name!r} that are past a limit, like "
                 f"{text[past].iloc[0]!r}, as its {end} number, {limit:g}."
             )
     return Numbers(values, other, limits, read.unit, tuple(remarks))
+
+
+def _range_in(fitted: Coding, unit: str) -> np.ndarray:
+    return np.array([fitted.low, fitted.high]) * (conversion(fitted.unit, unit) or 1.0)
 
 
 def on_one_scale(name: str, numbers: Numbers, units: pd.Series) -> Numbers | None:

@@ -223,7 +223,9 @@ def _read_parts(
             f"without it with {option('timezone', ...)}."
         )
     named = name_apart({table: readings for table, (readings, _) in read.items()})
-    in_utc = True if True in zoned else False if False in zoned else None
+    in_utc = next(iter(zoned - {None}), None)
+    if in_utc is False:
+        in_utc = all(table.was_read_in_utc for table in by_table)
     return _Reading(logs, by_table, named, offered, order, in_utc)
 
 

@@ -21,19 +21,12 @@ from lagwise.reading.zones import find_zone
 def find_layout(table: Table, options: ReadOptions) -> Layout | None:
     """The fitted input that the table continues: that of its name, or else the likest."""
     layouts = table.precedent.layouts if table.precedent else []
-    fitting = [
-        layout
-        for layout in layouts
-        if _agrees(options.variable, layout.variable)
-        and _agrees(options.value, as_names(layout.value))
-        and _fits(table, layout)
-    ]
-    merits = [
-        (layout.stem == table.stem, len(counterparts(table.columns, layout.columns)))
-        for layout in fitting
-    ]
-    best = [layout for layout, own in zip(fitting, merits, strict=True) if own == max(merits)]
-    return best[0] if len(best) == 1 else None
+    namesakes = [layout for layout in layouts if layout.stem == table.stem]
+    for candidates in (namesakes, layouts):
+        if fitting := [layout for layout in candidates if _fits(table, layout, options)]:
+            shared = [len(counterparts(table.columns, layout.columns)) for layout in fitting]
+            return fitting[shared.index(max(shared))] if shared.count(max(shared)) == 1 else None
+    return None
 
 
 def _agrees(stated: Any, columns: list[str]) -> bool:
@@ -42,20 +35,23 @@ def _agrees(stated: Any, columns: list[str]) -> bool:
     return stated is None or named == found
 
 
-def _fits(table: Table, layout: Layout) -> bool:
+def _fits(table: Table, layout: Layout, options: ReadOptions) -> bool:
+    value = as_names(layout.value)
+    if not (_agrees(options.variable, layout.variable) and _agrees(options.value, value)):
+        return False
     if layout.renamed and layout.stem != table.stem:
         return False
     if is_long_form(table):
         return table.as_read is None and set(table.columns) == set(layout.columns)
     if layout.steps:
         return any(map(table.find, layout.steps))
-    if telling := layout.variable or as_names(layout.value):
+    if telling := layout.variable or value:
         return all(map(table.find, telling))
     if layout.has_only_times:
         return layout.stem == table.stem
     served = {name for group in layout.groups for name in group.columns}
     held = [n for n, was in counterparts(table.columns, layout.columns).items() if was in served]
-    return bool(known_variables(replace(table, fitted=layout), held))
+    return bool(held and known_variables(replace(table, fitted=layout), held))
 
 
 def known_parts(

@@ -11,9 +11,10 @@ from lagwise.reading.units import split_unit
 
 
 class Known(NamedTuple):
-    """A variable of the fitted data, by its `name` there."""
+    """A variable of the fitted data, by its `name` there, and as its input `spelled` it."""
 
     name: str
+    spelled: str
     coding: Coding
 
 
@@ -37,7 +38,7 @@ def known_variables(table: Table, names: Iterable[str]) -> dict[str, Known]:
     # A column that the fit skipped is no other spelling of a variable.
     skipped = [name for name in layout.columns if name not in own] if layout else []
     return {
-        name: Known(own[fitted], variables[own[fitted]])
+        name: Known(own[fitted], fitted, variables[own[fitted]])
         for name, fitted in counterparts(names, dict.fromkeys([*own, *skipped])).items()
         if own.get(fitted) in variables
     }

@@ -50,8 +50,8 @@ def in_known_unit(
     table: Table, name: str, known: Known, values: np.ndarray, unit: str, units: pd.Series | None
 ) -> np.ndarray:
     """`units` has the unit of each row, or "". `unit` holds elsewhere, or else that in the name."""
-    fitted = known.coding.unit or split_unit(known.name)[1]
-    if name != known.name:
+    fitted = known.coding.unit or split_unit(known.spelled)[1]
+    if name != known.spelled:
         unit = unit or split_unit(name)[1]
     stated = [] if units is None else [own for own in units[~np.isnan(values)].unique() if own]
     if units is None or not stated:

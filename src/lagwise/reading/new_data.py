@@ -9,7 +9,7 @@ from lagwise.events import Amounts, Events, Variable
 from lagwise.reading.assemble import read_tables
 from lagwise.reading.known_layouts import find_layout
 from lagwise.reading.layouts import is_long_form
-from lagwise.reading.options import ReadOptions
+from lagwise.reading.options import ReadOptions, as_names
 from lagwise.reading.precedent import Precedent
 from lagwise.reading.sources import load_tables
 from lagwise.reading.table import Table
@@ -30,6 +30,9 @@ def read_new_data(
     set_aside = {_RIVALS.get(name) for name, value in stated.items() if value is not False}
     stored = {**precedent.options, **stored}
     stored = {name: value for name, value in stored.items() if name not in set_aside}
+    if "columns" in stored:
+        # Files that were chosen by their names may now be one table.
+        stored["columns"] = [*as_names(stored["columns"]), *precedent.variables]
     options = ReadOptions(**{**stored, **stated})
     tables = load_tables(data, options, precedent)
     if all(_is_recast(table, options, precedent) for table in tables):
@@ -57,9 +60,8 @@ def _for_long_form(
     kept = {"time_unit", "timezone", "date_order", "not_missing"}
     if table.as_read is not None:
         return {name: stored[name] for name in stored.keys() & kept}
-    is_naive = table.columns["time"].dtype.kind not in "iufm" and not has_offsets(
-        table.columns["time"]
-    )
+    times = table.columns["time"]
+    is_naive = times.dtype.kind not in "iufm" and not has_offsets(times)
     if is_naive and "timezone" in stored and "timezone" not in stated:
         table.note(
             f"read its times as those of {stored['timezone']}, like the fitted data's. If they "

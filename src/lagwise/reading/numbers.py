@@ -1,5 +1,6 @@
 """From cells to numbers, however they are spelled."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -137,16 +138,32 @@ def _decimal_mark(table: Table, name: str, text: pd.Series) -> str:
     fitted = table.fitted.notation if table.fitted else None
     if fitted and fitted.separator == table.separator and mark in fitted.marks:
         return fitted.marks[mark]
-    if table.separator == "," or (mark == "." and table.separator != ";"):
+    # If a neighbour with no more evidence had the other mark, one of the two marks thousands.
+    clashes = table.separator != "," and table.notation.marks.get(_OTHER[mark]) == _OTHER[mark]
+    if mark == "." and table.separator != ";" and not clashes:
         return "."
-    if text.str.fullmatch(r"[-+]?\d{1,3}").any():
+    guess = "." if table.separator == "," else mark
+    among_whole = table.separator != "," and text.str.fullmatch(r"[-+]?\d{1,3}").any()
+    if clashes or among_whole or _belies(table, name, doubtful.iloc[0], guess):
         raise table.error(
             f"{doubtful.iloc[0]!r} in column {name!r} may be a fraction or thousands. Name the "
             f"decimal mark with {option('decimal', '.')} or {option('decimal', ',')}"
         )
-    if mark == ",":
+    if guess == ",":
         table.note(
             f"read the comma in {name!r} as a decimal mark. Give {option('decimal', '.')} if it "
             "marks thousands."
         )
-    return mark
+    return guess
+
+
+def _belies(table: Table, name: str, cell: str, guess: str) -> bool:
+    """Whether a cell like 1,234 is in its fitted range only with the other decimal mark."""
+    fitted = table.precedent.variables.get(name) if table.precedent else None
+    if fitted is None or not re.fullmatch(r"[-+]?\d+[.,]\d+", cell):
+        return False
+    guessed, other = (
+        fitted.low <= float(cell.replace(_OTHER[mark], "").replace(mark, ".")) <= fitted.high
+        for mark in (guess, _OTHER[guess])
+    )
+    return other and not guessed

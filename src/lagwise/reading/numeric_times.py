@@ -71,7 +71,7 @@ def from_numbers(
         for small, size in list(_NANOSECONDS.items())[:4]
         if _EPOCHS[0] <= low * size / 1e9 and high * size / 1e9 <= _EPOCHS[1]
     ]
-    fitted = table.fitted.notation.numbers if table.fitted else None
+    fitted = table.fitted.notation.epoch if table.fitted else None
     # A few counts of seconds may by chance all spell a date.
     may_be_digits = not unit and numbers.dtype.kind == "i" and fitted not in since_1970
     if may_be_digits and (dates := from_digits(numbers)) is not None:
@@ -79,8 +79,8 @@ def from_numbers(
     if not unit:
         keep = f"{option('time_unit', 'number')} keeps plain numbers."
         if table.has_header and _SERIALS[0] <= low and high <= _SERIALS[1]:
-            if fitted == "serials" or _are_serials(name, numbers):
-                table.notation.numbers = "serials"
+            # New data gets here only if the fitted data had dates.
+            if table.precedent or _are_serials(name, numbers):
                 table.note(f"read {name!r} as a spreadsheet's dates. {keep}")
                 return _from_serials(numbers), False
             table.note(
@@ -89,7 +89,7 @@ def from_numbers(
             )
         if not since_1970:
             return numbers, None
-        unit = table.notation.numbers = since_1970[0]
+        unit = table.notation.epoch = since_1970[0]
         table.note(f"read {name!r} as {unit} since 1970. {keep}")
     size = _NANOSECONDS[unit]
     if max(-low, high) * size >= 2**63:

@@ -23,14 +23,14 @@ class Notation:
     """How a table writes its numbers and times. It is filled in as the table is read.
 
     marks    for each of "." and "," that its numbers have, the decimal mark that this went with
-    numbers  what its numeric times count: a spreadsheet's days, or a unit since 1970
+    epoch    the unit in which its times count from 1970
     pieces   by column, the pieces of its time; and the form of its `hour`
     dotted   its columns with times of day like 18.30
     """
 
     separator: str | None = None
     marks: dict[str, str] = field(default_factory=dict)
-    numbers: str | None = None
+    epoch: str | None = None
     pieces: dict[str, Piece] = field(default_factory=dict)
     hour: HourForm | None = None
     dotted: list[str] = field(default_factory=list)
@@ -82,7 +82,7 @@ class Layout:
 class Coding:
     """One variable: numbers in a `unit`, `labels`, or events that are only `counted`.
 
-    `codes` stand for a missing reading. The numbers ran between the `ends`. If they are the sizes
+    `codes` stand for a missing reading. The numbers ran from `low` to `high`. If they are the sizes
     of events they are `amounts`, and an empty one gets the `usual`. It is `tied` if readings at
     one time were merged.
     """
@@ -91,7 +91,8 @@ class Coding:
     counted: bool
     unit: str
     codes: list[float]
-    ends: tuple[float, float]
+    low: float
+    high: float
     amounts: bool
     usual: float | None
     tied: bool
@@ -166,11 +167,15 @@ def united(parts: Sequence[Precedent]) -> Precedent:
     for part in parts:
         for name, new in part.variables.items():
             known = variables.get(name, new)
+            if known.counted != new.counted:
+                # A file that has only empty cells of a variable takes them for events to count.
+                known = new = known if new.counted else new
             variables[name] = replace(
                 known,
                 labels=sorted({*known.labels, *new.labels}),
                 codes=sorted({*known.codes, *new.codes}),
-                ends=(min(known.ends[0], new.ends[0]), max(known.ends[1], new.ends[1])),
+                low=min(known.low, new.low),
+                high=max(known.high, new.high),
                 amounts=known.amounts or new.amounts,
                 tied=known.tied or new.tied,
             )

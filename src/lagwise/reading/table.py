@@ -67,6 +67,11 @@ class Table:
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
 
+    @property
+    def was_read_in_utc(self) -> bool:
+        """Whether `lagwise.read` has put its times in UTC, so that no zone applies to them."""
+        return bool(self.as_read and self.as_read.get("in_utc"))
+
     def place(self, rows: Sequence[int] | np.ndarray) -> str:
         """Like "line 7" or "lines 7, 9 and 3 more"."""
         if self.stems is not None and self.lines is not None:

@@ -84,11 +84,11 @@ def conversion(unit: str, to: str) -> float | None:
 
 
 def split_unit(name: str) -> tuple[str, str]:
-    """A name like "heat [kW]" as its two parts. Round brackets may hold any other remark."""
+    """A name like "heat [kW]" as its two parts. Brackets may also hold an index or a remark."""
     if not (parts := _IN_NAME.fullmatch(name)):
         return name, ""
     stem, square, round_ = parts.groups()
-    is_unit = square or UNIT.fullmatch(round_) or _measure(round_)
+    is_unit = not square.isdigit() if square else UNIT.fullmatch(round_) or _measure(round_)
     return (stem, square or round_) if is_unit else (name, "")
 
 

@@ -1,6 +1,6 @@
 """From a wide or a long table to its variables."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -60,15 +60,11 @@ def wide_readings(
 
     stems = {folded(name) for name in table.columns}
     known = known_variables(table, roles.rest)
-    for name in roles.rest:
-        if name in known:
-            own, parsed = known[name], parse_cells(table, name, options)
-            if wanted(_chosen_as(name, own)) and (
-                read := read_column(table, name, name, parsed, slice(None), options, known=own)
-            ):
+    for name in _chosen(roles.rest, known, wanted):
+        if own := known.get(name):
+            parsed = parse_cells(table, name, options)
+            if read := read_column(table, name, name, parsed, slice(None), options, known=own):
                 columns[own.name], units[own.name] = read
-            continue
-        if not wanted(name):
             continue
         if table.fitted:
             if table.new_columns([name]):
@@ -112,11 +108,7 @@ def long_readings(
     """The readings of each variable. `rows` holds the table's times and entities."""
     names = _variable_names(table, str(roles.variable), rows)
     known = known_variables(table, names.categories)
-    chosen = [
-        code
-        for code, name in enumerate(names.categories)
-        if wanted(_chosen_as(name, known.get(name)))
-    ]
+    chosen = names.categories.get_indexer(_chosen(names.categories, known, wanted))
     if len(chosen) > MAX_VARIABLES:
         raise table.error(
             f"column {roles.variable!r} names {len(chosen)} variables, and the limit is "
@@ -149,16 +141,16 @@ def long_readings(
             if read is None:
                 continue
             column, unit, sized = read
-        name, label = own.name if own else name, name
+        label, name = name, (own.name if own else name)
         entities = None if rows.entities is None else rows.entities[at]
         yield TableReadings(
             rows.times[at], {name: column}, entities, {name: unit}, names, label, sized, whole
         )
 
 
-def _chosen_as(name: str, known: Known | None) -> str:
-    """The fitted spelling, by which the options of the fit chose it. A file's name is no part."""
-    return known.name if known and not known.name.endswith(f".{name}") else name
+def _chosen(names: Iterable[str], known: Mapping[str, Known], wanted: Wanted) -> list[str]:
+    """Options know a variable of the fitted data by its spelling there."""
+    return [name for name in names if wanted(known[name].spelled if name in known else name)]
 
 
 def _read_values(
@@ -178,12 +170,7 @@ def _read_values(
             f"name it with {option('value', ...)}."
         )
     usual = known.coding.usual if known else None
-    if (
-        known
-        and usual is not None
-        and np.isnan(parsed.values[rows]).all()
-        and not parsed.other[rows].any()
-    ):
+    if known and usual is not None and np.all(np.isnan(parsed.values[rows]) & ~parsed.other[rows]):
         amounts = _with_usual_amounts(table, name, parsed.values[rows], usual)
         return amounts, known.coding.unit, True
     if not (read := read_column(table, source, name, parsed, rows, options, units, known)):

@@ -80,7 +80,7 @@ def read_variables(
         if zoned is False:
             series = functools.partial(_series, table, roles, entities)
             stated = re.search(r"\b(utc|gmt)\b", folded(roles.time[0])) and roles.zone
-            is_utc = stated or _was_read_in_utc(table, options)
+            is_utc = stated or (options.timezone and table.was_read_in_utc)
             utc = times if is_utc else in_utc(table, times, roles.zone, options.timezone, series)
             times, zoned = (times, False) if utc is None else (utc, True)
     else:
@@ -100,12 +100,6 @@ def read_variables(
             f"the other variables in {option('columns', ...)}."
         )
     return [rows] * bool(rows.columns), zoned
-
-
-def _was_read_in_utc(table: Table, options: ReadOptions) -> bool:
-    """Whether `lagwise.read` has put the times in UTC, and that matters to what they go with."""
-    has_zone = options.timezone or (table.precedent and table.precedent.in_utc)
-    return bool(has_zone and table.as_read and table.as_read.get("in_utc"))
 
 
 def _series(table: Table, roles: Roles, entities: Any, rows: np.ndarray) -> np.ndarray:

@@ -270,6 +270,12 @@ def test_marks_that_the_fit_does_not_settle_are_refused(tmp_path, rows):
         as_new(save(tmp_path, rows), fitted)
 
 
+def test_a_declared_unit_stands_in_for_that_of_the_data():
+    result = lagwise.fit(PLANT[:99], GRAPH, units={"heat": "kW", "temp": "warmth"})
+    new = DAY.assign(heat=DAY["heat"].map("{} MW".format), temp=DAY["temp"].map("{} °C".format))
+    assert seen(result, new)[0] == seen(result, DAY.assign(heat=1000 * DAY["heat"]))[0]
+
+
 def test_units_in_both_headers():
     fitted = read_events(WIDE.rename(columns={"x": "x [kW]", "y": "y (hall)"}), ReadOptions())
     new = as_new(WIDE.rename(columns={"x": "x [MW]", "y": "y (yard)"}), fitted)
@@ -302,6 +308,18 @@ def test_open_orders(tmp_path):
     still_open = frame[frame["shipped_at"].isna()][:4]
     for data in (still_open, save(tmp_path, still_open)):
         assert world_of(result, data, {}).events.names == ["created_at", "paid_at"]
+
+
+def test_an_activity_that_has_only_started_does_not_count():
+    log = pd.DataFrame(
+        {
+            "case:concept:name": STEP // 4,
+            "concept:name": np.where(STEP % 4 < 2, "open", "close"),
+            "lifecycle:transition": np.where(STEP % 2, "complete", "start"),
+            "time:timestamp": TIMES,
+        }
+    )
+    assert as_new(log[:3], read_events(log, ReadOptions())).names == ["open"]
 
 
 def test_one_of_several_files_keeps_the_names_of_its_variables(tmp_path):

@@ -61,7 +61,7 @@ def _read(result: Result, data: Any, reading: Mapping[str, Any], epochs: bool) -
     stated = {name: value for name, value in reading.items() if value is not None}
     stored = {name: value for name in _READING if (value := result.options.get(name)) is not None}
     model = model_of(result)
-    precedent = from_roles(model.roles)
+    precedent = from_roles(model.roles).with_units(result.options.get("units") or {})
     # A trait that the model left out is still no value of the events.
     modelled = [member.name for member in model.members if member.kind == "trait"]
     precedent = replace(precedent, traits=list(dict.fromkeys([*modelled, *precedent.traits])))

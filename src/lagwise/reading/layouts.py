@@ -91,7 +91,10 @@ def _xes(table: Table, options: ReadOptions, taken: set[str], wide: bool) -> dic
         for name in [name for name in table.columns if name.endswith("lifecycle:transition")]:
             # An activity has a row for each step of its life, and must count once.
             done = as_text(table.columns[name]).str.lower().isin(["complete", ""])
-            ever = done.groupby(as_text(table.columns[roles["variable"]])).transform("any")
+            activities = as_text(table.columns[roles["variable"]])
+            table.notation.staged = sorted(activities[done].unique())
+            fitted = table.fitted.notation.staged if table.fitted else []
+            ever = activities.isin([*table.notation.staged, *fitted])
             table.skip((ever & ~done).to_numpy(), f"whose {name} is not 'complete'")
         if extra := [name for name in table.columns if name not in {*roles.values(), *taken}]:
             table.note(

@@ -1,7 +1,7 @@
 """What the reader decided about the fitted data, so that new data is read alike.
 
 A day's export is too short to show its layout, its order of dates or its missing-value codes.
-`Model.roles` keeps a `Precedent` in the types of JSON.
+`Model.roles` keeps a `Precedent` in the types of JSON, so a new field needs a default.
 """
 
 import zoneinfo
@@ -11,6 +11,7 @@ from functools import cache
 from typing import Any, Literal
 
 from lagwise.errors import InputError
+from lagwise.reading.units import is_measure, split_unit
 
 Piece = Literal[
     "year", "quarter", "month", "week", "day of year", "day", "hour", "minute", "second"
@@ -20,12 +21,13 @@ HourForm = Literal["hours", "hhmm", "share of a day"]
 
 @dataclass
 class Notation:
-    """How a table writes its numbers and times. It is filled in as the table is read.
+    """How a table writes its numbers, times and events. It is filled in as the table is read.
 
     marks    for each of "." and "," that its numbers have, the decimal mark that this went with
     epoch    the unit in which its times count from 1970
     pieces   by column, the pieces of its time; and the form of its `hour`
     dotted   its columns with times of day like 18.30
+    staged   the activities of a process log that count only when they are complete
     """
 
     separator: str | None = None
@@ -34,6 +36,7 @@ class Notation:
     pieces: dict[str, Piece] = field(default_factory=dict)
     hour: HourForm | None = None
     dotted: list[str] = field(default_factory=list)
+    staged: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         if not {*self.marks, *self.marks.values()} <= {".", ","}:
@@ -138,6 +141,15 @@ class Precedent:
         times = [name for layout in self.layouts for group in layout.groups for name in group.time]
         keys = [name for layout in self.layouts for name in (*layout.entity, *layout.variable)]
         return [*times, *keys, *(name for name in self.variables if name not in self.traits)]
+
+    def with_units(self, declared: Mapping[str, str]) -> "Precedent":
+        """A unit that the user declared stands in where the data had none, if it is known."""
+        variables = {
+            name: replace(coding, unit=declared[name])
+            for name, coding in self.variables.items()
+            if not (coding.unit or split_unit(name)[1]) and is_measure(declared.get(name, ""))
+        }
+        return replace(self, variables=self.variables | variables)
 
     def to_roles(self) -> dict[str, Any]:
         return {key: value for key, value in asdict(self).items() if value or value is False}

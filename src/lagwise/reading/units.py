@@ -88,8 +88,13 @@ def split_unit(name: str) -> tuple[str, str]:
     if not (parts := _IN_NAME.fullmatch(name)):
         return name, ""
     stem, square, round_ = parts.groups()
-    is_unit = not square.isdigit() if square else UNIT.fullmatch(round_) or _measure(round_)
+    is_unit = not square.isdigit() if square else UNIT.fullmatch(round_) or is_measure(round_)
     return (stem, square or round_) if is_unit else (name, "")
+
+
+def is_measure(unit: str) -> bool:
+    """Whether its dimension is known."""
+    return _measure(unicodedata.normalize("NFKC", unit)) is not None
 
 
 def _measure(unit: str) -> tuple[float, dict[str, int]] | None:

@@ -91,7 +91,10 @@ def _xes(table: Table, options: ReadOptions, taken: set[str], wide: bool) -> dic
         for name in [name for name in table.columns if name.endswith("lifecycle:transition")]:
             # An activity has a row for each step of its life, and must count once.
             done = as_text(table.columns[name]).str.lower().isin(["complete", ""])
-            ever = done.groupby(as_text(table.columns[roles["variable"]])).transform("any")
+            activities = as_text(table.columns[roles["variable"]])
+            table.notation.staged = sorted(activities[done].unique())
+            fitted = table.fitted.notation.staged if table.fitted else []
+            ever = activities.isin([*table.notation.staged, *fitted])
             table.skip((ever & ~done).to_numpy(), f"whose {name} is not 'complete'")
         if extra := [name for name in table.columns if name not in {*roles.values(), *taken}]:
             table.note(
@@ -122,14 +125,17 @@ def _influx(table: Table, options: ReadOptions, taken: set[str], wide: bool) -> 
     if "_measurement" in tags:
         measurements = tags.pop("_measurement")
         shared = measurements.groupby(fields).transform("nunique") > 1
+        if table.precedent:
+            fitted = [name.partition("{")[0] for name in table.precedent.variables]
+            shared |= (measurements + "." + fields).isin(fitted)
         fields = fields.mask(shared, measurements + "." + fields)
         fields = fields.mask(as_text(table.columns["_field"]) == "value", measurements)
     sources = []
-    if options.entity is None and not options.entity_per_file:
+    if options.entity is None and not options.entity_per_file and not table.fitted:
         # Results, like a minimum and a maximum, have the same fields and yet are no entities.
         sources = [n for n in tags if n != "result" and _has_the_same_fields(tags[n], fields)]
     _keep(table, own | set(sources))
-    table.columns["_field"] = series_names(fields, tags.drop(columns=sources))
+    table.columns["_field"] = series_names(table, fields, tags.drop(columns=sources))
     if sources:
         roles["entity"] = table.key(sources)
         table.note(f"read each {listed(sources)} as a separate record of the same variables.")

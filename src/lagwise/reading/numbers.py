@@ -1,5 +1,6 @@
 """From cells to numbers, however they are spelled."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -62,6 +63,7 @@ def _from_text(
     if not (missing | plain).all():
         text = _tidy(text)
     elif decimal != "," and text.head(_SAMPLE).str.contains(_SURE_POINT).any():
+        table.notation.marks.setdefault(".", ".")
         return _as_floats(text, plain & ~missing), np.zeros(len(text), bool)
     mark = decimal or _decimal_mark(table, name, text)
     group = _OTHER[mark]
@@ -74,8 +76,12 @@ def _from_text(
         grouped = text.str.fullmatch(
             rf"[-+]?\d{{1,3}}([{group}]\d{{2,3}})*[{group}]\d{{3}}([{mark}]\d*)?"
         )
+        if grouped.any():
+            table.notation.marks.setdefault(group, mark)
         text = text.mask(grouped, text.str.replace(group, "", regex=False))
         text = text.mask(text.str.contains(group, regex=False), "x")
+    if mark not in table.notation.marks and text.str.fullmatch(rf"[-+]?\d*[{mark}]\d+").any():
+        table.notation.marks[mark] = mark
     if mark == ",":
         text = text.str.replace(",", ".", regex=False)
     readable = text.str.fullmatch(_PLAIN).to_numpy() & ~missing
@@ -116,7 +122,7 @@ def _evidence(text: pd.Series) -> str | None:
 
 
 def _decimal_mark(table: Table, name: str, text: pd.Series) -> str:
-    """By the column's own cells, else by its neighbours', else by the file's separator."""
+    """By the column's own cells, its neighbours', the fitted data, or the file's separator."""
     doubtful = text[text.str.fullmatch(r"[-+]?\d*[.,][\d.,]*([eE][-+]?\d+)?")]
     if doubtful.empty:
         return "."
@@ -128,16 +134,36 @@ def _decimal_mark(table: Table, name: str, text: pd.Series) -> str:
     if table.decimal:
         return table.decimal
     mark = "," if "," in doubtful.iloc[0] else "."
-    if table.separator == "," or (mark == "." and table.separator != ";"):
+    # Another separator is a sign of another locale.
+    fitted = table.fitted.notation if table.fitted else None
+    if fitted and fitted.separator == table.separator and mark in fitted.marks:
+        return fitted.marks[mark]
+    # If a neighbour with no more evidence had the other mark, one of the two marks thousands.
+    clashes = table.separator != "," and table.notation.marks.get(_OTHER[mark]) == _OTHER[mark]
+    if mark == "." and table.separator != ";" and not clashes:
         return "."
-    if text.str.fullmatch(r"[-+]?\d{1,3}").any():
+    guess = "." if table.separator == "," else mark
+    among_whole = table.separator != "," and text.str.fullmatch(r"[-+]?\d{1,3}").any()
+    if clashes or among_whole or _belies(table, name, doubtful.iloc[0], guess):
         raise table.error(
             f"{doubtful.iloc[0]!r} in column {name!r} may be a fraction or thousands. Name the "
             f"decimal mark with {option('decimal', '.')} or {option('decimal', ',')}"
         )
-    if mark == ",":
+    if guess == ",":
         table.note(
             f"read the comma in {name!r} as a decimal mark. Give {option('decimal', '.')} if it "
             "marks thousands."
         )
-    return mark
+    return guess
+
+
+def _belies(table: Table, name: str, cell: str, guess: str) -> bool:
+    """Whether a cell like 1,234 is in its fitted range only with the other decimal mark."""
+    fitted = table.precedent.variables.get(name) if table.precedent else None
+    if fitted is None or not re.fullmatch(r"[-+]?\d+[.,]\d+", cell):
+        return False
+    guessed, other = (
+        fitted.low <= float(cell.replace(_OTHER[mark], "").replace(mark, ".")) <= fitted.high
+        for mark in (guess, _OTHER[guess])
+    )
+    return other and not guessed

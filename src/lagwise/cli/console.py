@@ -12,6 +12,7 @@ from typing import Any
 from tqdm import tqdm
 
 from lagwise.errors import LagwiseWarning, options_as_flags, progress
+from lagwise.files import exit_on_sigterm
 from lagwise.result.words import printable
 
 _QUIET_SECONDS = 2.0
@@ -87,12 +88,12 @@ class _Console(logging.Handler):
 
 @contextmanager
 def console(flags: bool = True) -> Iterator[None]:
-    """Without `flags`, options are spelled as keys."""
+    """Without `flags`, options are spelled as keys. SIGTERM leaves no scratch file behind."""
     handler = _Console()
     progress.addHandler(handler)
     progress.setLevel(logging.INFO)
     try:
-        with warnings.catch_warnings(), options_as_flags() if flags else nullcontext():
+        with exit_on_sigterm(), warnings.catch_warnings(), options_as_flags() if flags else nullcontext():
             warnings.simplefilter("always", LagwiseWarning)
             warnings.showwarning = handler.show_warning
             yield

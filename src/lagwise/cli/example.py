@@ -4,7 +4,7 @@ import shlex
 from pathlib import Path
 
 from lagwise.errors import InputError
-from lagwise.files import atomic
+from lagwise.files import atomic, exit_on_sigterm
 from lagwise.simulate import campaign, example
 
 
@@ -29,6 +29,6 @@ def run(path: str | None, events: bool, incident: bool, impact: bool) -> None:
     content = frame.to_csv(index=False, lineterminator="\n").encode()
     if Path(path).exists() and (Path(path).is_dir() or Path(path).read_bytes() != content):
         raise InputError(f"{path} exists and is left as it is. Name another file.")
-    with atomic(Path(path)) as scratch:
+    with exit_on_sigterm(), atomic(Path(path)) as scratch:
         scratch.write_bytes(content)
     print(f"Wrote {path}. {story}\nTry: lagwise {shlex.join(words)} --out outputs/example")

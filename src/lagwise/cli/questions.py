@@ -13,7 +13,7 @@ from lagwise.answers.tables import local
 from lagwise.cli.discover import check_folder
 from lagwise.cli.flags import as_options
 from lagwise.errors import InputError, option
-from lagwise.files import atomic
+from lagwise.files import together
 from lagwise.model.world import World
 from lagwise.reading import ReadOptions
 from lagwise.reading.sources import expand
@@ -86,19 +86,30 @@ class Question:
     def write(
         self, table: pd.DataFrame, answer: Answer, warnings: list[str], result: Result | None = None
     ) -> None:
-        """No output replaces an older one until both are complete."""
-        paths = self.folder / f"{self.name}.csv", self.folder / f"{self.name}.html"
-        with atomic(paths[0]) as file, atomic(paths[1]) as page:
-            spreadsheet_safe(table).to_csv(file, index=False)
-            text = answer_page(answer, warnings, result.warnings if result else [])
-            page.write_text(text, encoding="utf-8", errors="replace")
-        lines = [answer.title, *answer.summary, ""]
-        for part in answer.parts[:_MOST_PRINTED]:
-            lines += [f"- {part.sentence}", *(f"    {note}" for note in part.notes)]
-            if part.table:
-                rows = pd.DataFrame(part.table.rows, columns=part.table.header)
-                lines += ["", *(f"    {row}" for row in words.text_table(rows).split("\n")), ""]
-        if (more := len(answer.parts) - _MOST_PRINTED) > 0:
-            lines.append(f"{more} more are on the page.")
-        print("\n".join(map(words.fitted, lines)).rstrip("\n"))
-        print(f"\nWrote {paths[0]}. Open {paths[1]}.")
+        """Save the answer, and print it."""
+        file, page = self.save(table, answer, warnings, result)
+        print_answer(answer)
+        print(f"\nWrote {file}. Open {page}.")
+
+    def save(
+        self, table: pd.DataFrame, answer: Answer, warnings: list[str], result: Result | None = None
+    ) -> tuple[Path, Path]:
+        """Returns the paths of the table and the page. Neither is replaced without the other."""
+        file, page = f"{self.name}.csv", f"{self.name}.html"
+        text = answer_page(answer, warnings, result.warnings if result else [])
+        with together(self.folder) as scratch:
+            spreadsheet_safe(table).to_csv(scratch / file, index=False)
+            (scratch / page).write_text(text, encoding="utf-8", errors="replace")
+        return self.folder / file, self.folder / page
+
+
+def print_answer(answer: Answer) -> None:
+    lines = [answer.title, *answer.summary, ""]
+    for part in answer.parts[:_MOST_PRINTED]:
+        lines += [f"- {part.sentence}", *(f"    {note}" for note in part.notes)]
+        if part.table:
+            rows = pd.DataFrame(part.table.rows, columns=part.table.header)
+            lines += ["", *(f"    {row}" for row in words.text_table(rows).split("\n")), ""]
+    if (more := len(answer.parts) - _MOST_PRINTED) > 0:
+        lines.append(f"{more} more are on the page.")
+    print("\n".join(map(words.fitted, lines)).rstrip("\n"))

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from lagwise.errors import InputError
-from lagwise.files import atomic
+from lagwise.files import together
 from lagwise.result import words
 from lagwise.result.evidence import Evidence
 from lagwise.result.stored import StoredModel
@@ -74,14 +74,11 @@ class Result:
             "evidence": self._evidence.content,
             **({"model": self._model.content} if self._model.content else {}),
         }
-        with (
-            atomic(Path(folder, "result.json")) as result,
-            atomic(Path(folder, "edges.csv")) as edges,
-            atomic(Path(folder, "pairs.csv")) as pairs,
-        ):
-            result.write_text(json.dumps(content, indent=1, allow_nan=False), encoding="utf-8")
-            spreadsheet_safe(in_numbers(self.edges)).to_csv(edges, index=False)
-            spreadsheet_safe(self.pairs).to_csv(pairs, index=False)
+        with together(Path(folder)) as scratch:
+            text = json.dumps(content, indent=1, allow_nan=False)
+            (scratch / "result.json").write_text(text, encoding="utf-8")
+            spreadsheet_safe(in_numbers(self.edges)).to_csv(scratch / "edges.csv", index=False)
+            spreadsheet_safe(self.pairs).to_csv(scratch / "pairs.csv", index=False)
 
     def _stores(self, table: str) -> bool:
         return table not in ("curves", "derived") or not getattr(self, table).empty

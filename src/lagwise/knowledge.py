@@ -196,8 +196,20 @@ def _uncontested(
     return i, j
 
 
+def ends_of(edge: Any, names: Sequence[str]) -> list[Any]:
+    """Of a pair, or of a text like "a->b". The `names` may hold arrows themselves."""
+    if not isinstance(edge, str):
+        return _listed(edge)
+    pieces = edge.split("->")
+    for cut in range(1, len(pieces)):
+        ends = ["->".join(side).strip() for side in (pieces[:cut], pieces[cut:])]
+        if set(ends) <= set(names):
+            return ends
+    return [piece.strip() for piece in pieces]
+
+
 def _pair(edge: Any, names: Sequence[str]) -> tuple[int, int]:
-    ends = [end.strip() for end in edge.split("->")] if isinstance(edge, str) else _listed(edge)
+    ends = ends_of(edge, names)
     if len(ends) != 2 or ends[0] == ends[1]:
         raise InputError(
             f"knowledge: {edge!r} is not an edge. Name two variables, as 'a->b' or ('a', 'b')."

@@ -8,11 +8,13 @@ from lagwise.answers.prediction import predict
 from lagwise.answers.roots import root_causes
 from lagwise.answers.tables import skill
 from lagwise.answers.totals import total_effects
+from lagwise.answers.zones import in_zone
 
 __all__ = [
     "backtest",
     "contributions",
     "entity_effects",
+    "in_zone",
     "predict",
     "root_causes",
     "skill",

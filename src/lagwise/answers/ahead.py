@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lagwise.answers import tables
-from lagwise.errors import option, warn
+from lagwise.errors import InputError, option, warn
 from lagwise.events.axis import DAY, YEAR
 from lagwise.model.world import World, even_times
 
@@ -14,6 +14,7 @@ _TIMES, _MOST_ROWS = (200, 10_000), 200_000
 
 def times_ahead(world: World, length: float) -> pd.DataFrame:
     """A table for `predict`'s `at`, of up to `length` ticks after each entity's present."""
+    _require_dates(world, length)
     gap, is_regular = _gap(world)
     most = np.clip(_MOST_ROWS // len(world.begin), *_TIMES)
     if is_regular and length > gap / 2:
@@ -41,9 +42,21 @@ def times_ahead(world: World, length: float) -> pd.DataFrame:
 
 def end_of_log(world: World, ahead: float = 0.0) -> np.ndarray:
     """One time, `ahead` ticks after the last row of any case. All cases share that present."""
+    _require_dates(world, ahead)
     events = world.events
     ticks = round(ahead * world.model.axis.tick / events.axis.tick)
     return events.axis.times(events.last.max(keepdims=True) + ticks)
+
+
+def _require_dates(world: World, ahead: float) -> None:
+    """Dates end with the year 9999, and those in nanoseconds in 2262."""
+    axis = world.events.axis
+    if axis.kind != "datetime" or not ahead:
+        return
+    last_year = min(9999, int(1970 + 2**63 * axis.tick / YEAR)) - 1
+    seconds = world.events.last.max() * axis.tick + ahead * world.model.axis.tick
+    if 1970 + seconds / YEAR > last_year:
+        raise InputError(f"{option('ahead')} goes past the year {last_year}. Look less far ahead.")
 
 
 def _gap(world: World) -> tuple[float, bool]:

@@ -84,10 +84,12 @@ def _factor_and_offset(member: Member, given: Any) -> tuple[float, float]:
 
 def _of_series(world: World, member: Member, given: pd.Series, start: float, end: float) -> Change:
     """It holds for every entity. A level follows it only from its first time to its last."""
-    values = pd.to_numeric(given, errors="coerce").dropna().sort_index()
-    if values.empty or len(values) < given.count() or values.index.has_duplicates:
+    values = pd.to_numeric(given, errors="coerce").dropna()
+    times = moments(world, values.index, "changes") if len(values) else np.empty(0)
+    times, order = np.unique(times, return_index=True)
+    if not len(times) or len(times) < given.count():
         raise InputError(f"The series for {member.name} needs one number for each of its times.")
-    times, count = moments(world, values.index, "changes"), len(world.begin)
+    values, count = values.iloc[order], len(world.begin)
     at = Times(np.tile(times, count), np.arange(count + 1) * len(times))
     series = Readings(at, np.tile(values.to_numpy(float), count), member.course)
     if member.kind != "impulse":

@@ -113,6 +113,8 @@ class Reruns:
             value=value,
             slopes=np.reshape(slopes, (len(slopes), len(at))),
             floor=0.0 if min(member.low, member.bounds[0]) >= 0 else -np.inf,
+            tops=_tops(self.rerun, index, at),
+            ceiling=len(self.rerun.world.begin) if member.once else np.inf,
             lumpiness=lumpiness,
             direction=self.directions[index],
         )
@@ -125,8 +127,9 @@ class Reruns:
         band = cut_at(np.array([value - half, value + half]), actual, value, self.directions[index])
         if member.kind == "impulse" and index not in rerun.changes:
             band = band.clip(0, np.maximum(value, 1) if member.once else None)
-        elif member.kind == "level":
-            band[0] = band[0].clip(np.minimum(member.bounds[0], value))
+        elif member.kind in ("level", "state"):
+            low, high = member.bounds
+            band = band.clip(np.minimum(low, value), np.maximum(high, value))
         times = tables.data_times(rerun.world, at, index)
         columns = {"actual": actual, "value": value, "low": band[0], "high": band[1]}
         return tables.rows(rerun.world, at, times, variable=member.name, **columns)
@@ -229,6 +232,14 @@ def _as_summed(
         actual_rises = counted(path.values, path.at, at, world.model.axis.tick)
         return at, _rises(actual_rises, at, 0.0), _rises(actual_rises + value - actual, at, 0.0)
     return at, actual, value
+
+
+def _tops(rerun: Rerun, index: int, at: Times) -> np.ndarray:
+    """The most that each time can add to the variable's total."""
+    member = rerun.members[index]
+    if member.kind == "state" and member.cell:
+        return np.asarray(member.bounds[1] * steps_of(at) * rerun.world.model.axis.tick)
+    return np.full(len(at), member.bounds[1])
 
 
 def _rises(totals: np.ndarray, at: Times, first: np.ndarray | float) -> np.ndarray:

@@ -156,9 +156,10 @@ class Forecast:
         assert equation
         if not len(at):
             return np.empty(0), np.empty(0), np.empty(0)
-        series = self._open_series(paths, index)
+        series, asked = self._open_series(paths, index), at
+        at = _before_unknown(self.world.paths[index], asked)
         at_readings = same_times(at, series.at)
-        if mean is None or not at_readings:
+        if mean is None or not at_readings or at is not asked:
             left = self._residual(paths, index, series)
         else:
             left = equation.scale(series.values) - mean
@@ -179,6 +180,17 @@ class Forecast:
             errors = equation.noise.filter(series.at).whitened(residual[own])
             size = own_variances(errors / equation.variance**0.5, series.at, at)
         return noise, size * kalman.variances[wanted], size * spread**2
+
+
+def _before_unknown(path: Readings, at: Times) -> Times:
+    """A counter's rate stands amid its gap. Until that ends, times go back to where it stands."""
+    if path.known is None or not len(path.at):
+        return at
+    last = places_in(path.at, at) - 1
+    is_early = (last >= path.at.starts[at.entities()]) & (at.times <= path.known[last])
+    if not is_early.any():
+        return at
+    return Times(np.where(is_early, path.at.times[last], at.times), at.starts)
 
 
 def own_variances(errors: np.ndarray, read: Times, at: Times) -> np.ndarray:

@@ -9,11 +9,14 @@ from scipy.special import exprel
 
 from lagwise.answers import doubts, inputs, tables
 from lagwise.errors import InputError, collect_warnings
-from lagwise.model.schema import openness_of
+from lagwise.model.schema import Model, openness_of
 from lagwise.model.world import World
+from lagwise.responses import Response
 from lagwise.result import Result
 from lagwise.series.readings import Readings, Times
 from lagwise.series.sums import counted, entity_means, running_total
+
+_OWN_PARTS = ("calendar", "baseline", "unexplained")
 
 
 def contributions(
@@ -47,7 +50,7 @@ def _parts(world: World, index: int, series: Readings) -> dict[str, np.ndarray]:
     for response, part in zip(
         equation.responses, equation.parts(world.paths, at, member.width), strict=True
     ):
-        name = world.model.name_of(response)
+        name = _part_of(world.model, response)
         parts[name] = parts.get(name, 0) + part
     base = np.full(len(at), equation.calendar_weights[0])
     parts["calendar"] = equation.clock(at) - base
@@ -64,9 +67,18 @@ def _parts(world: World, index: int, series: Readings) -> dict[str, np.ndarray]:
     # What a closed gate takes away is all that was to be expected.
     closed = np.array([openness_of((gate,), world.paths, at) < 0.5 for gate in equation.gates])
     for gate, is_closed in zip(equation.gates, closed, strict=True):
-        name, share = world.model.name_of(gate.response), is_closed / closed.sum(0).clip(1)
+        name, share = _part_of(world.model, gate.response), is_closed / closed.sum(0).clip(1)
         parts[name] = parts.get(name, 0) - share * equation.scale.inverse(scaled)
     return parts | {"baseline": equation.scale.inverse(base)}
+
+
+def _part_of(model: Model, response: Response) -> str:
+    """A cause with the name of a part that every target has gets one that no variable has."""
+    name = model.name_of(response)
+    if name in _OWN_PARTS:
+        while name in model.names:
+            name += " (cause)"
+    return name
 
 
 def _as_read(

@@ -15,7 +15,7 @@ from lagwise.answers.sums.total import require_flag, table_of
 from lagwise.answers.times import wanted_times
 from lagwise.answers.totals import paths_in
 from lagwise.edges import INTERVAL
-from lagwise.errors import InputError, collect_warnings, option
+from lagwise.errors import InputError, collect_warnings, option, warn
 from lagwise.model.schema import Member
 from lagwise.model.world import World
 from lagwise.result import Result
@@ -51,8 +51,22 @@ class Predictions:
             band = dict(
                 zip(("value", "low", "high"), _predicted(self.forecast, index, at), strict=True)
             )
-            parts.append(tables.rows(world, at, times, variable=world.model.names[index], **band))
+            rows = tables.rows(world, at, times, variable=world.model.names[index], **band)
+            parts.append(self._of_counter(index, rows) if _is_read_counter(world, index) else rows)
         return tables.answer(world.model, parts, list(self.wanted))
+
+    def _of_counter(self, index: int, rows: pd.DataFrame) -> pd.DataFrame:
+        """A time before any reading keeps its row only if the user asked for that time."""
+        world = self.forecast.world
+        has_begun = _has_begun(world.readings_at(index), self.wanted[index])
+        if self.told is None:
+            return rows[has_begun]
+        if not has_begun.all():
+            warn(
+                f"{world.model.names[index]} is a running total, so it has no prediction until "
+                "after its first reading."
+            )
+        return rows
 
     def table_of_totals(self) -> pd.DataFrame:
         for index, at in self.wanted.items() if self.told is not None else ():
@@ -113,6 +127,10 @@ def predictions(
     return Predictions(forecast, wanted, told)
 
 
+def _is_read_counter(world: World, index: int) -> bool:
+    return world.model.members[index].kind == "counter" and index in world.variables
+
+
 def _has_a_clock(member: Member) -> bool:
     return bool(member.equation and (member.equation.seasons or member.equation.drift))
 
@@ -164,7 +182,10 @@ def _predicted(forecast: Forecast, index: int, at: Times) -> np.ndarray:
 
 
 def _counter(forecast: Forecast, index: int, at: Times) -> np.ndarray:
-    """Its last reading, and what its expected rate has added since."""
+    """Its last reading, and what its expected rate has added since.
+
+    Before its first reading the total is unknown. A counter that the data lacks counts from 0.
+    """
     world = forecast.world
     member, read = world.model.members[index], world.readings_at(index)
     times = read.joined(at)[0]
@@ -178,13 +199,16 @@ def _counter(forecast: Forecast, index: int, at: Times) -> np.ndarray:
     rates = forecast.expect(index, rates_at).band(INTERVAL)
     rises = np.cumsum(np.clip(rates, *member.bounds) * gaps * world.model.axis.tick, axis=1)
     last, entities = places_in(read, at) - 1, at.entities()
-    known = last >= read.starts[entities]
-    # Before any reading there is only the first one to go by, or else 0.
-    has_any = np.diff(read.starts)[entities] > 0
-    last = np.where(known, last, read.starts[entities])
-    values = np.append(world.variables[index].values if len(read) else [], 0)[last] * has_any
-    since = np.where(known, np.append(places_in(times, read), 0)[last], times.starts[entities])
-    return np.asarray(values + rises[:, places_in(times, at)] - rises[:, since])
+    if index not in world.variables:
+        return np.asarray(rises[:, places_in(times, at)] - rises[:, times.starts[entities]])
+    since = places_in(times, read)[last]
+    totals = world.variables[index].values[last] + rises[:, places_in(times, at)] - rises[:, since]
+    return np.where(_has_begun(read, at), totals, np.nan)
+
+
+def _has_begun(read: Times, at: Times) -> np.ndarray:
+    """Whether each time has a reading before it."""
+    return np.asarray(places_in(read, at) > read.starts[at.entities()])
 
 
 def _chance(forecast: Forecast, index: int, at: Times) -> np.ndarray:

@@ -59,6 +59,11 @@ def local(world: World, times: np.ndarray) -> np.ndarray:
     return on_local_clock(times, world.reading.get("timezone"))
 
 
+def shown(world: World, rows: pd.DataFrame) -> pd.DataFrame:
+    """With each `time` on that clock. It repeats an hour, so rows are compared and summed first."""
+    return rows.assign(time=local(world, rows["time"].to_numpy()))
+
+
 def on_local_clock(times: np.ndarray, zone: str | None) -> np.ndarray:
     if times.dtype.kind != "M" or not zone:
         return times

@@ -3,21 +3,24 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from lagwise.answers.zones import in_utc, warn_if_from_a_table
 from lagwise.errors import InputError, option, unknown
 from lagwise.events import Events
 from lagwise.events.axis import describe_time
 from lagwise.model.world import World
+from lagwise.result.tables import unprotected
 from lagwise.series.readings import Times
 
 KINDS = {"datetime": "dates", "duration": "durations", "number": "plain numbers"}
 _EXAMPLES = {"datetime": "2024-03-01 14:05", "duration": "90min", "number": "12.5"}
 _SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86400}
 _TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d(:\d\d)?")
+_OFFSET = re.compile(r"\d[T ]\d[\d:.]* *(Z|[-+]\d\d?(:?\d\d){0,2})\s*$")
 _YEAR_OR_MONTH = re.compile(r"\d{4}(-\d\d)?")
 # A smaller number is a year or a day, like 20240301, and no count of seconds since 1970.
 _LEAST_EPOCH = 1e8
@@ -29,7 +32,9 @@ def as_times(events: Events, reading: Mapping[str, Any], given: Any, name: str) 
     A time without an offset is in the `reading`'s time zone, and a number in its time unit.
     """
     kind = events.axis.kind
-    values = pd.Series([given] if np.ndim(given) == 0 else given)
+    values = pd.Series([given] if np.ndim(given) == 0 else given).reset_index(drop=True)
+    if kind == "datetime" and _is_as_in_tables(given):
+        warn_if_from_a_table(events, reading.get("timezone"), values, name)
     numbers = None if values.dtype.kind in "mM" else pd.to_numeric(values, errors="coerce")
     try:
         if kind == "number":
@@ -38,6 +43,8 @@ def as_times(events: Events, reading: Mapping[str, Any], given: Any, name: str) 
         else:
             times = np.asarray(_dated(events, reading, values, numbers))
             valid = not np.isnat(times).any()
+    except InputError as error:
+        raise InputError(f"{option(name)}: {error}") from None
     except (ValueError, TypeError, OverflowError):
         valid = False
     if not valid:
@@ -47,6 +54,12 @@ def as_times(events: Events, reading: Mapping[str, Any], given: Any, name: str) 
             f"read {shown!r} as that."
         )
     return times
+
+
+def _is_as_in_tables(given: Any) -> bool:
+    """A text or a plain `datetime` is one that the user wrote."""
+    first = given if np.ndim(given) == 0 else next(iter(given), None)
+    return isinstance(first, pd.Timestamp | np.datetime64)
 
 
 def _dated(
@@ -71,13 +84,28 @@ def _dated(
         end = pd.Timestamp(last, tz="UTC").tz_convert(zone or "UTC").tz_localize(None)
         time = pd.Timestamp(f"{end.date()} {values.iloc[0]}")
         values = pd.Series([time - pd.Timedelta(days=int(time > end))])
+    has_offset = _states_an_offset(values)
+    parts = [_parsed(events, reading, part) for _, part in values.groupby(has_offset)]
+    times = pd.concat(parts).sort_index() if parts else pd.Series([], dtype="M8[s]")
+    return in_utc(times, has_offset, zone)
+
+
+def _states_an_offset(values: pd.Series) -> np.ndarray:
+    if values.dtype.kind == "M":
+        return np.full(len(values), values.dt.tz is not None)
+    return np.array([bool(_OFFSET.search(str(value))) for value in values], bool)
+
+
+def _parsed(events: Events, reading: Mapping[str, Any], values: pd.Series) -> pd.Series:
+    """Without a zone: in UTC if they state an offset, and else as they are written."""
     try:
-        times = pd.to_datetime(values, format="ISO8601")
+        return _from_iso(values, "raise")
     except ValueError:
-        times = _with_day_and_month(events, reading.get("date_order"), values)
-    if times.dt.tz is None:
-        times = times.dt.tz_localize(zone or "UTC")
-    return times.dt.tz_convert("UTC").dt.tz_localize(None)
+        return _with_day_and_month(events, reading.get("date_order"), values)
+
+
+def _from_iso(values: pd.Series, errors: Literal["raise", "coerce"]) -> pd.Series:
+    return pd.to_datetime(values, format="ISO8601", utc=True, errors=errors).dt.tz_localize(None)
 
 
 def _with_day_and_month(events: Events, order: str | None, values: pd.Series) -> pd.Series:
@@ -89,11 +117,16 @@ def _with_day_and_month(events: Events, order: str | None, values: pd.Series) ->
     found = {}
     for name, (day, month) in {"dmy": (0, 1), "mdy": (1, 0)}.items():
         text = parts[2] + "-" + parts[month].str.zfill(2) + "-" + parts[day].str.zfill(2) + parts[3]
-        times = pd.to_datetime(text, format="ISO8601", errors="coerce")
+        times = _from_iso(text, "coerce")
         if order in (None, name) and times.notna().all():
             found[tuple(times)] = times
-    if len(found) > 1:
+    if are_both_dates := len(found) > 1:
         found = {key: times for key, times in found.items() if times.between(first, last).all()}
+    if len(found) > 1 or (are_both_dates and not found):
+        raise InputError(
+            f"{values.iloc[0]} could have the day or the month first. Write it like "
+            f"{_EXAMPLES['datetime']}, or give {option('date_order', ...)}."
+        )
     (times,) = found.values()
     return times
 
@@ -104,7 +137,8 @@ def through(events: Events, reading: Mapping[str, Any], end: Any) -> Any:
     if not (is_date and isinstance(end, str) and _YEAR_OR_MONTH.fullmatch(end)):
         return end
     as_times(events, reading, end, "end")
-    return f"{pd.Period(end).end_time:%Y-%m-%d} 23:59:59.999999"
+    (after,) = as_times(events, reading, f"{(pd.Period(end) + 1).start_time:%Y-%m-%d}", "end")
+    return f"{pd.Timestamp(after) - pd.Timedelta(microseconds=1)}Z"
 
 
 def moments(world: World, given: Any, name: str) -> np.ndarray:
@@ -138,7 +172,10 @@ def window_of(world: World, window: tuple[Any, Any], what: str) -> tuple[float, 
 def outside(events: Events, what: str) -> InputError:
     ends = events.first.min(), events.last.max()
     first, last = (describe_time(events.axis.stamp(ticks), events.axis.unit) for ticks in ends)
-    return InputError(f"The {what} lies outside the data, which runs from {first} to {last}.")
+    clock = " UTC" if events.axis.zone else ""
+    return InputError(
+        f"The {what} lies outside the data, which runs from {first} to {last}{clock}."
+    )
 
 
 def wanted_times(world: World, at: Any) -> tuple[Times, np.ndarray]:
@@ -148,7 +185,9 @@ def wanted_times(world: World, at: Any) -> tuple[Times, np.ndarray]:
         raise InputError(f"A table for {option('at')} needs a column time, and may have entity.")
     told = as_times(world.events, world.reading, at if table is None else table["time"], "at")
     if table is not None and "entity" in table and world.events.entities:
-        entities = pd.Index(world.events.entities).get_indexer(table["entity"].astype(str))
+        known, names = pd.Index(world.events.entities), table["entity"].astype(str)
+        # The table may be one that a command wrote for a spreadsheet.
+        entities = known.get_indexer(names.where(names.isin(known), names.map(unprotected)))
         if (entities < 0).any():
             raise unknown("entity", table["entity"].iloc[entities.argmin()], world.events.entities)
     else:

@@ -93,7 +93,11 @@ def console(flags: bool = True) -> Iterator[None]:
     progress.addHandler(handler)
     progress.setLevel(logging.INFO)
     try:
-        with exit_on_sigterm(), warnings.catch_warnings(), options_as_flags() if flags else nullcontext():
+        with (
+            exit_on_sigterm(),
+            warnings.catch_warnings(),
+            options_as_flags() if flags else nullcontext(),
+        ):
             warnings.simplefilter("always", LagwiseWarning)
             warnings.showwarning = handler.show_warning
             yield

@@ -2,6 +2,7 @@
 
 import argparse
 import csv
+import re
 from functools import cache
 from typing import Any
 
@@ -22,6 +23,11 @@ examples:
 
 `lagwise example` writes a file to try, and `lagwise inspect FILE` shows how a
 file is read. Most runs need nothing below "flags that most people need"."""
+
+# The names of series from Prometheus or InfluxDB end in their tags.
+_TAGS = re.compile(r"\{[^{}]*=[^{}]*\}")
+# No argument of a command can hold this character.
+_HIDDEN = "\0"
 
 _LIMITS = {
     "conds-dim": "the most variables held fixed in one test while possible causes are "
@@ -315,16 +321,29 @@ def as_options(flags: dict[str, Any]) -> dict[str, Any]:
 
 
 def comma_separated(text: str) -> list[str]:
-    return [name.strip() for name in next(csv.reader([text], skipinitialspace=True), []) if name]
+    """A row of CSV, in which a name like temp{floor=1,room=hall} needs no quotes."""
+    cells = next(csv.reader([_hiding(",", text)], skipinitialspace=True), [])
+    return [cell.replace(_HIDDEN, ",").strip() for cell in cells if cell]
+
+
+def cut_at_equals(text: str, last: bool = False) -> tuple[str, str]:
+    """Both sides of the first or the `last` "=" that is not among a name's tags, or else ""."""
+    hidden = _hiding("=", text)
+    at = hidden.rfind("=") if last else hidden.find("=")
+    return ("", "") if at < 0 else (text[:at].strip(), text[at + 1 :].strip())
+
+
+def _hiding(mark: str, text: str) -> str:
+    return _TAGS.sub(lambda tags: tags[0].replace(mark, _HIDDEN), text)
 
 
 def _pairs(text: str) -> dict[str, str]:
-    parts = [part.rpartition("=") for part in comma_separated(text)]
-    if not all(name for name, _, _ in parts):
+    pairs = [cut_at_equals(part, last=True) for part in comma_separated(text)]
+    if not all(name for name, _ in pairs):
         raise argparse.ArgumentTypeError(
             f"expected NAME=VALUE, not {text!r}. Put a pair that holds a comma in double quotes"
         )
-    return {name.strip(): value.strip() for name, _, value in parts}
+    return dict(pairs)
 
 
 def _separator(text: str) -> str:

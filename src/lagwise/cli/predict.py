@@ -36,9 +36,8 @@ def run(ahead: str | None, at: list[str] | None, variables: list[str] | None, **
             found = predictions(result, world, times, variables, is_checked=True)
             table = found.table()
             check = _check(result, world, table)
-        table = in_local_time(world, table, "time")
         answer = of_predictions(found, table, check, Wording(result))
-        question.write(table, answer, warnings, result)
+        question.write(in_local_time(world, table, "time"), answer, warnings, result)
 
 
 def _of_cases(
@@ -57,11 +56,10 @@ def _of_cases(
         table, totals = outlook(result, world, at, variables)
         check = _check_cases(result, world, table)
     is_past = table["time"] <= end_of_log(world)[0]
-    for column in ("time", "when", "when_low", "when_high"):
-        table = in_local_time(world, table, column)
     by_name = {world.model.names[step]: total for step, total in totals.items()}
     answer = of_outlook(world, table, by_name, check, Wording(result), has_horizon=at is not None)
     kept = table[(table["chance"] > 0) | (is_past & (table["value"] > 0))]
+    kept = in_local_time(world, kept, "time", "when", "when_low", "when_high")
     question.write(rounded_chances(kept), answer, warnings, result)
 
 

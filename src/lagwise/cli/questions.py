@@ -9,9 +9,11 @@ import pandas as pd
 
 from lagwise import api
 from lagwise.answers.inputs import world_of
-from lagwise.answers.tables import local
+from lagwise.answers.tables import on_local_clock
+from lagwise.answers.zones import comes_twice, in_zone
 from lagwise.cli.discover import check_folder
 from lagwise.cli.flags import as_options
+from lagwise.cli.own_data import own_files
 from lagwise.errors import InputError, option
 from lagwise.files import together
 from lagwise.model.world import World
@@ -26,8 +28,20 @@ _READING = [field.name for field in fields(ReadOptions)]
 _MOST_PRINTED = 10
 
 
-def in_local_time(world: World, table: pd.DataFrame, column: str) -> pd.DataFrame:
-    return table.assign(**{column: local(world, table[column].to_numpy())})
+def in_local_time(world: World, table: pd.DataFrame, column: str, *more: str) -> pd.DataFrame:
+    """The table for a file, with the dates of these columns in the zone that the user named."""
+    return in_time_of(world.reading.get("timezone"), table, [column, *more])
+
+
+def in_time_of(zone: str | None, table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    """If one of the dates lies in an hour that the clocks repeat, all of them get their offsets."""
+    dated = [key for key in columns if table[key].dtype.kind == "M"]
+    if not zone:
+        return table
+    local = {key: on_local_clock(table[key].to_numpy(), zone) for key in dated}
+    if any(comes_twice(times, zone) for times in local.values()):
+        return table.assign(**dict(in_zone(table[dated], zone).items()))
+    return table.assign(**local)
 
 
 def rounded_chances(table: pd.DataFrame) -> pd.DataFrame:
@@ -64,8 +78,10 @@ class Question:
             raise InputError(
                 "Only the default method fits the equations that this needs. Leave out --method."
             )
-        if not (files := files or (saved.options["files"] if saved else [])):
+        if not files and not saved:
             raise InputError("Name the file that holds the data.")
+        if saved and not files:
+            files = own_files(saved, stored)
         paths = [
             path for given in (*files, *inputs, *filter(None, [graph])) for path in expand(given)
         ]

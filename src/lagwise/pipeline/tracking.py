@@ -147,7 +147,7 @@ class Tracker:
         self.client.log_inputs(run.info.run_id, [DatasetInput(data)])
         try:
             yield run.info.run_id
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, SystemExit):
             self.client.set_terminated(run.info.run_id, "KILLED")
             raise
         self.client.set_terminated(run.info.run_id, "FAILED" if failed else "FINISHED")

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from lagwise.answers.counterfactual import Reruns
+from lagwise.answers.tables import shown
+from lagwise.model.world import World
 from lagwise.report.answers import (
     Answer,
     Part,
@@ -72,20 +74,20 @@ def _part(
         whose = f", {'sum' if is_summed else 'mean'} of {rows['entity'].nunique():,} entities"
         # All entities share the effects, so the ends of their bands add up.
         together = over_entities(rows.drop(columns="variable"), is_summed)
-        charts = _charts(title(what, unit, whose), together, factor)
+        charts = _charts(world, title(what, unit, whose), together, factor)
         if member.name not in changes:
             names, table = difference.entities()
             notes += ["The table has the entities that differ most."] if table else []
             for name in names[:1] + names[-1:]:
                 own = rows[rows["entity"] == name]
-                charts += _charts(title(what, unit, f", in entity {name}"), own, factor)
+                charts += _charts(world, title(what, unit, f", in entity {name}"), own, factor)
     else:
-        charts = _charts(title(what, unit, ""), rows, factor)
+        charts = _charts(world, title(what, unit, ""), rows, factor)
     return Part(wording.label(member.name), " ".join(filter(None, sentences)), notes, charts, table)
 
 
-def _charts(heading: str, rows: pd.DataFrame, factor: float) -> list[Course]:
-    rows = _around_the_change(rows)
+def _charts(world: World, heading: str, rows: pd.DataFrame, factor: float) -> list[Course]:
+    rows = shown(world, _around_the_change(rows))
     times = rows["time"].to_numpy()
     actual, value, low, high = (
         factor * rows[key].to_numpy() for key in ("actual", "value", "low", "high")

@@ -10,7 +10,7 @@ from lagwise.answers import tables
 from lagwise.answers.backtests import Check
 from lagwise.answers.prediction import Predictions
 from lagwise.answers.sums.total import is_summed_by_reading
-from lagwise.answers.tables import data_times, local
+from lagwise.answers.tables import data_times, shown
 from lagwise.model.schema import Member
 from lagwise.model.world import World
 from lagwise.report.answers import (
@@ -63,15 +63,15 @@ def _of_one(foretold: Foretold, rows: pd.DataFrame) -> Part:
     world, member, wording = foretold.world, foretold.member, foretold.wording
     factor, unit = readable_scale(member, wording, rows)
     rows, what = _scaled(rows, factor), answered(member, wording)
-    last = rows.iloc[-1]
+    last = shown(world, rows.tail(1)).iloc[0]
     end = f"At {time_text(last['time'])}, {what} is expected to be {_amount(member, last, unit)}."
     sentences = [end]
     # Where the readings are there, the chart tells their course.
     if not _is_read(world, member, rows):
         is_one_reading = len(rows) == 1 and is_summed_by_reading(member)
         total = "" if is_one_reading or member.once else foretold.sentence()
-        sentences = [total, _course(member, rows, unit), end]
-    chart = _chart(title(what, unit, ""), rows, _recorded(world, member, rows))
+        sentences = [total, _course(member, shown(world, rows), unit), end]
+    chart = _chart(world, title(what, unit, ""), rows, _recorded(world, member, rows))
     return Part(wording.label(member.name), " ".join(filter(None, sentences)), charts=[chart])
 
 
@@ -84,12 +84,14 @@ def _of_panel(foretold: Foretold, rows: pd.DataFrame) -> Part:
     together = _scaled(_together(foretold, rows, is_summed), factor)
     whose = f", {'sum' if is_summed else 'mean'} of {rows['entity'].nunique():,} entities"
     past = over_entities(recorded, is_summed) if len(recorded) else recorded
-    charts = [_chart(title(what, unit, whose), together, past)]
+    charts = [_chart(world, title(what, unit, whose), together, past)]
     names, table = foretold.entities()
     for name in names[:1] + names[-1:]:
         own, past = (one[one["entity"] == name] for one in (rows, recorded))
-        charts.append(_chart(title(what, unit, f", in entity {name}"), _scaled(own, factor), past))
-    notes = [] if _is_read(world, member, rows) else [_course(member, together, unit)]
+        heading = title(what, unit, f", in entity {name}")
+        charts.append(_chart(world, heading, _scaled(own, factor), past))
+    is_read = _is_read(world, member, rows)
+    notes = [] if is_read else [_course(member, shown(world, together), unit)]
     notes = [f"As a {whose[2:]}: {note[0].lower()}{note[1:]}" for note in notes if note]
     notes += ["The table has the entities that differ most."] if table else []
     sentence = foretold.sentence() or f"The chart shows {what}."
@@ -117,7 +119,8 @@ def _scaled(rows: pd.DataFrame, factor: float | pd.Series) -> pd.DataFrame:
     return rows.assign(**{key: factor * rows[key] for key in ("value", "low", "high")})
 
 
-def _chart(heading: str, rows: pd.DataFrame, recorded: pd.DataFrame) -> Course:
+def _chart(world: World, heading: str, rows: pd.DataFrame, recorded: pd.DataFrame) -> Course:
+    rows, recorded = shown(world, rows), shown(world, recorded)
     times, value, low, high = (rows[key].to_numpy() for key in ("time", "value", "low", "high"))
     lines = {"expected": (times, value)}
     if len(recorded):
@@ -129,7 +132,7 @@ def _is_read(world: World, member: Member, rows: pd.DataFrame) -> bool:
     index = world.model.names.index(member.name)
     if index not in world.variables:
         return False
-    last = local(world, data_times(world, world.readings_at(index), index)).max()
+    last = data_times(world, world.readings_at(index), index).max()
     return bool(rows["time"].max() <= last)
 
 
@@ -186,7 +189,7 @@ def _recorded(world: World, member: Member, rows: pd.DataFrame) -> pd.DataFrame:
         return rows.iloc[:0]
     at = world.readings_at(index)
     source = world.variables[index] if member.kind == "counter" else world.paths[index]
-    read = tables.rows(world, at, local(world, data_times(world, at, index)), value=source.values)
+    read = tables.rows(world, at, data_times(world, at, index), value=source.values)
     first, last = rows["time"].min(), rows["time"].max()
     read = read[read["time"] <= last]
     if "entity" in rows:

@@ -10,20 +10,21 @@ import pandas as pd
 from lagwise.errors import InputError, warn
 from lagwise.knowledge import FittedEdges
 from lagwise.result.model import Result, load
+from lagwise.result.tables import spreadsheet_safe, unprotected
 
 Edge = str | tuple[str, str]
 
 
 def edges_in(graph: Any) -> FittedEdges:
     """As background knowledge takes them. An edge from a variable to itself is left out."""
-    if isinstance(graph, str) and "->" in graph:
+    if isinstance(graph, str) and "->" in graph and not os.path.exists(graph):  # noqa: PTH110
         return FittedEdges([graph])
     if isinstance(graph, str | os.PathLike):
         path = Path(graph)
         graph = load(path) if path.is_dir() or path.suffix == ".json" else _read_table(path)
     if not isinstance(graph, Result):
         return FittedEdges(_listed(graph))
-    edges = FittedEdges(_of_table(graph.edges))
+    edges = FittedEdges(_of_table(spreadsheet_safe(graph.edges)))
     edges.model = graph._model.get(graph.options["method"]) if graph._model else None
     return edges
 
@@ -60,10 +61,12 @@ def _read_table(path: Path) -> pd.DataFrame:
 
 
 def _of_table(table: pd.DataFrame) -> list[Edge]:
+    """The table may be one that lagwise wrote for a spreadsheet."""
     table = table.rename(columns=lambda name: str(name).strip().casefold())
     if not {"source", "target"} <= set(table.columns):
         found = ", ".join(table.columns[:10])
         raise InputError(f"A graph's table needs the columns source and target. It has: {found}.")
+    table = table.assign(**{end: table[end].map(unprotected) for end in ("source", "target")})
     if "mark" in table and (open_links := table[table["mark"] != "-->"]).size:
         names = ", ".join(f"{row.source} -> {row.target}" for row in open_links.itertuples())
         warn(f"These links have no direction, and are fitted as they are written: {names}.")

@@ -104,6 +104,7 @@ class Result:
         variables: Any = None,
         *,
         total: bool = False,
+        tz_aware: bool = False,
         **reading: Any,
     ) -> pd.DataFrame:
         """What the model expects at the times `at`, with a 95% band. See docs/predict.md.
@@ -111,10 +112,12 @@ class Result:
         It uses the causes up to each time, and the variable's own readings before it. `at` is some
         times, or a table of `entity` and `time`; by default the times of the readings.
         With `total`, each variable gets one row: its sum over those times and all entities.
+        Dates come back in UTC without a zone. With `tz_aware` they carry the data's zone, here and
+        in the other questions, and can then be given back as `at`, `start` or `end`.
         """
         from lagwise.answers import predict
 
-        return predict(self, data, at, variables, total, reading)
+        return self._dated(predict(self, data, at, variables, total, reading), tz_aware, reading)
 
     def backtest(
         self, data: Any, ahead: Any, variables: Any = None, **reading: Any
@@ -136,6 +139,7 @@ class Result:
         end: Any = None,
         *,
         total: bool = False,
+        tz_aware: bool = False,
         **reading: Any,
     ) -> pd.DataFrame:
         """The record as it would have been, with `changes` from `start` to `end`.
@@ -145,16 +149,26 @@ class Result:
         """
         from lagwise.answers import what_if
 
-        return what_if(self, data, changes, (start, end), total, reading)
+        table = what_if(self, data, changes, (start, end), total, reading)
+        return self._dated(table, tz_aware, reading)
 
-    def contributions(self, data: Any, target: str, **reading: Any) -> pd.DataFrame:
+    def contributions(
+        self, data: Any, target: str, *, tz_aware: bool = False, **reading: Any
+    ) -> pd.DataFrame:
         """Each reading of `target`, split into its causes, calendar, baseline and unexplained."""
         from lagwise.answers import contributions
 
-        return contributions(self, data, target, reading)
+        return self._dated(contributions(self, data, target, reading), tz_aware, reading)
 
     def root_causes(
-        self, data: Any, start: Any, end: Any = None, alert: str | None = None, **reading: Any
+        self,
+        data: Any,
+        start: Any,
+        end: Any = None,
+        alert: str | None = None,
+        *,
+        tz_aware: bool = False,
+        **reading: Any,
     ) -> pd.DataFrame:
         """Where an incident from `start` to `end` began, the likeliest first. See docs/explain.md.
 
@@ -162,7 +176,17 @@ class Result:
         """
         from lagwise.answers import root_causes
 
-        return root_causes(self, data, (start, end), alert, reading)
+        return self._dated(root_causes(self, data, (start, end), alert, reading), tz_aware, reading)
+
+    def _dated(
+        self, table: pd.DataFrame, tz_aware: bool, reading: Mapping[str, Any]
+    ) -> pd.DataFrame:
+        from lagwise.answers import in_zone
+
+        if not tz_aware:
+            return table
+        fitted = self.options.get("timezone") or self._model.get(self.options["method"]).axis.zone
+        return in_zone(table, reading.get("timezone") or fitted)
 
     def total_effects(self) -> pd.DataFrame:
         """What a lasting rise of one unit in each source does to each target, along all paths."""

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from lagwise.knowledge import ends_of
+
 if TYPE_CHECKING:
     from lagwise.result.model import Result
 
@@ -51,15 +53,19 @@ def stated_in(result: "Result") -> Stated:
     def take(key: str) -> list[Any]:
         return _listed(knowledge.pop(key, None))
 
-    required = [_pair(edge) for edge in take("required")]
-    delays = [(_pair(edge), span) for edge, span in knowledge.pop("delays", {}).items()]
+    def ends(edge: Any) -> Pair:
+        source, target, *_ = ends_of(edge, result.variables)
+        return str(source), str(target)
+
+    required = [ends(edge) for edge in take("required")]
+    delays = [(ends(edge), span) for edge, span in knowledge.pop("delays", {}).items()]
     return Stated(
         required=[pair for pair in required if set(pair) <= set(result.variables)],
-        forbidden=[_pair(edge) for edge in take("forbidden")],
+        forbidden=[ends(edge) for edge in take("forbidden")],
         exogenous=_names(take("exogenous")),
         tiers=[_names(tier) for tier in take("tiers")],
         delays=delays,
-        signs=[(_pair(edge), sign) for edge, sign in knowledge.pop("signs", {}).items()],
+        signs=[(ends(edge), sign) for edge, sign in knowledge.pop("signs", {}).items()],
         targets=_names(take("targets")),
         others=knowledge,
         planned=_names(result.options.get("planned")),
@@ -71,11 +77,6 @@ def _is_unreached(pair: Pair, warnings: list[str]) -> bool:
     """A result keeps a range as the user's text, and only the run knew the time axis to read it."""
     opening = f"No window reaches the delay range of {'->'.join(pair)},"
     return any(warning.startswith(opening) for warning in warnings)
-
-
-def _pair(edge: Any) -> Pair:
-    ends = [end.strip() for end in edge.split("->", 1)] if isinstance(edge, str) else edge
-    return str(ends[0]), str(ends[1])
 
 
 def _names(given: Any) -> list[str]:

@@ -1,6 +1,7 @@
 """The columns of a result's tables, and how each is kept in memory and in files."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -34,6 +35,8 @@ _BLANKS |= dict.fromkeys(["unit", "kind", "grade"], "")
 DELAYS = {"delay", "delay_low", "delay_high", "window_low", "window_high", "mean_delay"}
 GAPS = {"median_gap", "longest_gap"}
 _NUMBERS = DELAYS | GAPS | {"strength", "p_value", "stability", "score", "value", *_EFFECT}
+# A name that looks protected already gets one more apostrophe, so that it can be read back.
+_FORMULA = re.compile(r"'* *[-=+@\t\r]")
 
 Rows = Sequence[Mapping[str, Any]] | Mapping[str, Any]
 
@@ -75,11 +78,17 @@ def to_records(table: pd.DataFrame) -> list[dict[str, Any]]:
 def spreadsheet_safe(table: pd.DataFrame) -> pd.DataFrame:
     """The table with an apostrophe before any name that a spreadsheet would run as a formula."""
     names = {
-        key: [f"'{x}" if x.lstrip(" ").startswith(tuple("=+-@\t\r")) else x for x in table[key]]
+        key: [f"'{x}" if _FORMULA.match(x) else x for x in table[key]]
         for key in ("source", "target", "period", "explained_by", "variable", "entity")
         if key in table
     }
     return table.assign(**names)
+
+
+def unprotected(cell: object) -> str:
+    """The name that `spreadsheet_safe` wrote as this cell."""
+    text = str(cell)
+    return text.removeprefix("'") if _FORMULA.match(text) else text
 
 
 def _timedeltas(seconds: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from lagwise.errors import InputError
 from lagwise.events import Amounts, Clock, Events, TimeAxis, Variable
 from lagwise.series.doses import is_dose
 from lagwise.series.memory import earlier, near
+from lagwise.series.seasons import LocalTime
 
 _MOST_READINGS = 100_000
 MOST_LABELS = 20
@@ -53,16 +54,24 @@ def describes_entities(state: Variable, events: Events) -> bool:
 
 
 def follows_the_date(state: Variable, axis: TimeAxis) -> bool:
-    """Whether only the calendar can be what sets a state, as it sets a holiday."""
+    """Whether only the calendar can be what sets a state, as it sets a holiday.
+
+    A day begins at midnight in the data's time zone, or in UTC.
+    """
     if axis.kind != "datetime":
         return False
-    day = round(_DAY / axis.tick)
+    seconds = (state.clock.ticks // round(1 / axis.tick)).astype(float)
+    clocks = (LocalTime(0.0, 1.0, zone) for zone in {axis.zone, None})
+    return any(_follows(state, clock.ticks(seconds) // _DAY, axis) for clock in clocks)
+
+
+def _follows(state: Variable, dates: np.ndarray, axis: TimeAxis) -> bool:
+    """`dates` number the day of each reading."""
     switches = np.flatnonzero((np.diff(state.values) != 0) & (state.clock.positions()[1:] > 0)) + 1
     if not len(switches):
         return False
-    dates = state.clock.ticks // day
     at_midnight = (dates[switches] > dates[switches - 1]).all()
-    if np.median(state.clock.gaps()) < day / 3:
+    if np.median(state.clock.gaps()) * axis.tick < _DAY / 3:
         return bool(at_midnight)
     rises = switches[state.values[switches] > state.values[switches - 1]]
     return any(_recur(np.unique(dates[rises]), np.unique(dates), lags) for lags in (_YEARS, (7,)))

@@ -18,6 +18,28 @@ def as_list(given: Any) -> list[Any]:
     return [given] if is_one else list(dict.fromkeys(given))
 
 
+def as_meant(treated: Any, entities: tuple[str, ...]) -> Any:
+    """Words like group=treated as a mapping, unless they are the names of entities.
+
+    Several values of one column are alternatives.
+    """
+    if treated is None or isinstance(treated, Mapping):
+        return treated
+    words = as_list(treated)
+    pairs = [word for word in words if "=" in str(word) and word not in entities]
+    if not pairs:
+        return words
+    if len(pairs) < len(words):
+        raise InputError(
+            f"{option('treated')} takes names of entities, or pairs like group=treated, and not "
+            f"both; got {','.join(map(str, words))}."
+        )
+    described: dict[str, list[str]] = {}
+    for column, _, value in (str(pair).partition("=") for pair in pairs):
+        described.setdefault(column.strip(), []).append(value.strip())
+    return described
+
+
 def with_descriptions(events: Events, data: Any, reading: ReadOptions, names: list[str]) -> Events:
     """With these columns too. A long table is read without those that describe its entities."""
     if not (lacking := [name for name in names if name not in events.names]):

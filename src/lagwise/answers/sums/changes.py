@@ -16,8 +16,9 @@ class Amounts:
 
     `slopes` (reruns, times) tell how that moves as all effects are off by a standard error. They
     are summed before they are squared, since every time and every entity has the same effects.
-    No total lies below the `floor`. Events that follow the change come or go by luck too, which
-    has the variance `lumpiness` for each unit. Stated signs may leave it one `direction`.
+    No total lies below the `floor` or above the `ceiling`, and no time adds more than its one of
+    the `tops`. Events that follow the change come or go by luck too, which has the variance
+    `lumpiness` for each unit. Stated signs may leave it one `direction`.
     """
 
     at: Times
@@ -25,6 +26,8 @@ class Amounts:
     value: np.ndarray
     slopes: np.ndarray
     floor: float
+    tops: np.ndarray
+    ceiling: float
     lumpiness: float
     direction: int
 
@@ -36,6 +39,7 @@ class Amounts:
             actual=self.actual[kept],
             value=self.value[kept],
             slopes=self.slopes[:, kept],
+            tops=self.tops[kept],
         )
 
     def total(self) -> Total:
@@ -45,6 +49,7 @@ class Amounts:
         left = min(value / actual, 1) if actual else 1
         luck = abs(self.lumpiness * (value - actual) * left)
         half = INTERVAL * float(np.sqrt(np.sum(slopes**2) / max(len(slopes), 1) + luck))
-        ends = np.array([max(value - half, min(self.floor, value)), value + half])
+        most = min(self.ceiling, float(self.tops.sum()))
+        ends = np.clip([value - half, value + half], min(self.floor, value), max(most, value))
         low, high = cut_at(ends, np.array(actual), np.array(value), self.direction).tolist()
         return Total(value, low, high, actual=actual)

@@ -41,15 +41,16 @@ def of_outlook(
     has_horizon: bool,
 ) -> Answer:
     """The last time in the `table` is told. Without a horizon, cases run their course."""
-    (now,), until = local(world, end_of_log(world)), table["time"].max()
-    if has_horizon and until <= now:
+    ends = np.append(end_of_log(world), table["time"].to_numpy().max())
+    now, until = local(world, ends)
+    if has_horizon and ends[1] <= ends[0]:
         past = (
             f"The log goes on to {time_text(now)}, so there is nothing to foretell by "
             f"{time_text(until)}. The file has a row for each step that had come by then."
         )
         return Answer(_TITLE, [past], [], _KEY)
-    rows = table[table["time"] == until] if has_horizon else table
-    rows = _roughly_timed(rows[rows["chance"] > 0], now)
+    rows = table[table["time"] == ends[1]] if has_horizon else table
+    rows = _roughly_timed(world, rows[rows["chance"] > 0], ends[0])
     horizon = f" by {time_text(until)}" if has_horizon else ""
     likely = rows[rows["chance"] >= _OPEN]
     summary = [
@@ -181,10 +182,12 @@ def _typical(rows: pd.DataFrame) -> str:
     return time_text(rows["rough_when"].iloc[int(np.searchsorted(so_far, so_far[-1] / 2))])
 
 
-def _roughly_timed(rows: pd.DataFrame, now: Any) -> pd.DataFrame:
+def _roughly_timed(world: World, rows: pd.DataFrame, now: Any) -> pd.DataFrame:
     """Where steps are days away, the time of day is no news."""
     if rows["when"].dtype.kind != "M":
         return rows.assign(rough_when=rows["when"])
     wait = (rows["when"] - now).median()
     unit = "D" if wait > pd.Timedelta(days=2) else "min" if wait > pd.Timedelta(hours=1) else "s"
-    return rows.assign(rough_when=rows["when"].dt.floor(unit))
+    return rows.assign(
+        rough_when=pd.DatetimeIndex(local(world, rows["when"].to_numpy())).floor(unit)
+    )

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from lagwise.errors import InputError
+from lagwise.model.checks import damaged_place
 from lagwise.model.schema import Model
 
 SCHEMA = 5
@@ -34,12 +35,15 @@ def from_json(content: Content) -> Model:
     try:
         for upgrade in _UPGRADES[schema - 1 :]:
             content = upgrade(content)
-        return TypeAdapter(Model).validate_python(content)
+        model = TypeAdapter(Model).validate_python(content)
     except ValidationError as error:
         place = ".".join(map(str, error.errors()[0]["loc"]))
         raise InputError(f"The model in this result is damaged, at {place}.") from error
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"The model in this result is damaged ({error!r}).") from error
+    if damaged := damaged_place(model):
+        raise InputError(f"The model in this result is damaged, at {damaged}.")
+    return model
 
 
 def _plain(value: Any) -> Any:

@@ -13,6 +13,7 @@ import pandas as pd
 from lagwise.errors import InputError
 from lagwise.files import together
 from lagwise.result import words
+from lagwise.result.checks import check
 from lagwise.result.evidence import Evidence
 from lagwise.result.stored import StoredModel
 from lagwise.result.tables import (
@@ -262,6 +263,7 @@ def load(folder: str | os.PathLike[str]) -> Result:
         found = content["format"]
         if found == FORMAT:
             content = dict.fromkeys(OPTIONAL_TABLES, ()) | content
+            check(content)
             unit = content["time_unit"]
             tables = {name: make_table(name, content[name], unit) for name in COLUMNS}
             plain = ("variables", "time_unit", "options", "warnings", "versions")
@@ -271,8 +273,12 @@ def load(folder: str | os.PathLike[str]) -> Result:
             return Result(**tables, **stated, _evidence=evidence, _model=model)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path} is damaged, or is not a lagwise result ({error}).") from error
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        fault = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise InputError(
+            f"{path} is damaged, or is not a lagwise result ({fault}). Restore it, or run the "
+            "search again."
+        ) from error
     raise InputError(
         f"{path} has format {found!r}, and this lagwise reads format {FORMAT}. Upgrade lagwise."
     )

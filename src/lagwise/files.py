@@ -1,5 +1,6 @@
 """Writing files so that a reader never sees half of one, even if the process is told to stop."""
 
+import os
 import signal
 import sys
 import threading
@@ -65,7 +66,7 @@ def exit_on_sigterm() -> Iterator[None]:
         if unraisable.exc_value is not stop:
             usual_hook(unraisable)
             return
-        timer = threading.Timer(_RETRY_SECONDS, signal.raise_signal, [signal.SIGTERM])
+        timer = threading.Timer(_RETRY_SECONDS, os.kill, [os.getpid(), signal.SIGTERM])
         timer.daemon = True
         timer.start()
 

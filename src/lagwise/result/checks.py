@@ -10,7 +10,7 @@ from typing import Any
 
 from lagwise.options import CHOICES, KINDS
 from lagwise.result.caveats import MARKS
-from lagwise.result.grades import MEANINGS, OPEN_MARKS
+from lagwise.result.grades import MEANINGS
 from lagwise.result.tables import COLUMNS
 
 Content = dict[str, Any]
@@ -75,9 +75,9 @@ def check(content: Content) -> None:
     _check_among(
         "sampling", (row["kind"] for row in content["sampling"]), (*KINDS, "category", "trait")
     )
-    _check_among("edges", (row["mark"] for row in edges), ("-->", *MARKS, *OPEN_MARKS))
     _check_among("edges", (row.get("grade", "") for row in edges), ("", *MEANINGS))
     if options["method"] == "auto":
+        _check_among("edges", (row["mark"] for row in edges), ("-->", *MARKS))
         _check_among("correction", [options["correction"]], CHOICES["correction"])
     series = content.get("evidence", {}).get("overview", {}).get("series", {})
     for name, own in series.items():
@@ -108,7 +108,8 @@ def _check_among(place: str, found: Iterable[Any], known: Iterable[str]) -> None
 
 
 def _check_layout(value: Any, layout: Any, place: str) -> None:
-    kind = {dict: dict, list: list, tuple: list}.get(type(layout), layout)
+    containers: dict[type, type] = {dict: dict, list: list, tuple: list}
+    kind = containers.get(type(layout), layout)
     if not isinstance(value, kind) or (isinstance(layout, tuple) and len(value) != len(layout)):
         raise ValueError(f"{place.lstrip('.')} is not in the form that lagwise writes")
     if isinstance(layout, list | tuple):

@@ -17,14 +17,25 @@ from matplotlib.path import Path as Curve
 
 from lagwise.errors import InputError
 from lagwise.files import atomic
-from lagwise.plots import layout
+from lagwise.plots.drawing import (
+    ENDING,
+    HIDDEN,
+    LABEL_FONT,
+    NEGATIVE,
+    POSITIVE,
+    UNSIGNED,
+    Arrow,
+    Drawing,
+    Point,
+)
+from lagwise.plots.layout import lay_out
 from lagwise.result import Result
 
 _LEAST_WIDTH = 430
 _FOOT = 80
 _NODE: dict[str, Any] = {"fc": "#f3f4f6", "ec": "#6b7280"}
-_HIDDEN_NODE: dict[str, Any] = {"fc": "white", "ec": layout.HIDDEN, "ls": "--"}
-_ENDING: dict[str, Any] = {"fc": layout.ENDING, "ec": "#111827"}
+_HIDDEN_NODE: dict[str, Any] = {"fc": "white", "ec": HIDDEN, "ls": "--"}
+_ENDING: dict[str, Any] = {"fc": ENDING, "ec": "#111827"}
 _KEY_OF_CASES = (
     "A box gives its share of the cases. Thicker arrows move more cases.\n"
     "Labels give the chance and the usual wait, or how they change."
@@ -54,9 +65,9 @@ def plot_graph(
     min_strength: float,
     axes: Axes | None,
 ) -> Figure:
-    drawing = layout.lay_out(result, variables, min_strength)
+    drawing = lay_out(result, variables, min_strength)
     width, height = max(drawing.width, _LEAST_WIDTH), drawing.height + _FOOT
-    height += layout.LABEL_FONT * 2 if drawing.of_cases else 0
+    height += LABEL_FONT * 2 if drawing.of_cases else 0
     if axes is None:
         own = _ShownFigure(figsize=(width / 72, height / 72), dpi=150 if width < 2000 else 100)
         axes = own.add_axes((0, 0, 1, 1))
@@ -85,7 +96,7 @@ def plot_graph(
     return figure
 
 
-def _draw_arrow(axes: Axes, arrow: layout.Arrow, scale: float) -> None:
+def _draw_arrow(axes: Axes, arrow: Arrow, scale: float) -> None:
     codes = [Curve.MOVETO] + [Curve.CURVE4] * (len(arrow.curve) - 1)
     points, size = list(arrow.curve), (5 if arrow.row >= 0 else 3) + arrow.thickness
     for (mark, (x, y), facing), tail in zip(arrow.ends(), (slice(3), slice(-3, None)), strict=True):
@@ -110,10 +121,10 @@ def _draw_arrow(axes: Axes, arrow: layout.Arrow, scale: float) -> None:
     axes.add_patch(line)
     box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none"}
     if arrow.label:
-        _write(axes, arrow.at, arrow.label, size=layout.LABEL_FONT * scale, bbox=box)
+        _write(axes, arrow.at, arrow.label, size=LABEL_FONT * scale, bbox=box)
 
 
-def _draw_key(axes: Axes, drawing: layout.Drawing, edges: int, scale: float) -> None:
+def _draw_key(axes: Axes, drawing: Drawing, edges: int, scale: float) -> None:
     used = {arrow.colour for arrow in drawing.arrows}
     marks = {arrow.edge["mark"] for arrow in drawing.arrows}
     instant = any(arrow.edge["kind"] == "instant" for arrow in drawing.arrows)
@@ -126,7 +137,7 @@ def _draw_key(axes: Axes, drawing: layout.Drawing, edges: int, scale: float) -> 
     neither = "no clear sign"
     if drawing.of_cases:
         up, down, neither = "likelier or sooner", "less likely or later", "differs"
-    meanings = {layout.POSITIVE: up, layout.NEGATIVE: down, layout.UNSIGNED: neither}
+    meanings = {POSITIVE: up, NEGATIVE: down, UNSIGNED: neither}
     keys: list[Artist] = [
         Line2D([], [], color=c, lw=2, label=word) for c, word in meanings.items() if c in used
     ]
@@ -138,7 +149,7 @@ def _draw_key(axes: Axes, drawing: layout.Drawing, edges: int, scale: float) -> 
         )
     if any(node.box.is_ending for node in drawing.nodes):
         keys.append(Patch(label="ending: nothing follows", lw=2 * scale, **_ENDING))
-    if layout.HIDDEN in used:
+    if HIDDEN in used:
         keys.append(Patch(label="not recorded", **_HIDDEN_NODE))
     for mark, (marker, meaning) in _END_KEYS.items():
         if any(mark in used for used in marks):
@@ -159,7 +170,7 @@ def _draw_key(axes: Axes, drawing: layout.Drawing, edges: int, scale: float) -> 
     )
 
 
-def _write(axes: Axes, at: layout.Point, text: str, **style: object) -> None:
+def _write(axes: Axes, at: Point, text: str, **style: object) -> None:
     """Literal text, in fonts that have its letters; a letter that none has is given by number."""
     families = {letter: _family_with(letter) for letter in text}
     shown = "".join(c if families[c] else f"\\u{ord(c):04x}" for c in text)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lagwise.plots import layout
+from lagwise.plots.drawing import shortened, text_width
 from lagwise.result import Result
 from lagwise.result.caveats import NEAR
 from lagwise.result.pairs import CALENDAR
@@ -34,8 +34,8 @@ def matrix(result: Result, wording: Wording) -> dict[str, Any] | None:
     }
     data = np.full((3, n, n), -1.0)
     data[:, i, j] = pd.Index(VERDICTS).get_indexer(verdict), by, np.nan_to_num(p_value, nan=-1)
-    labels = [layout.shortened(wording.label(name)) for name in names]
-    widest = max(layout.text_width(label, 1) for label in labels)
+    labels = [shortened(wording.label(name)) for name in names]
+    widest = max(text_width(label, 1) for label in labels)
     cell = int(np.clip((_ROOM - _FONT * widest) / n, *_CELL))
     font = min(cell, _FONT)
     return {

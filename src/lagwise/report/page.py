@@ -7,6 +7,7 @@ import jinja2
 
 from lagwise.events.axis import describe_time
 from lagwise.files import atomic
+from lagwise.plots import drawing as look
 from lagwise.plots import layout
 from lagwise.report import chart, courses
 from lagwise.report.answers import Answer
@@ -92,7 +93,7 @@ def _render(template: str, result: Result, **content: Any) -> str:
     gap_unit = "number" if result.time_unit == "rows" else result.time_unit
     environment.filters["delay"] = lambda x: "" if x is None else rough_delay(x, gap_unit)
     environment.filters["stamp"] = lambda x: describe_time(x, gap_unit)
-    environment.globals |= {"words": words, "layout": layout, "size": (chart.WIDTH, chart.HEIGHT)}
+    environment.globals |= {"words": words, "look": look, "size": (chart.WIDTH, chart.HEIGHT)}
     environment.globals |= {"MAIN": MAIN}
     drawing = layout.lay_out(result)
     return environment.get_template(template).render(result=result, drawing=drawing, **content)

@@ -1,7 +1,6 @@
 """`lagwise ui`."""
 
 import os
-import signal
 import socket
 import subprocess
 import sys
@@ -10,6 +9,7 @@ import time
 from contextlib import suppress
 
 from lagwise.errors import InputError
+from lagwise.files import exit_on_sigterm
 from lagwise.pipeline.comparison import comparison_page
 from lagwise.pipeline.store import FOLDER, connect, stated_uri, tracking_uri
 
@@ -36,8 +36,7 @@ def run(port: int | None) -> int:
     command += ["--host", _HOST, "--port", str(port), "--workers", "1", "--no-serve-artifacts"]
     command += ["--default-artifact-root", (FOLDER.absolute() / "artifacts").as_uri()]
     environment = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", **os.environ}
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with tempfile.TemporaryFile("w+") as log:
+    with exit_on_sigterm(), tempfile.TemporaryFile("w+") as log:
         server = subprocess.Popen(command, env=environment, stdout=log, stderr=log)
         try:
             while server.poll() is None and not _listening(port):
@@ -47,9 +46,10 @@ def run(port: int | None) -> int:
                 print("Press Ctrl+C to stop.", flush=True)
             server.wait()
         except KeyboardInterrupt:
+            return 0
+        finally:
             server.terminate()
             server.wait()
-            return 0
         log.seek(0)
         print(f"error: the MLflow server stopped:\n{log.read()[-2000:]}", file=sys.stderr)
     return 1

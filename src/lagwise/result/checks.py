@@ -108,8 +108,8 @@ def _check_among(place: str, found: Iterable[Any], known: Iterable[str]) -> None
 
 
 def _check_layout(value: Any, layout: Any, place: str) -> None:
-    containers: dict[type, type] = {dict: dict, list: list, tuple: list}
-    kind = containers.get(type(layout), layout)
+    containers: dict[type, Any] = {dict: dict, list: list, tuple: list}
+    kind: Any = containers.get(type(layout), layout)
     if not isinstance(value, kind) or (isinstance(layout, tuple) and len(value) != len(layout)):
         raise ValueError(f"{place.lstrip('.')} is not in the form that lagwise writes")
     if isinstance(layout, list | tuple):

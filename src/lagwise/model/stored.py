@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from lagwise.errors import InputError
+from lagwise.model.checks import damaged_place
 from lagwise.model.schema import Model
 from lagwise.reading.precedent import from_roles
 
@@ -42,6 +43,8 @@ def from_json(content: Content) -> Model:
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"The model in this result is damaged ({error!r}).") from error
     from_roles(model.roles)
+    if damaged := damaged_place(model):
+        raise InputError(f"The model in this result is damaged, at {damaged}.")
     return model
 
 

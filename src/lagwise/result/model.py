@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from lagwise.errors import InputError
-from lagwise.files import atomic
+from lagwise.files import together
 from lagwise.result import words
+from lagwise.result.checks import check
 from lagwise.result.evidence import Evidence
 from lagwise.result.stored import StoredModel
 from lagwise.result.tables import (
@@ -74,14 +75,11 @@ class Result:
             "evidence": self._evidence.content,
             **({"model": self._model.content} if self._model.content else {}),
         }
-        with (
-            atomic(Path(folder, "result.json")) as result,
-            atomic(Path(folder, "edges.csv")) as edges,
-            atomic(Path(folder, "pairs.csv")) as pairs,
-        ):
-            result.write_text(json.dumps(content, indent=1, allow_nan=False), encoding="utf-8")
-            spreadsheet_safe(in_numbers(self.edges)).to_csv(edges, index=False)
-            spreadsheet_safe(self.pairs).to_csv(pairs, index=False)
+        with together(Path(folder)) as scratch:
+            text = json.dumps(content, indent=1, allow_nan=False)
+            (scratch / "result.json").write_text(text, encoding="utf-8")
+            spreadsheet_safe(in_numbers(self.edges)).to_csv(scratch / "edges.csv", index=False)
+            spreadsheet_safe(self.pairs).to_csv(scratch / "pairs.csv", index=False)
 
     def _stores(self, table: str) -> bool:
         return table not in ("curves", "derived") or not getattr(self, table).empty
@@ -107,6 +105,7 @@ class Result:
         variables: Any = None,
         *,
         total: bool = False,
+        tz_aware: bool = False,
         **reading: Any,
     ) -> pd.DataFrame:
         """What the model expects at the times `at`, with a 95% band. See docs/predict.md.
@@ -114,10 +113,12 @@ class Result:
         It uses the causes up to each time, and the variable's own readings before it. `at` is some
         times, or a table of `entity` and `time`; by default the times of the readings.
         With `total`, each variable gets one row: its sum over those times and all entities.
+        Dates come back in UTC without a zone. With `tz_aware` they carry the data's zone, here and
+        in the other questions, and can then be given back as `at`, `start` or `end`.
         """
         from lagwise.answers import predict
 
-        return predict(self, data, at, variables, total, reading)
+        return self._dated(predict(self, data, at, variables, total, reading), tz_aware, reading)
 
     def backtest(
         self, data: Any, ahead: Any, variables: Any = None, **reading: Any
@@ -139,6 +140,7 @@ class Result:
         end: Any = None,
         *,
         total: bool = False,
+        tz_aware: bool = False,
         **reading: Any,
     ) -> pd.DataFrame:
         """The record as it would have been, with `changes` from `start` to `end`.
@@ -148,16 +150,26 @@ class Result:
         """
         from lagwise.answers import what_if
 
-        return what_if(self, data, changes, (start, end), total, reading)
+        table = what_if(self, data, changes, (start, end), total, reading)
+        return self._dated(table, tz_aware, reading)
 
-    def contributions(self, data: Any, target: str, **reading: Any) -> pd.DataFrame:
+    def contributions(
+        self, data: Any, target: str, *, tz_aware: bool = False, **reading: Any
+    ) -> pd.DataFrame:
         """Each reading of `target`, split into its causes, calendar, baseline and unexplained."""
         from lagwise.answers import contributions
 
-        return contributions(self, data, target, reading)
+        return self._dated(contributions(self, data, target, reading), tz_aware, reading)
 
     def root_causes(
-        self, data: Any, start: Any, end: Any = None, alert: str | None = None, **reading: Any
+        self,
+        data: Any,
+        start: Any,
+        end: Any = None,
+        alert: str | None = None,
+        *,
+        tz_aware: bool = False,
+        **reading: Any,
     ) -> pd.DataFrame:
         """Where an incident from `start` to `end` began, the likeliest first. See docs/explain.md.
 
@@ -165,7 +177,17 @@ class Result:
         """
         from lagwise.answers import root_causes
 
-        return root_causes(self, data, (start, end), alert, reading)
+        return self._dated(root_causes(self, data, (start, end), alert, reading), tz_aware, reading)
+
+    def _dated(
+        self, table: pd.DataFrame, tz_aware: bool, reading: Mapping[str, Any]
+    ) -> pd.DataFrame:
+        from lagwise.answers import in_zone
+
+        if not tz_aware:
+            return table
+        fitted = self.options.get("timezone") or self._model.get(self.options["method"]).axis.zone
+        return in_zone(table, reading.get("timezone") or fitted)
 
     def scan(self, data: Any, start: Any = None, **reading: Any) -> pd.DataFrame:
         """The incidents in new data: when each began and ended, and its likeliest root.
@@ -251,6 +273,7 @@ def load(folder: str | os.PathLike[str]) -> Result:
         found = content["format"]
         if found == FORMAT:
             content = dict.fromkeys(OPTIONAL_TABLES, ()) | content
+            check(content)
             unit = content["time_unit"]
             tables = {name: make_table(name, content[name], unit) for name in COLUMNS}
             plain = ("variables", "time_unit", "options", "warnings", "versions")
@@ -260,8 +283,12 @@ def load(folder: str | os.PathLike[str]) -> Result:
             return Result(**tables, **stated, _evidence=evidence, _model=model)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path} is damaged, or is not a lagwise result ({error}).") from error
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        fault = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise InputError(
+            f"{path} is damaged, or is not a lagwise result ({fault}). Restore it, or run the "
+            "search again."
+        ) from error
     raise InputError(
         f"{path} has format {found!r}, and this lagwise reads format {FORMAT}. Upgrade lagwise."
     )

@@ -1,14 +1,16 @@
 """What is asked of a fitted result."""
 
+import tempfile
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
 import lagwise
-from benchmarks.default import auto, signals
-from benchmarks.measure import in_turns, show
+from benchmarks.default import auto, auto_on_file, signals
+from benchmarks.measure import alone, in_turns, show
 from lagwise.simulate import Faults, campaign
 
 STRESSES = ("rain", "evaporation")
@@ -74,6 +76,31 @@ def incident(given):
         show(f"{variables} variables, discover", searched)
         for part, taken in zip(("the whole record", "its end"), times, strict=True):
             show(f"an incident in {part}", taken, times_discover=taken / searched)
+
+
+def scan_of_file(folder, readings):
+    return partial(lagwise.load(folder).scan, Path(folder, f"{readings}.parquet"))
+
+
+def scan(given):
+    """Files of three sizes, each in a fresh process. A sensor has a fault in each 20,000 gaps."""
+    sizes = [readings // given.shrink for readings in (10**6, 2 * 10**6, 4 * 10**6)]
+    frame = signals(10, sizes[-1] // 10).frame
+    is_faulty = (frame["variable"] == frame["variable"].iloc[0]) & (frame["time"] % 20_000 > 19_950)
+    faulty = frame.assign(value=frame["value"] + 10 * frame["value"].std() * is_faulty)
+    shares = {readings: frame["time"].max() * readings / sizes[-1] for readings in sizes}
+    with tempfile.TemporaryDirectory() as folder:
+        normal = frame[frame["time"] <= shares[sizes[0]]]
+        normal.to_parquet(path := Path(folder, "normal.parquet"))
+        lagwise.discover(path).save(folder)
+        searched, peak = alone(auto_on_file, path)
+        show(f"{sizes[0]:,} readings of 10 levels, discover", searched, peak_GB=peak)
+        for readings, end in shares.items():
+            faulty[faulty["time"] <= end].to_parquet(Path(folder, f"{readings}.parquet"))
+            taken, peak = alone(scan_of_file, folder, readings)
+            show(
+                f"{readings:,} readings, scan", taken, times_discover=taken / searched, peak_GB=peak
+            )
 
 
 def two_recordings(requests):

@@ -11,7 +11,9 @@ from typing import NoReturn
 from lagwise.cli import impact_flags
 from lagwise.cli.flags import add_reading_flags, add_search_flags, explain_discover
 from lagwise.cli.question_flags import GRAPH_HELP, PURPOSES, add_question_flags
+from lagwise.cli.scan_flags import SCAN_PURPOSE, add_scan_flags
 from lagwise.errors import InputError
+from lagwise.files import exit_on_sigterm
 
 
 class _Parser(argparse.ArgumentParser):
@@ -37,12 +39,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def guarded(command: Callable[[], int | None]) -> int:
-    """Exit code 2 is bad input, 1 a failure along the way, and 130 an interruption."""
+    """Exit code 2 is bad input, 1 a failure along the way, 130 Ctrl+C and 143 SIGTERM."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        return command() or 0
+        with exit_on_sigterm():
+            return command() or 0
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
@@ -79,6 +82,7 @@ def build_parser() -> argparse.ArgumentParser:
     discover = command("discover", "find the causal graph in your files")
     for name, purpose in PURPOSES.items():
         add_question_flags(command(name, purpose), name)
+    add_scan_flags(command("scan", SCAN_PURPOSE))
     impact_flags.add_impact_flags(command("impact", impact_flags.PURPOSE))
     inspect = command("inspect", "show how your files are read, and what would be searched")
     explain_discover(discover)
@@ -91,10 +95,11 @@ def build_parser() -> argparse.ArgumentParser:
         add_search_flags(reader)
     example = command("example", "write a small generated file to try lagwise on")
     example.add_argument(
-        "path", nargs="?", metavar="FILE", help="default: example.csv, incident.csv or campaign.csv"
+        "path", nargs="?", metavar="FILE", help="default: example.csv, or a name that fits the kind"
     )
     example.add_argument("--events", action="store_true", help="an event log, not sensors")
     example.add_argument("--incident", action="store_true", help="sensors with a fault to explain")
+    example.add_argument("--normal", action="store_true", help="the same sensors, with no fault")
     example.add_argument("--impact", action="store_true", help="orders, with a campaign to judge")
     command("run", "run experiments through Hydra, and log them to MLflow")
     ui = command("ui", "open the MLflow UI on this folder's runs")

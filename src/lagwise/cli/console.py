@@ -12,7 +12,6 @@ from typing import Any
 from tqdm import tqdm
 
 from lagwise.errors import LagwiseWarning, options_as_flags, progress
-from lagwise.files import exit_on_sigterm
 from lagwise.result.words import printable
 
 _QUIET_SECONDS = 2.0
@@ -24,10 +23,11 @@ _BAR, _NO_BAR = "{desc} |{bar}| {elapsed}", "{desc} ... {elapsed}"
 class _Console(logging.Handler):
     """Progress starts after a moment. It is a bar in a terminal, and a rare line in a log."""
 
-    def __init__(self) -> None:
+    def __init__(self, in_logs: bool) -> None:
         super().__init__()
         self.due = time.monotonic() + _QUIET_SECONDS
         self.terminal = sys.stderr.isatty()
+        self.is_shown = self.terminal or in_logs
         self.warnings = 0
         self.latest: logging.LogRecord | None = None
         self.count: tuple[Any, ...] = ()
@@ -69,7 +69,7 @@ class _Console(logging.Handler):
     def _show(self) -> None:
         with self.drawing:
             record, now = self.latest, time.monotonic()
-            if record is None or now < self.due:
+            if record is None or now < self.due or not self.is_shown:
                 return
             self.due = now + (_QUIET_SECONDS / 20 if self.terminal else _QUIET_SECONDS)
             if self.terminal:
@@ -87,17 +87,13 @@ class _Console(logging.Handler):
 
 
 @contextmanager
-def console(flags: bool = True) -> Iterator[None]:
-    """Without `flags`, options are spelled as keys. SIGTERM leaves no scratch file behind."""
-    handler = _Console()
+def console(flags: bool = True, progress_in_logs: bool = True) -> Iterator[None]:
+    """Without `flags`, options are spelled as keys."""
+    handler = _Console(progress_in_logs)
     progress.addHandler(handler)
     progress.setLevel(logging.INFO)
     try:
-        with (
-            exit_on_sigterm(),
-            warnings.catch_warnings(),
-            options_as_flags() if flags else nullcontext(),
-        ):
+        with warnings.catch_warnings(), options_as_flags() if flags else nullcontext():
             warnings.simplefilter("always", LagwiseWarning)
             warnings.showwarning = handler.show_warning
             yield

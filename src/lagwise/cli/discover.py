@@ -10,7 +10,6 @@ from lagwise.cli.console import console
 from lagwise.cli.flags import as_options
 from lagwise.cli.open_directions import print_open_directions
 from lagwise.errors import InputError, progress
-from lagwise.files import exit_on_sigterm
 from lagwise.reading.sources import expand
 from lagwise.report.entities import entity_findings
 from lagwise.report.outputs import BY_ENTITY, OUTPUTS, write_outputs
@@ -37,8 +36,7 @@ def run(files: list[str], out: str | None, track: bool, graph: str | None, **fla
     if track:
         from lagwise.pipeline.tracking import track_discovery
 
-        with exit_on_sigterm():
-            run_id = track_discovery(result, inputs)
+        run_id = track_discovery(result, inputs)
         print(f"Logged to MLflow as run {run_id}. See it with: lagwise ui")
     print_open_directions(result)
 

@@ -9,7 +9,6 @@ import time
 from contextlib import suppress
 
 from lagwise.errors import InputError
-from lagwise.files import exit_on_sigterm
 from lagwise.pipeline.comparison import comparison_page
 from lagwise.pipeline.store import FOLDER, connect, stated_uri, tracking_uri
 
@@ -36,7 +35,7 @@ def run(port: int | None) -> int:
     command += ["--host", _HOST, "--port", str(port), "--workers", "1", "--no-serve-artifacts"]
     command += ["--default-artifact-root", (FOLDER.absolute() / "artifacts").as_uri()]
     environment = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", **os.environ}
-    with exit_on_sigterm(), tempfile.TemporaryFile("w+") as log:
+    with tempfile.TemporaryFile("w+") as log:
         server = subprocess.Popen(command, env=environment, stdout=log, stderr=log)
         try:
             while server.poll() is None and not _listening(port):

@@ -162,7 +162,7 @@ class Usual:
         """
         count = errors.shape[1]
         whole = np.array([np.count_nonzero(places >= span - 1) for span in SPANS])
-        enough = np.count_nonzero(whole + SPANS > _LEAST_STRETCHES * np.array(SPANS))
+        enough = int(np.count_nonzero(whole + SPANS > _LEAST_STRETCHES * np.array(SPANS)))
         spans = SPANS[: max(enough, 2)]
         deviations = np.sqrt(np.mean(errors**2, axis=1)) + 1e-150
         means = _moving_means(errors, places, spans, deviations)

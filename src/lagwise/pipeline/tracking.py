@@ -175,13 +175,8 @@ def track_discovery(result: Result, inputs: Sequence[Path]) -> str:
     """Log one run of `lagwise discover`, with its outputs, and return its id."""
     from lagwise.report.outputs import write_outputs
 
-    tracker, total = Tracker(*connect("discover"), "lagwise discover"), hashlib.sha256()
-    for path in inputs:
-        for part in [path] if path.is_file() else sorted(filter(Path.is_file, path.rglob("*"))):
-            with part.open("rb") as file:
-                total.update(hashlib.file_digest(file, "sha256").digest())
-    name = ", ".join(path.name for path in inputs)
-    data = _dataset(name, total.hexdigest()[:16], {"path": inputs[0]})
+    tracker = Tracker(*connect("discover"), "lagwise discover")
+    name, data = _of_inputs(inputs)
     params = {key: value for key, value in result.options.items() if value is not None}
     with (
         tracker.run(tracker.name(name, params), {}, data) as run,
@@ -192,6 +187,34 @@ def track_discovery(result: Result, inputs: Sequence[Path]) -> str:
         write_outputs(result, Path(scratch))
         tracker.client.log_artifacts(run, scratch)
     return run
+
+
+def track_scan(
+    inputs: Sequence[Path],
+    options: Mapping[str, Any],
+    counts: Mapping[str, int],
+    outputs: Sequence[Path],
+) -> str:
+    """Log one run of `lagwise scan`, with its table and page, and return its id."""
+    tracker = Tracker(*connect("scan"), "lagwise scan")
+    name, data = _of_inputs(inputs)
+    params = {key: value for key, value in options.items() if value is not None}
+    with tracker.run(tracker.name(name, params), {}, data) as run:
+        tracker.log(run, params, counts)
+        for output in outputs:
+            tracker.client.log_artifact(run, str(output))
+    return run
+
+
+def _of_inputs(inputs: Sequence[Path]) -> tuple[str, Dataset]:
+    """A name for a command's files, and their description with a fingerprint."""
+    total = hashlib.sha256()
+    for path in inputs:
+        for part in [path] if path.is_file() else sorted(filter(Path.is_file, path.rglob("*"))):
+            with part.open("rb") as file:
+                total.update(hashlib.file_digest(file, "sha256").digest())
+    name = ", ".join(path.name for path in inputs)
+    return name, _dataset(name, total.hexdigest()[:16], {"path": inputs[0]})
 
 
 def _data(record: Record, fingerprint: str) -> Dataset:

@@ -9,6 +9,7 @@ from lagwise.model.world import World
 from lagwise.report.courses import Course
 from lagwise.report.explained import scale_of
 from lagwise.report.table import Table
+from lagwise.report.timeline import Timeline
 from lagwise.result.sentences import Wording
 
 
@@ -31,6 +32,7 @@ class Answer:
     summary: list[str]
     parts: list[Part]
     key: str
+    timeline: Timeline | None = None
 
 
 def by_variable(world: World, table: pd.DataFrame) -> list[tuple[Member, pd.DataFrame]]:

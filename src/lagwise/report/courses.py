@@ -75,7 +75,7 @@ def course(
     if band:
         places, lower, upper = _envelope(x(band[0]), y(band[2]), y(band[1]))
         outline = _points(np.r_[places, places[::-1]], np.r_[lower, upper[::-1]])
-    labels = _time_labels(first, last)
+    labels = time_labels(first, last)
     return Course(
         title=title,
         lines=drawn,
@@ -107,7 +107,7 @@ def _points(x: np.ndarray, y: np.ndarray) -> str:
     return " ".join(f"{a:.1f},{b:.1f}" for a, b in zip(x, y, strict=True))
 
 
-def _time_labels(first: Any, last: Any) -> list[str]:
+def time_labels(first: Any, last: Any) -> list[str]:
     if isinstance(first, np.datetime64):
         return even_labels(str(first), str(last), "seconds")
     if isinstance(first, np.timedelta64):

@@ -11,6 +11,7 @@ from lagwise.answers.backtests import Check
 from lagwise.answers.prediction import Predictions
 from lagwise.answers.sums.total import is_summed_by_reading
 from lagwise.answers.tables import data_times, shown
+from lagwise.events.axis import time_text
 from lagwise.model.schema import Member
 from lagwise.model.world import World
 from lagwise.report.answers import (
@@ -19,7 +20,6 @@ from lagwise.report.answers import (
     answered,
     by_variable,
     readable_scale,
-    time_text,
     title,
 )
 from lagwise.report.courses import Course, course

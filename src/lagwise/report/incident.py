@@ -5,18 +5,16 @@ from itertools import pairwise
 import networkx as nx
 import numpy as np
 
+from lagwise.answers.incidents.moments import local_time_text
 from lagwise.answers.incidents.oddity import Oddity
 from lagwise.answers.incidents.ranking import Candidate
 from lagwise.answers.incidents.roots import NOTHING, Incident
-from lagwise.answers.tables import data_times, local
-from lagwise.events.axis import time_text
 from lagwise.model.schema import Member
 from lagwise.report.answers import Answer, Part
-from lagwise.report.courses import Course, course
 from lagwise.report.explained import joined, quantity, scale_of
+from lagwise.report.oddity_chart import label_of, oddity_chart
 from lagwise.result.digits import figure
 from lagwise.result.sentences import Wording
-from lagwise.series.readings import Times
 
 _MOST_TOLD, _NEAREST = 8, 3
 _KEY = (
@@ -26,7 +24,7 @@ _KEY = (
 
 
 def of_incident(incident: Incident, wording: Wording) -> Answer:
-    roots, teller = incident.roots, _Teller(incident, wording)
+    roots, teller = incident.roots, Teller(incident, wording)
     if not roots:
         nearest = [teller.part(one, rank=None) for one in incident.candidates[:_NEAREST]]
         summary = [NOTHING, "These came nearest, but chance alone could have done as much."]
@@ -52,13 +50,32 @@ def of_incident(incident: Incident, wording: Wording) -> Answer:
     return Answer(f"It most likely started in {first}", summary, parts, _KEY)
 
 
-class _Teller:
+def _share(candidate: Candidate) -> str:
+    if not candidate.path or np.isnan(candidate.share):
+        return ""
+    if candidate.share < 0:
+        return f" It worked against the alert's change, by {-candidate.share:.0%} of that."
+    return f" It accounts for {candidate.share:.0%} of the alert's change."
+
+
+def _swings(oddity: Oddity) -> bool:
+    """Whether its errors lay on both sides, so that their mean tells little."""
+    at = oddity.series.at
+    rows = slice(*at.starts[oddity.entity : oddity.entity + 2])
+    during = (oddity.onset <= at.times[rows]) & (at.times[rows] <= oddity.end)
+    errors = (oddity.series.values[rows] - oddity.expectation[rows])[during]
+    return oddity.series.course.form == "level" and abs(errors.sum()) < np.abs(errors).sum() / 2
+
+
+class Teller:
+    """Of one incident's candidates."""
+
     def __init__(self, incident: Incident, wording: Wording) -> None:
         self.incident, self.wording = incident, wording
         self.members = {member.name: member for member in incident.world.model.members}
 
     def label(self, name: str) -> str:
-        return self.wording.label(name) if name in self.wording.terms else name
+        return label_of(name, self.wording)
 
     def part(self, candidate: Candidate, rank: int | None) -> Part:
         oddity, incident = candidate.oddity, self.incident
@@ -72,22 +89,29 @@ class _Teller:
         else:
             sentence = f"{label} kept within what its causes and its own past let one expect."
         if rank and incident.alert:
-            notes.insert(0, self._path(candidate))
+            notes.insert(0, self._path(candidate) + _share(candidate))
         title = (
             f"{rank}. {label}" if rank else label + " (the alert)" * (oddity.name == incident.alert)
         )
-        return Part(title, sentence, notes, self._charts(oddity))
+        return Part(
+            title,
+            sentence,
+            notes,
+            oddity_chart(incident.world, oddity, incident.window, self.wording),
+        )
 
     def _sentence(self, oddity: Oddity) -> str:
         member, entities = self.members.get(oddity.name), self.incident.world.events.entities
         label = self.label(oddity.name) + (
             f" of {entities[oddity.entity]}" if len(entities) > 1 else ""
         )
-        when = time_text(self._times(np.array([oddity.onset]))[0])
+        world = self.incident.world
+        when = local_time_text(world, oddity.onset)
+        until = "on" if np.isinf(oddity.end) else f"to {local_time_text(world, oddity.end)}"
         if oddity.form == "silent":
             return f"{label} fell silent after {when}, for far longer than it ever did before."
         if oddity.form == "stuck":
-            return f"{label} stood still at {figure(oddity.observed)} from {when} on."
+            return f"{label} stood still at {figure(oddity.observed)} from {when} {until}."
         if member is None:
             return (
                 f"{label} is not in the normal data. At {when} it appeared or changed, and it "
@@ -101,9 +125,13 @@ class _Teller:
         basis = (
             f"its causes let one expect {expected}" if member.causes else f"{expected} is normal"
         )
-        end = oddity.end
-        until = "on" if np.isinf(end) else f"to {time_text(self._times(np.array([end]))[0])}"
+        if any(response.is_formula for response in member.responses):
+            basis = f"its formula gives {expected}"
         way = "high" if oddity.observed > oddity.expected else "low"
+        if oddity.end == oddity.onset:
+            return f"At {when}, {what} was too {way}. It read {observed}, where {basis}."
+        if _swings(oddity):
+            return f"From {when} {until}, {what} swung too widely. On average {basis}."
         return f"From {when} {until}, {what} was too {way}. It averaged {observed}, where {basis}."
 
     def _values(self, member: Member, oddity: Oddity) -> list[str]:
@@ -149,40 +177,3 @@ class _Teller:
             )
             steps.append(self.label(target) + timing)
         return f"Its path to the alert: {' → '.join([self.label(path[0]), *steps])}."
-
-    def _charts(self, oddity: Oddity) -> list[Course]:
-        """The incident, and up to twice as long before it."""
-        world, at, member = self.incident.world, oddity.series.at, self.members.get(oddity.name)
-        start = max(self.incident.window[0], world.begin[oddity.entity])
-        end = max(min(self.incident.window[1], world.end[oddity.entity]), start)
-        own = (at.entities() == oddity.entity) & (at.times <= end)
-        early = own & (at.times < start)
-        shown = own & (
-            (at.times >= start - 2 * (end - start)) | (np.cumsum(early[::-1])[::-1] <= 10)
-        )
-        if not shown.any():
-            return []
-        times, values = self._times(at.times[shown]), oddity.series.values[shown]
-        is_series = member is not None and np.isfinite(oddity.expectation).all()
-        factor, unit = (
-            scale_of(member, self.wording, np.abs(values).max())
-            if member and is_series
-            else (1.0, "")
-        )
-        lines = {"recorded": (times, factor * values)}
-        if is_series:
-            lines["expected"] = times, factor * oddity.expectation[shown]
-        what = quantity(member, self.wording) if member and is_series else self.label(oddity.name)
-        return [
-            course(
-                what + f" ({unit})" * bool(unit),
-                lines,
-                seen="recorded",
-                shaded=self._times(np.array([start, end])),
-                held=oddity.form != "silent" and oddity.series.course.form == "state",
-            )
-        ]
-
-    def _times(self, times: np.ndarray) -> np.ndarray:
-        world = self.incident.world
-        return local(world, data_times(world, Times(times, np.array([0, len(times)]))))

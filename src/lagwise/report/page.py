@@ -9,7 +9,7 @@ from lagwise.events.axis import describe_time
 from lagwise.files import atomic
 from lagwise.plots import drawing as look
 from lagwise.plots import layout
-from lagwise.report import chart, courses
+from lagwise.report import chart, courses, timeline
 from lagwise.report.answers import Answer
 from lagwise.report.cases.findings import case_findings, steps_table
 from lagwise.report.command import repeat_run
@@ -85,6 +85,7 @@ def _environment() -> jinja2.Environment:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.globals["course_size"] = courses.WIDTH, courses.HEIGHT
+    environment.globals["timeline_size"] = timeline.WIDTH, timeline.ROW
     return environment
 
 

@@ -189,7 +189,9 @@ class Result:
         fitted = self.options.get("timezone") or self._model.get(self.options["method"]).axis.zone
         return in_zone(table, reading.get("timezone") or fitted)
 
-    def scan(self, data: Any, start: Any = None, **reading: Any) -> pd.DataFrame:
+    def scan(
+        self, data: Any, start: Any = None, *, tz_aware: bool = False, **reading: Any
+    ) -> pd.DataFrame:
         """The incidents in new data: when each began and ended, and its likeliest root.
 
         Rows before `start` only tell what came before. A warning says if the model has gone stale,
@@ -197,7 +199,7 @@ class Result:
         """
         from lagwise.answers import scan
 
-        return scan(self, data, start, reading)
+        return self._dated(scan(self, data, start, reading), tz_aware, reading)
 
     def total_effects(self) -> pd.DataFrame:
         """What a lasting rise of one unit in each source does to each target, along all paths."""

@@ -20,8 +20,9 @@ INCIDENT_STORY = (
     "10 min; load raises it after 5 min; heat raises the latency after 15 min; humidity is "
     f"unrelated. At {INCIDENT_START} a filter clogs: the airflow falls, and the latency climbs."
 )
+NORMAL_STORY = "It is the server room of the example incident, in the week before. All is well."
 
-_FIRST_DAY = "2025-03-03"
+_WEEK_BEFORE, _FIRST_DAY = "2025-02-24", "2025-03-03"
 _MINUTES = 21 * 24 * 60
 
 
@@ -43,9 +44,17 @@ def example_frame() -> pd.DataFrame:
 
 
 def example_incident() -> pd.DataFrame:
-    rng, minutes = np.random.default_rng(0), 7 * 24 * 60
+    return _server_room(seed=0, first_day=_FIRST_DAY)
+
+
+def example_normal() -> pd.DataFrame:
+    return _server_room(seed=1, first_day=_WEEK_BEFORE)
+
+
+def _server_room(seed: int, first_day: str) -> pd.DataFrame:
+    rng, minutes = np.random.default_rng(seed), 7 * 24 * 60
     wander = partial(_wander, rng, minutes)
-    clogged = pd.date_range(_FIRST_DAY, periods=minutes, freq="min") >= INCIDENT_START
+    clogged = pd.date_range(first_day, periods=minutes, freq="min") >= INCIDENT_START
     fan, load = wander(30), wander(30)
     airflow = 0.5 * wander(15) + _smooth(fan, 5, delay=5) - 4 * clogged
     temperature = 0.5 * wander(15) - _smooth(airflow, 10, delay=10) + _smooth(load, 10, delay=5)
@@ -57,7 +66,7 @@ def example_incident() -> pd.DataFrame:
         INCIDENT_ALERT: 120 + 5 * wander(15) + 15 * _smooth(temperature, 10, delay=15),
         "humidity": 45 + 3 * wander(60),
     }
-    return _by_minute(_read_now_and_then(rng, levels, gap=5))
+    return _by_minute(_read_now_and_then(rng, levels, gap=5), first_day)
 
 
 def example_log() -> pd.DataFrame:
@@ -101,7 +110,7 @@ def _read_now_and_then(
     }
 
 
-def _by_minute(columns: dict[str, np.ndarray]) -> pd.DataFrame:
+def _by_minute(columns: dict[str, np.ndarray], first_day: str = _FIRST_DAY) -> pd.DataFrame:
     frame = pd.DataFrame(columns)
-    frame.index = pd.date_range(_FIRST_DAY, periods=len(frame), freq="min", name="time")
+    frame.index = pd.date_range(first_day, periods=len(frame), freq="min", name="time")
     return frame.dropna(how="all").round(2).reset_index()

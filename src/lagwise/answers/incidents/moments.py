@@ -1,7 +1,8 @@
-"""Times of the model as the user's clock shows them."""
+"""Times and names as the user knows them."""
 
 import numpy as np
 
+from lagwise.answers.incidents.oddity import Oddity
 from lagwise.answers.tables import data_times, local
 from lagwise.events.axis import time_text
 from lagwise.model.world import World
@@ -14,3 +15,8 @@ def local_times(world: World, times: np.ndarray) -> np.ndarray:
 
 def local_time_text(world: World, time: float) -> str:
     return time_text(local_times(world, np.array([time]))[0])
+
+
+def whose(world: World, oddity: Oddity) -> str:
+    entities = world.events.entities
+    return oddity.name + (f" of {entities[oddity.entity]}" if len(entities) > 1 else "")

@@ -7,6 +7,7 @@ import networkx as nx
 import numpy as np
 
 from lagwise.answers.incidents.oddity import UNHEARD_OF, Oddity
+from lagwise.knowledge import ends_of
 from lagwise.result import Result
 from lagwise.result.tables import to_records
 
@@ -86,9 +87,7 @@ def graph_of(result: Result) -> nx.DiGraph:
     graph, knowledge = nx.DiGraph(), result.options.get("knowledge") or {}
     required = knowledge.get("required", [])
     for edge in [required] if isinstance(required, str) else required:
-        graph.add_edge(
-            *([end.strip() for end in edge.split("->")] if isinstance(edge, str) else edge)
-        )
+        graph.add_edge(*ends_of(edge, result.variables))
     for edge in to_records(result.edges):
         graph.add_edge(edge["source"], edge["target"], delay=edge["delay"])
         if edge["mark"] != "-->":

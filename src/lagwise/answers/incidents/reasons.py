@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from lagwise.answers.incidents.moments import local_time_text
+from lagwise.answers.incidents.moments import local_time_text, whose
 from lagwise.answers.incidents.oddity import Oddity
 from lagwise.answers.incidents.stale import Misfit
 from lagwise.model.world import World
@@ -20,7 +20,7 @@ def of_misfits(world: World, misfits: Sequence[Misfit]) -> dict[Misfit, str]:
 def of_unknown(world: World, oddities: Sequence[Oddity]) -> list[str]:
     firsts = {one.name: one for one in sorted(oddities, key=lambda one: -one.onset)}
     return [
-        f"{_whose(world, one)} takes a value that the fitted data never had, first at "
+        f"{whose(world, one)} takes a value that the fitted data never had, first at "
         f"{local_time_text(world, one.onset)}. The fit was too short to tell whether that is a "
         "fault. If it is none, fit again with this data."
         for one in firsts.values()
@@ -51,9 +51,4 @@ def _of_misfit(world: World, misfit: Misfit, others: int) -> str:
     else:
         when = f"With no sudden onset, since about {onset}"
         advice = "If that drift is no fault, fit again on recent data."
-    return f"The model is stale for {_whose(world, oddity)}. {when}, {what}.{elsewhere} {advice}"
-
-
-def _whose(world: World, oddity: Oddity) -> str:
-    entities = world.events.entities
-    return oddity.name + (f" of {entities[oddity.entity]}" if len(entities) > 1 else "")
+    return f"The model is stale for {whose(world, oddity)}. {when}, {what}.{elsewhere} {advice}"

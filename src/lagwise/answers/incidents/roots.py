@@ -42,6 +42,10 @@ class Incident:
     def roots(self) -> list[Candidate]:
         return [one for one in self.candidates if one.p_value < self.alpha]
 
+    @property
+    def p_value(self) -> float:
+        return min(one.p_value for one in self.candidates)
+
     def table(self) -> pd.DataFrame:
         oddities = [candidate.oddity for candidate in self.candidates]
         onsets = Times(np.array([one.onset for one in oddities]), np.array([0, len(oddities)]))
@@ -84,11 +88,12 @@ def examine(result: Result, world: World, given: tuple[Any, Any], alert: str | N
     graph = graph_of(result)
     if alert is not None and (alert := str(alert)) not in [*known, *graph]:
         raise unknown("variable", alert, known)
-    indices, errors, found = watched(result, world, alert), {}, []
-    for index in indices:
-        own = errors_of(world, index, calm_before=window[0])
-        errors |= {index: own} if own else {}
-        found.append((strays(own, window) if own else []) + other_oddities(world, index, window))
+    indices = watched(result, world, alert)
+    errors = {i: own for i in indices if (own := errors_of(world, i, calm_before=window[0]))}
+    found = [
+        (strays(errors[i], window) if i in errors else []) + other_oddities(world, i, window)
+        for i in indices
+    ]
     new = (one for one in world.events.variables if one.name not in model.names)
     found += [novelties.new(world, variable, window) for variable in new]
     found = [list(map(_as_pointed_at, oddities)) for oddities in found if oddities]

@@ -51,14 +51,13 @@ class Scan:
             within = values.clip(world.begin[entities], world.end[entities])
             return tables.data_times(world, Times(within, np.array([0, len(values)])))
 
-        p_values = [min(one.p_value for one in incident.roots) for incident in self.incidents]
         return pd.DataFrame(
             {
                 **({"entity": np.array(names, object)[entities]} if names else {}),
                 "start": times(starts),
                 "end": times(ends),
                 "variable": np.array([root.name for root in roots], object),
-                "p_value": np.array(p_values, float),
+                "p_value": np.array([incident.p_value for incident in self.incidents], float),
             }
         )
 
@@ -111,7 +110,9 @@ def scanned(result: Result, world: World, start: Any = None) -> Scan:
 
 def _findings(world: World, index: int, window: Window, p_value: float) -> _Findings:
     others = other_oddities(world, index, window)
-    if not (errors := errors_of(world, index, calm_before=np.inf)):
+    # What is known ahead was somebody's choice.
+    is_planned = world.model.members[index].planned
+    if is_planned or not (errors := errors_of(world, index, calm_before=np.inf)):
         return _Findings(others)
     rows = np.flatnonzero(errors.series.at.times >= window[0])
     found, errors, still_open = misfits(errors, rows, p_value)

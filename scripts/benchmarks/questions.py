@@ -216,4 +216,4 @@ def impact(given):
             show(f"the same, impact with {question}", taken, times_fit=taken / fitted)
 
 
-CASES = (predict, well, incident, impact, recordings, cases)
+CASES = (predict, well, incident, scan, impact, recordings, cases)

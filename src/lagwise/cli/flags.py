@@ -303,6 +303,9 @@ def as_options(flags: dict[str, Any]) -> dict[str, Any]:
     from lagwise.knowledge import load_knowledge
 
     flags = dict(flags)
+    if "knowledge" not in flags:
+        # The command searches nothing.
+        return flags
     known = load_knowledge(flags.pop("knowledge"))
     names = {"forbid": "forbidden", "require": "required", "tier": "tiers"}
     for flag in (*names, "exogenous", "targets"):

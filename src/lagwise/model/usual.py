@@ -19,7 +19,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import median_filter
+from scipy.ndimage import maximum_filter1d, median_filter
 
 SPANS = (1, 4, 16, 64)
 # The readings in a running median: two wild ones do not move it.
@@ -70,8 +70,8 @@ class Tail:
 class Holding:
     """The part of a residual that holds, and that no one wild shock explains.
 
-    Of a shock, the share `memory` is left at each next reading. The largest such trace is taken
-    off, and of the rest the median over a `span` of readings counts.
+    It is the median over a `span` of readings, less what a shock may have left in it. Of a shock,
+    the share `memory` is left at each next reading.
     """
 
     memory: float = 0.0
@@ -89,15 +89,22 @@ class Holding:
         if self.span > len(residual):
             return np.zeros(len(residual))
         shocks = residual - self.memory * np.where(places > 0, np.roll(residual, 1), 0.0)
-        rest = residual - residual.clip(-self._trace(-shocks), self._trace(shocks))
-        medians = median_filter(rest, self.span, origin=(self.span - 1) // 2)
-        return np.where(places >= self.span - 1, medians, 0.0)
+        medians = median_filter(residual, self.span, origin=self._half)
+        rest = medians - medians.clip(-self._explained(-shocks), self._explained(shocks))
+        return np.where(places >= self.span - 1, rest, 0.0)
 
-    def _trace(self, shocks: np.ndarray) -> np.ndarray:
-        """The largest of `shock * memory ** age` over the earlier shocks above 0."""
+    @property
+    def _half(self) -> int:
+        return (self.span - 1) // 2
+
+    def _explained(self, shocks: np.ndarray) -> np.ndarray:
+        """The most that any one of the shocks above 0 adds to the median at each reading."""
         fading = np.arange(len(shocks)) * np.log(max(self.memory, 1e-9))
         logs = np.log(shocks.clip(1e-300))
-        return np.asarray(np.exp(np.maximum.accumulate(logs - fading) + fading))
+        traces = np.exp(np.maximum.accumulate(logs - fading) + fading)
+        return np.asarray(
+            maximum_filter1d(traces, self.span, origin=self._half) * self.memory**self._half
+        )
 
 
 @dataclass(frozen=True)

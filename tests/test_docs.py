@@ -33,7 +33,8 @@ def test_a_page(page, cli):
             # Whole experiments take minutes, so they are composed and not run.
             words += ["--cfg", "job"] if re.search("experiment=|range:", line) else ["n_jobs=1"]
         code, _, err = cli(*words)
-        assert code == 0, f"{line}\n{err}"
+        # The example that is scanned has an incident.
+        assert code == (3 if words[0] == "scan" else 0), f"{line}\n{err}"
     exec("".join(blocks(page, "python")), {})
     for target, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text()):
         linked = page.parent / target if target else page

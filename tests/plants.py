@@ -123,3 +123,30 @@ def workshop(seed, rows=600):
     ).round(3)
     computed = table.assign(both=table["a"] + table["b"], mean=table["a"].rolling(5).mean())
     return computed.round(4).rename_axis("time").reset_index()
+
+
+def shop_visits(seed, days=200):
+    """Ten shops with 300 to 3,000 visits a day, which vary by 5%. A tenth of them order."""
+    rng, time = np.random.default_rng(seed), pd.date_range("2024-01-01", periods=days)
+    shops = []
+    for k, size in enumerate(np.geomspace(300, 3000, 10)):
+        swings = lfilter([0.04], [1, -0.5], rng.standard_normal(days))
+        visits = rng.poisson(size * np.where(time.day_of_week > 4, 1.3, 1) * np.exp(swings))
+        columns = {"visits": visits, "orders": rng.binomial(visits, 0.1)}
+        shops.append(pd.DataFrame({"time": time, "shop": f"s{k}", **columns}))
+    return pd.concat(shops, ignore_index=True)
+
+
+def office(seed, weeks, holidays):
+    """Its load is 14, and about 40 more in working hours. The `holidays` are numbers of days."""
+    rng = np.random.default_rng(seed)
+    time = pd.date_range("2024-01-01", periods=168 * weeks, freq="h")
+
+    def swings(keep):
+        return lfilter([(1 - keep**2) ** 0.5], [1, -keep], rng.standard_normal(len(time)))
+
+    is_working = (time.day_of_week < 5) & ~np.isin(time.day_of_year - 1, holidays)
+    busy = is_working * np.clip(np.minimum(time.hour - 5, 20 - time.hour) / 3, 0, 1).to_numpy()
+    outside = 5 * swings(0.99)
+    load = 14 + busy * (40 + 0.8 * outside + 4 * swings(0.9)) + swings(0.95) + swings(0) / 2
+    return pd.DataFrame({"time": time, "outside": outside, "load": load})

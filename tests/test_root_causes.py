@@ -10,7 +10,7 @@ from plants import of
 from scipy.signal import lfilter
 
 import lagwise
-from lagwise.model.usual import Usual
+from lagwise.model.usual import Holding, Usual
 
 
 def line(seed, faults=None, rows=400, start=300):
@@ -36,7 +36,7 @@ def named(table):
 @pytest.mark.parametrize("root", "abcde")
 def test_the_root_is_named_and_its_followers_are_not(normal, root):
     table = normal.root_causes(line(1, {root: 12}), start=290, end=340, alert="d")
-    assert list(table) == ["variable", "score", "p_value", "onset", "observed", "expected"]
+    assert list(table) == ["variable", "score", "p_value", "onset", "observed", "expected", "share"]
     assert named(table) == [root] == table["variable"][:1].tolist()
     first = table.iloc[0]
     assert first["onset"] == pytest.approx(300, abs=3)
@@ -88,8 +88,7 @@ def test_a_constant_a_new_variable_a_silence_and_a_stuck_sensor(normal):
     for record, root in ((moved, "fixed"), (new, "retries"), (silent, "e"), (stuck, "b")):
         table = normal.root_causes(record, start=300, alert="d")
         assert table["variable"][0] == root
-        # c follows the true b, which the stuck sensor no longer shows.
-        assert named(table) in ([root], ["b", "c"])
+        assert named(table) == [root]
         assert table["onset"][0] == pytest.approx(310, abs=1)
     all_along = pd.concat([data, of(data, "a").assign(variable="extra")])
     assert named(normal.root_causes(all_along, start=300)) == []
@@ -156,9 +155,11 @@ def test_normal_times_seldom_get_a_root(normal):
 def test_p_values_hold_for_light_and_heavy_tails(freedom):
     rng, p_values = np.random.default_rng(0), []
     for _ in range(60):
-        usual = Usual.of(np.tile(rng.standard_t(freedom, 1000), (2, 1)))
+        usual = Usual.of(np.tile(rng.standard_t(freedom, 1000), (2, 1)), np.arange(1000))
         for window in rng.standard_t(freedom, (20, 50)):
-            p_values.append(usual.p_value(usual.scores(np.tile(window, (2, 1)))))
+            scores = usual.scores(np.tile(window, (2, 1)), np.arange(50))
+            held = usual.holding.part(window / usual.deviations[0], np.arange(50))
+            p_values.append(usual.p_value(scores, held, 50))
     assert 0.01 < np.mean(np.array(p_values) < 0.05) < 0.07
     assert np.mean(np.array(p_values) < 0.005) < 0.01
 
@@ -176,3 +177,86 @@ def test_p_values_hold_for_light_and_heavy_tails(freedom):
 def test_a_bad_question_is_named(normal, asked, message):
     with pytest.raises(lagwise.InputError, match=message):
         normal.root_causes(line(1), **asked)
+
+
+def test_a_cause_that_moves_the_alert_comes_before_a_louder_bystander(normal):
+    data = line(1, {"a": 10, "e": 300})
+    assert named(normal.root_causes(data, start=300)) == ["e", "a"]
+    table = normal.root_causes(data, start=300, alert="d")
+    assert named(table) == ["a", "e"]
+    assert table["share"][:2].tolist() == pytest.approx([1, 0], abs=0.1)
+
+
+def test_the_shares_are_those_of_the_paths(normal):
+    """b is two steps of 1.5 from d, and c is one. So they add 12 * 2.25 and 18 * 1.5 to its 18."""
+    table = normal.root_causes(line(1, {"b": 12, "c": 18, "d": 18}), start=300, alert="d")
+    shares = table.set_index("variable")["share"]
+    assert shares[["b", "c", "d"]].tolist() == pytest.approx([3 / 8, 3 / 8, 2 / 8], abs=0.03)
+    assert shares[["a", "e"]].isna().all()
+    assert "share" not in normal.root_causes(line(1, {"b": 12}), start=300)
+
+
+@pytest.mark.parametrize("size", [1e15, 1e300, -1e308])
+def test_an_enormous_reading_is_named_and_its_followers_are_not(normal, size):
+    data = line(1)
+    wild = (data["variable"] == "b") & data["time"].between(310, 319)
+    table = normal.root_causes(data.assign(value=data["value"].mask(wild, size)), 300, alert="d")
+    assert named(table) == ["b"]
+    assert table["observed"][0] == pytest.approx(size)
+
+
+def test_a_silent_cause_does_not_make_its_effect_odd(normal):
+    data = line(1)
+    silent = data[(data["variable"] != "b") | (data["time"] < 310)]
+    assert named(normal.root_causes(silent, start=300)) == ["b"]
+
+
+def test_a_broken_formula_is_a_root_unless_an_input_is():
+    wide = line(2, rows=900).pivot(index="time", columns="variable", values="value").reset_index()
+    wide = wide[["time", "a", "e"]].round(1).assign(total=lambda t: t["a"] + t["e"])
+    result, late = lagwise.discover(wide[:800]), wide["time"] >= 850
+    assert result.derived["variable"].unique().tolist() == ["total"]
+    leak = result.root_causes(wide.assign(total=wide["total"] - 0.5 * late), start=840)
+    assert named(leak) == ["total"]
+    assert leak["observed"][0] - leak["expected"][0] == pytest.approx(-0.5)
+    assert named(result.root_causes(wide.assign(a=wide["a"] + 30 * late), 840)) == ["a", "total"]
+    followed = wide.assign(a=wide["a"] + 30 * late, total=wide["total"] + 30 * late)
+    assert named(result.root_causes(followed, start=840)) == ["a"]
+    assert named(result.root_causes(wide.assign(e=wide["e"].mask(wide["time"] == 860)), 840)) == []
+
+
+def test_one_shop_is_judged_on_its_own_scale():
+    """Also from that week's rows alone, and in a shop that the fit has not seen."""
+    table, start = plants.shop_visits(0), pd.Timestamp("2024-06-01")
+    result = lagwise.discover(
+        table[(table["time"] < start) & (table["shop"] != "s9")], entity="shop"
+    )
+    week = table["time"].between(start, start + pd.Timedelta(days=6))
+    for shop, rows in (("s0", week), ("s9", table["time"] <= start + pd.Timedelta(days=6))):
+        factor = np.where(week & (table["shop"] == shop), 0.6, 1)
+        found = result.root_causes(table.assign(visits=table["visits"] * factor)[rows], start)
+        assert found.loc[0, ["entity", "variable"]].tolist() == [shop, "visits"]
+        assert found["p_value"][0] < 0.05
+        assert found["observed"][0] / found["expected"][0] == pytest.approx(0.6, rel=0.15)
+        with pytest.warns(lagwise.LagwiseWarning, match="Nothing is out"):
+            result.root_causes(table[rows], start)
+
+
+def test_a_working_weekend_is_named_though_holidays_were_as_far_off():
+    table = plants.office(0, weeks=5, holidays=[3, 9, 22])
+    weekend = table["time"].iloc[-48]
+    result = lagwise.fit(table[:-120], ["outside -> load"])
+    loaded = table.assign(load=table["load"] + 40 * (table["time"] >= weekend))
+    found = result.root_causes(loaded, start=weekend)
+    assert named(found) == ["load"]
+    assert found.loc[0, ["observed", "expected"]].tolist() == pytest.approx([54, 14], abs=3)
+
+
+@pytest.mark.parametrize("memory", [0.0, 0.6, 0.95])
+@pytest.mark.parametrize("at", [0, 30])
+def test_one_shock_does_not_hold_and_a_step_does(memory, at):
+    places, holding = np.arange(200), Holding(memory)
+    shock = lfilter([1], [1, -memory], -1000.0 * (places == at))
+    assert holding.part(shock, places) == pytest.approx(0, abs=1e-6)
+    step = holding.part(10.0 * (places >= at), places)
+    assert step[-1] == pytest.approx(10 - 10 * (1 - memory) * memory**2, abs=1e-2)

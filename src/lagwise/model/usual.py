@@ -81,8 +81,10 @@ class Holding:
     def of(cls, residual: np.ndarray, repeats: int) -> "Holding":
         """A value that is typically read so many `repeats` in a row counts once."""
         centred = residual - residual.mean()
-        memory = centred[1:] @ centred[:-1] / (centred @ centred + 1e-300)
-        return cls(float(max(memory, 0.0)), HELD * repeats)
+        memory = max(float(centred[1:] @ centred[:-1] / (centred @ centred + 1e-300)), 0.0)
+        # Too short a memory would leave a share of any shock, however wild.
+        doubt = 2 * ((1 - memory**2) / len(residual)) ** 0.5
+        return cls(min(memory + doubt, 1.0), HELD * repeats)
 
     def part(self, residual: np.ndarray, places: np.ndarray) -> np.ndarray:
         """It is 0 until an entity has had the whole span."""
@@ -139,8 +141,8 @@ class Usual:
     """`sizes` are the root mean squares of the residual's means, and of the innovation's.
 
     The tails are of the largest surprise in each `block` of readings: the log of that of `single`
-    readings, that of `means`, and that of the part which `held` above and below. Those of the
-    `typical` size are of each error's median size in a `stretch`. The `record` is the largest
+    readings, that of `means`, and that of the part which `held` above and below. That of the
+    `typical` size is of the residual's median size in a `stretch`. The `record` is the largest
     surprise of any single one of its `readings`. At their end the residual stood at `ended`.
 
     All this is of errors over their `spread`, and with `entities` on each one's own scale too. See
@@ -154,7 +156,7 @@ class Usual:
     record: float
     readings: int
     held: tuple[Tail, ...] = ()
-    typical: tuple[Tail, Tail] = (_ASSUMED, _ASSUMED)
+    typical: Tail = _ASSUMED
     holding: Holding = Holding()
     ended: float = 0.0
     spread: Spread = Spread()
@@ -178,7 +180,7 @@ class Usual:
         cuts = np.linspace(0, count, min(_BLOCKS, count // 2), endpoint=False).astype(int)
         peaks = np.maximum.reduceat(np.abs(means) / sizes[:, :, None], cuts, axis=2)
         single, lasting = peaks[:, 0].min(0), peaks[:, 1:].max(1).min(0)
-        standard, holding = errors / deviations[:, None], Holding.of(errors[0], repeats)
+        standard, holding = errors[0] / deviations[0], Holding.of(errors[0], repeats)
         return cls(
             sizes=(tuple(sizes[0].tolist()), tuple(sizes[1].tolist())),
             block=count / len(cuts),
@@ -186,9 +188,9 @@ class Usual:
             means=Tail.of(lasting.clip(1), gaussian=0.5),
             record=float(single.max()),
             readings=count,
-            held=_held_tails(holding.part(standard[0], places), cuts),
+            held=_held_tails(holding.part(standard, places), cuts),
             holding=holding,
-            typical=(_typical_tail(standard[0]), _typical_tail(standard[1])),
+            typical=_typical_tail(standard),
         )
 
     @property

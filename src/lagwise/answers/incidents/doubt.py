@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lagwise.answers.incidents.lapses import is_stuck
 from lagwise.model.schema import Member
 from lagwise.model.world import World
 from lagwise.responses import Response, Rows, Windows
@@ -21,7 +22,7 @@ class Doubt:
     """At each time, on the equation's scale.
 
     sizes    from the errors of the effects, which grow beyond the values that were seen
-    unread   from causes that were not read: before the data began, or in a silence
+    unread   from causes that were not read: before the data began, or while silent or stuck
     fading   from what such causes left behind. It is smooth, so it hides no sudden change.
     """
 
@@ -71,9 +72,10 @@ def _unknown(world: World, response: Response, at: Times) -> tuple[np.ndarray, n
 
 def _read_since(world: World, index: int, at: Times, in_that_row: bool) -> np.ndarray:
     """For how long it has been read without a break, at each time. Minus infinity in a break."""
-    member, read, entities = world.model.members[index], world.paths[index].at, at.entities()
+    member, path, entities = world.model.members[index], world.paths[index], at.entities()
     if member.kind == "impulse":
         return np.asarray(at.times - world.begin[entities])
+    read = path.at.keep(~is_stuck(member, path))
     if not len(read):
         return np.full(len(at), -np.inf)
     rounding = _ROUNDING * member.course.gap

@@ -21,7 +21,7 @@ _CALM = 8
 def episodes(errors: Errors, rows: np.ndarray, count: int, p_value: float) -> list[Oddity]:
     """Those under the `p_value` among `count` readings. The `rows` are a run in each entity."""
     firsts, lasts = _seeds(errors, rows, count, p_value)
-    residual, free, found = errors.standard(slice(None))[0], 0, []
+    residual, free, found = errors.standard(slice(None)), 0, []
     for first, last in zip(firsts.tolist(), lasts.tolist(), strict=True):
         if first < free:
             continue

@@ -41,10 +41,14 @@ class Errors:
     ended: np.ndarray
 
     def standard(self, rows: np.ndarray | slice) -> np.ndarray:
-        """Shape (2, rows), in deviations that allow for the doubts."""
-        deviations = np.hypot(self.usual.deviations[:, None], self.doubts[:, rows])
-        deviations[0] = np.hypot(deviations[0], self.fading[rows])
-        return np.asarray(self.values[:, rows] / deviations)
+        """The residuals, in deviations that allow for the doubts."""
+        doubt = np.hypot(self.doubts[0, rows], self.fading[rows])
+        return np.asarray(self.values[0, rows] / np.hypot(self.usual.deviations[0], doubt))
+
+    def is_telling(self) -> np.ndarray:
+        """Whether each reading's causes are known well enough for a usual error to show."""
+        doubt = np.hypot(self.doubts[0], self.fading)
+        return np.asarray(doubt <= self.usual.deviations[0])
 
     def noise_in(self, entity: int) -> float:
         """The usual size of its residual, on the equation's scale."""
@@ -57,14 +61,14 @@ class Errors:
         scores = self.usual.scores(self.values[:, rows], places)
         scores /= np.hypot(1, self.usual.scores(self.doubts[:, rows], places, bounded=False))
         before = self._levels_before(rows[begins])[np.cumsum(begins) - 1]
-        return scores, self.usual.holding.part(_beyond(self.standard(rows)[0], before), places)
+        return scores, self.usual.holding.part(_beyond(self.standard(rows), before), places)
 
     def _levels_before(self, firsts: np.ndarray) -> np.ndarray:
         """In deviations: where the residual stood before each row, or else as the fit ended."""
         levels = self.ended[self.entities[firsts]] / self.usual.deviations[0]
         for k, first in enumerate(firsts):
             if count := min(self.places[first], SPANS[-1]):
-                levels[k] = np.median(self.standard(slice(first - count, first))[0])
+                levels[k] = np.median(self.standard(slice(first - count, first)))
         return np.asarray(levels)
 
 
@@ -86,7 +90,7 @@ def errors_of(world: World, index: int, calm_before: float) -> Errors | None:
         doubt=np.hypot(doubt.sizes, unsure[entities]) / own,
         ended=ended[entities] * by_level,
     )
-    doubts += np.outer(usual.deviations / usual.deviations[0], doubt.unread / own)
+    doubts[0] += doubt.unread / own
     values, expectation = values / by_level, equation.scale.inverse(expected)
     unit = 1.0
     if member.kind == "impulse":

@@ -5,8 +5,9 @@ from typing import Literal
 import numpy as np
 
 from lagwise.answers.incidents.oddity import UNHEARD_OF, Oddity, Window, chance_of_first
+from lagwise.model.schema import Member
 from lagwise.model.world import World
-from lagwise.series.readings import Times
+from lagwise.series.readings import Readings, Times
 from lagwise.series.sums import places_in
 
 # A lapse counts once it lasts this many times as long as any in the normal data.
@@ -33,7 +34,7 @@ def stuck(world: World, index: int, window: Window) -> list[Oddity]:
     if member.kind != "level" or not member.equation or not len(path.at):
         return []
     at, inside = path.at, (window[0] <= path.at.times) & (path.at.times <= window[1])
-    begins = (np.diff(path.values, prepend=np.nan) != 0) | (np.diff(at.entities(), prepend=-1) != 0)
+    begins = _changes(path)
     runs, begun = np.cumsum(begins) - 1, at.keep(begins)
     earlier, within = (
         np.bincount(runs, mask, begins.sum()) for mask in (at.times < window[0], inside)
@@ -44,6 +45,21 @@ def stuck(world: World, index: int, window: Window) -> list[Oddity]:
     # One repeat more than was ever seen is no surprise.
     lengths = within * counts / (member.stillness + 1)
     return _too_long(world, index, window, "stuck", (begun, ends), lengths)
+
+
+def is_stuck(member: Member, path: Readings) -> np.ndarray:
+    """Of each reading: whether it is one of far more repeats than the normal data had."""
+    if member.kind != "level" or not member.equation:
+        return np.zeros(len(path.at), bool)
+    runs = np.cumsum(_changes(path)) - 1
+    is_long = np.bincount(runs)[runs] > LONGER * (member.stillness + 1)
+    return np.asarray(is_long & ~np.isin(path.values, member.bounds))
+
+
+def _changes(path: Readings) -> np.ndarray:
+    """Whether each reading is its entity's first, or differs from the one before."""
+    is_first = np.diff(path.at.entities(), prepend=-1) != 0
+    return np.asarray(is_first | (path.values != np.roll(path.values, 1)))
 
 
 def _too_long(

@@ -11,7 +11,10 @@ import numpy as np
 from lagwise.answers.incidents.errors import Errors
 from lagwise.answers.incidents.oddity import Oddity
 from lagwise.answers.incidents.strays import judged, oddity_of
-from lagwise.model.usual import ENOUGH, HELD, SPANS
+from lagwise.model.usual import ENOUGH, HELD, Usual
+
+# Errors that grow so many times from one stretch to the next have not crept up.
+_JUMP = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,51 +38,52 @@ def misfits(
 
     The `rows` are a run in each entity.
     """
-    runs = np.split(rows, np.flatnonzero(np.diff(errors.entities[rows])) + 1)
+    told = rows[errors.is_telling()[rows]]
+    runs = np.split(told, np.flatnonzero(np.diff(errors.entities[told])) + 1)
     runs = [run for run in runs if len(run) >= ENOUGH]
     values, is_open, found = errors.values.copy(), np.ones(len(errors.places), bool), []
+    # The median size in the fit. That of a count's residuals may be next to 0.
+    typical = max(errors.usual.typical.median, errors.usual.typical.excess)
     for run in runs:
         standard = errors.standard(run)
-        if (worse := _worse_since(errors, standard, p_value / len(runs))) is None:
+        since = _worse_since(np.abs(standard), errors.usual, typical, p_value / len(runs))
+        if since is None:
             continue
-        since, ratio = worse
-        late, off = run[since:], standard[:, since:]
-        surprise, chance, _ = judged(errors, late[: SPANS[-1]], len(rows))
-        is_sudden = since > 0 and chance < p_value
-        centres = np.median(off, axis=1)
-        sizes = np.median(np.abs(off - centres[:, None]), axis=1)
-        oddity = oddity_of(errors, late, surprise, chance, -np.inf, lasts=True)
-        found.append(Misfit(oddity, ratio, bool(abs(centres[0]) > sizes[0]), not since, is_sudden))
-        growth = (sizes / _typical(errors)).clip(1)[:, None]
-        values[:, late] = (values[:, late] - np.median(values[:, late], axis=1)[:, None]) / growth
-        is_open[late] = not is_sudden
+        late, before, after = np.arange(run[since], run[-1] + 1), standard[:since], standard[since:]
+        surprise, chance, _ = judged(errors, late, len(rows))
+        has_jumped = since > 0 and _size(after[:ENOUGH]) > _JUMP * _size(before[-ENOUGH:])
+        shift = float(np.median(after))
+        misfit = Misfit(
+            oddity=oddity_of(errors, late, surprise, chance, -np.inf, lasts=True),
+            ratio=_size(after) / typical,
+            is_shift=abs(shift) > _size(after - shift),
+            is_throughout=since == 0,
+            is_sudden=has_jumped and chance < p_value,
+        )
+        found.append(misfit)
+        values[:, late] -= np.median(values[:, late], axis=1)[:, None]
+        values[:, late] /= max(_size(after - shift) / typical, 1.0)
+        is_open[late] = not misfit.is_sudden
     return found, replace(errors, values=values), rows[is_open[rows]]
 
 
-def _worse_since(errors: Errors, standard: np.ndarray, p_value: float) -> tuple[int, float] | None:
-    """The first of the readings that are worse up to the end, and by what ratio.
+def _worse_since(sizes: np.ndarray, usual: Usual, typical: float, p_value: float) -> int | None:
+    """The first of the residuals whose `sizes` are too large up to the end, if there are any.
 
     The last stretch shows a late change, and all readings together show a slight one.
     """
-    usual, sizes = errors.usual, np.abs(standard)
-    recent = np.median(sizes[:, -usual.stretch :], axis=1)
-    worst = np.maximum(recent, np.median(sizes, axis=1))
+    tail, recent = usual.typical, _size(sizes[-usual.stretch :])
+    worst = max(recent, _size(sizes))
     # A median of fewer readings than the fit's stretches had varies more.
-    steadiness = min(sizes.shape[1] / usual.stretch, 1) ** 0.5
-    chances = [
-        tail.beyond(tail.median + (size - tail.median) * steadiness)
-        for tail, size in zip(usual.typical, worst, strict=True)
-    ]
-    kind, typical = int(np.argmin(chances)), _typical(errors)
-    halfway = (typical[kind] * worst[kind]) ** 0.5
-    if 2 * len(chances) * chances[kind] >= p_value or recent[kind] <= halfway:
+    steadiness = min(len(sizes) / usual.stretch, 1) ** 0.5
+    chance = 2 * tail.beyond(tail.median + (worst - tail.median) * steadiness)
+    halfway = (typical * worst) ** 0.5
+    if chance >= p_value or recent <= halfway:
         return None
     # The lead of the ordinary readings over the others is greatest just before the change.
-    lead = np.r_[0, np.cumsum(np.where(sizes[kind] > halfway, -1, 1))]
-    since = int(lead[:-1].argmax()) if lead.max() >= HELD else 0
-    return since, float(np.median(sizes[kind, since:]) / typical[kind])
+    lead = np.r_[0, np.cumsum(np.where(sizes > halfway, -1, 1))]
+    return int(lead[:-1].argmax()) if lead.max() >= HELD else 0
 
 
-def _typical(errors: Errors) -> np.ndarray:
-    """The median sizes of the two errors in the fit, in deviations. A count's may be next to 0."""
-    return np.array([max(tail.median, tail.excess) for tail in errors.usual.typical])
+def _size(residual: np.ndarray) -> float:
+    return float(np.median(np.abs(residual)))

@@ -29,6 +29,7 @@ stages:
       - src/lagwise/cli/flags.py
       - src/lagwise/cli/impact_flags.py
       - src/lagwise/cli/question_flags.py
+      - src/lagwise/cli/scan_flags.py
       - src/lagwise/cli/stages.py
       - src/lagwise/compiled.py
       - src/lagwise/edges.py
@@ -77,6 +78,7 @@ stages:
       - src/lagwise/cli/impact_flags.py
       - src/lagwise/cli/outcome.py
       - src/lagwise/cli/question_flags.py
+      - src/lagwise/cli/scan_flags.py
       - src/lagwise/cli/stages.py
       - src/lagwise/compiled.py
       - src/lagwise/edges.py
@@ -138,6 +140,7 @@ stages:
       - src/lagwise/cli/flags.py
       - src/lagwise/cli/impact_flags.py
       - src/lagwise/cli/question_flags.py
+      - src/lagwise/cli/scan_flags.py
       - src/lagwise/cli/stages.py
       - src/lagwise/compiled.py
       - src/lagwise/edges.py

@@ -10,7 +10,7 @@ from plants import of
 from scipy.signal import lfilter
 
 import lagwise
-from lagwise.model.usual import Holding, Usual
+from lagwise.model.usual import Holding, Scores, Usual
 
 
 def line(seed, faults=None, rows=400, start=300):
@@ -157,9 +157,13 @@ def test_p_values_hold_for_light_and_heavy_tails(freedom):
     for _ in range(60):
         usual = Usual.of(np.tile(rng.standard_t(freedom, 1000), (2, 1)), np.arange(1000))
         for window in rng.standard_t(freedom, (20, 50)):
-            scores = usual.scores(np.tile(window, (2, 1)), np.arange(50))
-            held = usual.holding.part(window / usual.deviations[0], np.arange(50))
-            p_values.append(usual.p_value(scores, held, 50))
+            places, standard = np.arange(50), window / usual.deviations[0]
+            scores = Scores(
+                means=usual.mean_scores(np.tile(window, (2, 1)), places),
+                held=usual.holding.part(standard, places),
+                jumps=usual.jumps.scores(window, standard, places),
+            )
+            p_values.append(usual.p_value(scores, 50))
     assert 0.01 < np.mean(np.array(p_values) < 0.05) < 0.07
     assert np.mean(np.array(p_values) < 0.005) < 0.01
 

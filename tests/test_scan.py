@@ -95,11 +95,11 @@ def test_each_silence_and_a_stuck_sensor(normal):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda t: t["temp"] + 4, "From the first reading on.* averages 2[34].* for (19|20)"),
+        (lambda t: t["temp"] + 4, "From the first reading on.* averages 2[34].* where (19|20)"),
         (lambda t: 20 + 2 * (t["temp"] - 20), "From the first reading on.* times as large"),
         (
             lambda t: t["temp"] + (t["time"] - 300).clip(0) / 100,
-            "no sudden onset, since about [34]",
+            "by degrees. Since about [34]",
         ),
     ],
     ids=["recalibrated", "a stronger effect", "a drift"],
@@ -121,7 +121,7 @@ def test_a_constant_that_moves_is_an_incident_only_where_chance_would_not_do_tha
 
 
 def test_an_absent_cause_is_told_and_makes_nothing_else_odd(normal):
-    incidents, [reason] = scanned(normal, plant(1).drop(columns="heat"))
+    incidents, [reason] = scanned(normal, plant(1).assign(heat=np.nan))
     assert not incidents
     assert reason.startswith("The data has no heat")
 
@@ -212,3 +212,36 @@ def test_what_cannot_be_scanned_is_refused(saved):
     assert (code, "outside the data" in err, Path("out").exists()) == (2, True, False)
     with pytest.raises(lagwise.InputError, match="of cases"):
         lagwise.discover(plants.orders(0, 300)).scan(plants.orders(1, 50))
+
+
+def test_a_jump_in_a_smooth_signal_is_found_within_its_wander():
+    """The room wanders by 1 degree, in steps of 0.04. It is 2 too warm for 40 rows."""
+
+    def room(seed):
+        steps = np.random.default_rng(seed).standard_normal((2, 6000))
+        temp = 20 + lfilter([0.045], [1, -0.999], steps[0])[3000:]
+        return pd.DataFrame({"time": np.arange(3000), "temp": temp, "other": steps[1, 3000:]})
+
+    result, new = lagwise.discover(room(0)), room(1)[:600]
+    assert scanned(result, new) == ([], [])
+    assert scanned(result, shifted(new, "temp", 2, 300, 339)) == ([[300, 339, "temp"]], [])
+    assert scanned(result, shifted(new, "temp", 9999, 300, 300)) == ([[300, 300, "temp"]], [])
+
+
+def test_one_row_for_each_shop_is_enough():
+    table = plants.shop_visits(1)
+    result = lagwise.discover(table[table["time"] < "2024-07-01"], entity="shop")
+    day = table[table["time"] == "2024-07-02"]
+    assert scanned(result, day) == ([], [])
+    wrong = day.assign(orders=day["orders"].mask(day["shop"] == "s5", 1e12))
+    assert [row[::3] for row in scanned(result, wrong)[0]] == [["s5", "orders"]]
+
+
+def test_what_the_fit_was_told_of_its_file_is_not_told_every_night(tmp_path):
+    for name, seed in (("fit.csv", 0), ("night.csv", 1)):
+        (tmp_path / name).write_text("Export of the plant\n" + plant(seed).to_csv(index=False))
+    with pytest.warns(lagwise.LagwiseWarning, match="skipped the text above"):
+        result = lagwise.fit(tmp_path / "fit.csv", ["heat -> temp"])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert result.scan(tmp_path / "night.csv").empty

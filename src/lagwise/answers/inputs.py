@@ -36,8 +36,10 @@ def world_from(result: Result, events: Events, reading: Mapping[str, Any]) -> Wo
             f"result was fitted to were {KINDS[model.axis.kind]}. Give the same kind of "
             f"time, or say what the numbers mean with {option('time_unit', ...)}."
         )
+    # A note begins with its file's name. What the fit was told of its own files is no news.
+    told = {warning.partition(": ")[2] for warning in result.warnings} - {""}
     for note in events.notes:
-        if note not in result.warnings:
+        if note not in result.warnings and note.partition(": ")[2] not in told:
             warn(note)
     of_time = {
         name: reading.get(name) or result.options.get(name)

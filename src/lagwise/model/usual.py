@@ -13,6 +13,9 @@ A fault that holds is soon no news to the innovation, and a mean does not tell h
 the part of the residual that `Holding` finds is judged too, by an exponential tail on each side.
 Those tails rest on only as many peaks as the record has independent stretches, so a wander must go
 very far.
+
+A smooth signal may jump by hundreds of its usual steps, and yet stay within its wander. So an
+innovation that leads away from what is expected is judged alone too, by a Pareto tail.
 """
 
 from dataclasses import dataclass, field, replace
@@ -110,6 +113,30 @@ class Holding:
 
 
 @dataclass(frozen=True)
+class Jumps:
+    """Innovations that lead away from what is expected. The `tail` is of their peaks' logs.
+
+    After a wild reading the innovations stay large for long, though the residual hardly moves. So a
+    jump counts for no more than the residual has grown, in its usual `step`.
+    """
+
+    step: float
+    tail: Tail
+
+    @classmethod
+    def of(
+        cls, residual: np.ndarray, z: np.ndarray, places: np.ndarray, cuts: np.ndarray
+    ) -> "Jumps":
+        """`z` are the innovations in deviations. Blocks begin at the `cuts`."""
+        step = float(np.mean(np.diff(residual) ** 2) ** 0.5) + 1e-150
+        peaks = np.maximum.reduceat(_jumps(residual / step, z, places), cuts)
+        return cls(step, Tail.of(np.log(peaks.clip(1)), gaussian=0.2))
+
+    def scores(self, residual: np.ndarray, z: np.ndarray, places: np.ndarray) -> np.ndarray:
+        return _jumps(residual / self.step, z, places)
+
+
+@dataclass(frozen=True)
 class Spread:
     """Where these `levels` are expected, errors are these `multiples` of their common size.
 
@@ -136,6 +163,20 @@ class Spread:
 _ASSUMED = Tail(median=0.67, excess=0.5, peaks=5)
 
 
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """Of some readings, in deviations.
+
+    means   shape (2, spans, readings), as from `Usual.mean_scores`
+    held    the part of each residual that holds
+    jumps   the size of each innovation that leads away
+    """
+
+    means: np.ndarray
+    held: np.ndarray
+    jumps: np.ndarray
+
+
 @dataclass(frozen=True)
 class Usual:
     """`sizes` are the root mean squares of the residual's means, and of the innovation's.
@@ -156,6 +197,7 @@ class Usual:
     record: float
     readings: int
     held: tuple[Tail, ...] = ()
+    jumps: Jumps | None = None
     typical: Tail = _ASSUMED
     holding: Holding = Holding()
     ended: float = 0.0
@@ -190,6 +232,7 @@ class Usual:
             readings=count,
             held=_held_tails(holding.part(standard, places), cuts),
             holding=holding,
+            jumps=Jumps.of(errors[0], errors[1] / deviations[1], places, cuts),
             typical=_typical_tail(standard),
         )
 
@@ -202,38 +245,56 @@ class Usual:
     def stretch(self) -> int:
         return max(round(self.block), ENOUGH)
 
-    def scores(self, errors: np.ndarray, places: np.ndarray, bounded: bool = True) -> np.ndarray:
+    def mean_scores(
+        self, errors: np.ndarray, places: np.ndarray, bounded: bool = True
+    ) -> np.ndarray:
         """Shape (2, spans, readings): the signed z-score of the mean that ends at each reading."""
         sizes = np.array(self.sizes)
         deviations = self.deviations if bounded else np.full(2, np.inf)
         means = _moving_means(errors, places, SPANS[: sizes.shape[1]], deviations)
         return np.asarray(means / sizes[:, :, None])
 
-    def p_value(self, scores: np.ndarray, medians: np.ndarray, count: int) -> float:
-        """That `count` normal readings hold as large a surprise.
-
-        `medians` are the residual's part that holds, in deviations.
-        """
-        peaks = np.abs(scores).max(2)
+    def p_value(self, scores: Scores, count: int) -> float:
+        """That `count` normal readings hold as large a surprise."""
+        peaks = np.abs(scores.means).max(2)
         single, lasting = peaks[:, 0].min(), peaks[:, 1:].max(1).min()
         chances = [self.single.beyond(np.log(max(single, 1))), self.means.beyond(lasting)]
-        sides = zip(self.held, (medians.max(), -medians.min()), strict=False)
+        sides = zip(self.held, (scores.held.max(), -scores.held.min()), strict=False)
         chances += [2 * tail.beyond(peak) for tail, peak in sides]
+        if self.jumps:
+            chances.append(self.jumps.tail.beyond(np.log(max(scores.jumps.max(), 1))))
         # Whatever the tail, any reading is as likely as any other to hold the record.
         of_record = count / (count + self.readings) if single > self.record else 1.0
         return min(min(chances) * self._tries(count), of_record)
 
-    def limits(self, p_value: float, count: int) -> tuple[float, float, list[float]]:
-        """The z-scores that so small a p-value needs: of a reading, a mean, and the medians."""
-        chance = p_value / self._tries(count)
-        single = float(np.exp(min(self.single.limit(chance), 700)))
+    def may_surprise(
+        self, scores: Scores, p_value: float, count: int
+    ) -> list[tuple[int, np.ndarray]]:
+        """The readings whose residual could have so small a p-value, by the span that shows it."""
+        chance, residual = p_value / self._tries(count), np.abs(scores.means[0])
+        is_wild = np.log(residual[0].clip(1)) > self.single.limit(chance)
         if count / (count + self.readings) < p_value:
-            single = min(single, self.record)
-        return single, self.means.limit(chance), [tail.limit(chance / 2) for tail in self.held]
+            is_wild |= residual[0] > self.record
+        found = [(1, is_wild)]
+        for span, means in zip(SPANS[1:], residual[1:], strict=False):
+            found.append((span, means > self.means.limit(chance)))
+        for tail, held in zip(self.held, (scores.held, -scores.held), strict=False):
+            found.append((self.holding.span, held > tail.limit(chance / 2)))
+        return found
+
+    def has_jumped(self, scores: Scores, p_value: float, count: int) -> np.ndarray:
+        """The readings whose jump has so small a p-value."""
+        limit = self.jumps.tail.limit(p_value / self._tries(count)) if self.jumps else np.inf
+        return np.asarray(np.log(scores.jumps.clip(1)) > limit)
 
     def _tries(self, count: int) -> float:
         """Each kind of surprise has one in each block."""
-        return (3 if self.held else 2) * max(count / self.block, 1)
+        return (4 if self.held else 2) * max(count / self.block, 1)
+
+
+def _jumps(residual: np.ndarray, z: np.ndarray, places: np.ndarray) -> np.ndarray:
+    growth = np.abs(residual) - np.abs(np.roll(residual, 1))
+    return np.where(places > 0, np.minimum(np.abs(z), growth.clip(0)), 0.0)
 
 
 def _held_tails(medians: np.ndarray, cuts: np.ndarray) -> tuple[Tail, ...]:

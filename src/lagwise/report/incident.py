@@ -5,7 +5,7 @@ from itertools import pairwise
 import networkx as nx
 import numpy as np
 
-from lagwise.answers.incidents.moments import local_time_text
+from lagwise.answers.incidents.moments import local_time_text, of_entity
 from lagwise.answers.incidents.oddity import Oddity
 from lagwise.answers.incidents.ranking import Candidate
 from lagwise.answers.incidents.roots import NOTHING, Incident
@@ -101,15 +101,14 @@ class Teller:
         )
 
     def _sentence(self, oddity: Oddity) -> str:
-        member, entities = self.members.get(oddity.name), self.incident.world.events.entities
-        label = self.label(oddity.name) + (
-            f" of {entities[oddity.entity]}" if len(entities) > 1 else ""
-        )
-        world = self.incident.world
+        member, world = self.members.get(oddity.name), self.incident.world
+        label = self.label(oddity.name) + of_entity(world, oddity.entity)
         when = local_time_text(world, oddity.onset)
         until = "on" if np.isinf(oddity.end) else f"to {local_time_text(world, oddity.end)}"
         if oddity.form == "silent":
-            return f"{label} fell silent after {when}, for far longer than it ever did before."
+            return (
+                f"{label} fell silent from {when} {until}, for far longer than it ever did before."
+            )
         if oddity.form == "stuck":
             return f"{label} stood still at {figure(oddity.observed)} from {when} {until}."
         if member is None:

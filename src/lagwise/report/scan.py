@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import networkx as nx
 import numpy as np
 
 from lagwise.answers.incidents.moments import local_time_text, local_times, whose
@@ -33,15 +34,17 @@ def of_scan(scan: Scan, wording: Wording) -> Answer:
         calm = "Every variable does what its causes and its own past let one expect."
         return Answer("All is well", [*summary, calm], [], "")
     surest = sorted(incidents, key=lambda one: one.p_value)[:_MOST_EXPLAINED]
-    parts: list[Part] = []
-    spells: list[Spell] = []
-    for incident in incidents:
-        root, number = incident.roots[0].oddity, None
-        title = f"{whose(world, root)}, {_when(incident)}"
-        if incident in surest:
-            number = len(parts) + 1
-            parts.append(_explained(incident, f"{number}. {title}", wording))
-        spells.append(Spell(whose(world, root), *_shares(incident.window, span), title, number))
+    numbers = {incident: number for number, incident in enumerate(surest, 1)}
+    parts = [_explained(one, f"{numbers[one]}. {_title(one)}", scan, wording) for one in surest]
+    spells = [
+        Spell(
+            whose(world, one.roots[0].oddity),
+            *_shares(one.window, span),
+            _title(one),
+            numbers.get(one),
+        )
+        for one in incidents
+    ]
     for misfit, sentence in scan.misfits.items():
         parts.append(_stale(scan, misfit.oddity, sentence, wording))
         shares = _shares((misfit.oddity.onset, np.inf), span)
@@ -50,6 +53,8 @@ def of_scan(scan: Scan, wording: Wording) -> Answer:
     parts += [Part("The model does not know this", sentence) for sentence in scan.surprises]
     if len(incidents) > len(surest):
         summary.append(f"The {len(surest)} surest are explained here, and the table lists all.")
+    elif len(incidents) > 1:
+        summary.append("The surest incident comes first.")
     labels = time_labels(*local_times(world, np.array(span)))[::2]
     drawn = timeline(spells, labels) if spells else None
     return Answer(_headline(scan), summary, parts, _KEY * bool(spells), drawn)
@@ -63,6 +68,10 @@ def _headline(scan: Scan) -> str:
     return f"{found}, and the model needs a new fit" if scan.reasons else found
 
 
+def _title(incident: Incident) -> str:
+    return f"{whose(incident.world, incident.roots[0].oddity)}, {_when(incident)}"
+
+
 def _when(incident: Incident) -> str:
     begin, end = incident.window
     since = local_time_text(incident.world, begin)
@@ -71,12 +80,16 @@ def _when(incident: Incident) -> str:
     return f"at {since}" if begin == end else f"{since} to {local_time_text(incident.world, end)}"
 
 
-def _explained(incident: Incident, title: str, wording: Wording) -> Part:
+def _explained(incident: Incident, title: str, scan: Scan, wording: Wording) -> Part:
     teller, roots = Teller(incident, wording), incident.roots
     first, *others = (teller.part(root, rank=None) for root in roots[:_MOST_ROOTS])
     notes = first.notes + [" ".join(["Also:", one.sentence, *one.notes[:-1]]) for one in others]
     if rest := [root.oddity.name for root in roots[_MOST_ROOTS:]]:
         notes.append(f"Out of the ordinary too: {joined(rest)}.")
+    name = roots[0].oddity.name
+    upstream = nx.ancestors(incident.graph, name) if name in incident.graph else set()
+    if stale := [one.oddity.name for one in scan.misfits if one.oddity.name in upstream]:
+        notes.append(f"The model is stale for {joined(stale)}, upstream of it. It may only follow.")
     if np.isinf(incident.window[1]):
         notes.append("It still goes on as the data ends. If this is the new normal, fit again.")
     charts = [chart for part in (first, *others) for chart in part.charts]

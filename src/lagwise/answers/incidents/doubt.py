@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lagwise.answers.incidents.lapses import is_stuck
+from lagwise.answers.incidents.lapses import OVERDUE, is_stuck
 from lagwise.model.schema import Member
 from lagwise.model.world import World
 from lagwise.responses import Response, Rows, Windows
@@ -79,7 +79,8 @@ def _read_since(world: World, index: int, at: Times, in_that_row: bool) -> np.nd
     if not len(read):
         return np.full(len(at), -np.inf)
     rounding = _ROUNDING * member.course.gap
-    silence = np.inf if member.cell else member.silence + rounding
+    silence = min(member.silence, OVERDUE * member.course.gap) + rounding
+    silence = np.inf if member.cell else silence
     begins = np.diff(read.entities(), prepend=-1) != 0
     begins[1:] |= np.diff(read.times) > silence
     began = read.times[begins][np.cumsum(begins) - 1]

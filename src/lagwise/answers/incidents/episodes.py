@@ -20,15 +20,17 @@ _CALM = 8
 
 def episodes(errors: Errors, rows: np.ndarray, count: int, p_value: float) -> list[Oddity]:
     """Those under the `p_value` among `count` readings. The `rows` are a run in each entity."""
-    firsts, lasts = _seeds(errors, rows, count, p_value)
     residual, free, found = errors.standard(slice(None)), 0, []
-    for first, last in zip(firsts.tolist(), lasts.tolist(), strict=True):
+    for last, first, is_jump in _seeds(errors, rows, count, p_value):
         if first < free:
             continue
         begin, end = errors.series.at.starts[errors.entities[first] :][:2]
         low = max(free, rows[np.searchsorted(rows, begin)])
         high = rows[np.searchsorted(rows, end) - 1] + 1
-        since, until = low + _extent(residual[low:high], first - low, last - low)
+        if is_jump:
+            since, until = first, first + _length_of_jump(residual[first - 1 : high])
+        else:
+            since, until = low + _extent(residual[low:high], first - low, last - low)
         free = max(until, last + 1)
         surprise, chance, _ = judged(errors, np.arange(min(since, first), free), count)
         if chance < p_value:
@@ -37,18 +39,24 @@ def episodes(errors: Errors, rows: np.ndarray, count: int, p_value: float) -> li
     return found
 
 
-def _seeds(errors: Errors, rows: np.ndarray, count: int, p_value: float) -> np.ndarray:
-    """Shape (2, seeds): the first and last row of each, by its last row, the shortest first."""
-    scores, medians = errors.scores(rows)
-    of_single, of_means, of_medians = errors.usual.limits(p_value, count)
-    masks = [(1, np.abs(scores[0, 0]) > of_single)]
-    masks += [(n, np.abs(row) > of_means) for n, row in zip(SPANS[1:], scores[0, 1:], strict=False)]
-    masks += [
-        (errors.usual.holding.span, way * medians > limit)
-        for way, limit in zip((1, -1), of_medians, strict=False)
-    ]
-    seeds = np.hstack([[rows[mask] - span + 1, rows[mask]] for span, mask in masks])
-    return np.asarray(seeds[:, np.lexsort((-seeds[0], seeds[1]))])
+def _seeds(errors: Errors, rows: np.ndarray, count: int, p_value: float) -> list[list[int]]:
+    """Each one's last row, its first, and whether it is a jump. The soonest to show comes first."""
+    usual, scores = errors.usual, errors.scores(rows)
+    kinds = [(span, mask, False) for span, mask in usual.may_surprise(scores, p_value, count)]
+    kinds.append((1, usual.has_jumped(scores, p_value, count), True))
+    seeds = np.hstack(
+        [
+            [rows[mask], rows[mask] - span + 1, np.full(mask.sum(), is_jump)]
+            for span, mask, is_jump in kinds
+        ]
+    )
+    return list(seeds[:, np.lexsort((-seeds[2], -seeds[1], seeds[0]))].T.tolist())
+
+
+def _length_of_jump(residual: np.ndarray) -> int:
+    """For how many readings it stays away from the first one, which came just before the jump."""
+    jump = residual[1] - residual[0]
+    return 1 + _reach(residual[2:], np.sign(jump), abs(jump), level=residual[0])
 
 
 def _extent(residual: np.ndarray, first: int, last: int) -> np.ndarray:
@@ -64,11 +72,11 @@ def _extent(residual: np.ndarray, first: int, last: int) -> np.ndarray:
     return np.array([anchor - earlier, anchor + 1 + later])
 
 
-def _reach(residual: np.ndarray, sign: float, size: float) -> int:
+def _reach(residual: np.ndarray, sign: float, size: float, level: float = 0.0) -> int:
     """Over how many of the first readings the fault goes on. It reads little more than those."""
     length = SPANS[-1]
     while True:
-        totals = np.r_[0, np.cumsum(_evidence(residual[:length], sign, size))]
+        totals = np.r_[0, np.cumsum(_evidence(residual[:length] - level, sign, size))]
         is_over = np.maximum.accumulate(totals) - totals > _CALM * size / 2
         if is_over.any():
             return int(totals[: is_over.argmax()].argmax())

@@ -8,7 +8,7 @@ from lagwise.answers.incidents.doubt import Doubt, doubt_of
 from lagwise.answers.incidents.oddity import ODD_ALL_ALONG
 from lagwise.model import baselines
 from lagwise.model.schema import Equation, Member
-from lagwise.model.usual import SPANS, Usual
+from lagwise.model.usual import SPANS, Scores, Usual
 from lagwise.model.world import World
 from lagwise.series.readings import Readings, Times
 
@@ -23,6 +23,7 @@ class Errors:
     series, expectation   in the user's units
     residual              on the equation's scale
     fading                a further doubt about the residual's level, as in `Doubt`
+    jumps                 their scores, where the causes were read
     entities, places      whose each reading is, and its number there
     spreads, ended        by entity: its own scale, and where its residual stood as the fit ended
     """
@@ -35,6 +36,7 @@ class Errors:
     values: np.ndarray
     doubts: np.ndarray
     fading: np.ndarray
+    jumps: np.ndarray
     entities: np.ndarray
     places: np.ndarray
     spreads: np.ndarray
@@ -54,14 +56,15 @@ class Errors:
         """The usual size of its residual, on the equation's scale."""
         return float(self.usual.deviations[0] * self.spreads[entity])
 
-    def scores(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """What `Usual.p_value` takes, of these rows alone. They are a run in each entity."""
+    def scores(self, rows: np.ndarray) -> Scores:
+        """Of these rows alone. They are a run in each entity."""
         begins = np.diff(self.entities[rows], prepend=-1) != 0
         places = np.arange(len(rows)) - np.flatnonzero(begins)[np.cumsum(begins) - 1]
-        scores = self.usual.scores(self.values[:, rows], places)
-        scores /= np.hypot(1, self.usual.scores(self.doubts[:, rows], places, bounded=False))
+        means = self.usual.mean_scores(self.values[:, rows], places)
+        means /= np.hypot(1, self.usual.mean_scores(self.doubts[:, rows], places, bounded=False))
         before = self._levels_before(rows[begins])[np.cumsum(begins) - 1]
-        return scores, self.usual.holding.part(_beyond(self.standard(rows), before), places)
+        held = self.usual.holding.part(_beyond(self.standard(rows), before), places)
+        return Scores(means, held, self.jumps[rows])
 
     def _levels_before(self, firsts: np.ndarray) -> np.ndarray:
         """In deviations: where the residual stood before each row, or else as the fit ended."""
@@ -78,7 +81,7 @@ def errors_of(world: World, index: int, calm_before: float) -> Errors | None:
     equation, usual = member.equation, member.usual
     if not (equation and usual) or not len((series := _watched(world, index)).at):
         return None
-    at, entities = series.at, series.at.entities()
+    at, entities, places = series.at, series.at.entities(), baselines.places_of(series.at)
     expected, residual, doubt = _against_equation(world, member, series)
     offsets, spreads, ended, unsure = _own_scales(world, usual, at, residual, calm_before)
     residual, expected = residual - offsets[entities], expected + offsets[entities]
@@ -91,7 +94,13 @@ def errors_of(world: World, index: int, calm_before: float) -> Errors | None:
         ended=ended[entities] * by_level,
     )
     doubts[0] += doubt.unread / own
-    values, expectation = values / by_level, equation.scale.inverse(expected)
+    # Data that goes on from the fitted data has no baseline or first state of its own.
+    goes_on = (places == 0) & (ended[entities] != 0) & _follows_fit(world, at)
+    news = _beyond(values[0], ended[entities] * by_level)[goes_on]
+    unit_of_news = np.hypot(usual.deviations[0], doubt.fading / own)[goes_on]
+    values[1, goes_on] = usual.deviations[1] * news / unit_of_news
+    values, doubts = values / by_level, doubts / by_level
+    expectation = equation.scale.inverse(expected)
     unit = 1.0
     if member.kind == "impulse":
         # The variance of a count grows with its mean.
@@ -104,13 +113,27 @@ def errors_of(world: World, index: int, calm_before: float) -> Errors | None:
         expectation=expectation.clip(*member.bounds) * unit,
         residual=residual,
         values=values,
-        doubts=doubts / by_level,
+        doubts=doubts,
         fading=doubt.fading / own / by_level,
+        jumps=_jumps(usual, values, doubts, places) * (doubt.unread == 0),
         entities=entities,
-        places=baselines.places_of(at),
+        places=places,
         spreads=spreads,
         ended=ended,
     )
+
+
+def _jumps(usual: Usual, values: np.ndarray, doubts: np.ndarray, places: np.ndarray) -> np.ndarray:
+    if not usual.jumps:
+        return np.zeros(len(places))
+    return usual.jumps.scores(
+        values[0], values[1] / np.hypot(usual.deviations[1], doubts[1]), places
+    )
+
+
+def _follows_fit(world: World, at: Times) -> np.ndarray:
+    """Of a silence that outlasts all the fitted time, the model can know nothing."""
+    return np.asarray((at.times > 0) & (at.times < 2 * world.model.end))
 
 
 def _beyond(residual: np.ndarray, level: np.ndarray) -> np.ndarray:

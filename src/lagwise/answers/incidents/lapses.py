@@ -12,6 +12,8 @@ from lagwise.series.sums import places_in
 
 # A lapse counts once it lasts this many times as long as any in the normal data.
 LONGER = 2
+# In so many gaps, even a clock that ticks at random has all but surely ticked.
+OVERDUE = 10
 
 
 def silent(world: World, index: int, window: Window) -> list[Oddity]:

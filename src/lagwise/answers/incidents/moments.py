@@ -18,5 +18,12 @@ def local_time_text(world: World, time: float) -> str:
 
 
 def whose(world: World, oddity: Oddity) -> str:
-    entities = world.events.entities
-    return oddity.name + (f" of {entities[oddity.entity]}" if len(entities) > 1 else "")
+    return oddity.name + of_entity(world, oddity.entity)
+
+
+def of_entity(world: World, entity: int) -> str:
+    """To follow a variable's name. An entity that is only a number gets a word before it."""
+    names = world.events.entities
+    if len(names) < 2:
+        return ""
+    return f" of entity {names[entity]}" if names[entity].isdigit() else f" of {names[entity]}"

@@ -32,8 +32,8 @@ def of_absent(names: Sequence[str]) -> list[str]:
         return []
     listed = ", ".join(names[:10]) + (f" and {len(names) - 10} more" if len(names) > 10 else "")
     return [
-        f"The data has no {listed}, which the result expects to be read in so long a time. Bring "
-        "that back, or fit again without it."
+        f"The data has no {listed}, though it is long enough to hold some readings. Look for a "
+        "sensor or an export that has failed. If it is gone for good, fit again without it."
     ]
 
 
@@ -42,13 +42,13 @@ def _of_misfit(world: World, misfit: Misfit, others: int) -> str:
     what = f"its errors are {figure(misfit.ratio, misfit.ratio / 10)} times as large as in the fit"
     if misfit.is_shift:
         what += (
-            f", and it averages {figure(oddity.observed)} for {figure(oddity.expected)} expected"
+            f". It averages {figure(oddity.observed)}, where {figure(oddity.expected)} is expected"
         )
     elsewhere = f" It is so in {others} more of the entities." if others else ""
     if misfit.is_throughout:
         when = "From the first reading on"
         advice = "Unless an incident began before this data did, fit again on recent data."
     else:
-        when = f"With no sudden onset, since about {onset}"
+        when = f"It got worse by degrees. Since about {onset}"
         advice = "If that drift is no fault, fit again on recent data."
     return f"The model is stale for {whose(world, oddity)}. {when}, {what}.{elsewhere} {advice}"

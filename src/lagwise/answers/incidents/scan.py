@@ -19,6 +19,8 @@ from lagwise.answers.incidents.roots import Incident, other_oddities, watched
 from lagwise.answers.incidents.stale import Misfit, misfits
 from lagwise.answers.times import window_of
 from lagwise.errors import InputError, collect_warnings, warn
+from lagwise.model.schema import Member
+from lagwise.model.usual import ENOUGH
 from lagwise.model.world import World
 from lagwise.result import Result
 from lagwise.series.readings import Times
@@ -131,13 +133,16 @@ def _of_new_variables(world: World, window: Window) -> list[Oddity]:
 
 
 def _absent(world: World, window: Window) -> list[str]:
-    """Variables that were never unread for nearly as long as this data lasts."""
+    """Variables that should have been read in as long a time as this data lasts."""
     length = (world.end - np.maximum(world.begin, window[0])).max()
-    return [
-        member.name
-        for index, member in enumerate(world.model.members)
-        if index not in world.variables and length > lapses.LONGER * member.silence
-    ]
+
+    def is_due(member: Member) -> bool:
+        is_regular = not member.cell and member.readings >= ENOUGH
+        overdue = lapses.OVERDUE * member.course.gap if is_regular else np.inf
+        return bool(length > min(overdue, lapses.LONGER * member.silence))
+
+    members = enumerate(world.model.members)
+    return [one.name for index, one in members if index not in world.variables and is_due(one)]
 
 
 def _incident(

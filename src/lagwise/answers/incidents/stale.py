@@ -36,7 +36,8 @@ def misfits(
 ) -> tuple[list[Misfit], Errors, np.ndarray]:
     """One for each entity that has one. With them, the errors and rows in which to seek incidents.
 
-    The `rows` are a run in each entity.
+    The `rows` are a run in each entity. An incident needs the `p_value`, which is half of the
+    variable's share of `alpha`. A stale model is another claim, and gets a whole share.
     """
     told = rows[errors.is_telling()[rows]]
     runs = np.split(told, np.flatnonzero(np.diff(errors.entities[told])) + 1)
@@ -46,7 +47,7 @@ def misfits(
     typical = max(errors.usual.typical.median, errors.usual.typical.excess)
     for run in runs:
         standard = errors.standard(run)
-        since = _worse_since(np.abs(standard), errors.usual, typical, p_value / len(runs))
+        since = _worse_since(np.abs(standard), errors.usual, typical, 2 * p_value / len(runs))
         if since is None:
             continue
         late, before, after = np.arange(run[since], run[-1] + 1), standard[:since], standard[since:]

@@ -23,10 +23,10 @@ def strays(errors: Errors, window: Window) -> list[Oddity]:
 
 def judged(errors: Errors, rows: np.ndarray, count: int) -> tuple[float, float, int]:
     """The surprise of these `rows`, its p-value among `count` readings, and the oddest row."""
-    scores, medians = errors.scores(rows)
-    peaks = np.maximum(np.abs(scores[0]).max(0), np.abs(medians))
-    surprise = float(np.abs(scores).max(axis=(1, 2)).min())
-    return surprise, errors.usual.p_value(scores, medians, count), int(rows[peaks.argmax()])
+    scores = errors.scores(rows)
+    peaks = np.abs([*scores.means[0], scores.held, scores.jumps]).max(0)
+    surprise = float(np.abs(scores.means).max(axis=(1, 2)).min())
+    return surprise, errors.usual.p_value(scores, count), int(rows[peaks.argmax()])
 
 
 def oddity_of(

@@ -10,7 +10,8 @@ from plants import of
 from scipy.signal import lfilter
 
 import lagwise
-from lagwise.model.usual import Holding, Scores, Usual
+from lagwise.model.signatures import Holding
+from lagwise.model.usual import Scores, Usual
 
 
 def line(seed, faults=None, rows=400, start=300):

@@ -12,8 +12,10 @@ import pandas as pd
 
 from lagwise.model.carry import ALIKE
 from lagwise.model.schema import Equation
+from lagwise.model.signatures import HELD
 from lagwise.model.skill import Regression
-from lagwise.model.usual import ENOUGH, HELD, Spread, Usual
+from lagwise.model.spread import Spread
+from lagwise.model.usual import ENOUGH, Usual
 from lagwise.model.world import World
 from lagwise.series.readings import Times
 
@@ -32,24 +34,31 @@ def usual_of(fitted: Regression, world: World) -> Usual:
     if any(response.is_formula for response in equation.responses):
         residual += np.random.default_rng(0).normal(0, _ROUNDING * series.values.std(), len(at))
     owners = world.events.owners[at.entities()]
-    own = levels_of(residual, owners)
-    told = own.index[own["count"] >= ENOUGH]
-    is_panel = equation.noise.baseline_variance and len(own) > 1 and len(told) >= len(own) / 2
-    if is_panel:
-        own["spread"] = spreads_of(own, typical=float(own["size"].mean()) or residual.std())
+    own = _own_scales(residual, owners) if equation.noise.baseline_variance else None
+    if own is not None:
         offsets, spreads = own.loc[owners, ["offset", "spread"]].to_numpy().T
         expected, residual = expected + offsets, (residual - offsets) / spreads
         equation = without_baselines(equation)
     spread = Spread.of(expected, residual)
     errors = np.array([residual, innovations_of(equation, at, residual)]) / spread.at(expected)
     usual = replace(Usual.of(errors, places_of(at), repeats), spread=spread)
+    if own is None:
+        is_one_series = not np.ptp(owners)
+        return replace(usual, ended=float(np.median(errors[0, -HELD:]))) if is_one_series else usual
     lasts = pd.Series(errors[0]).groupby(owners).tail(HELD)
-    own["ended"] = lasts.groupby(owners[lasts.index]).median()
-    if not is_panel:
-        return replace(usual, ended=float(own["ended"].item()) if len(own) == 1 else 0.0)
-    names = np.array(list(dict.fromkeys(world.events.entities)), object)[told]
-    kept = own.loc[told, ["offset", "spread", "ended"]].itertuples(index=False, name=None)
+    own = own.assign(ended=lasts.groupby(owners[lasts.index]).median())[own["count"] >= ENOUGH]
+    names = np.array(list(dict.fromkeys(world.events.entities)), object)[own.index]
+    kept = own[["offset", "spread", "ended"]].itertuples(index=False, name=None)
     return replace(usual, entities=dict(zip(names, kept, strict=True)))
+
+
+def _own_scales(residual: np.ndarray, owners: np.ndarray) -> pd.DataFrame | None:
+    """`levels_of` with a `spread`, if there are several entities and most have enough readings."""
+    counts = np.bincount(owners)
+    if np.count_nonzero(counts) < 2 or np.mean(counts[counts > 0] >= ENOUGH) < 0.5:
+        return None
+    own = levels_of(residual, owners)
+    return own.assign(spread=spreads_of(own, float(own["size"].mean()) or residual.std()))
 
 
 def levels_of(residual: np.ndarray, owners: np.ndarray) -> pd.DataFrame:

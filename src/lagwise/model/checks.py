@@ -12,6 +12,10 @@ from lagwise.equations.noise import Noise
 from lagwise.events import TimeAxis
 from lagwise.model.carry import Carry
 from lagwise.model.schema import Equation, Member, Model, Trace
+from lagwise.model.signatures import Holding
+from lagwise.model.spread import Spread
+from lagwise.model.tails import Tail
+from lagwise.model.usual import SPANS, Usual
 from lagwise.options import KINDS
 from lagwise.rates.cases.process import (
     BEGINNING,
@@ -64,6 +68,14 @@ def _is_sound(part: Any, model: Model) -> bool:
         case Carry():
             is_by_lead = len(part.leads) > 0 and _alike(part.leads, part.weights, part.spreads)
             return is_by_lead and _alike(*part.weights)
+        case Usual():
+            return _alike(*part.sizes) and 2 <= len(part.sizes[0]) <= len(SPANS) and part.block > 0
+        case Tail():
+            return part.peaks > 0 and part.excess > 0
+        case Holding():
+            return part.span > 0 and 0 <= part.memory <= 1
+        case Spread():
+            return _alike(part.levels, part.multiples) and min(part.multiples, default=0) > 0
         case Season():
             return part.period > 0 and len(part.weights) == 2 * len(part.harmonics)
         case Trace():

@@ -18,145 +18,21 @@ A smooth signal may jump by hundreds of its usual steps, and yet stay within its
 innovation that leads away from what is expected is judged alone too, by a Pareto tail.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
-from scipy.ndimage import maximum_filter1d, median_filter
+
+from lagwise.model.signatures import Holding, Jumps
+from lagwise.model.spread import Spread
+from lagwise.model.tails import Tail, independent
 
 SPANS = (1, 4, 16, 64)
-# The readings in a running median: two wild ones do not move it.
-HELD = 5
 # So many readings tell a level and a spread.
 ENOUGH = 30
 _BLOCKS = 40
 _WILD = 3
 # A mean over some readings is used if the record holds this many such stretches.
 _LEAST_STRETCHES = 8
-_BINS, _LEAST_IN_BIN = 4, 100
-# A level that had no errors at all, as solar power at night, must not make any error endless.
-_LEAST_MULTIPLE = 0.25
-
-
-@dataclass(frozen=True)
-class Tail:
-    """So many `peaks` passed the `median`, by this mean `excess`."""
-
-    median: float
-    excess: float
-    peaks: int
-
-    @classmethod
-    def of(cls, peaks: np.ndarray, gaussian: float) -> "Tail":
-        """One more peak, with the excess of a `gaussian` one, keeps the mean above 0."""
-        median = float(np.median(peaks))
-        excesses = np.append(peaks[peaks > median] - median, gaussian)
-        return cls(median, float(excesses.mean()), len(excesses))
-
-    def among(self, stretches: float) -> "Tail":
-        """If the peaks came from only so many independent `stretches`."""
-        return replace(self, peaks=int(np.clip(round(stretches / 2), 1, self.peaks)))
-
-    def beyond(self, peak: float) -> float:
-        """The chance of a higher peak. It allows for the doubt in the mean excess."""
-        if peak <= self.median:
-            return 0.5
-        return float((1 + (peak - self.median) / (self.peaks * self.excess)) ** -self.peaks / 2)
-
-    def limit(self, chance: float) -> float:
-        """The peak that is passed with this chance."""
-        excess = self.peaks * self.excess * ((2 * chance) ** (-1 / self.peaks) - 1)
-        return float(self.median + excess)
-
-
-@dataclass(frozen=True)
-class Holding:
-    """The part of a residual that holds, and that no one wild shock explains.
-
-    It is the median over a `span` of readings, less what a shock may have left in it. Of a shock,
-    the share `memory` is left at each next reading.
-    """
-
-    memory: float = 0.0
-    span: int = HELD
-
-    @classmethod
-    def of(cls, residual: np.ndarray, repeats: int) -> "Holding":
-        """A value that is typically read so many `repeats` in a row counts once."""
-        centred = residual - residual.mean()
-        memory = max(float(centred[1:] @ centred[:-1] / (centred @ centred + 1e-300)), 0.0)
-        # Too short a memory would leave a share of any shock, however wild.
-        doubt = 2 * ((1 - memory**2) / len(residual)) ** 0.5
-        return cls(min(memory + doubt, 1.0), HELD * repeats)
-
-    def part(self, residual: np.ndarray, places: np.ndarray) -> np.ndarray:
-        """It is 0 until an entity has had the whole span."""
-        if self.span > len(residual):
-            return np.zeros(len(residual))
-        shocks = residual - self.memory * np.where(places > 0, np.roll(residual, 1), 0.0)
-        medians = median_filter(residual, self.span, origin=self._half)
-        rest = medians - medians.clip(-self._explained(-shocks), self._explained(shocks))
-        return np.where(places >= self.span - 1, rest, 0.0)
-
-    @property
-    def _half(self) -> int:
-        return (self.span - 1) // 2
-
-    def _explained(self, shocks: np.ndarray) -> np.ndarray:
-        """The most that any one of the shocks above 0 adds to the median at each reading."""
-        fading = np.arange(len(shocks)) * np.log(max(self.memory, 1e-9))
-        logs = np.log(shocks.clip(1e-300))
-        traces = np.exp(np.maximum.accumulate(logs - fading) + fading)
-        return np.asarray(
-            maximum_filter1d(traces, self.span, origin=self._half) * self.memory**self._half
-        )
-
-
-@dataclass(frozen=True)
-class Jumps:
-    """Innovations that lead away from what is expected. The `tail` is of their peaks' logs.
-
-    After a wild reading the innovations stay large for long, though the residual hardly moves. So a
-    jump counts for no more than the residual has grown, in its usual `step`.
-    """
-
-    step: float
-    tail: Tail
-
-    @classmethod
-    def of(
-        cls, residual: np.ndarray, z: np.ndarray, places: np.ndarray, cuts: np.ndarray
-    ) -> "Jumps":
-        """`z` are the innovations in deviations. Blocks begin at the `cuts`."""
-        step = float(np.mean(np.diff(residual) ** 2) ** 0.5) + 1e-150
-        peaks = np.maximum.reduceat(_jumps(residual / step, z, places), cuts)
-        return cls(step, Tail.of(np.log(peaks.clip(1)), gaussian=0.2))
-
-    def scores(self, residual: np.ndarray, z: np.ndarray, places: np.ndarray) -> np.ndarray:
-        return _jumps(residual / self.step, z, places)
-
-
-@dataclass(frozen=True)
-class Spread:
-    """Where these `levels` are expected, errors are these `multiples` of their common size.
-
-    A building's load varies by day, and hardly at the weekend. The same error says more there.
-    """
-
-    levels: tuple[float, ...] = (0.0,)
-    multiples: tuple[float, ...] = (1.0,)
-
-    @classmethod
-    def of(cls, expected: np.ndarray, residual: np.ndarray) -> "Spread":
-        count = np.clip(len(expected) // _LEAST_IN_BIN, 1, _BINS)
-        borders = np.unique(np.quantile(expected, np.arange(1, count) / count))
-        bins = pd.DataFrame({"level": expected, "square": residual**2})
-        bins = bins.groupby(np.searchsorted(borders, expected))
-        multiples = (bins["square"].mean() / (np.mean(residual**2) + 1e-300)) ** 0.5
-        return cls(tuple(bins["level"].median()), tuple(multiples.clip(_LEAST_MULTIPLE)))
-
-    def at(self, expected: np.ndarray) -> np.ndarray:
-        return np.interp(expected, self.levels, self.multiples)
 
 
 # For a model that kept none: the median size of Gaussian errors, with much room above it.
@@ -199,9 +75,9 @@ class Usual:
     held: tuple[Tail, ...] = ()
     jumps: Jumps | None = None
     typical: Tail = _ASSUMED
-    holding: Holding = Holding()
+    holding: Holding = field(default_factory=Holding)
     ended: float = 0.0
-    spread: Spread = Spread()
+    spread: Spread = field(default_factory=Spread)
     entities: dict[str, tuple[float, float, float]] = field(default_factory=dict)
 
     @classmethod
@@ -292,14 +168,9 @@ class Usual:
         return (4 if self.held else 2) * max(count / self.block, 1)
 
 
-def _jumps(residual: np.ndarray, z: np.ndarray, places: np.ndarray) -> np.ndarray:
-    growth = np.abs(residual) - np.abs(np.roll(residual, 1))
-    return np.where(places > 0, np.minimum(np.abs(z), growth.clip(0)), 0.0)
-
-
 def _held_tails(medians: np.ndarray, cuts: np.ndarray) -> tuple[Tail, ...]:
     """A day off lowers a load. That is no reason to expect as large a rise."""
-    stretches = _independent(np.add.reduceat(medians, cuts) / np.diff(cuts, append=len(medians)))
+    stretches = independent(np.add.reduceat(medians, cuts) / np.diff(cuts, append=len(medians)))
     peaks = (np.maximum.reduceat(side, cuts) for side in (medians, -medians))
     return tuple(Tail.of(side, gaussian=0.5).among(stretches) for side in peaks)
 
@@ -307,14 +178,7 @@ def _held_tails(medians: np.ndarray, cuts: np.ndarray) -> tuple[Tail, ...]:
 def _typical_tail(errors: np.ndarray) -> Tail:
     stretches = np.array_split(np.abs(errors), np.clip(len(errors) // ENOUGH, 1, _BLOCKS))
     sizes = np.array([np.median(stretch) for stretch in stretches])
-    return Tail.of(sizes, gaussian=0.5).among(_independent(sizes))
-
-
-def _independent(means: np.ndarray) -> float:
-    """How many independent values these are worth, as a first-order autoregression."""
-    steps = np.sum(np.diff(means) ** 2) / max(len(means) - 1, 1)
-    correlation = max(1 - steps / (2 * means.var() + 1e-300), 0)
-    return float(len(means) * (1 - correlation) / (1 + correlation))
+    return Tail.of(sizes, gaussian=0.5).among(independent(sizes))
 
 
 def _moving_means(

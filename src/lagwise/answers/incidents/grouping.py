@@ -6,7 +6,7 @@ import numpy as np
 
 from lagwise.answers.incidents.oddity import Oddity
 from lagwise.answers.totals import paths_in
-from lagwise.model.usual import HELD
+from lagwise.model.signatures import HELD
 from lagwise.model.world import World
 
 

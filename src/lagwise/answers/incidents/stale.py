@@ -11,7 +11,8 @@ import numpy as np
 from lagwise.answers.incidents.errors import Errors
 from lagwise.answers.incidents.oddity import Oddity
 from lagwise.answers.incidents.strays import judged, oddity_of
-from lagwise.model.usual import ENOUGH, HELD, Usual
+from lagwise.model.signatures import HELD
+from lagwise.model.usual import ENOUGH, Usual
 
 # Errors that grow so many times from one stretch to the next have not crept up.
 _JUMP = 2

@@ -190,7 +190,6 @@ def test_dates_in_the_other_order_are_refused(result, tmp_path):
         DAY.assign(heat=DAY["heat"].astype("category")),
         DAY.assign(heat=[f"{1000 * heat:.0f} W" for heat in DAY["heat"]]),
         DAY.assign(heat=1000 * DAY["heat"]).rename(columns={"heat": "heat [W]"}),
-        DAY.assign(exported=DAY["time"].max(), type="a", card=range(10)),
         DAY.assign(date=DAY["time"].dt.date, time=DAY["time"].dt.time),
         DAY.melt("time"),
         [DAY[:4], DAY[4:]],
@@ -276,10 +275,15 @@ def test_a_declared_unit_stands_in_for_that_of_the_data():
     assert seen(result, new)[0] == seen(result, DAY.assign(heat=1000 * DAY["heat"]))[0]
 
 
+def test_new_columns_take_no_role_and_leave_the_others_as_they_are(result):
+    rows = seen(result, DAY.assign(exported=DAY["time"].max(), type="a", card=range(10)))[0]
+    assert [row for row in rows if row.variable not in ("type", "card")] == EXPECTED
+
+
 def test_units_in_both_headers():
     fitted = read_events(WIDE.rename(columns={"x": "x [kW]", "y": "y (hall)"}), ReadOptions())
     new = as_new(WIDE.rename(columns={"x": "x [MW]", "y": "y (yard)"}), fitted)
-    assert new.names == ["x [kW]"]
+    assert new.names == ["x [kW]", "y (yard)"]
     np.testing.assert_allclose(new.variables[0].values, 1000 * X)
 
 

@@ -265,3 +265,13 @@ def test_one_shock_does_not_hold_and_a_step_does(memory, at):
     assert holding.part(shock, places) == pytest.approx(0, abs=1e-6)
     step = holding.part(10.0 * (places >= at), places)
     assert step[-1] == pytest.approx(10 - 10 * (1 - memory) * memory**2, abs=1e-2)
+
+
+def test_a_column_that_appears_in_a_wide_table_is_a_root():
+    wide = pd.DataFrame(np.random.default_rng(0).normal(size=(1050, 2)), columns=["a", "b"])
+    wide = wide.assign(time=wide.index)
+    late = wide[1000:].assign(retries=lambda t: (t["time"] % 3 + 5.0).where(t["time"] >= 1020))
+    result = lagwise.discover(wide[:1000])
+    assert named(result.root_causes(late, start=1010)) == ["retries"]
+    with pytest.warns(lagwise.LagwiseWarning, match="does not know retries"):
+        assert result.scan(late).empty

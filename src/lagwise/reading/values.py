@@ -66,9 +66,8 @@ def wide_readings(
             if read := read_column(table, name, name, parsed, slice(None), options, known=own):
                 columns[own.name], units[own.name] = read
             continue
-        if table.fitted:
-            if table.new_columns([name]):
-                table.note(f"skipped column {name!r}, which the fitted data did not have.")
+        # What the fit skipped stays skipped. A new column is read, since it may be a fault's root.
+        if table.fitted and not table.new_columns([name]):
             continue
         if holds_times(table.columns[name]):
             table.note(

@@ -275,3 +275,16 @@ def test_a_column_that_appears_in_a_wide_table_is_a_root():
     assert named(result.root_causes(late, start=1010)) == ["retries"]
     with pytest.warns(lagwise.LagwiseWarning, match="does not know retries"):
         assert result.scan(late).empty
+
+
+@pytest.mark.parametrize("span", [5, 10, 15])
+def test_what_holds_is_a_running_median_within_each_entity(span):
+    rng = np.random.default_rng(0)
+    entities = [rng.normal(1, 1, length) for length in (3, 40, 1, 2, 8, 7, 20, 4)]
+    places = np.concatenate([np.arange(len(own)) for own in entities])
+    naive = [
+        np.sort(np.r_[np.zeros(span), own[: k + 1]][-span:])[span // 2] * (k >= span // 2)
+        for own in entities
+        for k in range(len(own))
+    ]
+    assert Holding(0.0, span).part(np.concatenate(entities), places) == pytest.approx(naive)

@@ -245,3 +245,13 @@ def test_what_the_fit_was_told_of_its_file_is_not_told_every_night(tmp_path):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert result.scan(tmp_path / "night.csv").empty
+
+
+def test_explain_tells_the_incident_that_a_scan_found(saved, cli):
+    """Of three rows, in a variable that has no edge, with calm rows after it."""
+    shifted(plant(1), "other", -30, 300, 302).to_csv("short.csv", index=False)
+    assert "From 300 to 302, other was too low" in saved("short.csv")[1]
+    window = "--start=300", "--end=302", "--alert=other"
+    _, out, _ = cli("explain", "short.csv", "--result=model", *window)
+    assert "From 300 on, other was too low" in out
+    assert "This is the alert itself." in out

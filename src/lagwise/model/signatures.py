@@ -32,13 +32,24 @@ class Holding:
         return cls(min(memory + doubt, 1.0), HELD * repeats)
 
     def part(self, residual: np.ndarray, places: np.ndarray) -> np.ndarray:
-        """It is 0 until an entity has had the whole span."""
-        if self.span > len(residual):
-            return np.zeros(len(residual))
+        """Before an entity's first reading the residual counts as 0."""
         shocks = residual - self.memory * np.where(places > 0, np.roll(residual, 1), 0.0)
-        medians = median_filter(residual, self.span, origin=self._half)
-        rest = medians - medians.clip(-self._explained(-shocks), self._explained(shocks))
-        return np.where(places >= self.span - 1, rest, 0.0)
+        medians = self._medians(residual, places)
+        explained = medians.clip(-self._explained(-shocks), self._explained(shocks))
+        return np.asarray(medians - explained)
+
+    def _medians(self, residual: np.ndarray, places: np.ndarray) -> np.ndarray:
+        """Zeros are put before each entity that is long enough to have a median other than 0."""
+        enough, medians = self.span // 2, np.zeros(len(residual))
+        is_filled = places >= enough
+        if is_filled.any():
+            padding = np.where(np.roll(places == enough, -enough), enough, 0)
+            spaced = np.arange(len(residual)) + np.cumsum(padding)
+            padded = np.zeros(spaced[-1] + 1)
+            padded[spaced] = residual
+            found = median_filter(padded, self.span, origin=self._half)
+            medians[is_filled] = found[spaced[is_filled]]
+        return medians
 
     @property
     def _half(self) -> int:

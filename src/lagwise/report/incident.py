@@ -58,11 +58,11 @@ def _share(candidate: Candidate) -> str:
     return f" It accounts for {candidate.share:.0%} of the alert's change."
 
 
-def _swings(oddity: Oddity) -> bool:
-    """Whether its errors lay on both sides, so that their mean tells little."""
+def _swings(oddity: Oddity, end: float) -> bool:
+    """Whether its errors up to the `end` lay on both sides, so that their mean tells little."""
     at = oddity.series.at
     rows = slice(*at.starts[oddity.entity : oddity.entity + 2])
-    during = (oddity.onset <= at.times[rows]) & (at.times[rows] <= oddity.end)
+    during = (oddity.onset <= at.times[rows]) & (at.times[rows] <= min(oddity.end, end))
     errors = (oddity.series.values[rows] - oddity.expectation[rows])[during]
     return oddity.series.course.form == "level" and abs(errors.sum()) < np.abs(errors).sum() / 2
 
@@ -86,6 +86,9 @@ class Teller:
             chance = "under 1 in 10,000" if times > 1e4 else f"about 1 in {times:,.0f}"
             notes += self._followed(candidate)
             notes.append(f"How often a false alarm would look this strong: {chance}.")
+        elif oddity.p_value < incident.alpha:
+            sentence = self._sentence(oddity)
+            notes.append("Among so many variables, chance alone could have done as much.")
         else:
             sentence = f"{label} kept within what its causes and its own past let one expect."
         if rank and incident.alert:
@@ -129,7 +132,7 @@ class Teller:
         way = "high" if oddity.observed > oddity.expected else "low"
         if oddity.end == oddity.onset:
             return f"At {when}, {what} was too {way}. It read {observed}, where {basis}."
-        if _swings(oddity):
+        if _swings(oddity, self.incident.window[1]):
             return f"From {when} {until}, {what} swung too widely. On average {basis}."
         return f"From {when} {until}, {what} was too {way}. It averaged {observed}, where {basis}."
 
@@ -159,7 +162,7 @@ class Teller:
 
     def _path(self, candidate: Candidate) -> str:
         alert, path = self.label(str(self.incident.alert)), candidate.path
-        if len(path) == 1:
+        if candidate.oddity.name == self.incident.alert:
             alone = candidate is self.incident.roots[0]
             return "This is the alert itself." + " Nothing else explains what it did." * alone
         if not path:

@@ -46,11 +46,18 @@ def _seeds(errors: Errors, rows: np.ndarray, count: int, p_value: float) -> list
     kinds.append((1, usual.has_jumped(scores, p_value, count), True))
     seeds = np.hstack(
         [
-            [rows[mask], rows[mask] - span + 1, np.full(mask.sum(), is_jump)]
+            [rows[mask], _first_rows(errors, rows, mask, span), np.full(mask.sum(), is_jump)]
             for span, mask, is_jump in kinds
         ]
     )
     return list(seeds[:, np.lexsort((-seeds[2], -seeds[1], seeds[0]))].T.tolist())
+
+
+def _first_rows(errors: Errors, rows: np.ndarray, mask: np.ndarray, span: int) -> np.ndarray:
+    """Of the spans that end at the masked rows. None begins before its entity's first of `rows`."""
+    lasts = rows[mask]
+    earliest = rows[np.searchsorted(rows, lasts - errors.places[lasts])]
+    return np.asarray(np.maximum(lasts - span + 1, earliest))
 
 
 def _length_of_jump(residual: np.ndarray) -> int:

@@ -34,9 +34,7 @@ def times_ahead(world: World, length: float) -> pd.DataFrame:
     times = pd.DatetimeIndex(rows["time"], tz="UTC")
     seconds = stride * world.model.axis.tick
     if is_regular and seconds >= DAY:
-        times = _by_calendar(
-            times, np.arange(len(at)) - at.starts[at.entities()] + 1, seconds, world
-        )
+        times = _by_calendar(times, at.places() + 1, seconds, world)
     return rows.assign(time=times)
 
 

@@ -41,7 +41,7 @@ def usual_of(fitted: Regression, world: World) -> Usual:
         equation = without_baselines(equation)
     spread = Spread.of(expected, residual)
     errors = np.array([residual, innovations_of(equation, at, residual)]) / spread.at(expected)
-    usual = replace(Usual.of(errors, places_of(at), repeats), spread=spread)
+    usual = replace(Usual.of(errors, at.places(), repeats), spread=spread)
     if own is None:
         is_one_series = not np.ptp(owners)
         return replace(usual, ended=float(np.median(errors[0, -HELD:]))) if is_one_series else usual
@@ -81,8 +81,3 @@ def without_baselines(equation: Equation) -> Equation:
 
 def innovations_of(equation: Equation, at: Times, residual: np.ndarray) -> np.ndarray:
     return np.asarray(equation.noise.filter(at).whitened(residual) / equation.variance**0.5)
-
-
-def places_of(at: Times) -> np.ndarray:
-    """Each entity's readings, numbered from 0."""
-    return np.asarray(np.arange(len(at)) - at.starts[at.entities()])

@@ -45,6 +45,10 @@ class Times:
     def entities(self) -> np.ndarray:
         return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
 
+    def places(self) -> np.ndarray:
+        """Each entity's times, numbered from 0."""
+        return np.asarray(np.arange(len(self)) - self.starts[self.entities()])
+
     def keep(self, mask: np.ndarray) -> "Times":
         return Times(self.times[mask], np.r_[0, np.cumsum(mask)][self.starts])
 

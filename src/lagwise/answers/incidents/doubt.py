@@ -81,7 +81,7 @@ def _read_since(world: World, index: int, at: Times, in_that_row: bool) -> np.nd
     rounding = _ROUNDING * member.course.gap
     silence = min(member.silence, OVERDUE * member.course.gap) + rounding
     silence = np.inf if member.cell else silence
-    begins = np.diff(read.entities(), prepend=-1) != 0
+    begins = read.places() == 0
     begins[1:] |= np.diff(read.times) > silence
     began = read.times[begins][np.cumsum(begins) - 1]
     latest = places_in(read, at, -rounding, "right") - 1

@@ -22,7 +22,7 @@ class Errors:
 
     series, expectation   in the user's units
     residual              on the equation's scale
-    fading                a further doubt about the residual's level, as in `Doubt`
+    level_doubt           that about the residual, with what unread causes left behind
     jumps                 their scores, where the causes were read
     entities, places      whose each reading is, and its number there
     spreads, ended        by entity: its own scale, and where its residual stood as the fit ended
@@ -35,7 +35,7 @@ class Errors:
     residual: np.ndarray
     values: np.ndarray
     doubts: np.ndarray
-    fading: np.ndarray
+    level_doubt: np.ndarray
     jumps: np.ndarray
     entities: np.ndarray
     places: np.ndarray
@@ -44,13 +44,12 @@ class Errors:
 
     def standard(self, rows: np.ndarray | slice) -> np.ndarray:
         """The residuals, in deviations that allow for the doubts."""
-        doubt = np.hypot(self.doubts[0, rows], self.fading[rows])
-        return np.asarray(self.values[0, rows] / np.hypot(self.usual.deviations[0], doubt))
+        deviations = np.hypot(self.usual.deviations[0], self.level_doubt[rows])
+        return np.asarray(self.values[0, rows] / deviations)
 
     def is_telling(self) -> np.ndarray:
         """Whether each reading's causes are known well enough for a usual error to show."""
-        doubt = np.hypot(self.doubts[0], self.fading)
-        return np.asarray(doubt <= self.usual.deviations[0])
+        return np.asarray(self.level_doubt <= self.usual.deviations[0])
 
     def noise_in(self, entity: int) -> float:
         """The usual size of its residual, on the equation's scale."""
@@ -81,7 +80,7 @@ def errors_of(world: World, index: int, calm_before: float) -> Errors | None:
     equation, usual = member.equation, member.usual
     if not (equation and usual) or not len((series := _watched(world, index)).at):
         return None
-    at, entities, places = series.at, series.at.entities(), baselines.places_of(series.at)
+    at, entities, places = series.at, series.at.entities(), series.at.places()
     expected, residual, doubt = _against_equation(world, member, series)
     offsets, spreads, ended, unsure = _own_scales(world, usual, at, residual, calm_before)
     residual, expected = residual - offsets[entities], expected + offsets[entities]
@@ -114,7 +113,7 @@ def errors_of(world: World, index: int, calm_before: float) -> Errors | None:
         residual=residual,
         values=values,
         doubts=doubts,
-        fading=doubt.fading / own / by_level,
+        level_doubt=np.hypot(doubts[0], doubt.fading / own / by_level),
         jumps=_jumps(usual, values, doubts, places) * (doubt.unread == 0),
         entities=entities,
         places=places,
@@ -200,7 +199,7 @@ def _whitened(
     equation: Equation, at: Times, residual: np.ndarray, doubt: np.ndarray, ended: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The two errors and their doubts. A record may have a baseline, which its first row shows."""
-    first, deviation = np.diff(at.entities(), prepend=-1) != 0, equation.variance**0.5
+    first, deviation = at.places() == 0, equation.variance**0.5
     baseline = equation.noise.baseline_variance + np.mean((residual[first] / deviation) ** 2)
     kalman = replace(equation.noise, baseline_variance=float(baseline)).filter(at)
     innovations = kalman.whitened(residual) / deviation

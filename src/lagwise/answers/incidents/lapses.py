@@ -60,7 +60,7 @@ def is_stuck(member: Member, path: Readings) -> np.ndarray:
 
 def _changes(path: Readings) -> np.ndarray:
     """Whether each reading is its entity's first, or differs from the one before."""
-    is_first = np.diff(path.at.entities(), prepend=-1) != 0
+    is_first = path.at.places() == 0
     return np.asarray(is_first | (path.values != np.roll(path.values, 1)))
 
 

@@ -9,8 +9,13 @@ from lagwise.model.world import World
 from lagwise.series.readings import Times
 
 
+def as_in_data(world: World, times: np.ndarray) -> np.ndarray:
+    """Times of the model, of any entities, in the data's kind of time."""
+    return data_times(world, Times(times, np.array([0, len(times)])))
+
+
 def local_times(world: World, times: np.ndarray) -> np.ndarray:
-    return local(world, data_times(world, Times(times, np.array([0, len(times)]))))
+    return local(world, as_in_data(world, times))
 
 
 def local_time_text(world: World, time: float) -> str:

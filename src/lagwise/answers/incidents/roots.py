@@ -8,9 +8,10 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from lagwise.answers import inputs, tables
+from lagwise.answers import inputs
 from lagwise.answers.incidents import lapses, novelties
 from lagwise.answers.incidents.errors import errors_of
+from lagwise.answers.incidents.moments import as_in_data
 from lagwise.answers.incidents.oddity import Oddity, Window
 from lagwise.answers.incidents.ranking import Candidate, candidates_of, graph_of, ranked
 from lagwise.answers.incidents.shares import AlertChange, with_shares
@@ -19,7 +20,6 @@ from lagwise.answers.times import window_of
 from lagwise.errors import InputError, collect_warnings, option, unknown, warn
 from lagwise.model.world import World
 from lagwise.result import Result
-from lagwise.series.readings import Times
 
 NOTHING = (
     "Nothing is out of the ordinary in this time. Every variable does what its causes and its own "
@@ -48,7 +48,7 @@ class Incident:
 
     def table(self) -> pd.DataFrame:
         oddities = [candidate.oddity for candidate in self.candidates]
-        onsets = Times(np.array([one.onset for one in oddities]), np.array([0, len(oddities)]))
+        onsets = np.array([one.onset for one in oddities])
         names = self.world.events.entities
         table = pd.DataFrame(
             {
@@ -56,7 +56,7 @@ class Incident:
                 "variable": [one.name for one in oddities],
                 "score": [candidate.score for candidate in self.candidates],
                 "p_value": [candidate.p_value for candidate in self.candidates],
-                "onset": tables.data_times(self.world, onsets),
+                "onset": as_in_data(self.world, onsets),
                 "observed": [one.observed for one in oddities],
                 "expected": [one.expected for one in oddities],
             }

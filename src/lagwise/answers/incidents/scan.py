@@ -8,11 +8,12 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from lagwise.answers import inputs, tables
+from lagwise.answers import inputs
 from lagwise.answers.incidents import lapses, novelties, reasons
 from lagwise.answers.incidents.episodes import episodes
 from lagwise.answers.incidents.errors import errors_of
 from lagwise.answers.incidents.grouping import grouped
+from lagwise.answers.incidents.moments import as_in_data
 from lagwise.answers.incidents.oddity import Oddity, Window, tests_among
 from lagwise.answers.incidents.ranking import candidates_of, graph_of, ranked
 from lagwise.answers.incidents.roots import Incident, other_oddities, watched
@@ -23,7 +24,6 @@ from lagwise.model.schema import Member
 from lagwise.model.usual import ENOUGH
 from lagwise.model.world import World
 from lagwise.result import Result
-from lagwise.series.readings import Times
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +50,7 @@ class Scan:
         starts, ends = np.reshape([incident.window for incident in self.incidents], (-1, 2)).T
 
         def times(values: np.ndarray) -> np.ndarray:
-            within = values.clip(world.begin[entities], world.end[entities])
-            return tables.data_times(world, Times(within, np.array([0, len(values)])))
+            return as_in_data(world, values.clip(world.begin[entities], world.end[entities]))
 
         return pd.DataFrame(
             {
